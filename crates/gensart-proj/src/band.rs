@@ -1,0 +1,135 @@
+//! One thread's share of a sweep.
+
+use std::ops::Range;
+
+use fearless_simd::{Level, dispatch, prelude::*};
+
+use crate::detector::sum_blocks;
+use crate::kernel::{General, Kernel, Limits, Listed, Planar, Slices, Target, UNBOUNDED, Upright};
+use crate::layout::{Chunk, Layout};
+use crate::plan::{Path, Plan};
+use crate::simd::{Block, LANES, apart, floats, floats_mut, prefetch};
+use crate::sweep::VoxelMap;
+
+/// What all bands do in one sweep.
+pub(crate) struct Work<'a> {
+    pub plan: &'a Plan,
+    pub layout: &'a Layout,
+    pub level: Level,
+    pub back: Vec<(Target<'a>, &'a [Block])>,
+    pub bounds: [f32; 2],
+    pub map: Option<&'a dyn VoxelMap>,
+    pub forward: Vec<Target<'a>>,
+    /// Where to project the support, into the sums after those of `forward`.
+    pub support: Option<Target<'a>>,
+}
+
+pub(crate) struct Band {
+    pub blocks: Range<usize>,
+    chunks: Vec<Chunk>,
+    /// One image for each forward projection.
+    pub sums: Vec<Vec<Block>>,
+    /// Room for a chunk of each channel of a voxel map.
+    spare: Vec<Block>,
+    longest: usize,
+}
+
+impl Band {
+    pub fn new((blocks, chunks): (Range<usize>, Vec<Chunk>)) -> Self {
+        let longest = chunks.iter().map(|chunk| chunk.blocks as usize).max().unwrap_or(0);
+        Self { blocks, chunks, sums: Vec::new(), spare: Vec::new(), longest }
+    }
+
+    pub fn run(&mut self, work: &Work<'_>, values: &mut [Block]) {
+        let images = work.forward.len() + usize::from(work.support.is_some());
+        if self.sums.len() < images {
+            self.sums.resize(images, vec![Block::ZERO; sum_blocks(work.plan)]);
+        }
+        self.sums[..images].iter_mut().for_each(|sums| floats_mut(sums).fill(0.0));
+        self.spare.resize(self.longest * work.back.len().max(work.forward.len()).max(1), Block::ZERO);
+        match work.plan.path {
+            Path::Slices => self.run_with::<Slices>(work, values),
+            Path::Planar => self.run_with::<Listed<Planar>>(work, values),
+            Path::Upright => self.run_with::<Upright>(work, values),
+            Path::General => self.run_with::<Listed<General>>(work, values),
+        }
+    }
+
+    fn run_with<K: Kernel>(&mut self, work: &Work<'_>, values: &mut [Block]) {
+        let mut kernel = K::new(work.plan, work.layout.stride);
+        dispatch!(work.level, simd => self.sweep(simd, &mut kernel, work, values));
+        if work.support.is_some() {
+            kernel.finish_support(work.plan, &mut self.sums[work.forward.len()]);
+        }
+    }
+
+    #[inline(always)]
+    fn sweep<S: Simd, K: Kernel>(&mut self, simd: S, kernel: &mut K, work: &Work<'_>, band: &mut [Block]) {
+        let mask = &work.layout.mask[self.blocks.clone()];
+        for chunk in &self.chunks {
+            let length = chunk.blocks as usize;
+            let values = &mut band[chunk.offset..][..length];
+            let limits =
+                Limits { mask: &mask[chunk.offset..][..length], full: chunk.full, bounds: work.bounds };
+            let masked = Limits { bounds: UNBOUNDED, ..limits };
+            let offset = (self.blocks.start + chunk.offset) * LANES;
+
+            if let (&[(back, image)], &[forward], None, None) =
+                (&work.back[..], &work.forward[..], work.map, work.support)
+                && kernel.fused(simd, [back, forward], chunk, (image, &mut self.sums[0]), values, limits)
+            {
+                continue;
+            }
+            for (channel, &(target, image)) in work.back.iter().enumerate() {
+                let (mut onto, mut limits) = (&mut *values, limits);
+                if work.map.is_some() {
+                    (onto, limits) =
+                        (&mut self.spare[channel * length..][..length], Limits { full: true, ..masked });
+                    onto.iter_mut().for_each(|block| *block = Block::ZERO);
+                }
+                apart(
+                    simd,
+                    #[inline(always)]
+                    || kernel.back(simd, target, chunk, image, onto, limits),
+                );
+            }
+            if let Some(map) = work.map {
+                values.iter().for_each(|block| prefetch(simd, block, chunk.ahead));
+                if !work.back.is_empty() {
+                    map.update(offset, floats_mut(values), floats(&self.spare[..work.back.len() * length]));
+                    limits.apply(simd, values);
+                }
+                if !work.forward.is_empty() {
+                    map.emit(
+                        offset,
+                        floats(values),
+                        floats_mut(&mut self.spare[..work.forward.len() * length]),
+                    );
+                }
+            }
+            for (channel, (&target, sums)) in work.forward.iter().zip(&mut self.sums).enumerate() {
+                let mut source = &*values;
+                if work.map.is_some() {
+                    let spare = &mut self.spare[channel * length..][..length];
+                    if !chunk.full {
+                        masked.apply(simd, spare);
+                    }
+                    source = spare;
+                }
+                apart(
+                    simd,
+                    #[inline(always)]
+                    || kernel.forward(simd, target, chunk, source, sums),
+                );
+            }
+            if let Some(target) = work.support {
+                let (spare, sums) = (&mut self.spare[..length], &mut self.sums[work.forward.len()]);
+                apart(
+                    simd,
+                    #[inline(always)]
+                    || kernel.support(simd, target, chunk, limits, spare, sums),
+                );
+            }
+        }
+    }
+}

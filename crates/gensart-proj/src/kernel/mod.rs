@@ -1,0 +1,128 @@
+//! The inner loops. Each is written once, for any instruction set.
+//!
+//! A kernel applies `P₀`: the share of a voxel's footprint that falls in a pixel, times the voxel's factor of
+//! the ray density raised to [`Target::power`]. The pixel's factor is applied on the detector. Both
+//! directions take their weights from one routine, so they are transposes by construction.
+
+mod footprint;
+mod general;
+mod listed;
+mod planar;
+mod resample;
+mod slices;
+mod upright;
+
+use fearless_simd::{f32x16, mask32x16, prelude::*};
+pub(crate) use general::General;
+pub(crate) use listed::Listed;
+pub(crate) use planar::Planar;
+pub(crate) use slices::Slices;
+pub(crate) use upright::Upright;
+
+use crate::layout::Chunk;
+use crate::plan::{Plan, ViewPlan};
+use crate::simd::Block;
+
+/// One view of a sweep.
+#[derive(Clone, Copy)]
+pub(crate) struct Target<'a> {
+    pub plan: &'a Plan,
+    pub view: &'a ViewPlan,
+    /// 0, 1 or 2.
+    pub power: u8,
+    /// Blocks in a line of the volume.
+    pub stride: usize,
+}
+
+impl Target<'_> {
+    /// The voxel's factor of the ray density, raised to the power.
+    #[inline(always)]
+    fn weight<S: Simd>(&self, simd: S, density: f32x16<S>) -> f32x16<S> {
+        match self.power {
+            0 => f32x16::splat(simd, 1.0),
+            1 => density,
+            _ => density * density,
+        }
+    }
+}
+
+/// What a chunk's voxels must satisfy.
+#[derive(Clone, Copy)]
+pub(crate) struct Limits<'a> {
+    pub mask: &'a [u16],
+    /// Whether the mask may be skipped.
+    pub full: bool,
+    pub bounds: [f32; 2],
+}
+
+pub(crate) const UNBOUNDED: [f32; 2] = [f32::NEG_INFINITY, f32::INFINITY];
+
+impl Limits<'_> {
+    /// The values of the chunk's block number `block`, clamped and masked.
+    #[inline(always)]
+    pub fn on<S: Simd>(&self, simd: S, block: usize, values: f32x16<S>) -> f32x16<S> {
+        let clamped = values.max(self.bounds[0]).min(self.bounds[1]);
+        if self.full {
+            return clamped;
+        }
+        mask32x16::from_bitmask(simd, self.mask[block].into()).select(clamped, f32x16::splat(simd, 0.0))
+    }
+
+    #[inline(always)]
+    pub fn apply<S: Simd>(&self, simd: S, blocks: &mut [Block]) {
+        for (i, block) in blocks.iter_mut().enumerate() {
+            block.store(self.on(simd, i, block.load(simd)));
+        }
+    }
+}
+
+pub(crate) trait Kernel {
+    /// Allocates the kernel's scratch.
+    fn new(plan: &Plan, stride: usize) -> Self;
+
+    /// `values ← limits(values + P₀ᵀ image)`
+    fn back<S: Simd>(
+        &mut self,
+        simd: S,
+        to: Target,
+        chunk: &Chunk,
+        image: &[Block],
+        values: &mut [Block],
+        limits: Limits,
+    );
+
+    /// `sums ← sums + P₀ values`
+    fn forward<S: Simd>(&mut self, simd: S, to: Target, chunk: &Chunk, values: &[Block], sums: &mut [Block]);
+
+    /// Back and then forward projection in one loop, if the kernel has one for these views. Returns whether it has.
+    #[inline(always)]
+    fn fused<S: Simd>(
+        &mut self,
+        _simd: S,
+        _to: [Target; 2],
+        _chunk: &Chunk,
+        _images: (&[Block], &mut [Block]),
+        _values: &mut [Block],
+        _limits: Limits,
+    ) -> bool {
+        false
+    }
+
+    /// Projects the support. `spare` is as long as the chunk.
+    #[inline(always)]
+    fn support<S: Simd>(
+        &mut self,
+        simd: S,
+        to: Target,
+        chunk: &Chunk,
+        limits: Limits,
+        spare: &mut [Block],
+        sums: &mut [Block],
+    ) {
+        Limits { bounds: [1.0; 2], ..limits }.apply(simd, spare);
+        self.forward(simd, to, chunk, spare, sums);
+    }
+
+    /// Completes the sums of [`Kernel::support`].
+    fn finish_support(&mut self, _plan: &Plan, _sums: &mut [Block]) {}
+}

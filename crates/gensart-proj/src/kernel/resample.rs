@@ -1,0 +1,102 @@
+//! Integrals of a step function over equal intervals: `out[i] = ∫ source` from `start + i·width` to
+//! `start + (i + 1)·width`, where `source[j]` holds on `j..j + 1`.
+//!
+//! The length shared by a voxel and a detector row is the same seen from either, so this one routine, with
+//! `width` or its inverse, gives both directions along z.
+
+use fearless_simd::{f32x16, prelude::*};
+
+use crate::simd::{Block, LANES, floats, floats_mut, lookup, prefetch};
+
+/// Zero blocks on either side of a line: a block of intervals of width 4, and a window of four vectors.
+const MARGIN: usize = 9;
+
+/// Positions within a vector are fixed-point numbers with this unit.
+const ONE: i32 = 1 << 24;
+
+/// A step function, zero outside its blocks.
+pub(super) struct Line(Vec<Block>);
+
+impl Line {
+    pub fn new(blocks: usize) -> Self {
+        Self(vec![Block::ZERO; blocks + 2 * MARGIN])
+    }
+
+    #[inline(always)]
+    pub fn blocks_mut(&mut self) -> &mut [Block] {
+        let end = self.0.len() - MARGIN;
+        &mut self.0[MARGIN..end]
+    }
+
+    /// Fills `out` with the integrals times `gain`. Each block of `out` must meet the line. Memory is idle
+    /// meanwhile, so the blocks `fetch.1` after `fetch.0` are fetched.
+    #[inline(always)]
+    pub fn resample<S: Simd>(
+        &self,
+        simd: S,
+        start: f64,
+        width: f32,
+        gain: f32,
+        out: &mut [Block],
+        fetch: (&[Block], i32),
+    ) {
+        let (source, start) = (floats(&self.0), start + (MARGIN * LANES) as f64);
+        match width {
+            ..=1.0 => permuted::<S, 1>(simd, source, start, width, gain, out, fetch),
+            ..=2.0 => permuted::<S, 2>(simd, source, start, width, gain, out, fetch),
+            ..=4.0 => permuted::<S, 4>(simd, source, start, width, gain, out, fetch),
+            _ => {
+                for (i, block) in out.iter_mut().enumerate() {
+                    let low = |lane: usize| start + (i * LANES + lane) as f64 * f64::from(width);
+                    block.store(
+                        f32x16::from_fn(simd, |lane| integral(source, low(lane), low(lane + 1))) * gain,
+                    );
+                }
+            }
+        }
+    }
+}
+
+fn integral(source: &[f32], low: f64, high: f64) -> f32 {
+    let steps = low as usize..source.len().min(high as usize + 1);
+    steps.map(|j| source[j] * (high.min(j as f64 + 1.0) - low.max(j as f64)).max(0.0) as f32).sum()
+}
+
+/// For `width ≤ W`: an interval meets at most `W + 1` steps, and a vector of them starts within `W` vectors.
+#[inline(always)]
+fn permuted<S: Simd, const W: usize>(
+    simd: S,
+    source: &[f32],
+    start: f64,
+    width: f32,
+    gain: f32,
+    out: &mut [Block],
+    fetch: (&[Block], i32),
+) {
+    let lanes = S::f32s::LEN;
+    let whole = S::f32s::splat(simd, width * ONE as f32);
+    let offsets: S::i32s = (S::f32s::from_fn(simd, |lane| lane as f32) * whole).to_int();
+    let gain = gain / ONE as f32;
+    // 32 bits of fraction, so that the position does not drift along the line.
+    let scale = (1u64 << 32) as f64;
+    let (mut position, step) = ((start * scale) as i64, (f64::from(width) * lanes as f64 * scale) as i64);
+    for (i, out) in floats_mut(out).chunks_exact_mut(lanes).enumerate() {
+        if let Some(block) = fetch.0.get(i * lanes / LANES) {
+            prefetch(simd, block, fetch.1);
+        }
+        let window = &source[(position >> 32) as usize..][..W * lanes + W];
+        let at = offsets + (position as u32 >> 8) as i32;
+        let index = at >> 24;
+        let room: S::f32s = ((!at & (ONE - 1)) + 1).to_float();
+        let mut share = room.min(whole);
+        let mut left = whole - share;
+        let mut sum = lookup::<S, W>(simd, window, index) * share;
+        for tap in 1..W + 1 {
+            share = if tap == W { left } else { left.min(ONE as f32) };
+            left -= share;
+            sum = lookup::<S, W>(simd, &window[tap..], index).mul_add(share, sum);
+        }
+        (sum * gain).store_slice(out);
+        position += step;
+    }
+}

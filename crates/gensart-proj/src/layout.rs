@@ -1,0 +1,169 @@
+//! How a volume lies in memory, and which of its voxels are in the support.
+
+use std::ops::Range;
+
+use gensart_geom::{Grid, Support};
+use rayon::prelude::*;
+
+use crate::simd::LANES;
+
+/// A volume is a sequence of *lines*, each padded to whole blocks: `[y][x][z]` with lines along z, or
+/// `[z][y][x]` with lines along x.
+#[derive(Debug, PartialEq)]
+pub(crate) struct Layout {
+    /// Voxels along x, y and z.
+    pub size: [usize; 3],
+    pub along_z: bool,
+    /// Blocks per line.
+    pub stride: usize,
+    /// One bit per voxel, set inside the support.
+    pub mask: Vec<u16>,
+}
+
+/// What a kernel takes at once: up to sixteen neighbouring lines along z, or part of one line along x.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Chunk {
+    /// The first block, from the start of the band.
+    pub offset: usize,
+    pub blocks: u32,
+    /// The first voxel.
+    pub index: [u32; 3],
+    /// The first and last voxel of the support along x, counted from `index`.
+    pub inside: [u16; 2],
+    /// Whether every lane is in the support.
+    pub full: bool,
+    /// How many blocks further on lies a chunk that is due soon, and worth fetching now.
+    pub ahead: i32,
+}
+
+/// A chunk of about this many blocks stays in the first-level cache between the two halves of a sweep.
+const CHUNK_BLOCKS: usize = 128;
+
+/// The same for a line along x, whose footprints are listed.
+const SEGMENT_BLOCKS: usize = 32;
+
+/// Long lines along z are visited in tiles this many rows high, so that a tile's shadow stays in the cache.
+const TILE_ROWS: usize = 16;
+
+/// A row of at most this many blocks has a shadow that stays in the cache anyway.
+const UNTILED_BLOCKS: usize = 2048;
+
+/// Blocks that are worked on while one is fetched from memory.
+const FETCH_DISTANCE: u32 = 64;
+
+impl Layout {
+    pub fn new(grid: &Grid, support: &Support, slices: Range<usize>, along_z: bool) -> Self {
+        let [nx, ny, _] = grid.size();
+        let length = if along_z { slices.len() } else { nx };
+        let stride = length.div_ceil(LANES);
+        let mut mask = vec![0u16; stride * nx * ny * slices.len() / length];
+        mask.par_chunks_mut(stride).enumerate().with_min_len(1024).for_each(|(line, bits)| {
+            let inside = |i: usize| match along_z {
+                true => support.contains(grid, [line % nx, line / nx, slices.start + i]),
+                false => support.contains(grid, [i, line % ny, slices.start + line / ny]),
+            };
+            if !(along_z && support.is_prism()) {
+                (0..length).for_each(|i| bits[i / LANES] |= u16::from(inside(i)) << (i % LANES));
+            } else if inside(0) {
+                bits.fill(u16::MAX);
+                bits[stride - 1] >>= stride * LANES - length;
+            }
+        });
+        Self { size: [nx, ny, slices.len()], along_z, stride, mask }
+    }
+
+    /// Blocks in a *row*: the voxels of one y (lines along z), or one line (lines along x).
+    fn row_blocks(&self) -> usize {
+        if self.along_z { self.size[0] * self.stride } else { self.stride }
+    }
+
+    pub fn contains(&self, [x, y, z]: [usize; 3]) -> bool {
+        let (line, i) = if self.along_z { (y * self.size[0] + x, z) } else { (z * self.size[1] + y, x) };
+        self.mask[line * self.stride + i / LANES] >> (i % LANES) & 1 == 1
+    }
+
+    /// Cuts the volume into at most `count` runs of blocks with equal work, and those into chunks.
+    pub fn bands(&self, count: usize) -> Vec<(Range<usize>, Vec<Chunk>)> {
+        let row = self.row_blocks();
+        let work: Vec<usize> =
+            self.mask.chunks(row).map(|bits| bits.iter().filter(|&&b| b != 0).count()).collect();
+        let total: usize = work.iter().sum();
+        let (mut bands, mut start, mut done) = (Vec::new(), 0, 0);
+        for (i, share) in work.iter().enumerate() {
+            done += share;
+            let enough = bands.len() + 1 < count && done * count >= total * (bands.len() + 1);
+            if enough || i + 1 == work.len() {
+                let mut chunks =
+                    if self.along_z { self.tiles(start..i + 1) } else { self.segments(start..i + 1) };
+                for i in 0..chunks.len() {
+                    if let Some(due) =
+                        chunks.get(i + FETCH_DISTANCE.div_ceil(chunks[i].blocks.max(16)) as usize)
+                    {
+                        chunks[i].ahead = due.offset.wrapping_sub(chunks[i].offset) as i32;
+                    }
+                }
+                bands.push((start * row..(i + 1) * row, chunks));
+                start = i + 1;
+            }
+        }
+        bands
+    }
+
+    fn chunk(&self, blocks: Range<usize>, band: usize, index: [usize; 3], inside: [usize; 2]) -> Chunk {
+        Chunk {
+            offset: blocks.start - band * self.row_blocks(),
+            blocks: blocks.len() as u32,
+            index: index.map(|i| i as u32),
+            inside: inside.map(|i| i as u16),
+            ahead: 0,
+            full: self.mask[blocks].iter().all(|&bits| bits == u16::MAX),
+        }
+    }
+
+    fn tiles(&self, rows: Range<usize>) -> Vec<Chunk> {
+        let nx = self.size[0];
+        let width = (CHUNK_BLOCKS / self.stride).clamp(4, LANES);
+        let mut chunks = Vec::new();
+        let height = if self.row_blocks() <= UNTILED_BLOCKS { 1 } else { TILE_ROWS };
+        for top in rows.clone().step_by(height) {
+            for left in (0..nx).step_by(width) {
+                for y in top..rows.end.min(top + height) {
+                    let block = |x: usize| (y * nx + x) * self.stride;
+                    let used = |x: &usize| self.mask[block(*x)..block(x + 1)].iter().any(|&bits| bits != 0);
+                    let columns = left..nx.min(left + width);
+                    if let (Some(first), Some(last)) = (columns.clone().find(used), columns.rev().find(used))
+                    {
+                        let blocks = block(first)..block(last + 1);
+                        chunks.push(self.chunk(blocks, rows.start, [first, y, 0], [0, last - first]));
+                    }
+                }
+            }
+        }
+        chunks
+    }
+
+    fn segments(&self, lines: Range<usize>) -> Vec<Chunk> {
+        let mut chunks = Vec::new();
+        for line in lines.clone() {
+            let start = line * self.stride;
+            for (part, bits) in self.mask[start..start + self.stride].chunks(SEGMENT_BLOCKS).enumerate() {
+                let used = |bits: &u16| *bits != 0;
+                if let (Some(first), Some(last)) = (bits.iter().position(used), bits.iter().rposition(used)) {
+                    let at = part * SEGMENT_BLOCKS + first;
+                    let inside = [
+                        bits[first].trailing_zeros() as usize,
+                        (last - first) * LANES + bits[last].ilog2() as usize,
+                    ];
+                    let index = [at * LANES, line % self.size[1], line / self.size[1]];
+                    chunks.push(self.chunk(
+                        start + at..start + at + last - first + 1,
+                        lines.start,
+                        index,
+                        inside,
+                    ));
+                }
+            }
+        }
+        chunks
+    }
+}

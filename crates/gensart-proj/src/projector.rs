@@ -1,0 +1,209 @@
+use std::fmt;
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
+
+use gensart_geom::{Geometry, Grid, Support};
+use ndarray::{Array3, ArrayView3};
+
+use crate::error::{Error, check_shape};
+use crate::layout::Layout;
+use crate::norm::SupportRuns;
+use crate::plan::{self, Path, Plan};
+use crate::{InstructionSet, Sweep, Sweeper, Volume, Weighting};
+
+type Completion = Arc<dyn Fn(&mut [f32]) + Send + Sync>;
+
+/// The projection `P` of a grid's support onto the views of a geometry, and its exact transpose.
+///
+/// `P f` holds line integrals, in the geometry's unit of length times the unit of `f`. The work runs on the
+/// current rayon pool.
+pub struct Projector {
+    geometry: Geometry,
+    grid: Grid,
+    support: Support,
+    slices: Range<usize>,
+    completion: Option<Completion>,
+    runs: OnceLock<SupportRuns>,
+    pub(crate) plan: Plan,
+    pub(crate) layout: Arc<Layout>,
+    pub(crate) instructions: InstructionSet,
+    /// A fan beam's `ũ`, kept once computed: it costs a sweep and is only one row. Otherwise empty.
+    pub(crate) norms: Vec<OnceLock<Vec<f32>>>,
+}
+
+/// The rarer options of a [`Projector`].
+#[must_use]
+pub struct ProjectorBuilder<'a> {
+    geometry: &'a Geometry,
+    grid: &'a Grid,
+    support: &'a Support,
+    slices: Range<usize>,
+    instructions: InstructionSet,
+    completion: Option<Completion>,
+}
+
+impl ProjectorBuilder<'_> {
+    /// Work on these slices of the grid only. Volumes then hold only them.
+    pub fn slices(self, slices: Range<usize>) -> Self {
+        Self { slices, ..self }
+    }
+
+    /// Use this instruction set in place of the fastest.
+    pub fn instruction_set(self, instructions: InstructionSet) -> Self {
+        Self { instructions, ..self }
+    }
+
+    /// Pass each projected image through `add_others`. Processes that each hold some
+    /// [slices](Self::slices) sum their images here, and so all see the projection of the whole grid.
+    pub fn complete_with(self, add_others: impl Fn(&mut [f32]) + Send + Sync + 'static) -> Self {
+        Self { completion: Some(Arc::new(add_others)), ..self }
+    }
+
+    /// Checks the geometry and plans the kernel.
+    pub fn build(self) -> Result<Projector, Error> {
+        let Self { geometry, grid, support, slices, instructions, completion } = self;
+        if slices.is_empty() || slices.end > grid.size()[2] {
+            return Err(Error::Argument(
+                "the range of slices must lie within the grid and hold at least one",
+            ));
+        }
+        if geometry.rows() * (geometry.columns() + 64) > i32::MAX as usize {
+            return Err(Error::Argument("the detector has more than 2³¹ pixels; bin or crop it"));
+        }
+        let mappings = geometry.mappings(grid);
+        plan::check(geometry, grid, support, &mappings)?;
+        let plan = Plan::new(geometry, grid, mappings, &slices);
+        let layout =
+            Layout::new(grid, support, slices.clone(), matches!(plan.path, Path::Slices | Path::Upright));
+        let fan = plan.path == Path::Planar && !plan.parallel;
+        Ok(Projector {
+            geometry: geometry.clone(),
+            grid: *grid,
+            support: support.clone(),
+            slices,
+            completion,
+            runs: OnceLock::new(),
+            norms: vec![OnceLock::new(); if fan { plan.views.len() } else { 0 }],
+            plan,
+            layout: Arc::new(layout),
+            instructions,
+        })
+    }
+}
+
+impl Projector {
+    /// Checks the geometry and plans the kernel.
+    pub fn new(geometry: &Geometry, grid: &Grid, support: &Support) -> Result<Self, Error> {
+        Self::builder(geometry, grid, support).build()
+    }
+
+    /// As [`Projector::new`], with options.
+    pub fn builder<'a>(geometry: &'a Geometry, grid: &'a Grid, support: &'a Support) -> ProjectorBuilder<'a> {
+        let (slices, instructions) = (0..grid.size()[2], InstructionSet::best());
+        ProjectorBuilder { geometry, grid, support, slices, instructions, completion: None }
+    }
+
+    /// Checks a geometry and tells the kernel that it would get, without allocating.
+    pub fn path_for(geometry: &Geometry, grid: &Grid, support: &Support) -> Result<Path, Error> {
+        let mappings = geometry.mappings(grid);
+        plan::check(geometry, grid, support, &mappings)?;
+        Ok(Plan::new(geometry, grid, mappings, &(0..grid.size()[2])).path)
+    }
+
+    /// If each slice is seen by one detector row alone, so that slices are separate problems: the row of slice 0.
+    pub fn row_of_first_slice(geometry: &Geometry, grid: &Grid) -> Option<usize> {
+        plan::aligned_row(geometry, grid, &geometry.mappings(grid))
+    }
+
+    /// The views.
+    pub fn geometry(&self) -> &Geometry {
+        &self.geometry
+    }
+
+    /// The whole grid.
+    pub fn grid(&self) -> &Grid {
+        &self.grid
+    }
+
+    /// The support.
+    pub fn support(&self) -> &Support {
+        &self.support
+    }
+
+    /// The slices of the grid that volumes hold.
+    pub fn slices(&self) -> Range<usize> {
+        self.slices.clone()
+    }
+
+    /// The kernel in use.
+    pub fn path(&self) -> Path {
+        self.plan.path
+    }
+
+    /// Whether `volume` is stored as this projector needs it.
+    pub fn owns(&self, volume: &Volume) -> bool {
+        Arc::ptr_eq(&volume.layout, &self.layout) || volume.layout == self.layout
+    }
+
+    /// A volume of zeros.
+    pub fn volume(&self) -> Result<Volume, Error> {
+        Volume::zeros(&self.layout)
+    }
+
+    /// A volume with the values of an array `[z, y, x]` inside the support.
+    pub fn volume_from(&self, values: ArrayView3<'_, f32>) -> Result<Volume, Error> {
+        let mut volume = self.volume()?;
+        volume.assign(values)?;
+        Ok(volume)
+    }
+
+    /// `P f`: the scan `[view, row, column]` of a volume `[z, y, x]`.
+    pub fn forward(&self, volume: ArrayView3<'_, f32>) -> Result<Array3<f32>, Error> {
+        let mut volume = self.volume_from(volume)?;
+        let mut scan = Array3::zeros(self.geometry.shape());
+        // Inside the pool, the many short sweeps need not wake a thread each.
+        rayon::scope(|_| {
+            let mut sweeper = Sweeper::new(self);
+            scan.outer_iter_mut().enumerate().try_for_each(|(view, image)| {
+                let image = image.into_slice().expect("a new array is contiguous");
+                sweeper.run(&mut volume, Sweep::new().forward(view, image, Weighting::Plain))
+            })
+        })?;
+        Ok(scan)
+    }
+
+    /// `Pᵀ g`: the back projection `[z, y, x]` of a scan `[view, row, column]`.
+    pub fn adjoint(&self, scan: ArrayView3<'_, f32>) -> Result<Array3<f32>, Error> {
+        check_shape("scan", scan.shape(), &self.geometry.shape())?;
+        let mut volume = self.volume()?;
+        rayon::scope(|_| {
+            let mut sweeper = Sweeper::new(self);
+            scan.outer_iter().enumerate().try_for_each(|(view, image)| {
+                let image = image.as_standard_layout();
+                let image = image.as_slice().expect("the layout is standard");
+                sweeper.run(&mut volume, Sweep::new().back(view, image, Weighting::Plain))
+            })
+        })?;
+        Ok(volume.to_array())
+    }
+
+    /// The support's runs, where they give `ũ`.
+    pub(crate) fn runs(&self) -> Option<&SupportRuns> {
+        let sliced = self.plan.parallel && matches!(self.plan.path, Path::Slices | Path::Planar);
+        sliced.then(|| self.runs.get_or_init(|| SupportRuns::new(&self.layout, self.support.is_prism())))
+    }
+
+    pub(crate) fn complete(&self, image: &mut [f32]) {
+        if let Some(add_others) = &self.completion {
+            add_others(image);
+        }
+    }
+}
+
+impl fmt::Debug for Projector {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("Projector");
+        fields.field("scan", &self.geometry.shape()).field("grid", &self.grid).field("path", &self.plan.path);
+        fields.finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,194 @@
+//! The fused sweep: back-project one view, clamp, and project onto another.
+
+use rayon::prelude::*;
+
+use crate::band::{Band, Work};
+use crate::detector::{Detector, image_blocks};
+use crate::error::{Error, check_shape};
+use crate::kernel::{Target, UNBOUNDED};
+use crate::simd::Block;
+use crate::{Projector, Volume};
+
+/// Which variant of the projection `P` a sweep applies. `ρ = Pᵀ1` is the density of rays, taken as if the
+/// detector had no edge.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Weighting {
+    /// `P(f / ρ)`, or `Pᵀe / ρ`: the mean of `e` over a voxel's footprint.
+    Mean = 0,
+    /// `P f`, or `Pᵀe`.
+    Plain = 1,
+    /// `P(ρ f)`, or `ρ Pᵀe`.
+    Density = 2,
+}
+
+/// Work on the voxels in the middle of a sweep, while they are in the cache.
+///
+/// `values` is the part of [`Volume::storage`] from `offset`. `channels` holds one run of that length for
+/// each image of the sweep, in order. The sweep itself clamps, and keeps to the support.
+pub trait VoxelMap: Sync {
+    /// Changes `values`, given the back projections in `channels`.
+    fn update(&self, offset: usize, values: &mut [f32], channels: &[f32]);
+
+    /// Fills `channels` with what is to be projected.
+    fn emit(&self, offset: usize, values: &[f32], channels: &mut [f32]);
+}
+
+/// What one pass through the volume does. Images are `[row][column]`.
+#[derive(Default)]
+#[must_use]
+pub struct Sweep<'a> {
+    back: Vec<(usize, &'a [f32], Weighting)>,
+    bounds: Option<[f32; 2]>,
+    map: Option<&'a dyn VoxelMap>,
+    forward: Vec<(usize, &'a mut [f32], Weighting)>,
+    norm: Option<(usize, &'a mut [f32])>,
+}
+
+impl<'a> Sweep<'a> {
+    /// A sweep that does nothing yet.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// First, add the back projection of `image` from `view`.
+    pub fn back(mut self, view: usize, image: &'a [f32], weighting: Weighting) -> Self {
+        self.back.push((view, image, weighting));
+        self
+    }
+
+    /// Then clamp what was changed to `min..=max`.
+    pub fn clamp(self, min: f32, max: f32) -> Self {
+        Self { bounds: Some([min, max]), ..self }
+    }
+
+    /// Let `map` apply the back projections, and choose what is projected.
+    pub fn through(self, map: &'a dyn VoxelMap) -> Self {
+        Self { map: Some(map), ..self }
+    }
+
+    /// Then project onto `view`, overwriting `image`.
+    pub fn forward(mut self, view: usize, image: &'a mut [f32], weighting: Weighting) -> Self {
+        self.forward.push((view, image, weighting));
+        self
+    }
+
+    /// Also write `ũ = P ρ` for `view`. It equals `P Pᵀ 1` except at the detector's edge, where it is larger,
+    /// so `P Pᵀ ⪯ diag(ũ)` always holds.
+    pub fn norm(self, view: usize, image: &'a mut [f32]) -> Self {
+        Self { norm: Some((view, image)), ..self }
+    }
+}
+
+/// Runs sweeps on the threads of the current rayon pool, and keeps their scratch.
+pub struct Sweeper<'p> {
+    projector: &'p Projector,
+    bands: Vec<Band>,
+    images: Vec<Vec<Block>>,
+}
+
+/// Fewer blocks than this are not worth another thread.
+const BLOCKS_PER_BAND: usize = 2048;
+
+impl<'p> Sweeper<'p> {
+    /// Shares the projector's volume between the threads of the current pool.
+    pub fn new(projector: &'p Projector) -> Self {
+        let count = rayon::current_num_threads().min(projector.layout.mask.len().div_ceil(BLOCKS_PER_BAND));
+        Self {
+            projector,
+            bands: projector.layout.bands(count).into_iter().map(Band::new).collect(),
+            images: Vec::new(),
+        }
+    }
+
+    fn check(&self, volume: &Volume, sweep: &Sweep<'_>) -> Result<(), Error> {
+        if !self.projector.owns(volume) {
+            return Err(Error::Argument(
+                "this volume belongs to another projector; make it with `Projector::volume`",
+            ));
+        }
+        let [views, rows, columns] = self.projector.geometry().shape();
+        let back = sweep.back.iter().map(|(view, image, _)| (*view, image.len()));
+        let forward = sweep.forward.iter().map(|(view, image, _)| (*view, image.len()));
+        for (view, length) in
+            back.chain(forward).chain(sweep.norm.iter().map(|(view, image)| (*view, image.len())))
+        {
+            if view >= views {
+                return Err(Error::Argument("a sweep names a view that the geometry does not have"));
+            }
+            check_shape("detector image", &[length], &[rows * columns])?;
+        }
+        Ok(())
+    }
+
+    /// Runs one sweep.
+    pub fn run(&mut self, volume: &mut Volume, mut sweep: Sweep<'_>) -> Result<(), Error> {
+        self.check(volume, &sweep)?;
+        let projector = self.projector;
+        let (plan, level) = (&projector.plan, projector.instructions.level);
+        let target = |view: usize, weighting: Weighting| Target {
+            plan,
+            view: &plan.views[view],
+            power: weighting as u8,
+            stride: projector.layout.stride,
+        };
+        let voxel_size = projector.grid().voxel_size() as f32;
+        let detector = |view, weighting| Detector {
+            plan,
+            view: &plan.views[view],
+            level,
+            voxel_size,
+            power: weighting as u8,
+        };
+
+        if self.images.len() < sweep.back.len() {
+            self.images.resize(sweep.back.len(), vec![Block::ZERO; image_blocks(plan)]);
+        }
+        for (&(view, image, weighting), out) in sweep.back.iter().zip(&mut self.images) {
+            detector(view, weighting).load(image, out);
+        }
+        let mut swept_norm = None;
+        if let Some((view, image)) = sweep.norm.take() {
+            if let Some(runs) = projector.runs() {
+                runs.project(detector(view, Weighting::Density), image);
+                projector.complete(image);
+            } else if let Some(known) = projector.norms.get(view).and_then(|norm| norm.get()) {
+                image.copy_from_slice(known);
+            } else {
+                swept_norm = Some((view, image, Weighting::Density));
+            }
+        }
+        let work = Work {
+            plan,
+            layout: &projector.layout,
+            level,
+            back: sweep
+                .back
+                .iter()
+                .zip(&self.images)
+                .map(|(&(view, _, w), image)| (target(view, w), &image[..]))
+                .collect(),
+            bounds: sweep.bounds.unwrap_or(UNBOUNDED),
+            map: sweep.map,
+            forward: sweep.forward.iter().map(|&(view, _, weighting)| target(view, weighting)).collect(),
+            support: swept_norm.as_ref().map(|&(view, _, weighting)| target(view, weighting)),
+        };
+        let mut rest = volume.blocks_mut();
+        let shares =
+            self.bands.iter_mut().filter_map(|band| Some((rest.split_off_mut(..band.blocks.len())?, band)));
+        shares.collect::<Vec<_>>().into_par_iter().for_each(|(values, band)| band.run(&work, values));
+
+        for (channel, (view, image, weighting)) in sweep.forward.iter_mut().chain(&mut swept_norm).enumerate()
+        {
+            let sums: Vec<_> = self.bands.iter().map(|band| &band.sums[channel][..]).collect();
+            detector(*view, *weighting).store(&sums, image);
+            projector.complete(image);
+        }
+        if let Some((view, image, _)) = swept_norm
+            && let Some(slot) = projector.norms.get(view)
+        {
+            slot.get_or_init(|| image.to_vec());
+        }
+        Ok(())
+    }
+}

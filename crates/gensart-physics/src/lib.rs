@@ -1,0 +1,51 @@
+//! How a projection becomes a detector image: Beer–Lambert absorption, Fresnel phase contrast, and the
+//! attenuation of a polychromatic beam. Nothing here knows a projector.
+//!
+//! ```
+//! use gensart_physics::{Fresnel, ImageFormation};
+//!
+//! // The hologram of a small phase step, on a larger detector.
+//! let mut model = Fresnel::builder(0.02, [64, 64]).window(28..36, 28..36).build()?;
+//! let mut hologram = vec![0.0; 64 * 64];
+//! model.value(&[0.5; 64], &mut hologram);
+//! assert!(hologram[32 * 64 + 32] < 0.9);
+//! # Ok::<(), gensart_physics::Error>(())
+//! ```
+
+mod formation;
+mod fresnel;
+mod material;
+mod optics;
+mod polychromatic;
+mod propagator;
+mod spectrum;
+mod spline;
+
+pub use formation::{BeerLambert, ImageFormation};
+pub use fresnel::{Fresnel, FresnelBuilder};
+pub use material::Material;
+pub use optics::{fresnel_number, wavelength};
+pub use polychromatic::Polychromatic;
+pub use propagator::Propagator;
+pub use rustfft::num_complex::Complex32;
+pub use spectrum::Spectrum;
+
+/// Why a model cannot be built.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A parameter or a table is out of range.
+    #[error("{0}")]
+    Invalid(String),
+    /// No built-in material has this name.
+    #[error("unknown material `{0}`; the built-in ones are {known}", known = Material::names().join(", "))]
+    UnknownMaterial(String),
+}
+
+fn positive(name: &str, value: f64) -> Result<f64, Error> {
+    if value > 0.0 && value.is_finite() {
+        Ok(value)
+    } else {
+        Err(Error::Invalid(format!("{name} must be positive and finite, but is {value}")))
+    }
+}

@@ -1,0 +1,187 @@
+//! Beam hardening, after De Man and others.
+//!
+//! A voxel's value `f` is its attenuation at the reference energy `E₀`. At the energy `E` it attenuates by
+//! `φ(f) Φ(E) + θ(f) Θ(E)`: a photoelectric part with `Φ = (E₀/E)³`, and a Compton part with `Θ` the ratio of
+//! Klein–Nishina cross sections. The curves `φ` and `θ` pass through the origin and through each material.
+
+use fearless_simd::{Level, dispatch};
+use gensart_prox::{exp, ln};
+
+use crate::spline::Spline;
+use crate::{Error, Material, Spectrum, positive};
+
+/// Energies are merged into at most this many bands, of equal ratio.
+const BANDS: f64 = 32.0;
+
+/// Values handled together: one vector of the widest processors.
+const N: usize = 16;
+
+/// The attenuation of a polychromatic beam by a few known materials and their mixtures.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Polychromatic {
+    /// Weight, `Φ` and `Θ` of each band.
+    bands: Vec<[f32; 3]>,
+    curves: [Spline; 2],
+}
+
+/// The total Klein–Nishina cross section, up to a constant.
+fn klein_nishina(energy: f64) -> f64 {
+    let a = energy / 510.999;
+    let (b, log) = (1.0 + 2.0 * a, (2.0 * a).ln_1p());
+    (1.0 + a) / (a * a) * (2.0 * (1.0 + a) / b - log / a) + log / (2.0 * a) - (1.0 + 3.0 * a) / (b * b)
+}
+
+/// The `[φ, θ]` that fit a material's attenuation with the least relative error over the spectrum.
+fn fit(material: &Material, spectrum: &Spectrum, basis: impl Fn(f64) -> [f64; 2]) -> [f64; 2] {
+    // Two faint lines keep the fit determined when the spectrum has only one.
+    let faint = [0.9, 1.1].map(|ratio| (ratio * spectrum.mean_energy(), 1e-6));
+    let (mut normal, mut right) = ([0.0; 3], [0.0; 2]);
+    for &(energy, weight) in spectrum.lines().iter().chain(&faint) {
+        let [a, b] = basis(energy).map(|x| x / material.attenuation(energy));
+        normal = [normal[0] + weight * a * a, normal[1] + weight * a * b, normal[2] + weight * b * b];
+        right = [right[0] + weight * a, right[1] + weight * b];
+    }
+    let determinant = normal[0] * normal[2] - normal[1] * normal[1];
+    [normal[2] * right[0] - normal[1] * right[1], normal[0] * right[1] - normal[1] * right[0]]
+        .map(|x| x / determinant)
+}
+
+/// Calls `work` on runs of `N` values, compiled for this processor's vectors. The last run is padded.
+#[inline(always)]
+fn in_runs<const I: usize, const O: usize>(
+    inputs: [&[f32]; I],
+    mut outputs: [&mut [f32]; O],
+    work: impl Fn(&[[f32; N]; I]) -> [[f32; N]; O],
+) {
+    let length = inputs.iter().map(|x| x.len()).chain(outputs.iter().map(|x| x.len())).min().unwrap_or(0);
+    dispatch!(Level::new(), _ => {
+        let mut run = [[0.0; N]; I];
+        for start in (0..length / N).map(|i| i * N) {
+            for (run, input) in run.iter_mut().zip(inputs) {
+                run.copy_from_slice(&input[start..start + N]);
+            }
+            for (output, result) in outputs.iter_mut().zip(&work(&run)) {
+                output[start..start + N].copy_from_slice(result);
+            }
+        }
+    });
+    let rest = length / N * N..length;
+    if !rest.is_empty() {
+        let run = inputs.map(|input| std::array::from_fn(|i| input[(rest.start + i).min(length - 1)]));
+        for (output, result) in outputs.iter_mut().zip(&work(&run)) {
+            output[rest.clone()].copy_from_slice(&result[..rest.len()]);
+        }
+    }
+}
+
+impl Polychromatic {
+    /// Fits the `materials` over the `spectrum`. Volumes are in 1/mm at `reference_energy` keV.
+    pub fn new(spectrum: &Spectrum, materials: &[Material], reference_energy: f64) -> Result<Self, Error> {
+        let reference = positive("the reference energy", reference_energy)?;
+        let spectrum = spectrum.trimmed();
+        let basis =
+            |energy: f64| [(reference / energy).powi(3), klein_nishina(energy) / klein_nishina(reference)];
+        let mut points = Vec::new();
+        for material in materials {
+            let [low, high] = material.energy_range();
+            let covered = |energy: f64| (0.8 * low..=1.25 * high).contains(&energy);
+            let outside: f64 =
+                spectrum.lines().iter().filter(|line| !covered(line.0)).map(|line| line.1).sum();
+            if outside > 0.05 || !covered(reference) {
+                return Err(Error::Invalid(format!(
+                    "`{}` is tabulated from {low:.3} to {high:.0} keV, which does not cover the spectrum (mean {:.1} keV) \
+                     and the reference energy ({reference} keV); check their unit, or give a wider table",
+                    material.name(),
+                    spectrum.mean_energy()
+                )));
+            }
+            points.push((material.attenuation(reference), fit(material, &spectrum, basis), material.name()));
+        }
+        points.sort_by(|a, b| a.0.total_cmp(&b.0));
+        if points.is_empty() {
+            return Err(Error::Invalid("the polychromatic model needs at least one material".into()));
+        }
+        if let Some(pair) = points.windows(2).find(|pair| pair[1].0 < 1.01 * pair[0].0) {
+            return Err(Error::Invalid(format!(
+                "`{}` and `{}` attenuate alike at {reference} keV, so no volume can tell them apart; leave one out",
+                pair[0].2, pair[1].2
+            )));
+        }
+        let curves = [0, 1]
+            .map(|i| Spline::new(&points.iter().map(|point| (point.0, point.1[i])).collect::<Vec<_>>()));
+
+        let lines = spectrum.lines();
+        let span = (lines[lines.len() - 1].0 / lines[0].0).ln() * 1.001;
+        let band = |line: &(f64, f64)| ((line.0 / lines[0].0).ln() / span * BANDS) as usize;
+        let merge = |lines: &[(f64, f64)]| {
+            let weight: f64 = lines.iter().map(|line| line.1).sum();
+            let mean = |i: usize| lines.iter().map(|line| line.1 * basis(line.0)[i]).sum::<f64>() / weight;
+            [weight, mean(0), mean(1)].map(|x| x as f32)
+        };
+        Ok(Self { bands: lines.chunk_by(|a, b| band(a) == band(b)).map(merge).collect(), curves })
+    }
+
+    /// Writes `φ(f)`, `θ(f)` and `φ′(f)²` for each value `f`.
+    pub fn decompose(&self, values: &[f32], out: [&mut [f32]; 3]) {
+        in_runs(
+            [values],
+            out,
+            #[inline(always)]
+            |[f]| {
+                let ([phi, mut slope], [theta, _]) = (self.curves[0].evaluate(f), self.curves[1].evaluate(f));
+                slope.iter_mut().for_each(|slope| *slope *= *slope);
+                [phi, theta, slope]
+            },
+        );
+    }
+
+    /// Writes `f + φ′(f)·a + θ′(f)·b`, given `[f, a, b]`: a step along the adjoint of [`Self::decompose`].
+    pub fn recompose(&self, inputs: [&[f32]; 3], out: &mut [f32]) {
+        in_runs(
+            inputs,
+            [out],
+            #[inline(always)]
+            |[f, a, b]| {
+                let ([_, phi], [_, theta], mut sum) =
+                    (self.curves[0].evaluate(f), self.curves[1].evaluate(f), *f);
+                for i in 0..N {
+                    sum[i] += phi[i] * a[i] + theta[i] * b[i];
+                }
+                [sum]
+            },
+        );
+    }
+
+    /// The largest `|θ′|`.
+    pub fn steepest_compton(&self) -> f32 {
+        self.curves[1].steepest
+    }
+
+    /// From the projections of `φ(f)` and `θ(f)`, writes the apparent line integral `−ln G` and its derivatives
+    /// by the two. `G` is the normalised intensity.
+    pub fn attenuate(&self, projections: [&[f32]; 2], out: [&mut [f32]; 3]) {
+        in_runs(
+            projections,
+            out,
+            #[inline(always)]
+            |[photo, compton]| {
+                let [mut light, mut by_photo, mut by_compton] = [[0.0; N]; 3];
+                for &[weight, phi, theta] in &self.bands {
+                    for i in 0..N {
+                        // Negative line integrals occur while iterating, and must not overflow the sums.
+                        let exponent = -phi * photo[i] - theta * compton[i];
+                        let share = weight * exp(exponent.clamp(-70.0, 30.0));
+                        light[i] += share;
+                        by_photo[i] += phi * share;
+                        by_compton[i] += theta * share;
+                    }
+                }
+                for i in 0..N {
+                    (by_photo[i], by_compton[i], light[i]) =
+                        (by_photo[i] / light[i], by_compton[i] / light[i], -ln(light[i]));
+                }
+                [light, by_photo, by_compton]
+            },
+        );
+    }
+}

@@ -1,0 +1,98 @@
+//! The loop. It owns the order, the constraints, the prior's cadence, progress and stopping.
+
+use gensart_proj::{Projector, Sweeper, Volume};
+
+use crate::data::Frame;
+use crate::detector::{DetectorStep, Pixels, Problem};
+use crate::error::{Error, require};
+use crate::model::{Images, Model};
+use crate::progress::Observer;
+use crate::{DataSource, Prior, Progress};
+
+pub(crate) struct Kaczmarz<'a> {
+    pub projector: &'a Projector,
+    pub schedule: Vec<usize>,
+    pub first_step: usize,
+    pub alpha: &'a (dyn Fn(usize) -> f64 + Send + Sync),
+    /// `α₂`, the weight of the static regulariser.
+    pub static_alpha: f64,
+    pub model: Model<'a>,
+    pub bounds: [f32; 2],
+    /// The prior, and the steps between two of its own.
+    pub prior: Option<(&'a dyn Prior, usize)>,
+    pub relaxation: Option<&'a [f32]>,
+}
+
+impl<'a> Kaczmarz<'a> {
+    /// The model for the sweep between the steps `next − 1` and `next`.
+    fn model_before(&self, next: usize) -> Model<'a> {
+        let Model::Weighted(mut weights) = self.model else { return self.model };
+        let steps = [next.saturating_sub(1), next.min(self.schedule.len() - 1)];
+        weights.pull =
+            steps.map(|step| (self.static_alpha / ((self.alpha)(step) + self.static_alpha)) as f32);
+        Model::Weighted(weights)
+    }
+
+    /// The prior and the size of its step, if one follows when `done` steps are done. One ends each pass.
+    fn prior_after(&self, done: usize) -> Option<(&dyn Prior, f64)> {
+        let ((prior, every), views) = (self.prior?, self.projector.geometry().views().len());
+        let (groups, within) = (views.div_ceil(every), (done - 1) % views);
+        ((within + 1) * groups / views > within * groups / views).then_some((prior, 1.0 / groups as f64))
+    }
+
+    pub fn run(
+        &self,
+        volume: &mut Volume,
+        (source, frame): (&dyn DataSource, &mut Frame),
+        detector: &mut dyn DetectorStep,
+        observer: &mut Observer<'_>,
+    ) -> Result<(), Error> {
+        let (geometry, [min, max]) = (self.projector.geometry(), self.bounds);
+        let pixels = Pixels::new(geometry, self.projector.grid());
+        let mut images = Images::new(self.model, geometry.rows() * geometry.columns());
+        let mut sweeper = Sweeper::new(self.projector);
+        let mut projected = false;
+        volume.confine(min, max);
+        for (step, &view) in self.schedule.iter().enumerate().skip(self.first_step) {
+            if !projected {
+                sweeper.run(volume, images.sweep(&self.model_before(step), None, Some(view)))?;
+            }
+            frame.read(source, view)?;
+            images.linearise(self.model);
+            let alpha = (self.alpha)(step);
+            let problem = Problem {
+                pixels,
+                alpha: require("alpha", alpha, alpha > 0.0, "positive and finite")? + self.static_alpha,
+                projection: &images.projection,
+                norm: &images.norm,
+                data: &frame.data,
+                weights: &frame.weights,
+            };
+            let misfit = detector.solve(&problem, &mut images.increment);
+            if let Some(factors) = self.relaxation {
+                for row in images.increment.chunks_exact_mut(pixels.columns) {
+                    row.iter_mut().zip(factors).for_each(|(e, factor)| *e *= factor);
+                }
+            }
+            if !images.increment.iter().fold(true, |finite, e| finite & e.is_finite()) {
+                return Err(Error::Diverged(view));
+            }
+
+            let prior = self.prior_after(step + 1);
+            let next = self.schedule.get(step + 1).copied().filter(|_| prior.is_none());
+            sweeper
+                .run(volume, images.sweep(&self.model_before(step + 1), Some(view), next).clamp(min, max))?;
+            projected = next.is_some();
+            if let Some((prior, size)) = prior {
+                prior.step(volume, size);
+                volume.confine(min, max);
+            }
+            if observer(&Progress { step: step + 1, steps: self.schedule.len(), view, misfit, volume })
+                .is_break()
+            {
+                break;
+            }
+        }
+        Ok(())
+    }
+}

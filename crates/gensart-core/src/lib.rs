@@ -1,0 +1,47 @@
+//! The generalized SART solver. Each step fits one view,
+//!
+//! ```text
+//! f ← argmin  a·S(P f) + α ‖f − f_k‖²,
+//! ```
+//!
+//! and solves that problem on the detector, so that it costs one projection and one back projection whatever
+//! the data term `S`. Lengths are in voxels, and `a` is a pixel's area at the rotation axis.
+//!
+//! ```
+//! use gensart_core::Solver;
+//! use gensart_geom::{Orbit, Phantom, Support, even_angles};
+//! use gensart_proj::Projector;
+//! use gensart_prox::Huber;
+//!
+//! let geometry = Orbit::parallel(1, 64).geometry(&even_angles(90, 180.0))?;
+//! let grid = geometry.default_grid()?;
+//! let phantom = Phantom::random_ellipsoids(&grid, 6, 1);
+//! let scan = phantom.project(&geometry, 2);
+//!
+//! let projector = Projector::new(&geometry, &grid, &Support::Cylinder)?;
+//! let volume = Solver::new(&projector).data_term(Huber::new(2.0)?).alpha(30.0).run(&scan)?.to_array();
+//! let error = (volume - phantom.sample(&grid, 2)).mapv(f32::abs).mean().unwrap();
+//! assert!(error < 0.02);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod baseline;
+mod data;
+mod detector;
+mod error;
+mod kaczmarz;
+mod model;
+mod order;
+mod prior;
+mod progress;
+mod solver;
+mod total_variation;
+
+pub use baseline::{Fbp, Variational};
+pub use data::{DataSource, Weighted};
+pub use error::Error;
+pub use order::Order;
+pub use prior::{GradientStep, Prior};
+pub use progress::{Misfit, Progress};
+pub use solver::Solver;
+pub use total_variation::TotalVariation;

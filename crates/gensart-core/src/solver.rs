@@ -1,0 +1,335 @@
+//! The options of a reconstruction, and which of them go together.
+
+use std::ops::ControlFlow;
+
+use gensart_geom::Beam;
+use gensart_physics::{ImageFormation, Polychromatic};
+use gensart_proj::{Projector, Volume};
+use gensart_prox::{DataTerm, L2};
+
+use crate::data::Frame;
+use crate::detector::{ClassicalSart, DetectorStep, Newton, Pointwise, Power, Sobolev};
+use crate::error::{Error, check_bounds, require, unsupported};
+use crate::kaczmarz::Kaczmarz;
+use crate::model::{Model, Weights};
+use crate::progress::{Observer, no_observer};
+use crate::{DataSource, Order, Prior, Progress};
+
+/// Generalized SART. Without options it fits least squares in two passes, with `α` the number of views.
+///
+/// Values and bounds are in the inverse of the geometry's unit of length. The work runs on the current rayon pool.
+#[must_use]
+pub struct Solver<'a> {
+    projector: &'a Projector,
+    term: Option<Box<dyn DataTerm + 'a>>,
+    alpha: Box<dyn Fn(usize) -> f64 + Send + Sync + 'a>,
+    passes: usize,
+    order: Order,
+    bounds: [f32; 2],
+    start: Option<(Volume, usize)>,
+    gamma: f64,
+    power: Option<f64>,
+    weights: Weights<'a>,
+    static_alpha: f64,
+    formation: Option<&'a mut dyn ImageFormation>,
+    polychromatic: Option<&'a Polychromatic>,
+    classical: Option<f64>,
+    tolerance: Option<f64>,
+    prior: Option<&'a dyn Prior>,
+    prior_every: usize,
+    relaxation: Option<&'a [f32]>,
+    observer: Observer<'a>,
+}
+
+impl<'a> Solver<'a> {
+    /// The most steps between two steps on a prior, unless [`Solver::prior_every`] says otherwise.
+    pub const PRIOR_EVERY: usize = 16;
+
+    /// A solver with the defaults.
+    pub fn new(projector: &'a Projector) -> Self {
+        let views = projector.geometry().views().len() as f64;
+        Self {
+            projector,
+            term: None,
+            alpha: Box::new(move |_| views),
+            passes: 2,
+            order: Order::default(),
+            bounds: [f32::NEG_INFINITY, f32::INFINITY],
+            start: None,
+            gamma: 0.0,
+            power: None,
+            weights: Weights::default(),
+            static_alpha: 0.0,
+            formation: None,
+            polychromatic: None,
+            classical: None,
+            tolerance: None,
+            prior: None,
+            prior_every: Self::PRIOR_EVERY,
+            relaxation: None,
+            observer: no_observer(),
+        }
+    }
+
+    /// The data term.
+    pub fn data_term(self, term: impl DataTerm + 'a) -> Self {
+        Self { term: Some(Box::new(term)), ..self }
+    }
+
+    /// The weight `α` of each step's penalty. Larger is smoother.
+    pub fn alpha(self, alpha: f64) -> Self {
+        self.alpha_schedule(move |_| alpha)
+    }
+
+    /// `α` as a function of the step, counted from 0 over all passes.
+    pub fn alpha_schedule(self, alpha: impl Fn(usize) -> f64 + Send + Sync + 'a) -> Self {
+        Self { alpha: Box::new(alpha), ..self }
+    }
+
+    /// How often each view is visited. Two passes are one symmetric cycle.
+    pub fn passes(self, passes: usize) -> Self {
+        Self { passes, ..self }
+    }
+
+    /// The order of the views.
+    pub fn order(self, order: Order) -> Self {
+        Self { order, ..self }
+    }
+
+    /// Clamps the volume after each step. Either bound may be infinite.
+    pub fn bounds(self, min: f32, max: f32) -> Self {
+        Self { bounds: [min, max], ..self }
+    }
+
+    /// Starts from this volume in place of zeros.
+    pub fn initial(self, volume: Volume) -> Self {
+        self.resume(volume, 0)
+    }
+
+    /// Goes on from what an observer saw after `step` steps. On as many threads, the result has the same bits.
+    pub fn resume(self, volume: Volume, step: usize) -> Self {
+        Self { start: Some((volume, step)), ..self }
+    }
+
+    /// The Sobolev penalty `(1 − γ)‖Δf‖² + γ‖∇Δf‖²` on each step's change `Δf`.
+    pub fn gamma(self, gamma: f64) -> Self {
+        Self { gamma, ..self }
+    }
+
+    /// The penalty `Σ |Δf|^r`, for `r ≥ 1`, a parallel beam and a convex data term.
+    pub fn power(self, r: f64) -> Self {
+        Self { power: Some(r), ..self }
+    }
+
+    /// The penalty `Σ Δf² / w`. A voxel with a larger weight `w ≥ 0` changes more readily.
+    pub fn voxel_weights(self, w: &'a Volume) -> Self {
+        Self { weights: Weights { penalty: Some(w), ..self.weights }, ..self }
+    }
+
+    /// Fits the data with the weighted projector `P(λ f)`.
+    pub fn projector_weights(self, lambda: &'a Volume) -> Self {
+        Self { weights: Weights { projector: Some(lambda), ..self.weights }, ..self }
+    }
+
+    /// Adds `alpha · ‖f − reference‖²` to every step.
+    pub fn reference(self, reference: &'a Volume, alpha: f64) -> Self {
+        Self { weights: Weights { reference: Some(reference), ..self.weights }, static_alpha: alpha, ..self }
+    }
+
+    /// Fits images of the projections, such as holograms, by least squares and one Newton step for each view.
+    /// The projector's detector is the model's projection, and the data are its images.
+    pub fn image_formation(self, model: &'a mut dyn ImageFormation) -> Self {
+        Self { formation: Some(model), ..self }
+    }
+
+    /// Models beam hardening. The data term then sees the apparent line integral. Lengths must be in mm.
+    pub fn polychromatic(self, model: &'a Polychromatic) -> Self {
+        Self { polychromatic: Some(model), ..self }
+    }
+
+    /// Andersen and Kak's SART with this relaxation, as a baseline. It has no `α` and no other data term.
+    pub fn classical_sart(self, relaxation: f64) -> Self {
+        Self { classical: Some(relaxation), ..self }
+    }
+
+    /// The relative accuracy of the iteration within a Sobolev step (0.01) or a Newton step (0.1).
+    pub fn tolerance(self, tolerance: f64) -> Self {
+        Self { tolerance: Some(tolerance), ..self }
+    }
+
+    /// Interlaces steps on a prior.
+    pub fn prior(self, prior: &'a dyn Prior) -> Self {
+        Self { prior: Some(prior), ..self }
+    }
+
+    /// The most data steps between two steps on the prior.
+    pub fn prior_every(self, steps: usize) -> Self {
+        Self { prior_every: steps, ..self }
+    }
+
+    /// Scales each detector column's increment by a factor from 0 to 1. Fading out towards an edge that cuts the
+    /// object avoids a ring.
+    pub fn column_relaxation(self, factors: &'a [f32]) -> Self {
+        Self { relaxation: Some(factors), ..self }
+    }
+
+    /// Calls `observer` after each step. If it breaks, the run returns the volume so far.
+    pub fn observer(self, observer: impl FnMut(&Progress<'_>) -> ControlFlow<()> + Send + 'a) -> Self {
+        Self { observer: Box::new(observer), ..self }
+    }
+
+    fn check_numbers(&self) -> Result<(), Error> {
+        check_bounds(self.bounds)?;
+        require("alpha", (self.alpha)(0), (self.alpha)(0) > 0.0, "positive and finite")?;
+        require(
+            "the number of passes",
+            self.passes as f64,
+            (1..=100_000).contains(&self.passes),
+            "from 1 to 100000",
+        )?;
+        require("gamma", self.gamma, (0.0..=1.0).contains(&self.gamma), "from 0 to 1")?;
+        require("the reference's alpha", self.static_alpha, self.static_alpha >= 0.0, "zero or positive")?;
+        require(
+            "the number of steps between prior steps",
+            self.prior_every as f64,
+            self.prior_every > 0,
+            "at least 1",
+        )?;
+        self.power.map(|r| require("the penalty's power", r, r >= 1.0, "at least 1")).transpose()?;
+        self.classical
+            .map(|x| require("the relaxation", x, x > 0.0 && x < 2.0, "between 0 and 2"))
+            .transpose()?;
+        self.tolerance
+            .map(|x| require("the tolerance", x, x > 0.0 && x < 1.0, "between 0 and 1"))
+            .transpose()?;
+        let Weights { penalty, projector, reference, .. } = self.weights;
+        for volume in
+            [penalty, projector, reference, self.start.as_ref().map(|start| &start.0)].into_iter().flatten()
+        {
+            if !self.projector.owns(volume) {
+                return unsupported(
+                    "a volume belongs to another projector; make it with `Projector::volume_from`",
+                );
+            }
+            if !volume.storage().iter().all(|value| value.is_finite()) {
+                return unsupported(
+                    "the initial, reference or weight volume holds values that are not finite; replace them",
+                );
+            }
+        }
+        if [penalty, projector]
+            .into_iter()
+            .flatten()
+            .any(|weights| weights.storage().iter().any(|&weight| weight < 0.0))
+        {
+            return unsupported("voxel weights and projector weights must not be negative");
+        }
+        let fits = |factors: &[f32]| {
+            factors.len() == self.projector.geometry().columns()
+                && factors.iter().all(|x| (0.0..=1.0).contains(x))
+        };
+        if !self.relaxation.is_none_or(fits) {
+            return unsupported(
+                "the column relaxation needs one factor from 0 to 1 for each detector column",
+            );
+        }
+        Ok(())
+    }
+
+    /// The model, if the theory covers the options together.
+    fn model(&self) -> Result<Model<'a>, Error> {
+        let Weights { penalty, projector, reference, .. } = self.weights;
+        let weighted = penalty.or(projector).or(reference).is_some();
+        let nonlinear = self.formation.is_some() || self.polychromatic.is_some();
+        let special = weighted || nonlinear || self.gamma > 0.0;
+        let conflicts = [
+            (
+                self.classical.is_some() && (special || self.power.is_some() || self.term.is_some()),
+                "classical SART has no data term, penalty or model to choose",
+            ),
+            (
+                self.power.is_some() && special,
+                "the L^r penalty is not derived together with gamma, weights, a reference or a nonlinear model",
+            ),
+            (
+                self.power.is_some() && self.projector.geometry().beam() != Beam::Parallel,
+                "the L^r penalty is derived for a parallel beam only",
+            ),
+            (
+                self.power.is_some() && self.term.as_ref().is_some_and(|term| !term.is_convex()),
+                "the L^r penalty needs a convex data term",
+            ),
+            (
+                weighted && self.gamma > 0.0,
+                "the Sobolev penalty (gamma) is not derived together with voxel weights or a reference",
+            ),
+            (
+                self.polychromatic.is_some() && (weighted || self.formation.is_some()),
+                "the polychromatic model is not derived together with voxel weights, a reference or another model",
+            ),
+            (
+                self.formation.is_some() && self.term.is_some(),
+                "an image-formation model is fitted by least squares; leave out the data term",
+            ),
+        ];
+        if let Some((_, message)) = conflicts.into_iter().find(|conflict| conflict.0) {
+            return unsupported(message);
+        }
+        Ok(match self.polychromatic {
+            Some(model) => Model::Polychromatic(model),
+            None if self.classical.is_some() => Model::Classical,
+            None if weighted => Model::Weighted(self.weights),
+            None => Model::Linear,
+        })
+    }
+
+    /// Checks the options without running.
+    pub fn check(&self) -> Result<(), Error> {
+        self.check_numbers()?;
+        self.model().map(drop)
+    }
+
+    /// Reconstructs the volume.
+    pub fn run(mut self, data: &dyn DataSource) -> Result<Volume, Error> {
+        self.check_numbers()?;
+        let (model, geometry) = (self.model()?, self.projector.geometry());
+        let [views, mut rows, mut columns] = geometry.shape();
+        if let Some(formation) = &self.formation {
+            if formation.projection_shape() != [rows, columns] {
+                return unsupported(
+                    "the image-formation model expects projections of another shape than the geometry's detector",
+                );
+            }
+            [rows, columns] = formation.image_shape();
+        }
+        let mut frame = Frame::new(data, [views, rows, columns])?;
+        let (mut volume, first_step) = match self.start {
+            Some(start) => start,
+            None => (self.projector.volume()?, 0),
+        };
+        let term = self.term.as_deref().unwrap_or(&L2);
+        let mut detector: Box<dyn DetectorStep> = match (self.formation, self.classical, self.power) {
+            (Some(formation), ..) => {
+                Box::new(Newton::new(formation, self.gamma, self.tolerance.unwrap_or(0.1)))
+            }
+            (_, Some(relaxation), _) => Box::new(ClassicalSart(relaxation as f32)),
+            (.., Some(power)) => Box::new(Power(term, power)),
+            _ if self.gamma > 0.0 => Box::new(Sobolev::new(term, self.gamma, self.tolerance.unwrap_or(0.01))),
+            _ => Box::new(Pointwise(term)),
+        };
+        let kaczmarz = Kaczmarz {
+            projector: self.projector,
+            schedule: self.order.schedule(geometry, self.passes),
+            first_step,
+            alpha: &*self.alpha,
+            static_alpha: self.static_alpha,
+            model,
+            bounds: self.bounds,
+            prior: self.prior.map(|prior| (prior, self.prior_every)),
+            relaxation: self.relaxation,
+        };
+        // Inside the pool, the many short parallel loops need not wake a thread each.
+        rayon::scope(|_| kaczmarz.run(&mut volume, (data, &mut frame), &mut *detector, &mut self.observer))?;
+        Ok(volume)
+    }
+}

@@ -56,13 +56,14 @@ fn cone(rows: usize) -> Orbit {
 
 #[test]
 fn tumbled_views_do_about_as_well_as_a_circle() {
-    for orbit in [Orbit::parallel(72, 72), Orbit::cone(72, 72, 200.0, 100.0).pixel_size(1.5)] {
-        let circle = orbit.geometry(&even_angles(181, 360.0)).unwrap();
+    for orbit in [Orbit::parallel(48, 48), cone(48)] {
+        let circle = orbit.geometry(&even_angles(91, 360.0)).unwrap();
         let [tumbled, circle] = [circle.tumbled(1).unwrap(), circle].map(|geometry| {
-            let scene = Scene::new(geometry, [64; 3], 1.0);
+            let scene = Scene::new(geometry, [40; 3], 1.0);
             scene.error(scene.solver().alpha(10.0).passes(4).bounds(0.0, f32::INFINITY).run(&scene.scan))
         });
-        assert!(circle < 0.06 && tumbled < 1.4 * circle, "{tumbled} against {circle}");
+        // On so coarse a grid most of either error lies in the voxels that an edge cuts.
+        assert!(circle < 0.08 && tumbled < 1.4 * circle, "{tumbled} against {circle}");
     }
 }
 

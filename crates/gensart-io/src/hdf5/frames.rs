@@ -1,0 +1,263 @@
+//! A dataset as a stack of frames.
+
+use std::ops::Range;
+
+use ndarray::{ArrayViewMut3, s};
+use rust_hdf5::format::messages::filter::{FILTER_FLETCHER32, apply_filters};
+use rust_hdf5::{DatatypeMessage, FilterPipeline, H5Dataset, Hyperslab, Selection, StorageLayout};
+
+use super::node::Node;
+use crate::error::{checked_shape, guarded};
+use crate::raw::file_length;
+use crate::stack::extent;
+use crate::{Error, Frames, Region, Stack};
+
+struct Stored {
+    node: Node,
+    dataset: H5Dataset,
+    shape: [usize; 3],
+    /// Leading axes of `shape` that the dataset does not have.
+    added: usize,
+    chunk: Option<[usize; 3]>,
+    /// The checksum, if it is the last filter.
+    fletcher: Option<FilterPipeline>,
+}
+
+impl Stored {
+    /// The library takes a chunk that was never written for zeros, and does not verify Fletcher's checksum.
+    fn verify(&self, chunk: [usize; 3]) -> Result<(), Error> {
+        let fail =
+            |what| Error::damaged(self.node.file(), format!("chunk {chunk:?} of {} {what}", self.node.path));
+        let (bytes, skipped) =
+            guarded(self.node.file(), || self.dataset.read_chunk_raw_at(&chunk[self.added..]))
+                .map_err(|_| fail("was never written"))?;
+        match &self.fletcher {
+            Some(pipeline)
+                if skipped == 0
+                    && !apply_filters(pipeline, &bytes[..bytes.len().saturating_sub(4)])
+                        .is_ok_and(|again| again == bytes) =>
+            {
+                Err(fail("fails its checksum"))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Frames for Stored {
+    fn shape(&self) -> [usize; 3] {
+        self.shape
+    }
+
+    fn read(&self, region: &Region, out: &mut [f32]) -> Result<(), Error> {
+        if let Some(chunk) = self.chunk {
+            let span = |axis: usize| region[axis].start / chunk[axis]..region[axis].end.div_ceil(chunk[axis]);
+            for (i, j) in span(0).flat_map(|i| span(1).map(move |j| (i, j))) {
+                span(2).try_for_each(|k| self.verify([i, j, k]))?;
+            }
+        }
+        let (starts, counts) = (region.clone().map(|range| range.start), extent(region));
+        let (starts, counts, dataset) = (&starts[self.added..], &counts[self.added..], &self.dataset);
+        macro_rules! through {
+            ($type:ty) => {
+                dataset
+                    .read_numeric_slice_as::<$type>(starts, counts)
+                    .map(|values| out.iter_mut().zip(values).for_each(|(out, x)| *out = x as f32))
+            };
+        }
+        // The library converts only without loss.
+        guarded(self.node.file(), || match (dataset.datatype()?, dataset.element_size()) {
+            (DatatypeMessage::FloatingPoint { .. }, ..=4) => through!(f32),
+            (DatatypeMessage::FloatingPoint { .. }, _) => through!(f64),
+            (_, ..=2) => through!(i32),
+            _ => through!(i64),
+        })
+    }
+
+    fn grain(&self) -> [usize; 3] {
+        self.chunk.unwrap_or([1, 1, self.shape[2]])
+    }
+}
+
+/// One source of a virtual dataset.
+struct Piece {
+    source: Stack,
+    /// Pairs of a virtual frame and its source frame, sorted.
+    frames: Vec<(usize, usize)>,
+    /// The virtual rows and columns, and the source's first row and column.
+    area: [Range<usize>; 2],
+    corner: [usize; 2],
+}
+
+/// The library would read a whole virtual dataset for any slice of it, and a missing source as zeros.
+struct Virtual {
+    shape: [usize; 3],
+    pieces: Vec<Piece>,
+}
+
+impl Frames for Virtual {
+    fn shape(&self) -> [usize; 3] {
+        self.shape
+    }
+
+    fn read(&self, region: &Region, out: &mut [f32]) -> Result<(), Error> {
+        // Gaps between a detector's modules hold no data.
+        out.fill(f32::NAN);
+        let mut out = ArrayViewMut3::from_shape(extent(region), out).expect("`out` has the region's size");
+        for piece in &self.pieces {
+            let [rows, columns] = [0, 1].map(|i| {
+                piece.area[i].start.max(region[i + 1].start)..piece.area[i].end.min(region[i + 1].end)
+            });
+            let [first, last] = [region[0].start, region[0].end]
+                .map(|frame| piece.frames.partition_point(|pair| pair.0 < frame));
+            if rows.is_empty() || columns.is_empty() {
+                continue;
+            }
+            let moved =
+                |range: &Range<usize>, from: usize, to: usize| range.start + to - from..range.end + to - from;
+            let from = [
+                moved(&rows, piece.area[0].start, piece.corner[0]),
+                moved(&columns, piece.area[1].start, piece.corner[1]),
+            ];
+            for run in piece.frames[first..last].chunk_by(|a, b| (a.0 + 1, a.1 + 1) == *b) {
+                let values = piece.source.array(&[
+                    run[0].1..run[0].1 + run.len(),
+                    from[0].clone(),
+                    from[1].clone(),
+                ])?;
+                let frames = moved(&(run[0].0..run[0].0 + run.len()), region[0].start, 0);
+                out.slice_mut(s![
+                    frames,
+                    moved(&rows, region[1].start, 0),
+                    moved(&columns, region[2].start, 0)
+                ])
+                .assign(&values);
+            }
+        }
+        Ok(())
+    }
+
+    fn grain(&self) -> [usize; 3] {
+        let grain =
+            |axis: usize| self.pieces.iter().map(|piece| piece.source.grain()[axis]).max().unwrap_or(1);
+        [grain(0), grain(1), self.shape[2]]
+    }
+}
+
+/// The indices that a selection takes along each axis of `shape`, if it is a product of such.
+fn indices(selection: &Selection, shape: [usize; 3]) -> Option<[Vec<usize>; 3]> {
+    let Selection::Hyperslab { rank, form } = selection else {
+        return (*selection == Selection::All).then(|| shape.map(|length| (0..length).collect()));
+    };
+    let along = |axis: usize| -> Option<Vec<usize>> {
+        let Some(i) = (axis + rank).checked_sub(3) else { return Some(vec![0]) };
+        let inside = 0..shape[axis] as u64;
+        Some(match form {
+            Hyperslab::Regular(slab) => {
+                let (start, stride, count, block) = (
+                    *slab.start.get(i)?,
+                    (*slab.stride.get(i)?).max(1),
+                    *slab.count.get(i)?,
+                    *slab.block.get(i)?,
+                );
+                let taken = |x: &u64| {
+                    x.checked_sub(start).is_some_and(|x| {
+                        if count == 1 { x < block } else { x / stride < count && x % stride < block }
+                    })
+                };
+                inside.filter(taken).map(|x| x as usize).collect()
+            }
+            Hyperslab::Blocks(blocks) => {
+                let spans: Option<Vec<_>> = blocks
+                    .iter()
+                    .map(|block| Some(*block.start.get(i)?..=(*block.end.get(i)?).min(inside.end - 1)))
+                    .collect();
+                spans?
+                    .into_iter()
+                    .flatten()
+                    .map(|x| x as usize)
+                    .collect::<std::collections::BTreeSet<_>>()
+                    .into_iter()
+                    .collect()
+            }
+        })
+    };
+    (*rank <= 3).then_some([along(0)?, along(1)?, along(2)?])
+}
+
+fn virtual_stack(node: &Node, dataset: &H5Dataset, shape: [usize; 3], depth: usize) -> Result<Stack, Error> {
+    let (mut pieces, mut covered) = (Vec::new(), vec![false; shape[0]]);
+    for mapping in guarded(node.file(), || dataset.virtual_mappings())? {
+        let (file, name) = (&mapping.source_file_name, &mapping.source_dset_name);
+        let source = node.linked_root(file)?.find(name)?;
+        let source = nested_stack(
+            &source
+                .ok_or_else(|| Error::content(node.file(), format!("its source {name} is not in {file}")))?,
+            depth + 1,
+        )?;
+        let unbroken = |list: &[usize]| {
+            list.first().zip(list.last()).is_some_and(|(first, last)| last - first + 1 == list.len())
+        };
+        let fits = |(to, from): &([Vec<usize>; 3], [Vec<usize>; 3])| {
+            (0..3)
+                .all(|i| to[i].len() == from[i].len() && (i == 0 || (unbroken(&to[i]) && unbroken(&from[i]))))
+        };
+        let Some((to, from)) = indices(&mapping.virtual_selection, shape)
+            .zip(indices(&mapping.source_selection, source.shape()))
+            .filter(fits)
+        else {
+            let problem = format!(
+                "the virtual dataset {} does not fit its source {file}, or reshapes it; copy the frames into one dataset",
+                node.path
+            );
+            return Err(Error::content(node.file(), problem));
+        };
+        to[0].iter().for_each(|&frame| covered[frame] = true);
+        let frames = to[0].iter().copied().zip(from[0].iter().copied()).collect();
+        pieces.push(Piece {
+            source,
+            frames,
+            area: [1, 2].map(|i| to[i][0]..to[i][0] + to[i].len()),
+            corner: [from[1][0], from[2][0]],
+        });
+    }
+    match covered.iter().position(|covered| !covered) {
+        Some(frame) => Err(Error::damaged(
+            node.file(),
+            format!("frame {frame} of the virtual dataset {} has no source", node.path),
+        )),
+        None => Ok(Stack::new(Virtual { shape, pieces })),
+    }
+}
+
+pub(super) fn stack(node: &Node) -> Result<Stack, Error> {
+    nested_stack(node, 0)
+}
+
+fn nested_stack(node: &Node, depth: usize) -> Result<Stack, Error> {
+    let (path, dataset) = (node.file(), node.dataset()?);
+    let shape = checked_shape(path, &dataset.shape())?;
+    match guarded(path, || dataset.storage_layout())? {
+        StorageLayout::Virtual if depth < 4 => return virtual_stack(node, &dataset, shape, depth),
+        StorageLayout::Virtual => return Err(Error::damaged(path, "its virtual datasets form a loop")),
+        StorageLayout::Chunked => {}
+        _ if !guarded(path, || dataset.external_files())?.is_empty() => {}
+        _ if (shape.iter().product::<usize>() as u64).saturating_mul(dataset.element_size() as u64)
+            > file_length(path)? =>
+        {
+            return Err(Error::damaged(
+                path,
+                format!("{} claims the shape {shape:?}, which is more than the file holds", node.path),
+            ));
+        }
+        _ => {}
+    }
+    let chunk = dataset.chunk_dims().map(|chunk| checked_shape(path, &chunk)).transpose()?;
+    let last = guarded(path, || dataset.filters())?.pop().filter(|filter| filter.id == FILTER_FLETCHER32);
+    let fletcher = last.map(|filter| FilterPipeline { filters: vec![filter] });
+    let stored = Stored { node: node.clone(), added: 3 - dataset.ndims(), dataset, shape, chunk, fletcher };
+    if let Some(chunk) = chunk {
+        stored.verify([0, 1, 2].map(|axis| (shape[axis] - 1) / chunk[axis]))?;
+    }
+    Ok(Stack::new(stored))
+}

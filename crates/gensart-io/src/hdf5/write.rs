@@ -1,0 +1,61 @@
+//! The frame of an HDF5 output: everything but the values of one contiguous dataset.
+
+use std::path::Path;
+
+use rust_hdf5::{FillTime, H5File, VarLenUnicode};
+
+use crate::Error;
+use crate::raw::{bytes_at, file_length};
+
+/// Creates the file, and returns the offset of the values. With `angles` it is a Data Exchange scan.
+pub(crate) fn create(
+    path: &Path,
+    shape: [usize; 3],
+    spacing: Option<f64>,
+    angles: Option<&[f64]>,
+) -> Result<u64, Error> {
+    // The library does not tell where it puts a dataset, so write a marker there and find it.
+    let marker = f32::from_le_bytes(*b"GSRT");
+    let write = || {
+        let file = H5File::options().no_locking().create(path)?;
+        let group = if angles.is_some() { file.create_group("exchange")? } else { file.root_group() };
+        let dataset = group
+            .new_dataset::<f32>()
+            .shape(shape)
+            .fill_time(FillTime::Never)
+            .create(if angles.is_some() { "data" } else { "volume" })?;
+        dataset.write_slice(&[0; 3], &[1; 3], &[marker])?;
+        let label = |dataset: &rust_hdf5::H5Dataset, name, text| {
+            dataset.new_attr::<VarLenUnicode>().shape(()).create(name)?.write_string(text)
+        };
+        label(&dataset, "axes", if angles.is_some() { "theta:y:x" } else { "z:y:x" })?;
+        if let Some(angles) = angles {
+            let theta = group.new_dataset::<f64>().shape([angles.len()]).create("theta")?;
+            theta.write_raw(angles)?;
+            label(&theta, "units", "degrees")?;
+            if let Some(size) = spacing {
+                let detector =
+                    file.create_group("measurement")?.create_group("instrument")?.create_group("detector")?;
+                let pixel = detector.new_dataset::<f64>().shape([1]).create("actual_pixel_size_x")?;
+                pixel.write_raw(&[size])?;
+                label(&pixel, "units", "mm")?;
+            }
+        } else if let Some(size) = spacing {
+            dataset.new_attr::<f64>().shape(()).create("voxel_size")?.write_numeric(&size)?;
+            label(&dataset, "voxel_size_units", "mm")?;
+            // The name that Fiji and ilastik look for.
+            dataset.new_attr::<f64>().shape([3]).create("element_size_um")?.write_array(&[size * 1e3; 3])?;
+        }
+        drop(dataset);
+        file.close_no_sync()
+    };
+    write().map_err(|error| Error::writing(path)(std::io::Error::other(error.to_string())))?;
+    let offset = bytes_at(path, 0, 1 << 16)?
+        .windows(4)
+        .position(|bytes| bytes == marker.to_le_bytes())
+        .map(|at| at as u64);
+    let room = file_length(path)?.checked_sub(4 * shape.iter().product::<usize>() as u64);
+    offset.filter(|&offset| Some(offset) <= room).ok_or_else(|| {
+        Error::content(path, "the HDF5 dataset was not laid out in one piece; write another format")
+    })
+}

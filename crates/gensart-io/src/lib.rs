@@ -1,0 +1,43 @@
+//! The files of tomography: scans in HDF5 (Data Exchange, NeXus), TIFF, MRC, NumPy and Nikon's format, text
+//! tables as people save them, volumes, and previews.
+//!
+//! Opening a file reads and checks only its header. Frames are read on demand through a [`Stack`].
+//!
+//! ```
+//! use gensart_io::{ArrayWriter, Scan};
+//! use ndarray::Array3;
+//!
+//! let folder = tempfile::tempdir()?;
+//! let path = folder.path().join("volume.mrc");
+//! let writer = ArrayWriter::create(&path, [2, 3, 4], Some(0.01))?;
+//! writer.write(0, Array3::ones([2, 3, 4]).view())?;
+//! writer.finish()?.commit()?;
+//!
+//! let scan = Scan::open(&path)?;
+//! assert_eq!(scan.frames.to_array()?.sum(), 24.0);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod error;
+#[cfg(feature = "hdf5")]
+mod hdf5;
+mod mrc;
+mod nikon;
+mod npy;
+mod picture;
+mod raw;
+mod scan;
+mod series;
+mod stack;
+mod text;
+#[cfg(feature = "tiff")]
+mod tiff;
+mod units;
+mod write;
+
+pub use error::Error;
+pub use picture::Picture;
+pub use scan::{Datasets, Scan};
+pub use stack::{Frames, Region, Stack};
+pub use text::{read_angles, read_attenuation, read_spectrum, read_text, read_vectors};
+pub use write::{ArrayWriter, PendingFile};

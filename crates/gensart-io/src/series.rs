@@ -1,0 +1,190 @@
+//! Scans with one file for each frame or group of frames.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use crate::scan::{Datasets, open_file};
+use crate::{Error, Frames, Region, Scan, Stack};
+
+/// Stacks, one after the other.
+pub(crate) struct Joined {
+    /// Each with the number of frames up to its end.
+    parts: Vec<(usize, Stack)>,
+}
+
+impl Joined {
+    /// `parts` is not empty, and all have frames of one size.
+    pub fn stack(parts: Vec<Stack>) -> Stack {
+        let mut total = 0;
+        let ends = |part: Stack| {
+            total += part.shape()[0];
+            (total, part)
+        };
+        Stack::new(Self { parts: parts.into_iter().map(ends).collect() })
+    }
+}
+
+impl Frames for Joined {
+    fn shape(&self) -> [usize; 3] {
+        let (frames, last) = &self.parts[self.parts.len() - 1];
+        [*frames, last.shape()[1], last.shape()[2]]
+    }
+
+    fn read(&self, [frames, rows, columns]: &Region, out: &mut [f32]) -> Result<(), Error> {
+        for (frame, out) in frames.clone().zip(out.chunks_exact_mut(rows.len() * columns.len())) {
+            let (end, part) = &self.parts[self.parts.partition_point(|part| part.0 <= frame)];
+            let within = frame + part.shape()[0] - end;
+            part.read(&[within..within + 1, rows.clone(), columns.clone()], out)?;
+        }
+        Ok(())
+    }
+
+    fn grain(&self) -> [usize; 3] {
+        let [_, rows, columns] = self.shape();
+        [1, if self.parts.iter().all(|part| part.1.is_direct()) { 1 } else { rows }, columns]
+    }
+}
+
+fn name(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into()
+}
+
+/// A name with each run of digits replaced by `#`, and those numbers.
+fn pattern(path: &Path) -> (String, Vec<u64>) {
+    let (name, mut numbers) = (name(path).to_lowercase().replace(".tiff", ".tif"), Vec::new());
+    let characters: Vec<char> = name.chars().collect();
+    let runs = characters.chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit()).map(String::from_iter);
+    let parts = runs.map(|run| {
+        run.parse().map_or(run, |number| {
+            numbers.push(number);
+            "#".into()
+        })
+    });
+    (parts.collect(), numbers)
+}
+
+pub(crate) fn is_tiff(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| {
+        extension.eq_ignore_ascii_case("tif") || extension.eq_ignore_ascii_case("tiff")
+    })
+}
+
+/// The visible files of a folder.
+pub(crate) fn list(folder: &Path) -> Result<Vec<PathBuf>, Error> {
+    let entries =
+        std::fs::read_dir(folder).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+    let mut files: Vec<PathBuf> = entries.map_err(Error::reading(folder))?;
+    files.retain(|file| !file.is_dir() && !name(file).starts_with('.'));
+    Ok(files)
+}
+
+/// The numbers that are missing from a sorted series, in words.
+fn gaps(files: &[PathBuf]) -> Option<String> {
+    let numbers: Vec<Vec<u64>> = files.iter().map(|file| pattern(file).1).collect();
+    // The counter is the first number that differs in every file.
+    let counter =
+        (0..numbers[0].len()).find(|&i| numbers.windows(2).all(|pair| pair[0].get(i) < pair[1].get(i)))?;
+    let steps: Vec<(u64, u64)> =
+        numbers.windows(2).map(|pair| (pair[0][counter], pair[1][counter] - pair[0][counter])).collect();
+    let step = steps.iter().map(|step| step.1).min()?;
+    let missing = steps.iter().filter(|(_, size)| *size >= 2 * step).map(|(at, size)| match size / step {
+        2 => (at + step).to_string(),
+        _ => format!("{} to {}", at + step, at + size - step),
+    });
+    let missing: Vec<String> = missing.take(8).collect();
+    (!missing.is_empty())
+        .then(|| format!("the numbering of the files has gaps: {} missing", missing.join(", ")))
+}
+
+/// Joins files in natural order. `origin` is the folder or the pattern that named them.
+pub(crate) fn join(origin: &Path, mut files: Vec<PathBuf>, datasets: &Datasets) -> Result<Scan, Error> {
+    files.sort_by(|a, b| natord::compare_ignore_case(&a.to_string_lossy(), &b.to_string_lossy()));
+    let mut parts = files.iter().map(|file| open_file(file, datasets)).collect::<Result<Vec<_>, _>>()?;
+    let size = |scan: &Scan| [scan.frames.shape()[1], scan.frames.shape()[2]];
+    if let Some(odd) = parts.iter().position(|part| size(part) != size(&parts[0])) {
+        let problem = format!(
+            "its frames are {:?}, but those of {} are {:?}; move it away",
+            size(&parts[odd]),
+            name(&files[0]),
+            size(&parts[0])
+        );
+        return Err(Error::content(&files[odd], problem));
+    }
+    if parts.len() <= 1 {
+        return parts.pop().ok_or_else(|| {
+            Error::content(
+                origin,
+                "no frames were found there; name a scan file, a folder of TIFFs, or a quoted pattern",
+            )
+        });
+    }
+    if let Some(whole) = parts.iter().position(|part| part.angles.is_some() || part.flat.is_some()) {
+        return Err(Error::content(
+            origin,
+            format!("{} is a whole scan, and there are other files with it; name one", name(&files[whole])),
+        ));
+    }
+    let frames = Joined::stack(parts.iter().map(|part| part.frames.clone()).collect());
+    let mut scan = Scan::new(&format!("{} {} files", files.len(), parts[0].format), origin, frames);
+    (scan.gaps, scan.pixel_size, scan.files) = (gaps(&files), parts[0].pixel_size, files);
+    Ok(scan)
+}
+
+/// The frames among `files`: the largest family of like names. Families named as flats or darks become those.
+pub(crate) fn open(origin: &Path, files: Vec<PathBuf>, datasets: &Datasets) -> Result<Scan, Error> {
+    let mut families = BTreeMap::<String, Vec<PathBuf>>::new();
+    for file in files {
+        // Frames may carry a signed or a decimal angle in their names.
+        families.entry(pattern(&file).0.replace("#.#", "#").replace(['-', '+'], "")).or_default().push(file);
+    }
+    let role = |name: &str| {
+        let has = |words: &[&str]| {
+            name.split(|c: char| !c.is_alphabetic())
+                .any(|word| words.iter().any(|start| word.starts_with(start)))
+        };
+        usize::from(has(&["flat", "white", "openbeam"])) + 2 * usize::from(has(&["dark"]))
+    };
+    let mut groups: [Vec<(String, Vec<PathBuf>)>; 4] = Default::default();
+    families.into_iter().for_each(|family| groups[role(&family.0)].push(family));
+    // Where all files are flats, or all darks, the caller has asked for just those.
+    let [mut views, flats, darks, _] = match groups.iter().filter(|group| !group.is_empty()).count() {
+        1 if groups[0].is_empty() => {
+            return join(origin, groups.into_iter().flatten().flat_map(|family| family.1).collect(), datasets);
+        }
+        _ => groups,
+    };
+    views.sort_by_key(|family| family.1.len());
+    let (main_name, main) = views.pop().unwrap_or_default();
+    if let Some((other, _)) = views.last().filter(|family| 2 * family.1.len() > main.len()) {
+        let problem = format!(
+            "it holds two series, `{main_name}` and `{other}`; pick one with a quoted pattern such as '{}'",
+            main_name.replace('#', "*")
+        );
+        return Err(Error::content(origin, problem));
+    }
+    let mut scan = join(origin, main, datasets)?;
+    let strays: Vec<PathBuf> = views.into_iter().flat_map(|family| family.1).collect();
+    if let Some(first) = strays.first() {
+        scan.notes.push(format!("{} other files are ignored, such as {}", strays.len(), name(first)));
+    }
+    for (group, slot) in [(flats, &mut scan.flat), (darks, &mut scan.dark)] {
+        if !group.is_empty() {
+            let reference = join(origin, group.into_iter().flat_map(|family| family.1).collect(), datasets)?;
+            *slot = Some(reference.frames);
+            scan.files.extend(reference.files);
+        }
+    }
+    Ok(scan)
+}
+
+/// The files that a pattern such as `scan/p_*.tif` names.
+pub(crate) fn matching(pattern: &Path) -> Result<Vec<PathBuf>, Error> {
+    let options = glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
+    let paths = glob::glob_with(&pattern.to_string_lossy(), options)
+        .map_err(|error| Error::content(pattern, format!("this is no valid pattern: {error}")))?;
+    let mut files: Vec<PathBuf> = paths.flatten().filter(|path| !path.is_dir()).collect();
+    if files.iter().any(|file| is_tiff(file)) {
+        files.retain(|file| is_tiff(file));
+    }
+    Ok(files)
+}

@@ -1,0 +1,141 @@
+//! Text files: angles, view vectors, spectra and attenuation tables.
+
+mod table;
+
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use table::Table;
+
+use crate::raw::bytes_at;
+use crate::{Error, npy, units};
+
+/// A million views of twelve numbers fit.
+const MOST_BYTES: u64 = 1 << 28;
+
+/// A text file in UTF-8, UTF-16 or Windows-1252, with every line ending as `\n`.
+pub fn read_text(path: &Path) -> Result<String, Error> {
+    let bytes = bytes_at(path, 0, MOST_BYTES)?;
+    let zeros = |parity: usize| {
+        2 * bytes.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count() > bytes.len() / 2
+    };
+    let encoding = match Encoding::for_bom(&bytes) {
+        Some((encoding, _)) => encoding,
+        None if zeros(1) => UTF_16LE,
+        None if zeros(0) => UTF_16BE,
+        None if str::from_utf8(&bytes).is_ok() => UTF_8,
+        None => WINDOWS_1252,
+    };
+    let text = encoding.decode(&bytes).0;
+    if bytes.len() as u64 == MOST_BYTES || text.contains('\0') {
+        return Err(Error::content(
+            path,
+            "this is no text file, or is longer than 256 MB; save it as plain text",
+        ));
+    }
+    Ok(text.replace("\r\n", "\n").replace('\r', "\n").replace(['\u{feff}', '\u{200b}', '\u{1a}'], ""))
+}
+
+/// Reads a table from text or from a small `.npy` array.
+fn read<T: PartialEq>(path: &Path, interpret: impl Fn(&Table) -> Result<T, String>) -> Result<T, Error> {
+    if !bytes_at(path, 0, 6)?.starts_with(npy::MAGIC) {
+        return table::read(path, interpret);
+    }
+    let frames = npy::open(path)?.frames;
+    let [1, _, columns] = frames.shape() else {
+        return Err(Error::content(path, "a table has one or two axes, but this array has three"));
+    };
+    let values: Vec<f64> = frames.to_array()?.iter().map(|&value| value.into()).collect();
+    interpret(&Table { header: Vec::new(), rows: values.chunks(columns).map(Vec::from).collect() })
+        .map_err(|problem| Error::content(path, problem))
+}
+
+/// The unit that the last header line with one mentions.
+fn unit(table: &Table, convert: fn(&str) -> Option<f64>) -> Option<f64> {
+    table.header.iter().rev().find_map(|line| line.split(|c: char| !c.is_alphabetic()).find_map(convert))
+}
+
+/// Angles, one to a line, all on one line, or each after its running number; and whether a header states their
+/// unit. If it does they are converted to degrees.
+pub fn read_angles(path: &Path) -> Result<(Vec<f64>, bool), Error> {
+    read(path, |table| {
+        let rows = &table.rows;
+        let numbered = (0..).zip(rows).all(|(i, row)| row[0] == rows[0][0] + f64::from(i))
+            && [0.0, 1.0].contains(&rows[0][0]);
+        let angles: Vec<f64> = match rows[0].len() {
+            1 => rows.concat(),
+            _ if rows.len() == 1 => rows.concat(),
+            2 if numbered => rows.iter().map(|row| row[1]).collect(),
+            columns => return Err(format!("it has {columns} columns; give one angle on each line")),
+        };
+        let factor = unit(table, units::degrees);
+        Ok((angles.iter().map(|angle| angle * factor.unwrap_or(1.0)).collect(), factor.is_some()))
+    })
+}
+
+/// ASTRA's twelve numbers for each view.
+pub fn read_vectors(path: &Path) -> Result<Vec<[f64; 12]>, Error> {
+    let row = |row: &Vec<f64>| {
+        let layout = "source or ray, detector centre, column step, row step";
+        row[..]
+            .try_into()
+            .map_err(|_| format!("it has {} numbers on a line, but a view needs 12: {layout}", row.len()))
+    };
+    read(path, |table| table.rows.iter().map(row).collect())
+}
+
+/// The first column in keV. Headers mention many energies, so their unit counts only where it is MeV.
+fn energies(table: &Table) -> Vec<f64> {
+    let highest = table.rows.iter().map(|row| row[0]).fold(0.0, f64::max);
+    let factor = match unit(table, units::kiloelectronvolts) {
+        Some(factor) if factor > 1.0 && highest < 25.0 => factor,
+        _ if highest > 2000.0 => 1e-3,
+        _ => 1.0,
+    };
+    table.rows.iter().map(|row| row[0] * factor).collect()
+}
+
+/// Pairs of an energy in keV and a number of photons. Energies that go beyond 2000 are taken as eV.
+///
+/// A negative last value ends the table, as in MC-GPU, whose energies are the bins' lower edges.
+pub fn read_spectrum(path: &Path) -> Result<Vec<(f64, f64)>, Error> {
+    read(path, |table| {
+        if !(2..=3).contains(&table.rows[0].len()) {
+            return Err(format!(
+                "it has {} columns, but a spectrum has an energy and a number of photons on each line",
+                table.rows[0].len()
+            ));
+        }
+        let lines: Vec<(f64, f64)> =
+            energies(table).into_iter().zip(table.rows.iter().map(|row| row[1])).collect();
+        Ok(match lines[..] {
+            [_, .., (_, last)] if last < 0.0 => {
+                lines.windows(2).map(|pair| ((pair[0].0 + pair[1].0) / 2.0, pair[0].1)).collect()
+            }
+            _ => lines,
+        })
+    })
+}
+
+/// For each material, pairs of an energy in keV and an attenuation in 1/mm. The file has a column of energies,
+/// then one for each material.
+pub fn read_attenuation(path: &Path) -> Result<Vec<Vec<(f64, f64)>>, Error> {
+    read(path, |table| {
+        if table.rows[0].len() < 2 {
+            return Err(
+                "it has one column; give the energy in keV, then each material's attenuation in 1/mm".into(),
+            );
+        }
+        let per_cm = table
+            .header
+            .iter()
+            .any(|line| line.contains("1/cm") || line.contains("cm^-1") || line.contains("cm-1"));
+        let column = |i: usize| {
+            energies(table)
+                .into_iter()
+                .zip(table.rows.iter().map(|row| row[i] / if per_cm { 10.0 } else { 1.0 }))
+                .collect()
+        };
+        Ok((1..table.rows[0].len()).map(column).collect())
+    })
+}

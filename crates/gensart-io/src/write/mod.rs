@@ -1,0 +1,165 @@
+//! Outputs. Every format holds the values as one run of little-endian `f32`, so slabs can be written in any
+//! order, and by several processes.
+
+mod pending;
+mod tiff;
+
+use std::fs::File;
+use std::io::{Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+
+use ndarray::ArrayView3;
+pub use pending::PendingFile;
+
+use crate::scan::extension;
+use crate::{Error, mrc, npy};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Format {
+    Tiff,
+    Npy,
+    Mrc,
+    #[cfg(feature = "hdf5")]
+    Hdf5,
+}
+
+impl Format {
+    fn of(path: &Path) -> Result<Self, Error> {
+        Ok(match &*extension(path) {
+            "tif" | "tiff" => Self::Tiff,
+            "npy" => Self::Npy,
+            "mrc" | "rec" => Self::Mrc,
+            #[cfg(feature = "hdf5")]
+            "h5" | "hdf5" | "hdf" => Self::Hdf5,
+            _ => {
+                return Err(Error::Request(format!(
+                    "cannot tell the format of {}; end its name in .tif, .h5, .mrc or .npy",
+                    path.display()
+                )));
+            }
+        })
+    }
+}
+
+/// Writes an `f32` array, slab by slab, under a temporary name. The extension picks the format.
+#[derive(Debug)]
+pub struct ArrayWriter {
+    /// `None` in a process that only helps.
+    pending: Option<PendingFile>,
+    path: PathBuf,
+    shape: [usize; 3],
+    spacing: Option<f64>,
+    offset: u64,
+}
+
+impl ArrayWriter {
+    /// Checks that the extension names a format.
+    pub fn check_format(path: &Path) -> Result<(), Error> {
+        Format::of(path).map(drop)
+    }
+
+    /// Starts a volume `[z, y, x]` with voxels of `voxel_size` mm.
+    pub fn create(path: &Path, shape: [usize; 3], voxel_size: Option<f64>) -> Result<Self, Error> {
+        Self::start(path, shape, voxel_size, None)
+    }
+
+    /// Starts a scan `[view, row, column]` with pixels of `pixel_size` mm. HDF5 keeps the angles, as Data Exchange.
+    pub fn create_scan(
+        path: &Path,
+        shape: [usize; 3],
+        pixel_size: Option<f64>,
+        angles: &[f64],
+    ) -> Result<Self, Error> {
+        Self::start(path, shape, pixel_size, Some(angles))
+    }
+
+    #[cfg_attr(not(feature = "hdf5"), expect(unused_variables))]
+    fn start(
+        path: &Path,
+        shape: [usize; 3],
+        spacing: Option<f64>,
+        angles: Option<&[f64]>,
+    ) -> Result<Self, Error> {
+        let (format, pending) = (Format::of(path)?, PendingFile::create(path)?);
+        let mut writer = Self { pending: Some(pending), path: path.into(), shape, spacing, offset: 0 };
+        let (header, trailer) = match format {
+            Format::Tiff => tiff::frame(shape, spacing),
+            Format::Npy => (npy::header_for(shape), Vec::new()),
+            Format::Mrc => (mrc::header_for(shape, spacing, None), Vec::new()),
+            #[cfg(feature = "hdf5")]
+            Format::Hdf5 => {
+                writer.offset = crate::hdf5::write::create(
+                    &PendingFile::temporary_path(path),
+                    shape,
+                    spacing,
+                    angles.filter(|angles| !angles.is_empty()),
+                )?;
+                return Ok(writer);
+            }
+        };
+        writer.offset = header.len() as u64;
+        let end = writer.offset + 4 * shape.iter().product::<usize>() as u64;
+        writer.at(0, |file| file.write_all(&header).and_then(|()| file.set_len(end)))?;
+        writer.at(end, |file| file.write_all(&trailer))?;
+        Ok(writer)
+    }
+
+    /// Where the values start in the file.
+    pub fn offset(&self) -> u64 {
+        self.offset
+    }
+
+    /// Helps to write an array that another process has created, given its [`offset`](Self::offset).
+    pub fn join(path: &Path, shape: [usize; 3], offset: u64) -> Self {
+        Self { pending: None, path: path.into(), shape, spacing: None, offset }
+    }
+
+    fn at(&self, offset: u64, write: impl FnOnce(&mut File) -> std::io::Result<()>) -> Result<(), Error> {
+        let access = || {
+            let mut file = File::options().write(true).open(PendingFile::temporary_path(&self.path))?;
+            file.seek(SeekFrom::Start(offset))?;
+            write(&mut file)
+        };
+        access().map_err(Error::writing(&self.path))
+    }
+
+    /// Writes the slices from `first` on.
+    pub fn write(&self, first: usize, slices: ArrayView3<'_, f32>) -> Result<(), Error> {
+        let ([count, rows, columns], shape) = (self.shape, slices.shape());
+        if first + shape[0] > count || shape[1..] != [rows, columns] {
+            return Err(Error::Request(format!(
+                "slices of shape {shape:?} from {first} on do not fit an array of shape {:?}",
+                self.shape
+            )));
+        }
+        self.at(self.offset + 4 * (first * rows * columns) as u64, |file| {
+            slices.outer_iter().try_for_each(|slice| match slice.as_slice() {
+                Some(values) if cfg!(target_endian = "little") => {
+                    file.write_all(bytemuck::cast_slice(values))
+                }
+                _ => file.write_all(&slice.iter().flat_map(|value| value.to_le_bytes()).collect::<Vec<_>>()),
+            })
+        })
+    }
+
+    /// Records the minimum, maximum, mean and standard deviation, where the format has a place for them.
+    pub fn describe(&self, statistics: [f32; 4]) -> Result<(), Error> {
+        match Format::of(&self.path)? {
+            Format::Mrc => self
+                .at(0, |file| file.write_all(&mrc::header_for(self.shape, self.spacing, Some(statistics)))),
+            _ => Ok(()),
+        }
+    }
+
+    /// Waits until what was written is on the disk.
+    pub fn flush(&self) -> Result<(), Error> {
+        self.at(0, |file| file.sync_data())
+    }
+
+    /// The complete file, still under its temporary name.
+    pub fn finish(self) -> Result<PendingFile, Error> {
+        self.flush()?;
+        self.pending
+            .ok_or_else(|| Error::Request("only the process that created an array can finish it".into()))
+    }
+}

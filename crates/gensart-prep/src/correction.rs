@@ -1,0 +1,191 @@
+//! Flat and dark correction, bad pixels and rings.
+
+use std::ops::AddAssign;
+
+use fearless_simd::{Level, dispatch};
+use gensart_prox::{exp, ln};
+use ndarray::{Array2, ArrayView3, Axis};
+use rayon::prelude::*;
+
+use crate::Error;
+use crate::filters::{filled, median, quantile};
+
+/// What the frames hold.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Signal {
+    /// Line integrals. A flat then only tells the open-beam counts.
+    LineIntegrals,
+    /// The intensity behind the object. Without a flat it is taken as normalised.
+    Transmission,
+    /// A signal that grows with the line integral. A flat is the pixels' sensitivity.
+    Emission,
+}
+
+/// What the solver fits.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub enum Datum {
+    /// Line integrals.
+    LineIntegral,
+    /// Normalised intensities.
+    Intensity,
+    /// Counts over the open-beam counts, which become the weights. The number is the counts per unit of the frames.
+    Counts(f32),
+}
+
+/// Pixels that were left out.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[non_exhaustive]
+pub struct Faults {
+    /// NaN or infinite.
+    pub not_finite: u64,
+    /// Below the dark level, or at it where a logarithm is taken.
+    pub below_dark: u64,
+}
+
+impl AddAssign for Faults {
+    fn add_assign(&mut self, other: Self) {
+        self.not_finite += other.not_finite;
+        self.below_dark += other.below_dark;
+    }
+}
+
+/// Turns raw frames into data and weights. A pixel that is left out becomes NaN.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Correction {
+    signal: Signal,
+    datum: Datum,
+    columns: usize,
+    dark: Vec<f32>,
+    /// Flat minus dark; NaN at a dead pixel.
+    open: Vec<f32>,
+    /// Subtracted from a line integral; an intensity is divided by one plus this.
+    stripes: Vec<f32>,
+}
+
+/// A flat pixel below this share of its neighbours is dead.
+const DEAD: f32 = 0.1;
+
+/// Stripes up to this many pixels wide are removed.
+const STRIPE_WIDTH: usize = 5;
+
+/// How far each pixel lies from the run of its neighbours, absolutely or as a share of them.
+fn outstanding(row: &[f32], relative: bool) -> Vec<f32> {
+    // A median passes any slope unchanged, and stripes on it too. So take the slope out first.
+    let slopes = median(&row.windows(2).map(|pair| pair[1] - pair[0]).collect::<Vec<_>>(), STRIPE_WIDTH);
+    let (mut level, mut trend) = (row.to_vec(), 0.0);
+    for (level, slope) in level[1..].iter_mut().zip(slopes) {
+        trend += slope;
+        *level -= trend;
+    }
+    let excesses = level.iter().zip(median(&level, STRIPE_WIDTH)).map(|(level, smooth)| level - smooth);
+    let share =
+        |excess: f32, value: f32| if value > excess.max(0.0) { excess / (value - excess) } else { 0.0 };
+    excesses.zip(row).map(|(excess, &value)| if relative { share(excess, value) } else { excess }).collect()
+}
+
+impl Correction {
+    /// For frames of `[rows, columns]`, given the mean flat and the mean dark.
+    pub fn new(
+        signal: Signal,
+        datum: Datum,
+        shape: [usize; 2],
+        flat: Option<Array2<f32>>,
+        dark: Option<Array2<f32>>,
+    ) -> Result<Self, Error> {
+        let image = |name, given: Option<Array2<f32>>, default| match given {
+            Some(image) if image.shape() != shape => Err(Error::Mismatch(format!(
+                "the {name} is {:?} pixels, but the frames are {shape:?}; use those of this scan",
+                image.shape()
+            ))),
+            Some(image) => Ok(image.iter().copied().collect()),
+            None => Ok(vec![default; shape[0] * shape[1]]),
+        };
+        let has_flat = flat.is_some();
+        let (mut open, dark): (Vec<f32>, Vec<f32>) = (image("flat", flat, 1.0)?, image("dark", dark, 0.0)?);
+        if has_flat {
+            open.iter_mut()
+                .zip(&dark)
+                .for_each(|(open, dark)| *open = if (*open - dark).is_finite() { *open - dark } else { 0.0 });
+            let overall =
+                0.005 * quantile(open.iter().step_by((open.len() >> 16) | 1).copied(), 0.75).unwrap_or(0.0);
+            for row in open.chunks_mut(shape[1].max(1)) {
+                let around = median(row, 4);
+                for (open, around) in row.iter_mut().zip(around) {
+                    *open = if *open > (DEAD * around).max(overall).max(0.0) { *open } else { f32::NAN };
+                }
+            }
+        }
+        if !open.iter().any(|open| open.is_finite()) {
+            return Err(Error::Mismatch(
+                "the flat is nowhere brighter than the dark; check that they are not swapped".into(),
+            ));
+        }
+        Ok(Self { signal, datum, columns: shape[1], stripes: vec![0.0; dark.len()], dark, open })
+    }
+
+    /// The pixels that the flat shows to be dead.
+    pub fn dead_pixels(&self) -> usize {
+        self.open.iter().filter(|open| open.is_nan()).count()
+    }
+
+    /// Whether a datum is an intensity, so that its line integral is `−ln` of it.
+    pub fn gives_intensities(&self) -> bool {
+        self.datum != Datum::LineIntegral && self.signal != Signal::Emission
+    }
+
+    /// Suppresses rings. `means` is `[group, row, column]`: the corrected data's means over a few groups of
+    /// successive views. What stands out from its neighbours in most groups is taken for a pixel's miscalibration.
+    pub fn remove_stripes(&mut self, means: ArrayView3<'_, f32>) {
+        let relative = self.gives_intensities();
+        self.stripes.par_chunks_mut(self.columns).enumerate().take(means.dim().1).for_each(
+            |(row, stripes)| {
+                let rows = means.index_axis(Axis(1), row);
+                let found: Vec<Vec<f32>> = rows
+                    .rows()
+                    .into_iter()
+                    .filter_map(|row| Some(outstanding(&filled(row.iter().copied())?, relative)))
+                    .collect();
+                for (column, stripe) in stripes.iter_mut().enumerate() {
+                    *stripe =
+                        quantile(found.iter().filter_map(|row| row.get(column).copied()), 0.5).unwrap_or(0.0);
+                }
+            },
+        );
+    }
+
+    /// Corrects whole rows of one frame in place, from `first_row` on. For counts, it scales the weights.
+    pub fn apply(&self, first_row: usize, values: &mut [f32], weights: &mut [f32]) -> Faults {
+        let start = (first_row * self.columns).min(self.dark.len());
+        let (dark, open, stripes) = (&self.dark[start..], &self.open[start..], &self.stripes[start..]);
+        let mut faults = Faults::default();
+        dispatch!(Level::new(), _ => {
+            macro_rules! each {
+                (|$net:ident, $open:ident, $stripe:ident| $valid:expr, $value:expr) => {{
+                    let (mut not_finite, mut below_dark) = (0u32, 0u32);
+                    for (((value, dark), &$open), &$stripe) in values.iter_mut().zip(dark).zip(open).zip(stripes) {
+                        let $net = *value - dark;
+                        let (finite, valid) = ($net.is_finite(), $valid);
+                        not_finite += u32::from(!finite);
+                        below_dark += u32::from(finite & !valid & !$open.is_nan());
+                        *value = if finite & valid { $value } else { f32::NAN };
+                    }
+                    faults = Faults { not_finite: not_finite.into(), below_dark: below_dark.into() };
+                }};
+            }
+            match (self.signal, self.datum) {
+                (Signal::LineIntegrals, Datum::LineIntegral) => each!(|net, _open, stripe| true, net - stripe),
+                (Signal::LineIntegrals, _) => each!(|net, _open, stripe| true, exp(-net) / (1.0 + stripe)),
+                (Signal::Transmission, Datum::LineIntegral) => each!(|net, open, stripe| net > 0.0, -ln(net / open) - stripe),
+                (Signal::Transmission, _) => each!(|net, open, stripe| net >= 0.0, net / (open * (1.0 + stripe))),
+                (Signal::Emission, Datum::Counts(_)) => each!(|net, open, stripe| net >= 0.0, net / open - stripe),
+                (Signal::Emission, _) => each!(|net, open, stripe| true, net / open - stripe),
+            }
+        });
+        if let Datum::Counts(scale) = self.datum {
+            weights.iter_mut().zip(open).for_each(|(weight, open)| *weight *= scale * open);
+        }
+        faults
+    }
+}

@@ -149,7 +149,11 @@ pub(crate) fn open(origin: &Path, files: Vec<PathBuf>, datasets: &Datasets) -> R
     // Where all files are flats, or all darks, the caller has asked for just those.
     let [mut views, flats, darks, _] = match groups.iter().filter(|group| !group.is_empty()).count() {
         1 if groups[0].is_empty() => {
-            return join(origin, groups.into_iter().flatten().flat_map(|family| family.1).collect(), datasets);
+            return join(
+                origin,
+                groups.into_iter().flatten().flat_map(|family| family.1).collect(),
+                datasets,
+            );
         }
         _ => groups,
     };

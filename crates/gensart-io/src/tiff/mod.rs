@@ -95,7 +95,10 @@ pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
             Stack::new(RawArray::new(path, offset, &[count, rows, columns], first.sample)?)
         }
         (Some(count), _) => {
-            return Err(Error::damaged(path, format!("it announces {count} images, but has {}", pages.len())));
+            return Err(Error::damaged(
+                path,
+                format!("it announces {count} images, but has {}", pages.len()),
+            ));
         }
     };
     let is_image = frames.shape()[0] == 1 && shaped.is_none_or(|shape| !shape.starts_with("1,"));

@@ -1,0 +1,95 @@
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use clap::error::ErrorKind;
+use clap::{Args, CommandFactory, FromArgMatches, Parser};
+use gensart::{Settings, Simulation};
+
+/// Fast iterative tomographic reconstruction on any CPU
+#[derive(Parser)]
+#[command(name = "gensart", bin_name = "gensart", version, max_term_width = 110)]
+pub enum Command {
+    /// Simulate a damaged scan, reconstruct it, and write a picture
+    Demo {
+        /// The picture
+        #[arg(short, long, value_name = "FILE", default_value = "gensart-demo.png")]
+        output: PathBuf,
+        /// Replace an existing picture
+        #[arg(long)]
+        force: bool,
+    },
+    /// Tell what a scan holds and how it will be read
+    Info {
+        #[command(flatten)]
+        source: Source,
+    },
+    /// Write a phantom's scan in any geometry and model, and its true volume
+    Simulate {
+        /// The scan: .h5, .tif, .mrc or .npy
+        #[arg(short, long, value_name = "SCAN")]
+        output: PathBuf,
+        #[command(flatten)]
+        simulation: Simulation,
+        #[command(flatten)]
+        settings: Settings,
+    },
+    /// Reconstruct a volume, and write a preview and the settings beside it
+    Reconstruct {
+        /// The volume: .tif, .h5, .mrc or .npy
+        #[arg(short, long, value_name = "VOLUME")]
+        output: PathBuf,
+        #[command(flatten)]
+        source: Source,
+    },
+}
+
+#[derive(Args)]
+pub struct Source {
+    /// A file, a folder or a quoted pattern
+    #[arg(required_unless_present = "config")]
+    pub scan: Option<PathBuf>,
+    /// Take the settings that no flag gives from this file
+    #[arg(long, value_name = "FILE")]
+    pub config: Option<PathBuf>,
+    #[command(flatten)]
+    pub settings: Settings,
+}
+
+/// The flags that `simulate` shares with `reconstruct`, beyond the geometry and the model.
+const SIMULATED: [&str; 8] = ["angles", "radians", "size", "voxel_size", "seed", "threads", "force", "quiet"];
+
+fn parser() -> clap::Command {
+    let unused = |flag: &clap::Arg| {
+        flag.get_help_heading().is_some_and(|heading| !["Geometry", "Model"].contains(&heading))
+            && !SIMULATED.contains(&flag.get_id().as_str())
+    };
+    let signed = |flag: clap::Arg| {
+        if flag.get_action().takes_values() { flag.allow_negative_numbers(true) } else { flag }
+    };
+    Command::command()
+        .mut_subcommands(|command| command.mut_args(signed))
+        .mut_subcommand("simulate", |command| {
+            command.mut_args(|flag| if unused(&flag) { flag.hide(true) } else { flag })
+        })
+}
+
+/// The command, or the exit code once the help or the mistake has been printed.
+pub fn parse(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> Result<Command, u8> {
+    parser().try_get_matches_from(arguments).and_then(|matches| Command::from_arg_matches(&matches)).map_err(
+        |error| {
+            if matches!(error.kind(), ErrorKind::ValueValidation | ErrorKind::InvalidValue) {
+                let text = error.render().to_string();
+                let words: Vec<&str> = text
+                    .split("For more information")
+                    .take(1)
+                    .flat_map(str::split_whitespace)
+                    .skip(1)
+                    .collect();
+                crate::complain("error", &words.join(" "));
+            } else {
+                let _ = error.print();
+            }
+            if error.use_stderr() { 2 } else { 0 }
+        },
+    )
+}

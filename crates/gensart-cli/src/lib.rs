@@ -1,0 +1,143 @@
+//! The `gensart` command as a function, so that other packages can ship it.
+//!
+//! ```
+//! assert_eq!(gensart_cli::main(["gensart", "--version"]), 0);
+//! ```
+
+mod arguments;
+mod launch;
+mod progress;
+
+use std::ffi::OsString;
+use std::io::Write;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
+
+use arguments::{Command, Source};
+use gensart::{Cluster, Error, Job};
+use signal_hook::consts::{SIGINT, SIGTERM};
+
+/// Runs the command with these arguments, of which the first is its own name. Returns the exit code: 0 on
+/// success, 2 for a wrong call, and 1 for any other failure.
+pub fn main(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> u8 {
+    let command = match arguments::parse(arguments) {
+        Ok(command) => command,
+        Err(code) => return code,
+    };
+    // A format's library may panic on a damaged file, which the readers turn into an error of their own.
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !panic.location().is_some_and(|at| {
+            ["rust-hdf5", "rust-zstd", "ruzstd", "tiff-", "lz4_flex"]
+                .iter()
+                .any(|library| at.file().contains(library))
+        }) {
+            report(panic);
+        }
+    }));
+    launch::launched(|cluster| match run(command, cluster) {
+        Ok(code) => code,
+        Err(error) => {
+            complain("error", &error.to_string());
+            if matches!(error, Error::Settings(_)) { 2 } else { 1 }
+        }
+    })
+}
+
+// A closed pipe must not end a reconstruction, so failures to print are ignored.
+fn say(text: &str) {
+    let _ = std::io::stdout().write_all(text.as_bytes());
+}
+
+fn complain(kind: &str, text: &str) {
+    let _ = std::io::stderr().write_all(format!("{kind}: {text}\n").as_bytes());
+}
+
+fn job(Source { scan, config, mut settings }: Source) -> Job {
+    settings.scan = scan;
+    config.into_iter().fold(Job::new(settings), Job::config)
+}
+
+fn run(command: Command, cluster: Cluster) -> Result<u8, Error> {
+    match command {
+        Command::Reconstruct { source, output } => {
+            let quiet = source.settings.quiet;
+            return reconstruct(&job(source).output(&output).cluster(cluster), &output, quiet, cluster);
+        }
+        _ if cluster.rank() > 0 => {}
+        Command::Info { source } => say(&job(source).describe()?),
+        Command::Simulate { output, simulation, settings } => {
+            let [scan, truth, config] =
+                simulation.write(&settings, &output)?.map(|path| path.display().to_string());
+            if settings.quiet != Some(true) {
+                say(&format!(
+                    "wrote {scan} and {truth}; reconstruct it with\n  gensart reconstruct --config {config} -o volume.tif\n"
+                ));
+            }
+        }
+        Command::Demo { output, force } => {
+            let [plain, robust] = gensart::demo(&output, force)?.map(|error| 100.0 * error);
+            say("A 512 × 512 slice from 180 views, with 2 % noise and 2 % dead pixels, in two passes.\n");
+            say(&format!(
+                "Error of least squares: {plain:.0} %. Error of Student-t: {robust:.0} %.\nwrote {}\n",
+                output.display()
+            ));
+        }
+    }
+    Ok(0)
+}
+
+fn reconstruct(
+    job: &Job,
+    output: &std::path::Path,
+    quiet: Option<bool>,
+    cluster: Cluster,
+) -> Result<u8, Error> {
+    let started = Instant::now();
+    let plan = job.plan()?;
+    let speaks = cluster.rank() == 0;
+    let chatty = speaks && quiet.or(plan.settings().quiet) != Some(true);
+    if chatty {
+        say(&plan.to_string());
+    }
+    plan.warnings().iter().filter(|_| speaks).for_each(|warning| complain("warning", warning));
+
+    // The first signal asks for a stop, and a second Ctrl-C does not wait. Without handlers a signal just kills.
+    let stop = Arc::new(AtomicBool::new(false));
+    let _ = signal_hook::flag::register_conditional_shutdown(SIGINT, 1, stop.clone());
+    let _ = [SIGINT, SIGTERM].map(|signal| signal_hook::flag::register(signal, stop.clone()));
+    let mut bar = progress::Bar::new(chatty);
+    let outcome = plan.run_with(|done| {
+        bar.show(done);
+        if stop.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    })?;
+    drop(bar);
+
+    outcome.warnings.iter().filter(|_| speaks).for_each(|warning| complain("warning", warning));
+    if !outcome.finished && speaks {
+        match &plan.settings().checkpoint {
+            Some(path) => complain(
+                "stopped",
+                &format!("the progress is saved in {}; the same command resumes", path.display()),
+            ),
+            None => complain("stopped", "nothing was written; with --checkpoint a run can be resumed"),
+        }
+    } else if chatty {
+        let residual = outcome
+            .residual
+            .map_or(String::new(), |residual| format!(", residual {:.2} %", 100.0 * residual));
+        let resumed = if outcome.resumed > 0.0 {
+            format!(", resumed at {:.0} %", 100.0 * outcome.resumed)
+        } else {
+            String::new()
+        };
+        say(&format!(
+            "wrote     {} with its .png and .toml in {:.1} s{residual}{resumed}\n",
+            output.display(),
+            started.elapsed().as_secs_f64()
+        ));
+    }
+    Ok(u8::from(!outcome.finished))
+}

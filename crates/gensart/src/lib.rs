@@ -1,0 +1,52 @@
+//! Tomographic reconstruction by generalized SART, from a scan's files to a volume.
+//!
+//! A [`Job`] reads a scan, decides what its [`Settings`] leave open, and becomes a [`Plan`], which runs.
+//!
+//! ```
+//! use gensart::geom::{Orbit, Phantom, even_angles};
+//! use gensart::{Job, Settings};
+//!
+//! let geometry = Orbit::parallel(4, 64).center(33.0).geometry(&even_angles(90, 180.0))?;
+//! let scan = Phantom::shepp_logan(&geometry.default_grid()?).project(&geometry, 2);
+//!
+//! let mut settings = Settings::default();
+//! settings.angles = Some("0..180".parse()?);
+//! let plan = Job::from_frames(scan, settings).plan()?;
+//! println!("{plan}");
+//! let volume = plan.run()?.volume.expect("no output file was named");
+//! assert_eq!(volume.shape(), [4, 64, 64]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! The layers are crates of their own, and are re-exported here. The features `hdf5` and `tiff` (on by default)
+//! add those formats, and `mpi` lets processes share a job.
+
+mod cluster;
+mod demo;
+mod error;
+mod input;
+mod job;
+mod plan;
+mod run;
+pub mod settings;
+mod simulate;
+mod threads;
+
+pub use cluster::Cluster;
+#[cfg(feature = "mpi")]
+pub use cluster::Mpi;
+pub use demo::demo;
+pub use error::Error;
+pub use gensart_core as solver;
+pub use gensart_geom as geom;
+pub use gensart_io as io;
+pub use gensart_physics as physics;
+pub use gensart_prep as prep;
+pub use gensart_proj as proj;
+pub use gensart_prox as prox;
+pub use job::Job;
+pub use ndarray;
+pub use plan::Plan;
+pub use run::Outcome;
+pub use settings::Settings;
+pub use simulate::{PhantomKind, Simulation};

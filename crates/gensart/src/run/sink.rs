@@ -1,0 +1,146 @@
+//! Where finished slabs go: a file with its preview, or an array.
+
+use gensart_io::{ArrayWriter, PendingFile, Picture};
+use gensart_proj::Volume;
+use ndarray::{Array2, Array3, ArrayView3, Axis, s};
+
+use crate::{Error, Plan};
+
+enum Target {
+    Array(Array3<f32>),
+    /// With the text of the settings file.
+    File(ArrayWriter, Option<String>),
+}
+
+/// The statistics of no values.
+const NOTHING: [f64; 4] = [f64::MAX, f64::MIN, 0.0, 0.0];
+
+pub(super) struct Sink<'a> {
+    plan: &'a Plan,
+    target: Target,
+    /// The central slices across z, y and x.
+    slices: [Array2<f32>; 3],
+    /// The minimum, the maximum, the sum and the sum of squares.
+    statistics: [f64; 4],
+}
+
+impl<'a> Sink<'a> {
+    pub fn new(plan: &'a Plan) -> Result<Self, Error> {
+        let (shape @ [nz, ny, nx], cluster) = (plan.output_grid.shape(), plan.cluster);
+        let target = match &plan.destination {
+            None => Target::Array(Array3::zeros(shape)),
+            Some(destination) => {
+                let text = destination.settings_text(&plan.settings)?;
+                let in_mm = plan.settings.pixel_size.is_some() || plan.settings.vectors.is_some();
+                let create = || {
+                    ArrayWriter::create(&destination.volume, shape, in_mm.then_some(plan.grid.voxel_size()))
+                };
+                let own = (cluster.rank() == 0).then(create).transpose()?;
+                let offset = cluster.agree(own.as_ref().map_or(0.0, |writer| writer.offset() as f64));
+                Target::File(
+                    own.unwrap_or_else(|| ArrayWriter::join(&destination.volume, shape, offset as u64)),
+                    text,
+                )
+            }
+        };
+        Ok(Self {
+            plan,
+            target,
+            slices: [[ny, nx], [nz, nx], [nz, ny]].map(Array2::zeros),
+            statistics: NOTHING,
+        })
+    }
+
+    /// Takes the slab that starts at the slice `first` of the padded grid.
+    pub fn put(&mut self, first: usize, volume: &Volume) -> Result<(), Error> {
+        let (grid, [count, height, width]) = (&self.plan.output_grid, volume.shape());
+        let [nz, ny, nx] = grid.shape();
+        let [below, front, left] =
+            [0, 1, 2].map(|axis| (self.plan.grid.shape()[axis] - grid.shape()[axis]) / 2);
+        for part in super::groups(count, height * width) {
+            let kept = (first + part.start).max(below)..(first + part.end).min(below + nz);
+            if kept.is_empty() {
+                continue;
+            }
+            let mut values = volume.slices(kept.start - first..kept.end - first);
+            if left > 0 {
+                values = values.slice(s![.., front..front + ny, left..left + nx]).to_owned();
+                let outside = |(z, y, x)| !self.plan.support.contains(grid, [x, y, kept.start - below + z]);
+                values
+                    .indexed_iter_mut()
+                    .filter(|(index, _)| outside(*index))
+                    .for_each(|(_, value)| *value = 0.0);
+            }
+            self.keep(kept.start - below, values.view())?;
+        }
+        Ok(())
+    }
+
+    fn keep(&mut self, first: usize, values: ArrayView3<'_, f32>) -> Result<(), Error> {
+        let (slices, [nz, ny, nx]) = (first..first + values.dim().0, self.plan.output_grid.shape());
+        match &mut self.target {
+            Target::File(writer, _) => writer.write(first, values)?,
+            Target::Array(array) => array.slice_mut(s![slices.clone(), .., ..]).assign(&values),
+        }
+        if slices.contains(&(nz / 2)) {
+            self.slices[0].assign(&values.index_axis(Axis(0), nz / 2 - first));
+        }
+        self.slices[1].slice_mut(s![slices.clone(), ..]).assign(&values.index_axis(Axis(1), ny / 2));
+        self.slices[2].slice_mut(s![slices, ..]).assign(&values.index_axis(Axis(2), nx / 2));
+        for row in values.rows() {
+            let mut lanes = [[f32::MAX; 8], [f32::MIN; 8], [0.0; 8], [0.0; 8]];
+            for run in row.as_slice().unwrap_or_default().chunks(8) {
+                for (i, &x) in run.iter().enumerate() {
+                    (lanes[0][i], lanes[1][i], lanes[2][i], lanes[3][i]) =
+                        (lanes[0][i].min(x), lanes[1][i].max(x), lanes[2][i] + x, lanes[3][i] + x * x);
+                }
+            }
+            (0..8).for_each(|i| self.statistics = merged(self.statistics, lanes.map(|lane| lane[i].into())));
+        }
+        Ok(())
+    }
+
+    /// Gives the files their names, or returns the array.
+    pub fn finish(mut self) -> Result<Option<Array3<f32>>, Error> {
+        let (writer, text, destination) = match (self.target, &self.plan.destination) {
+            (Target::File(writer, text), Some(destination)) => (writer, text, destination),
+            (Target::Array(array), _) => return Ok(Some(array)),
+            _ => return Ok(None),
+        };
+        let cluster = self.plan.cluster;
+        if cluster.rank() > 0 {
+            writer.flush()?;
+        }
+        let mut all = vec![[0.0; 4]; cluster.size()];
+        all[cluster.rank()] = self.statistics;
+        cluster.sum(all.as_flattened_mut());
+        self.slices.iter_mut().for_each(|slice| cluster.sum(slice.as_slice_mut().unwrap_or_default()));
+        if cluster.rank() == 0 {
+            let ([min, max, sum, squares], count) =
+                (all.into_iter().fold(NOTHING, merged), self.plan.output_grid.voxels() as f64);
+            writer.describe(
+                [min, max, sum / count, (squares / count - (sum / count).powi(2)).max(0.0).sqrt()]
+                    .map(|x| x as f32),
+            )?;
+            let [nz, ny, nx] = self.plan.output_grid.shape();
+            let labels = [format!("z = {}", nz / 2), format!("y = {}", ny / 2), format!("x = {}", nx / 2)];
+            let picture = labels
+                .iter()
+                .zip(&self.slices)
+                .fold(Picture::new(), |picture, (label, slice)| picture.panel(label, slice.view()));
+            let mut files = vec![PendingFile::with_bytes(&destination.preview, &picture.to_png())?];
+            files.extend(
+                text.map(|text| PendingFile::with_bytes(&destination.settings, text.as_bytes()))
+                    .transpose()?,
+            );
+            files.push(writer.finish()?);
+            files.into_iter().try_for_each(PendingFile::commit)?;
+        }
+        cluster.any(true);
+        Ok(None)
+    }
+}
+
+fn merged(a: [f64; 4], b: [f64; 4]) -> [f64; 4] {
+    [a[0].min(b[0]), a[1].max(b[1]), a[2] + b[2], a[3] + b[3]]
+}

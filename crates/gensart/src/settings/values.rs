@@ -1,0 +1,438 @@
+//! The types of the settings. Each is read from the same text as a flag, in a file and from Python.
+
+use std::fmt;
+use std::path::PathBuf;
+use std::str::FromStr;
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use toml::Value;
+
+/// A value as it would be typed after its flag.
+fn text(value: &Value) -> String {
+    match value {
+        Value::String(text) => text.clone(),
+        Value::Array(items) => items.iter().map(text).collect::<Vec<_>>().join(","),
+        other => other.to_string(),
+    }
+}
+
+/// Reads a type through its `FromStr`, and writes it as `$value`.
+macro_rules! stored_as {
+    ($type:ty, |$this:ident| $value:expr) => {
+        impl<'de> Deserialize<'de> for $type {
+            fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                text(&Value::deserialize(deserializer)?).parse().map_err(serde::de::Error::custom)
+            }
+        }
+
+        impl Serialize for $type {
+            fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                let $this = self;
+                Value::from($value).serialize(serializer)
+            }
+        }
+    };
+}
+
+macro_rules! choice {
+    ($(#[$doc:meta])* $name:ident { $($(#[$variant_doc:meta])* $variant:ident = $text:literal,)* }) => {
+        $(#[$doc])*
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+        #[cfg_attr(feature = "clap", derive(clap::ValueEnum))]
+        #[non_exhaustive]
+        pub enum $name {
+            $($(#[$variant_doc])* #[serde(rename = $text)] #[cfg_attr(feature = "clap", value(name = $text))] $variant,)*
+        }
+
+        impl std::fmt::Display for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.write_str(match self { $(Self::$variant => $text,)* })
+            }
+        }
+    };
+}
+pub(crate) use choice;
+
+choice! {
+    /// What the frames hold.
+    Signal {
+        /// Line integrals, as after a logarithm
+        LineIntegrals = "line-integrals",
+        /// The intensity behind the object
+        Transmission = "transmission",
+        /// A signal that grows with the line integral
+        Emission = "emission",
+    }
+}
+
+choice! {
+    /// How the rotation axis lies in the frames.
+    Axis {
+        /// Along the columns
+        Vertical = "vertical",
+        /// Along the rows; the frames are transposed first
+        Horizontal = "horizontal",
+    }
+}
+
+choice! {
+    /// The detector's shape.
+    Detector {
+        /// A plane
+        Flat = "flat",
+        /// Bent around the source
+        Cylindrical = "cylindrical",
+    }
+}
+
+choice! {
+    /// The beam that vectors describe.
+    Beam {
+        /// The first vector is the ray direction
+        Parallel = "parallel",
+        /// The first vector is the source
+        Cone = "cone",
+    }
+}
+
+choice! {
+    /// The algorithm.
+    Method {
+        /// Generalized SART
+        Gensart = "gensart",
+        /// Filtered back-projection, or FDK
+        Fbp = "fbp",
+        /// Conjugate gradients, or Chambolle-Pock
+        Tikhonov = "tikhonov",
+        /// Stochastic PDHG on Tikhonov's objective
+        Spdhg = "spdhg",
+        /// Classical SART
+        Sart = "sart",
+    }
+}
+
+choice! {
+    /// The data term.
+    Fidelity {
+        /// Least squares
+        L2 = "l2",
+        /// Robust and convex
+        Huber = "huber",
+        /// Most robust
+        StudentT = "student-t",
+        /// For low counts
+        Poisson = "poisson",
+    }
+}
+
+choice! {
+    /// The order of the views.
+    Order {
+        /// 0, 90, 45, 135 degrees, and so on
+        Multilevel = "multilevel",
+        /// As in the file
+        Sequential = "sequential",
+        /// Shuffled
+        Random = "random",
+    }
+}
+
+choice! {
+    /// How the images are formed.
+    Model {
+        /// Line integrals
+        Linear = "linear",
+        /// Propagation-based phase contrast
+        Xpct = "xpct",
+        /// Beam hardening
+        Polychromatic = "polychromatic",
+    }
+}
+
+choice! {
+    /// What the detector measures.
+    Response {
+        /// The number of photons
+        Counting = "counting",
+        /// Their energy
+        Integrating = "integrating",
+    }
+}
+
+fn number(text: &str) -> Result<f64, String> {
+    text.trim()
+        .parse()
+        .ok()
+        .filter(|x: &f64| x.is_finite())
+        .ok_or_else(|| format!("`{text}` is not a finite number"))
+}
+
+/// Angles or vectors.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum Numbers {
+    /// `A..B`: equal steps, with the end left out.
+    Until(f64, f64),
+    /// `A..=B`: equal steps, ending on `B`.
+    Through(f64, f64),
+    /// The numbers themselves, separated by commas.
+    List(Vec<f64>),
+    /// A text or `.npy` file.
+    File(PathBuf),
+}
+
+impl FromStr for Numbers {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        if let Some((start, end)) =
+            text.split_once("..").filter(|(start, _)| start.trim().parse::<f64>().is_ok())
+        {
+            return Ok(match end.strip_prefix('=') {
+                Some(end) => Self::Through(number(start)?, number(end)?),
+                None => Self::Until(number(start)?, number(end)?),
+            });
+        }
+        Ok(text
+            .split(',')
+            .map(|item| item.trim().parse())
+            .collect::<Result<_, _>>()
+            .map_or_else(|_| Self::File(text.into()), Self::List))
+    }
+}
+
+stored_as!(Numbers, |numbers| match numbers {
+    Numbers::Until(start, end) => Value::from(format!("{start}..{end}")),
+    Numbers::Through(start, end) => format!("{start}..={end}").into(),
+    Numbers::List(list) => list.clone().into(),
+    Numbers::File(path) => path.display().to_string().into(),
+});
+
+/// A value for each pixel.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum Image {
+    /// The same for all.
+    Number(f64),
+    /// A file, a folder or a pattern.
+    File(PathBuf),
+}
+
+impl FromStr for Image {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        if text.parse::<f64>().is_ok() { number(text).map(Self::Number) } else { Ok(Self::File(text.into())) }
+    }
+}
+
+stored_as!(Image, |image| match image {
+    Image::Number(number) => Value::from(*number),
+    Image::File(path) => path.display().to_string().into(),
+});
+
+/// The column onto which the axis projects.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub enum Center {
+    /// Found from the data.
+    Auto,
+    /// `(columns − 1) / 2`
+    Middle,
+    /// This column, before binning. Pixel centres are whole numbers.
+    Column(f64),
+}
+
+impl FromStr for Center {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text {
+            "auto" => Ok(Self::Auto),
+            "middle" => Ok(Self::Middle),
+            _ => number(text)
+                .map(Self::Column)
+                .map_err(|_| format!("`{text}` is not auto, middle or a column")),
+        }
+    }
+}
+
+stored_as!(Center, |center| match center {
+    Center::Auto => Value::from("auto"),
+    Center::Middle => "middle".into(),
+    Center::Column(column) => (*column).into(),
+});
+
+/// A setting that can be left to the data.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Auto<T> {
+    /// Decided from the data.
+    Auto,
+    /// Given.
+    Value(T),
+}
+
+impl<T: FromStr<Err: fmt::Display>> FromStr for Auto<T> {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        if text == "auto" {
+            Ok(Self::Auto)
+        } else {
+            text.parse().map(Self::Value).map_err(|error| format!("`{text}` is not auto or a value: {error}"))
+        }
+    }
+}
+
+stored_as!(Auto<f64>, |setting| if let Auto::Value(value) = setting {
+    Value::from(*value)
+} else {
+    "auto".into()
+});
+stored_as!(Auto<Counts<2>>, |setting| if let Auto::Value(value) = setting {
+    Value::from(*value)
+} else {
+    "auto".into()
+});
+
+/// `N` whole numbers, separated by commas.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Counts<const N: usize>(pub [usize; N]);
+
+impl<const N: usize> FromStr for Counts<N> {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let counts: Option<Vec<u32>> = text.split(',').map(|count| count.trim().parse().ok()).collect();
+        let counts: Option<[u32; N]> = counts.and_then(|counts| counts.try_into().ok());
+        counts
+            .map(|counts| Self(counts.map(|count| count as usize)))
+            .ok_or_else(|| format!("`{text}` is not {N} whole numbers separated by commas"))
+    }
+}
+
+impl<const N: usize> From<Counts<N>> for Value {
+    fn from(counts: Counts<N>) -> Self {
+        counts.0.map(|count| count as i64).to_vec().into()
+    }
+}
+
+stored_as!(Counts<3>, |counts| *counts);
+
+/// Detector rows, `A..B` or `A..=B`.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Rows(pub std::ops::Range<usize>);
+
+impl FromStr for Rows {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let parse = |(start, end): (&str, &str)| {
+            let last: u32 = end.trim_start_matches('=').trim().parse().ok()?;
+            Some(start.trim().parse().ok()?..last as usize + usize::from(end.starts_with('=')))
+        };
+        let rows =
+            text.split_once("..").or(text.split_once(',')).and_then(parse).filter(|rows| !rows.is_empty());
+        rows.map(Self).ok_or_else(|| format!("`{text}` is not a range A..B of at least one row"))
+    }
+}
+
+stored_as!(Rows, |rows| format!("{:?}", rows.0));
+
+/// The voxels that may differ from zero.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Support {
+    /// The inscribed cylinder.
+    Cylinder,
+    /// The whole grid.
+    Box,
+    /// The inscribed ball.
+    Ball,
+    /// Those that are not zero in this volume.
+    File(PathBuf),
+}
+
+impl FromStr for Support {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        Ok(match text {
+            "cylinder" => Self::Cylinder,
+            "box" => Self::Box,
+            "ball" => Self::Ball,
+            _ if text.chars().all(char::is_alphabetic) && !std::path::Path::new(text).exists() => {
+                return Err(format!("`{text}` is not cylinder, box, ball or a file"));
+            }
+            _ => Self::File(text.into()),
+        })
+    }
+}
+
+stored_as!(Support, |support| match support {
+    Support::Cylinder => "cylinder".into(),
+    Support::Box => "box".into(),
+    Support::Ball => "ball".into(),
+    Support::File(path) => path.display().to_string(),
+});
+
+/// The materials of the polychromatic model.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Materials {
+    /// Built-in ones.
+    Names(Vec<String>),
+    /// A table: the energy in keV, then each material's attenuation in 1/mm.
+    File(PathBuf),
+}
+
+impl FromStr for Materials {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        Ok(if text.contains(['.', '/', '\\']) {
+            Self::File(text.into())
+        } else {
+            Self::Names(text.split(',').map(|name| name.trim().into()).collect())
+        })
+    }
+}
+
+stored_as!(Materials, |materials| match materials {
+    Materials::Names(names) => names.join(","),
+    Materials::File(path) => path.display().to_string(),
+});
+
+/// An amount of memory, such as `8G` or `200M`. The units are powers of 1024.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Bytes(pub u64);
+
+impl FromStr for Bytes {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let upper = text.trim().to_uppercase();
+        let digits = upper.trim_end_matches(char::is_alphabetic);
+        let power = ["", "K", "M", "G", "T"]
+            .iter()
+            .position(|unit| *unit == upper[digits.len()..].trim_end_matches('B').trim_end_matches('I'));
+        let bytes = power
+            .zip(number(digits).ok())
+            .map(|(power, count)| count * 1024f64.powi(power as i32))
+            .filter(|bytes| (1.0..1e18).contains(bytes));
+        bytes
+            .map(|bytes| Self(bytes as u64))
+            .ok_or_else(|| format!("`{text}` is not an amount of memory such as 8G or 500M"))
+    }
+}
+
+impl fmt::Display for Bytes {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0 as f64 / f64::from(1 << 20) {
+            megabytes @ ..1024.0 => write!(f, "{}M", megabytes.ceil()),
+            megabytes => write!(f, "{}G", (megabytes / 102.4).ceil() / 10.0),
+        }
+    }
+}
+
+stored_as!(Bytes, |bytes| bytes.0 as i64);

@@ -1,0 +1,294 @@
+//! Scans of analytic phantoms. No projector takes part, so they can judge one.
+
+use std::path::{Path, PathBuf};
+
+use gensart_geom::{Ellipsoid, Geometry, Grid, Phantom};
+use gensart_io::{ArrayWriter, PendingFile};
+use gensart_physics::{ImageFormation, Material};
+use ndarray::{Array3, Axis, Zip};
+use rand::{RngExt, SeedableRng};
+use rand_distr::{Distribution, Poisson, StandardNormal};
+
+use crate::error::{Error, wrong};
+use crate::input::{Remarks, Window};
+use crate::plan::geometry::{Trajectory, read_vectors};
+use crate::plan::physics::Physics;
+use crate::run::destination::{claim, settings_text};
+use crate::settings::{Center, Counts, Image, Numbers, Settings, Signal, choice};
+
+choice! {
+    /// The object of a simulation.
+    PhantomKind {
+        /// Random ellipsoids in a body
+        Ellipsoids = "ellipsoids",
+        /// The head of Shepp and Logan
+        SheppLogan = "shepp-logan",
+        /// A colloidal crystal
+        Crystal = "crystal",
+    }
+}
+
+/// What to simulate, beyond the geometry, the grid and the model of the [`Settings`].
+#[derive(Debug, Clone, PartialEq, Default)]
+#[cfg_attr(feature = "clap", derive(clap::Args), command(about = None, long_about = None))]
+#[non_exhaustive]
+pub struct Simulation {
+    /// The object (default: ellipsoids; a polychromatic scan shows the first material with balls of the others)
+    #[cfg_attr(feature = "clap", arg(long))]
+    pub phantom: Option<PhantomKind>,
+    /// The number of views (default: 180)
+    #[cfg_attr(feature = "clap", arg(long, value_name = "N"))]
+    pub views: Option<usize>,
+    /// The detector's size (default: as high and as wide as the volume, or 16,256)
+    #[cfg_attr(feature = "clap", arg(long, value_name = "ROWS,COLUMNS"))]
+    pub pixels: Option<Counts<2>>,
+    /// The greatest line integral, or phase shift in radians (default: 2)
+    #[cfg_attr(feature = "clap", arg(long, value_name = "X"))]
+    pub peak: Option<f64>,
+    /// Gaussian noise, as a share of the data's root mean square
+    #[cfg_attr(feature = "clap", arg(long, value_name = "SHARE"))]
+    pub noise: Option<f64>,
+    /// Photons for each pixel in the open beam; the scan then holds Poisson counts
+    #[cfg_attr(feature = "clap", arg(long, value_name = "N"))]
+    pub counts: Option<f64>,
+    /// The share of pixels that are stuck at the data's maximum
+    #[cfg_attr(feature = "clap", arg(long, value_name = "SHARE"))]
+    pub dead_pixels: Option<f64>,
+}
+
+/// Rays along each side of a pixel, and points along each side of a voxel.
+const SAMPLES: usize = 2;
+
+/// A body of the first material, and a ring of balls of each other one, as the space that each takes.
+fn material_phantoms(grid: &Grid, count: usize) -> Vec<Phantom> {
+    let [x, y, z] = grid.size().map(|n| n as f64 * grid.voxel_size() / 2.0);
+    let radius = (0.5 / count as f64).min(0.12) * x.min(y);
+    let tall = if grid.size()[2] == 1 { x } else { z };
+    let balls = |material: usize, value: f64| {
+        let turns =
+            [0.0, 0.5].map(|half| std::f64::consts::TAU * (half + material as f64 / (2 * count - 2) as f64));
+        turns.map(|turn| {
+            Ellipsoid::new(
+                [0.45 * x * turn.cos(), 0.45 * y * turn.sin(), 0.0],
+                [radius, radius, radius.min(0.4 * tall)],
+                value,
+            )
+        })
+    };
+    let body = std::iter::once(Ellipsoid::new([0.0; 3], [0.9 * x, 0.8 * y, 0.9 * tall], 1.0))
+        .chain((1..count).flat_map(|material| balls(material, -1.0)));
+    std::iter::once(Phantom::new(body.collect()))
+        .chain((1..count).map(|material| Phantom::new(balls(material, 1.0).into())))
+        .collect()
+}
+
+/// The noise-free scan: line integrals, or normalised intensities for a nonlinear model.
+fn measure(phantoms: &[Phantom], geometry: &Geometry, physics: &Physics) -> Result<Array3<f32>, Error> {
+    let mut lengths: Vec<Array3<f32>> =
+        phantoms.iter().map(|phantom| phantom.project(geometry, SAMPLES)).collect();
+    match physics {
+        Physics::Linear => Ok(lengths.remove(0)),
+        Physics::Xpct(builder, _) => {
+            let mut model = builder.clone().build()?;
+            for image in lengths[0].outer_iter_mut().filter_map(|image| image.into_slice()) {
+                model.value(&image.to_vec(), image);
+            }
+            Ok(lengths.remove(0))
+        }
+        Physics::Polychromatic(_, spectrum, materials) => {
+            let mut light = Array3::zeros(geometry.shape());
+            for &(energy, weight) in spectrum.lines() {
+                let mut depth = Array3::<f32>::zeros(geometry.shape());
+                lengths.iter().zip(materials).for_each(|(length, material)| {
+                    depth.scaled_add(material.attenuation(energy) as f32, length)
+                });
+                Zip::from(&mut light)
+                    .and(&depth)
+                    .for_each(|light, depth| *light += weight as f32 * gensart_prox::exp(-depth.max(0.0)));
+            }
+            Ok(light)
+        }
+    }
+}
+
+impl Simulation {
+    fn check(&self, physics: &Physics) -> Result<(), Error> {
+        let ranges = [
+            ("peak", self.peak, 1e-9, 1e9),
+            ("noise", self.noise, 0.0, 1e3),
+            ("counts", self.counts, 1e-3, 1e12),
+            ("dead-pixels", self.dead_pixels, 0.0, 1.0),
+        ];
+        if let Some((name, _, least, most)) = ranges
+            .into_iter()
+            .find(|(_, value, least, most)| value.is_some_and(|x| !(*least..=*most).contains(&x)))
+        {
+            return wrong(format!("--{name} must be from {least} to {most}"));
+        }
+        if matches!(physics, Physics::Polychromatic(..)) && (self.phantom.is_some() || self.peak.is_some()) {
+            return wrong(
+                "--phantom and --peak have no effect with --model polychromatic, whose materials make the object; leave them out",
+            );
+        }
+        Ok(())
+    }
+
+    /// Adds the noise and the dead pixels to exact data, which are intensities unless they are `linear`.
+    fn damage(&self, scan: &mut Array3<f32>, linear: bool, seed: u64) {
+        let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
+        if let Some(counts) = self.counts {
+            let mean = |value: f32| counts * f64::from(if linear { (-value).exp() } else { value });
+            scan.mapv_inplace(|value| {
+                Poisson::new(mean(value)).map_or(0.0, |poisson| poisson.sample(&mut rng) as f32)
+            });
+        }
+        if let Some(noise) = self.noise {
+            let sigma =
+                noise * (scan.iter().map(|&x| f64::from(x).powi(2)).sum::<f64>() / scan.len() as f64).sqrt();
+            scan.mapv_inplace(|value| value + sigma as f32 * rng.sample::<f32, _>(StandardNormal));
+        }
+        if let Some(share) = self.dead_pixels {
+            let (highest, (_, rows, columns)) = (scan.fold(f32::MIN, |a, b| a.max(*b)), scan.dim());
+            for pixel in rand::seq::index::sample(
+                &mut rng,
+                rows * columns,
+                (share * (rows * columns) as f64).round() as usize,
+            ) {
+                scan.index_axis_mut(Axis(1), pixel / columns).column_mut(pixel % columns).fill(highest);
+            }
+        }
+    }
+
+    /// The scan, the true volume, and the settings that reconstruct the one on the grid of the other.
+    pub fn run(&self, settings: &Settings) -> Result<(Array3<f32>, Array3<f32>, Settings), Error> {
+        let mut settings = settings.pruned(settings, true)?;
+        settings.check()?;
+        let listed = match (&settings.vectors, &settings.angles) {
+            (Some(vectors), _) => Some(read_vectors(vectors)?.len()),
+            (_, Some(Numbers::List(angles))) => Some(angles.len()),
+            (_, Some(Numbers::File(path))) => Some(gensart_io::read_angles(path)?.0.len()),
+            _ => None,
+        };
+        let [rows, columns] = self
+            .pixels
+            .map(|pixels| pixels.0)
+            .or(settings.size.map(|size| [size.0[2], size.0[0].max(size.0[1])]))
+            .unwrap_or([16, 256]);
+        let window = Window::whole([self.views.or(listed).unwrap_or(180), rows, columns]);
+        if !(1..=1 << 20).contains(&window.shape[0]) {
+            return wrong("--views must be from 1 to 1048576");
+        }
+        if settings.vectors.is_none() {
+            settings.angles.get_or_insert(Numbers::Until(
+                0.0,
+                if settings.source_distance.is_some() { 360.0 } else { 180.0 },
+            ));
+            match settings.center {
+                Some(Center::Auto) => {
+                    return wrong("--center auto has no effect in a simulation; give a column");
+                }
+                Some(Center::Column(_)) => {}
+                _ => settings.center = Some(Center::Column((columns as f64 - 1.0) / 2.0)),
+            }
+        }
+        let trajectory = Trajectory::new(&settings, None, window.shape[0])?.0;
+        let geometry = trajectory.geometry(&settings, &window)?;
+        let grid = trajectory.grid(&settings, &window, &geometry)?;
+        let physics = Physics::new(&mut settings, &window, &geometry, &mut Remarks::default())?;
+        self.check(&physics)?;
+        let arrays =
+            if let Physics::Polychromatic(_, _, materials) = &physics { materials.len() + 2 } else { 1 };
+        let (threads, budget) = crate::plan::memory::resources(&settings, crate::Cluster::default());
+        if 4 * (grid.voxels() + (arrays * window.shape.iter().product::<usize>()) as u64) > budget {
+            return Err(Error::Memory(
+                "the scan and the volume do not fit into memory together; lower --size, --pixels or --views"
+                    .into(),
+            ));
+        }
+
+        let seed = settings.seed.take().unwrap_or(0);
+        let (mut scan, truth) = crate::threads::pool(0..threads, threads)?.install(|| {
+            let (phantoms, values) = self.phantoms(&settings, &physics, &geometry, &grid, seed)?;
+            let mut truth = Array3::zeros(grid.shape());
+            phantoms.iter().zip(values).for_each(|(phantom, value)| {
+                truth.scaled_add(value as f32, &phantom.sample(&grid, 2 * SAMPLES))
+            });
+            Ok::<_, Error>((measure(&phantoms, &geometry, &physics)?, truth))
+        })?;
+        let linear = matches!(physics, Physics::Linear);
+        self.damage(&mut scan, linear, seed);
+        settings.flat = self.counts.map(Image::Number);
+        settings.signal =
+            Some(if linear && self.counts.is_none() { Signal::LineIntegrals } else { Signal::Transmission });
+        (settings.size, settings.voxel_size) = (Some(Counts(grid.size())), Some(grid.voxel_size()));
+        Ok((scan, truth, settings))
+    }
+
+    /// The object's parts, and the value of each.
+    fn phantoms(
+        &self,
+        settings: &Settings,
+        physics: &Physics,
+        geometry: &Geometry,
+        grid: &Grid,
+        seed: u64,
+    ) -> Result<(Vec<Phantom>, Vec<f64>), Error> {
+        if let Physics::Polychromatic(_, _, materials) = physics {
+            let value = |material: &Material| material.attenuation(settings.reference_energy.unwrap_or(1.0));
+            return Ok((material_phantoms(grid, materials.len()), materials.iter().map(value).collect()));
+        }
+        let phantom = match self.phantom.unwrap_or(PhantomKind::Ellipsoids) {
+            PhantomKind::Ellipsoids => {
+                Phantom::random_ellipsoids(grid, if grid.size()[2] == 1 { 16 } else { 40 }, seed)
+            }
+            PhantomKind::SheppLogan => Phantom::shepp_logan(grid),
+            PhantomKind::Crystal => Phantom::colloidal_crystal(grid, 9, seed),
+        };
+        let some = geometry.views().iter().step_by(geometry.views().len().div_ceil(12)).copied().collect();
+        let highest = phantom
+            .project(&Geometry::new(geometry.beam(), geometry.rows(), geometry.columns(), some)?, 1)
+            .fold(0.0, |a: f32, b| a.max(*b));
+        if highest == 0.0 {
+            return wrong("the detector sees none of the phantom; check --center, --size and the vectors");
+        }
+        Ok((vec![phantom.scaled(self.peak.unwrap_or(2.0) / f64::from(highest))], vec![1.0]))
+    }
+
+    /// Writes the scan to `path`, and beside it the true volume and the settings. Returns the three paths.
+    pub fn write(&self, settings: &Settings, path: &Path) -> Result<[PathBuf; 3], Error> {
+        ArrayWriter::check_format(path).or_else(|error| wrong(error.to_string()))?;
+        let beside = |suffix: &str| {
+            path.with_file_name(format!(
+                "{}_{suffix}",
+                path.file_stem().unwrap_or_default().to_string_lossy()
+            ))
+        };
+        let paths = [
+            path.into(),
+            beside(&format!("truth.{}", path.extension().unwrap_or_default().to_string_lossy())),
+            beside("settings.toml"),
+        ];
+        let inputs: Vec<PathBuf> = settings.clone().paths_mut().map(|input| input.clone()).collect();
+        claim(&paths.each_ref().map(PathBuf::as_path), &inputs, settings.force == Some(true))?;
+
+        let (scan, truth, mut settings) = self.run(settings)?;
+        let angles = if settings.vectors.is_none() {
+            crate::input::angles(&settings, None, scan.dim().0)?.0
+        } else {
+            Vec::new()
+        };
+        let in_mm = settings.pixel_size.is_some() || settings.vectors.is_some();
+        let writers = [
+            ArrayWriter::create_scan(&paths[0], scan.dim().into(), settings.pixel_size, &angles)?,
+            ArrayWriter::create(&paths[1], truth.dim().into(), settings.voxel_size.filter(|_| in_mm))?,
+        ];
+        (settings.scan, settings.threads) = (Some(path.into()), None);
+        let mut files = vec![PendingFile::with_bytes(&paths[2], settings_text(&settings, &[]).as_bytes())?];
+        for (writer, array) in writers.into_iter().zip([scan, truth]) {
+            writer.write(0, array.view())?;
+            files.push(writer.finish()?);
+        }
+        files.into_iter().try_for_each(PendingFile::commit)?;
+        Ok(paths)
+    }
+}

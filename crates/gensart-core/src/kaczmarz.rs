@@ -62,6 +62,7 @@ impl<'a> Kaczmarz<'a> {
             let alpha = (self.alpha)(step);
             let problem = Problem {
                 pixels,
+                step,
                 alpha: require("alpha", alpha, alpha > 0.0, "positive and finite")? + self.static_alpha,
                 projection: &images.projection,
                 norm: &images.norm,

@@ -8,7 +8,7 @@ use gensart_proj::{Projector, Volume};
 use gensart_prox::{DataTerm, L2};
 
 use crate::data::Frame;
-use crate::detector::{ClassicalSart, DetectorStep, Newton, Pointwise, Power, Sobolev};
+use crate::detector::{ClassicalSart, DetectorStep, Newton, Pointwise, Power, Sobolev, WarmUp};
 use crate::error::{Error, check_bounds, require, unsupported};
 use crate::kaczmarz::Kaczmarz;
 use crate::model::{Model, Weights};
@@ -34,6 +34,7 @@ pub struct Solver<'a> {
     formation: Option<&'a mut dyn ImageFormation>,
     polychromatic: Option<&'a Polychromatic>,
     classical: Option<f64>,
+    warm_up: usize,
     tolerance: Option<f64>,
     prior: Option<&'a dyn Prior>,
     prior_every: usize,
@@ -63,6 +64,7 @@ impl<'a> Solver<'a> {
             formation: None,
             polychromatic: None,
             classical: None,
+            warm_up: 0,
             tolerance: None,
             prior: None,
             prior_every: Self::PRIOR_EVERY,
@@ -74,6 +76,12 @@ impl<'a> Solver<'a> {
     /// The data term.
     pub fn data_term(self, term: impl DataTerm + 'a) -> Self {
         Self { term: Some(Box::new(term)), ..self }
+    }
+
+    /// Fits the first `steps` views by least squares, to the running median of their rows. To a robust term that
+    /// starts from nothing, every dense part of the object looks like an outlier; a few dozen such steps mend that.
+    pub fn warm_up(self, steps: usize) -> Self {
+        Self { warm_up: steps, ..self }
     }
 
     /// The weight `α` of each step's penalty. Larger is smoother.
@@ -244,6 +252,10 @@ impl<'a> Solver<'a> {
         let special = weighted || nonlinear || self.gamma > 0.0;
         let conflicts = [
             (
+                self.warm_up > 0 && self.term.as_ref().is_none_or(|term| term.predict(1.0) != 1.0),
+                "a warm-up is for a robust data term on line integrals",
+            ),
+            (
                 self.classical.is_some() && (special || self.power.is_some() || self.term.is_some()),
                 "classical SART has no data term, penalty or model to choose",
             ),
@@ -317,6 +329,9 @@ impl<'a> Solver<'a> {
             _ if self.gamma > 0.0 => Box::new(Sobolev::new(term, self.gamma, self.tolerance.unwrap_or(0.01))),
             _ => Box::new(Pointwise(term)),
         };
+        if self.warm_up > 0 {
+            detector = Box::new(WarmUp { steps: self.warm_up, then: detector });
+        }
         let kaczmarz = Kaczmarz {
             projector: self.projector,
             schedule: self.order.schedule(geometry, self.passes),

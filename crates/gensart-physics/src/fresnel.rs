@@ -45,6 +45,7 @@ pub struct FresnelBuilder {
     detector: [usize; 2],
     window: [Range<usize>; 2],
     beta_delta: f64,
+    continued: bool,
 }
 
 impl FresnelBuilder {
@@ -56,6 +57,12 @@ impl FresnelBuilder {
     /// The ratio `β/δ` of a homogeneous, absorbing object.
     pub fn beta_delta(self, ratio: f64) -> Self {
         Self { beta_delta: ratio, ..self }
+    }
+
+    /// Lets an object that reaches the detector's edge go on beyond it. Otherwise it ends there, and that end
+    /// casts fringes.
+    pub fn continued(self, continued: bool) -> Self {
+        Self { continued, ..self }
     }
 
     /// For oblong pixels: their height over their width.
@@ -71,8 +78,14 @@ impl FresnelBuilder {
                 self.beta_delta
             )));
         }
-        let plan =
-            |axis: usize| Propagator::new(self.numbers[axis], self.window[axis].clone(), self.detector[axis]);
+        let plan = |axis: usize| {
+            Propagator::plan(
+                self.numbers[axis],
+                self.window[axis].clone(),
+                self.detector[axis],
+                self.continued,
+            )
+        };
         let propagators = [plan(0)?, plan(1)?];
         let window = [self.window[0].len(), self.window[1].len()];
         let (kappa, rows) = (Complex32::new(self.beta_delta as f32, 1.0), propagators[0].reach().len());
@@ -108,7 +121,13 @@ fn gather(from: &[Complex32], length: usize, first: usize, mut to: Vec<&mut [Com
 impl Fresnel {
     /// For the pixel Fresnel number `number` and a detector of `[rows, columns]`.
     pub fn builder(number: f64, detector: [usize; 2]) -> FresnelBuilder {
-        FresnelBuilder { numbers: [number; 2], detector, window: detector.map(|n| 0..n), beta_delta: 0.0 }
+        FresnelBuilder {
+            numbers: [number; 2],
+            detector,
+            window: detector.map(|n| 0..n),
+            beta_delta: 0.0,
+            continued: false,
+        }
     }
 
     /// The length of the one-dimensional transforms, and how many have run, down columns and along rows.

@@ -18,6 +18,8 @@ use crate::{Error, positive};
 pub struct Propagator {
     window: Range<usize>,
     reach: Range<usize>,
+    /// The factors on the first and on the last value, which continue the line beyond the detector's edges.
+    tails: [Vec<f32>; 2],
     /// Divided by the length, which the inverse transform leaves out.
     transfer: Vec<Complex32>,
     transforms: [Arc<dyn Fft<f32>>; 2],
@@ -51,6 +53,16 @@ impl Propagator {
     /// For the pixel Fresnel number `number`, from `window` onto a detector line of `pixels`. A line of one
     /// pixel stands for an object without end, and is left as it is.
     pub fn new(number: f64, window: Range<usize>, pixels: usize) -> Result<Self, Error> {
+        Self::plan(number, window, pixels, false)
+    }
+
+    /// If `continued`, a window that ends on the detector's edge goes on beyond it with its last value.
+    pub(crate) fn plan(
+        number: f64,
+        window: Range<usize>,
+        pixels: usize,
+        continued: bool,
+    ) -> Result<Self, Error> {
         positive("the Fresnel number", number)?;
         if window.is_empty() || window.end > pixels {
             return Err(Error::Invalid(format!("the window {window:?} does not lie within {pixels} pixels")));
@@ -58,9 +70,20 @@ impl Propagator {
         // The finest detail moves 1/(2F) pixels, and its front is about 1/√F wide.
         let spread = (0.5 / number + 2.0 / number.sqrt() + 8.0).min(1e15);
         let reach = window.start.saturating_sub(spread as usize)..pixels.min(window.end + spread as usize);
-        let (before, after) = (window.end - 1 - reach.start, reach.end - 1 - window.start);
+        let tails = [window.start == 0, window.end == pixels].map(|at_edge| {
+            let length = if continued && at_edge { (spread as usize).min(pixels / 2) } else { 0 };
+            (0..length)
+                .map(|i| (PI * (1.0 - i as f64 / length as f64).min(0.5)).sin().powi(2) as f32)
+                .collect::<Vec<_>>()
+        });
+        let (before, after) =
+            (window.end + tails[1].len() - 1 - reach.start, reach.end - 1 + tails[0].len() - window.start);
         let (periodic, exact) = (before.max(after) + spread as usize + 1, before + after + 1);
-        let length = if pixels == 1 { 1 } else { fast_length(periodic.min(exact).max(reach.len())) };
+        let length = if pixels == 1 {
+            1
+        } else {
+            fast_length(periodic.min(exact).max(reach.len() + tails[0].len() + tails[1].len()))
+        };
         let transfer = if periodic <= length || pixels == 1 {
             transfer_function(number, length)
         } else {
@@ -75,7 +98,7 @@ impl Propagator {
         let single = |value: &Complex64| Complex32::new(value.re as f32, value.im as f32) / length as f32;
         let mut planner = FftPlanner::new();
         let transforms = [planner.plan_fft_forward(length), planner.plan_fft_inverse(length)];
-        Ok(Self { window, reach, transfer: transfer.iter().map(single).collect(), transforms })
+        Ok(Self { window, reach, tails, transfer: transfer.iter().map(single).collect(), transforms })
     }
 
     /// The pixels that the window's fringes reach.
@@ -116,30 +139,46 @@ impl<'p> Line<'p> {
         }
     }
 
-    fn inner(&self) -> Range<usize> {
-        self.plan.window.start - self.plan.reach.start..self.plan.window.end - self.plan.reach.start
+    /// Where some pixels of the reach lie in the line.
+    fn place(&self, pixels: &Range<usize>) -> Range<usize> {
+        let start = self.plan.tails[0].len() + pixels.start - self.plan.reach.start;
+        start..start + pixels.len()
     }
 
     /// The input of [`Line::forward`].
     pub fn window(&mut self) -> &mut [Complex32] {
-        let inner = self.inner();
-        &mut self.values[inner]
+        let place = self.place(&self.plan.window);
+        &mut self.values[place]
     }
 
     /// The input of [`Line::adjoint`].
     pub fn reach(&mut self) -> &mut [Complex32] {
-        &mut self.values[..self.plan.reach.len()]
+        let place = self.place(&self.plan.reach);
+        &mut self.values[place]
     }
 
     /// From the window to the reach.
     pub fn forward(&mut self) -> &mut [Complex32] {
-        self.filter(self.inner(), 1.0);
+        let (Range { start, end }, [before, after]) = (self.place(&self.plan.window), &self.plan.tails);
+        before
+            .iter()
+            .enumerate()
+            .for_each(|(i, factor)| self.values[start - 1 - i] = self.values[start] * factor);
+        after.iter().enumerate().for_each(|(i, factor)| self.values[end + i] = self.values[end - 1] * factor);
+        self.filter(start - before.len()..end + after.len(), 1.0);
         self.reach()
     }
 
     /// From the reach to the window.
     pub fn adjoint(&mut self) -> &mut [Complex32] {
-        self.filter(0..self.plan.reach.len(), -1.0);
+        self.filter(self.place(&self.plan.reach), -1.0);
+        let (Range { start, end }, [before, after]) = (self.place(&self.plan.window), &self.plan.tails);
+        let first: Complex32 =
+            self.values[..start].iter().rev().zip(before).map(|(value, factor)| value * factor).sum();
+        let last: Complex32 =
+            self.values[end..].iter().zip(after).map(|(value, factor)| value * factor).sum();
+        self.values[start] += first;
+        self.values[end - 1] += last;
         self.window()
     }
 

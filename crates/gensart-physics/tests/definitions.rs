@@ -61,9 +61,9 @@ proptest! {
 
     #[test]
     fn fresnel_derivative_and_adjoint(
-        size in [1..40usize, 2..70usize], margin in [0..30usize, 0..90usize], number in -4.0..0.5f64, ratio in 0.0..0.5, seed: u32,
+        size in [1..40usize, 2..70usize], margin in prop_oneof![Just([0, 0]), [0..30usize, 0..90usize]], number in -4.0..0.5f64, ratio in 0.0..0.5, seed: u32,
     ) {
-        let builder = Fresnel::builder(10f64.powf(number), [size[0] + margin[0], size[1] + margin[1]]).beta_delta(ratio);
+        let builder = Fresnel::builder(10f64.powf(number), [size[0] + margin[0], size[1] + margin[1]]).beta_delta(ratio).continued(seed % 2 == 0);
         let [rows, columns] = [0, 1].map(|i| margin[i] / 3..margin[i] / 3 + size[i]);
         check(&mut builder.window(rows, columns).build().unwrap(), seed)?;
         check(&mut BeerLambert::new(size), seed)?;
@@ -106,6 +106,13 @@ proptest! {
         let light: f64 = tube().lines().iter().map(|(e, w)| w * (-material.attenuation(*e) * depth / mu).exp()).sum();
         prop_assert!((f64::from(through(&model, mu as f32, (depth / mu) as f32).0) / -light.ln() - 1.0).abs() < 0.01);
     }
+}
+
+#[test]
+fn an_object_that_goes_on_casts_no_fringes_at_the_edge() {
+    let mut hologram = vec![0.0; 96 * 96];
+    Fresnel::builder(0.05, [96, 96]).continued(true).build().unwrap().value(&[0.7; 96 * 96], &mut hologram);
+    assert!(hologram.iter().all(|intensity| (intensity - 1.0).abs() < 0.01));
 }
 
 #[test]

@@ -30,9 +30,13 @@ pub struct Statistics {
 fn despiked(row: &[f32]) -> Vec<f32> {
     let smooth = median(row, 3);
     let scatter = quantile(row.windows(2).map(|pair| (pair[1] - pair[0]).abs()), 0.8).unwrap_or(0.0);
+    // The cusps of a thin shell are not outliers, however quiet the rest of the row.
+    let range =
+        smooth.iter().fold(f32::MIN, |a, b| a.max(*b)) - smooth.iter().fold(f32::MAX, |a, b| a.min(*b));
+    let limit = (3.0 * scatter).max(0.3 * range);
     row.iter()
         .zip(smooth)
-        .map(|(&value, smooth)| if (value - smooth).abs() > 3.0 * scatter { smooth } else { value })
+        .map(|(&value, smooth)| if (value - smooth).abs() > limit { smooth } else { value })
         .collect()
 }
 

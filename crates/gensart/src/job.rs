@@ -98,10 +98,7 @@ impl Job {
         if self.explicit.angles.is_some() {
             settings.radians = self.explicit.radians;
         }
-        let mut datasets = Datasets::default();
-        (datasets.data, datasets.keys) = (settings.data_path.clone(), settings.keys_path.clone());
-        (datasets.flat, datasets.dark, datasets.angles) =
-            (settings.flat_path.clone(), settings.dark_path.clone(), settings.angles_path.clone());
+        let datasets = settings.datasets();
         let scan = match (&self.frames, self.explicit.scan.as_ref().or(settings.scan.as_ref())) {
             (Some(_), _) if datasets != Datasets::default() => {
                 return wrong("dataset paths have no effect on an array; leave them out");

@@ -4,10 +4,12 @@
 mod newton;
 mod pointwise;
 mod sobolev;
+mod warm_up;
 
 pub(crate) use newton::Newton;
 pub(crate) use pointwise::{ClassicalSart, Pointwise, Power};
 pub(crate) use sobolev::Sobolev;
+pub(crate) use warm_up::WarmUp;
 
 use gensart_geom::{Geometry, Grid};
 use gensart_prox::DataTerm;
@@ -40,6 +42,8 @@ impl Pixels {
 /// One step's problem: minimise `a Σ w·s(p + ũ e) + α h² Σ ũ e²`, or a variant of it.
 pub(crate) struct Problem<'a> {
     pub pixels: Pixels,
+    /// The step's number, over all passes.
+    pub step: usize,
     pub alpha: f64,
     /// `p`
     pub projection: &'a [f32],

@@ -85,9 +85,14 @@ impl Index<'_> {
                 && ["theta", "angle", "rot"].iter().any(|word| name.contains(word))
                 && self.node(path).and_then(|node| node.shape()) == count
         };
-        layout.datasets.angles = self
-            .first(entry, &["sample/rotation_angle", "data/rotation_angle"])
-            .or_else(|| self.paths.iter().find(named_like_angles).cloned());
+        layout.datasets.angles =
+            self.first(entry, &["sample/rotation_angle", "data/rotation_angle"]).or_else(|| {
+                self.paths
+                    .iter()
+                    .filter(named_like_angles)
+                    .min_by_key(|path| last(parent(path)) != last(detector))
+                    .cloned()
+            });
         layout.pixel_width = vec![format!("{detector}/x_pixel_size")];
         layout.pixel_height = vec![format!("{detector}/y_pixel_size")];
         layout.detector_distance = vec![format!("{detector}/distance")];
@@ -151,8 +156,21 @@ pub(super) fn recognise(root: &Node, given: &Datasets) -> Result<Layout, Error> 
     layouts.retain(|layout| {
         layout.datasets.keys.is_some() && (data.is_some() || layout.datasets.data.is_some())
     });
+    // Diamond's files repeat the keys for every instrument of a scan, cameras or not.
+    let has_frames = |layout: &Layout| {
+        layout
+            .datasets
+            .data
+            .as_ref()
+            .and_then(|path| index.node(path)?.shape())
+            .is_some_and(|shape| shape.len() == 3)
+    };
     layouts.sort_by_key(|layout| {
-        (layout.format != "NXtomo", layout.pixel_width.iter().all(|path| !path.contains("/instrument/")))
+        (
+            !has_frames(layout),
+            layout.format != "NXtomo",
+            layout.pixel_width.iter().all(|path| !path.contains("/instrument/")),
+        )
     });
     let exchanges = index
         .paths

@@ -18,9 +18,12 @@ pub(super) struct Prediction<'a> {
     pub views: usize,
     pub passes: usize,
     pub variational: bool,
+    pub bounded: bool,
     pub gamma: f64,
     pub pixel: f64,
     pub diameter: f64,
+    /// Of a typical ray.
+    pub length: f64,
     /// For phase contrast, the Fresnel number and `β/δ`.
     pub fresnel: Option<[f64; 2]>,
 }
@@ -40,28 +43,36 @@ impl Prediction<'_> {
     /// Pairs of a frequency, in cycles per pixel, and the object's power there.
     fn signal(&self) -> Vec<(f64, f64)> {
         let (spectrum, noise) = (&self.statistics.spectrum, self.statistics.noise.powi(2));
+        let frequency = |i: usize| i as f64 / (2 * spectrum.len()) as f64;
+        let resolved = (1..spectrum.len()).filter(|&i| frequency(i) <= 0.5 * self.pixel);
+        if self.fresnel.is_some() {
+            // A hologram's rows mix all frequencies, so only their total tells the object's power.
+            let edges = |k: f64| k.hypot(self.pixel / self.diameter).powi(-3);
+            let total = (spectrum.iter().sum::<f64>() - noise * spectrum.len() as f64)
+                .max(0.01 * noise * spectrum.len() as f64);
+            let level =
+                total / (1..spectrum.len()).map(frequency).map(|k| edges(k) * self.contrast(k)).sum::<f64>();
+            return resolved.map(frequency).map(|k| (k, level * edges(k))).collect();
+        }
         // Edges give a power that falls as k⁻³. That continues it from where the noise takes over.
-        let (mut tail, mut sum) = (None, 0.0);
+        let mut tail = None;
         let power = |i: usize| {
-            let k = i as f64 / (2 * spectrum.len()) as f64;
-            let octave = &spectrum[i - i / 8..spectrum.len().min(i + i / 8 + 1)];
-            let excess = (octave.iter().sum::<f64>() / octave.len() as f64 - noise).max(0.0);
-            sum = if tail.is_none() { excess * k.powi(3) } else { sum };
-            tail = tail.or((excess < noise && i >= 3).then_some(sum));
-            (k, tail.map_or(excess, |tail| tail / k.powi(3)) / self.contrast(k))
+            let (k, around) = (frequency(i), &spectrum[i - i / 8..spectrum.len().min(i + i / 8 + 1)]);
+            let excess = (around.iter().sum::<f64>() / around.len() as f64 - noise).max(0.0);
+            tail = tail.or((excess < noise && i >= 3).then_some(excess * k.powi(3)));
+            (k, tail.map_or(excess, |tail| tail / k.powi(3)))
         };
-        (1..spectrum.len()).map(power).filter(|(k, _)| k / self.pixel <= 0.5).collect()
+        resolved.map(power).collect()
     }
 
     fn error(&self, signal: &[(f64, f64)], alpha: f64) -> f64 {
-        let length = 0.85 * self.diameter;
         let noise = self.noise_factor * self.statistics.noise.powi(2) * PI / 4.0 * self.diameter
             / (self.statistics.profile.len() as f64 * self.pixel);
 
         let at = |&(k, power): &(f64, f64)| {
             let (cycles, contrast) = (k / self.pixel, self.contrast(k));
             let seen = self.views as f64 / (PI * cycles * self.diameter);
-            let (visits, gain) = (seen.max(1.0), length * contrast);
+            let (visits, gain) = (seen.max(1.0), self.length * contrast);
             let penalty =
                 alpha * (1.0 - self.gamma + self.gamma * (2.0 * (PI * k).sin() / self.pixel).powi(2));
             let blur = (sinc(k) * sinc(cycles)).powi(2);
@@ -73,8 +84,10 @@ impl Prediction<'_> {
                     (omega / (2.0 - omega)).max(1.0 / visits),
                 ),
             };
-            k * seen.min(1.0)
-                * (power * (1.0 - recovered).powi(2) + noise * recovered * recovered * share / contrast)
+            // The model takes a voxel's mean for its value throughout, so an exact fit is a little too sharp. A lower
+            // bound cuts off half of that overshoot.
+            let missed = sinc(cycles).powi(if self.bounded { 1 } else { 2 }) - recovered;
+            k * seen.min(1.0) * (power * missed * missed + noise * recovered * recovered * share / contrast)
                 / blur
         };
         signal.iter().map(at).sum()
@@ -84,7 +97,7 @@ impl Prediction<'_> {
     pub fn best(&self) -> f64 {
         let signal = self.signal();
         // Below this, what the model does not explain leaves the mark of the last views.
-        let least = 0.03 * self.diameter;
+        let least = if self.fresnel.is_some() { 0.25 + 0.003 * self.length } else { 0.03 * self.length };
         let tried = (0..80).map(|i| least * 1.2f64.powi(i)).map(|alpha| (alpha, self.error(&signal, alpha)));
         tried.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(least, |best| best.0)
     }

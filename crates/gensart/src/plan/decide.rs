@@ -79,7 +79,7 @@ pub(super) fn center(
 /// What a sample of the data shows.
 pub(super) struct Evidence {
     sample: Sample,
-    pub statistics: Statistics,
+    statistics: Statistics,
     /// The geometric and the harmonic mean of the data term's curvature, which for plain least squares is 1.
     curvature: [f64; 2],
 }
@@ -183,12 +183,9 @@ impl Evidence {
             let Some(dark) = (0..=last).position(|i| lit(level(i))) else { return 0.0 };
             let offset = (sides[side] - dark as f64) * width;
             let radius = source.map_or(offset, |source| offset / (offset / source).hypot(1.0));
-            // A disc with this shadow at the edge would reach so far.
-            if dark > 0 {
-                radius
-            } else {
-                radius * (1.05 / (1.0 - (level(0) / peak).powi(2)).max(0.0).sqrt()).min(1.75)
-            }
+            // A disc with this shadow at the edge would reach so far. The solution fades outwards, so it needs more.
+            let beyond = 1.0 / (1.0 - (level(0) / peak).powi(2)).max(0.0).sqrt() - 1.0;
+            if dark > 0 { radius } else { radius * (1.04 + 1.7 * beyond).min(2.0) }
         };
         let longer = usize::from(sides[1] > sides[0]);
         let radius =
@@ -218,7 +215,7 @@ impl Evidence {
 
     /// The paper's 20 % of the data's spread, but well above the noise.
     pub fn nu(&self) -> f64 {
-        rounded((0.2 * self.statistics.spread).max(2.0 * self.statistics.noise).max(1e-12))
+        rounded((0.2 * self.statistics.spread).max(4.0 * self.statistics.noise).max(1e-12))
     }
 
     /// A typical value of the volume, from the size and the width of its shadow.
@@ -230,6 +227,11 @@ impl Evidence {
         )
     }
 
+    /// The share of the data that no volume can explain, outliers included.
+    pub fn noise_share(&self) -> f64 {
+        Statistics::of(self.sample.values.view(), false).map_or(0.0, |all| all.noise / all.size)
+    }
+
     /// The data term's typical weight.
     pub fn weight(&self) -> f64 {
         self.curvature[0]
@@ -239,24 +241,41 @@ impl Evidence {
         if let Some(Auto::Value(alpha)) = settings.alpha {
             return alpha;
         }
-        let diameter = (grid.size()[0] + grid.size()[1]) as f64 / 2.0;
-        let bounded = settings.min.is_some_and(|min| min >= 0.0);
+        let ([nx, ny, _], rays) = (grid.size().map(|n| n as f64), geometry.directions());
+        let diameter = nx.max(ny);
+        let chord = rays
+            .iter()
+            .map(|ray| 1.0 / (ray[0] / nx).hypot(ray[1] / ny).hypot(ray[2] / diameter))
+            .sum::<f64>()
+            / rays.len() as f64;
+        let lit_rows = grid.size()[2] as f64 * grid.voxel_size()
+            / (geometry.rows() as f64 * geometry.pixel_at_axis()[1]);
+        let lit_rows = if geometry.rows() == 1 { 1.0 } else { lit_rows };
         let prediction = Prediction {
             statistics: &self.statistics,
-            noise_factor: self.curvature[1] / self.curvature[0] * if bounded { 0.7 } else { 1.0 },
+            noise_factor: self.curvature[1] / self.curvature[0] * lit_rows.min(1.0),
             views: geometry.views().len(),
             passes: settings.passes.unwrap_or(2),
             variational: settings.is_variational(),
+            bounded: settings.min.is_some_and(|min| min >= 0.0),
             gamma: settings.gamma.unwrap_or(0.0),
             pixel: geometry.pixel_at_axis()[0] / grid.voxel_size(),
             diameter,
+            length: 0.85 * chord,
             fresnel: if let Physics::Xpct(_, number) = physics {
                 Some([*number, settings.beta_delta.unwrap_or(0.0)])
             } else {
                 None
             },
         };
-        let mut alpha = prediction.best();
+        // A robust term pulls less than least squares while sharp edges still leave residuals beyond nu.
+        let noise = self.statistics.noise / settings.nu.unwrap_or(1.0);
+        let pull = match settings.fidelity {
+            Some(Fidelity::Huber) => (5.0 * noise).clamp(0.5, 1.0),
+            Some(Fidelity::StudentT) => (3.0 * noise).clamp(0.2, 0.75),
+            _ => 1.0,
+        };
+        let mut alpha = prediction.best() * pull;
         if let Some(r) = settings.power {
             // Match the penalties' slopes at the change that a residual of twice the noise makes.
             alpha *= 2.0 / r

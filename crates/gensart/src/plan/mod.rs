@@ -306,7 +306,7 @@ impl Plan {
                 .then(|| taper(trajectory.sides(&settings, &window), geometry.columns())),
             typical_value: cluster.agree(evidence.typical_value(&geometry)),
             typical_weight: cluster.agree(decide::rounded(evidence.weight())),
-            noise_share: evidence.statistics.noise / evidence.statistics.size,
+            noise_share: evidence.noise_share(),
             settings,
             scan_summary,
             remarks,

@@ -69,7 +69,9 @@ impl Physics {
                 1.0 / (number * geometry.columns() as f64)
             ));
         }
-        let builder = Fresnel::builder(number, [geometry.rows(), geometry.columns()]).aspect(window.aspect);
+        let builder = Fresnel::builder(number, [geometry.rows(), geometry.columns()])
+            .aspect(window.aspect)
+            .continued(true);
         Ok(Self::Xpct(builder.beta_delta(*settings.beta_delta.get_or_insert(0.0)), number))
     }
 

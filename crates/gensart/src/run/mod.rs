@@ -202,7 +202,7 @@ impl Plan {
     /// A warning if the residual is well beyond the noise. A first pass starts from nothing, and tells nothing.
     fn doubt(&self, residual: f64) -> Option<String> {
         let explained = 0.035 + 1.6 * self.noise_share;
-        (residual > explained && self.settings.passes > Some(1)).then(|| {
+        (residual > explained && self.settings.passes > Some(1) && self.geometry.views().len() >= 8).then(|| {
             format!(
                 "the volume misses the data by {:.1} %, but their noise is {:.1} %; unless alpha is very large the geometry does not fit, so check --center, --angles, --axis and the distances",
                 100.0 * residual,

@@ -15,6 +15,9 @@ use crate::plan::physics::{Physics, shadow};
 use crate::settings::{Auto, Fidelity, Method, Order, Signal};
 use crate::{Error, Plan};
 
+/// Enough to find an object's dense parts, and too few to draw a ring.
+const WARM_UP_STEPS: usize = 48;
+
 pub(super) type Observer<'a> = &'a mut (dyn FnMut(&Progress<'_>) -> ControlFlow<()> + Send);
 
 /// The data, where to resume, and whom to tell.
@@ -205,6 +208,9 @@ impl Plan {
         let mut solver = Solver::new(projector).passes(passes).order(order).bounds(min, max);
         solver = solver.alpha_schedule(move |step| first * ratio.powf(step as f64 / (steps - 1) as f64));
         solver = with(solver, self.term()?, Solver::data_term);
+        if settings.is_robust() && settings.initial.is_none() && settings.power.is_none() {
+            solver = solver.warm_up((self.geometry.views().len() / 4).min(WARM_UP_STEPS));
+        }
         solver = with(solver, settings.gamma, Solver::gamma);
         solver = with(solver, settings.power, Solver::power);
         solver = with(solver, settings.tolerance, Solver::tolerance);

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use gensart_io::Datasets;
 use toml::{Table, Value};
 
 use super::{Image, Materials, Numbers, Settings, Support};
@@ -83,6 +84,15 @@ impl Settings {
         let mut table = others.to_table();
         table.extend(self.to_table());
         Self::from_table(table)
+    }
+
+    /// The paths within an HDF5 file.
+    pub fn datasets(&self) -> Datasets {
+        let mut datasets = Datasets::default();
+        (datasets.data, datasets.keys) = (self.data_path.clone(), self.keys_path.clone());
+        (datasets.flat, datasets.dark, datasets.angles) =
+            (self.flat_path.clone(), self.dark_path.clone(), self.angles_path.clone());
+        datasets
     }
 
     /// The inputs that the settings name.

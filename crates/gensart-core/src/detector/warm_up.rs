@@ -1,0 +1,52 @@
+//! The first steps of a robust run: least squares on data from which narrow outliers are filtered.
+
+use gensart_prox::L2;
+use rayon::prelude::*;
+
+use super::{DetectorStep, Pointwise, Problem};
+use crate::Misfit;
+
+/// Outliers up to this many pixels wide are removed.
+const RADIUS: usize = 4;
+
+pub(crate) struct WarmUp<'a> {
+    pub steps: usize,
+    pub then: Box<dyn DetectorStep + 'a>,
+}
+
+/// The running median of a row, mirrored at its ends. Sorting whole shifted rows against each other vectorises.
+fn median(row: &[f32], out: &mut [f32]) {
+    let last = row.len() - 1;
+    let mirrored: Vec<f32> = (0..row.len() + 2 * RADIUS)
+        .map(|i| row[last.saturating_sub(i.abs_diff(RADIUS).abs_diff(last))])
+        .collect();
+    let mut ranks: Vec<Vec<f32>> = mirrored.windows(row.len()).map(Vec::from).collect();
+    for rank in 0..=RADIUS {
+        let (least, others) = ranks.split_at_mut(rank + 1);
+        for other in others {
+            least[rank]
+                .iter_mut()
+                .zip(other)
+                .for_each(|(a, b)| (*a, *b) = if *a < *b { (*a, *b) } else { (*b, *a) });
+        }
+    }
+    out.copy_from_slice(&ranks[RADIUS]);
+}
+
+impl DetectorStep for WarmUp<'_> {
+    fn solve(&mut self, problem: &Problem<'_>, increment: &mut [f32]) -> Misfit {
+        if problem.step >= self.steps {
+            return self.then.solve(problem, increment);
+        }
+        // A pixel that is left out stands in with what the volume predicts.
+        let inputs = problem.data.iter().zip(problem.projection).zip(problem.weights);
+        let known: Vec<f32> =
+            inputs.map(|((datum, p), weight)| if *weight > 0.0 { *datum } else { *p }).collect();
+        let (mut data, columns) = (vec![0.0; known.len()], problem.pixels.columns);
+        data.par_chunks_mut(columns)
+            .zip(known.par_chunks(columns))
+            .with_min_len(16)
+            .for_each(|(out, row)| median(row, out));
+        Pointwise(&L2).solve(&Problem { data: &data, ..*problem }, increment)
+    }
+}

@@ -1,0 +1,23 @@
+"""Fast iterative tomographic reconstruction on any CPU.
+
+Scans are indexed ``[view, row, column]`` and volumes ``[z, y, x]``. Angles are in degrees and lengths in mm.
+
+>>> volume = gensart.reconstruct("scan.h5", fidelity="huber")
+"""
+
+from ._geometry import Geometry, Phantom, Projector
+from ._native import VERSION as __version__
+from ._scans import Scan, find_center, read_scan, reconstruct
+from ._settings import Settings
+
+__all__ = [
+    "Geometry",
+    "Phantom",
+    "Projector",
+    "Scan",
+    "Settings",
+    "__version__",
+    "find_center",
+    "read_scan",
+    "reconstruct",
+]

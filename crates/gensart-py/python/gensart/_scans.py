@@ -1,0 +1,149 @@
+"""Reading and reconstructing whole scans."""
+
+import os
+import tomllib
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, Unpack, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _native
+from ._arrays import Array, Floats
+from ._settings import Path, Settings, Values, split
+
+Callback = Callable[[float], bool | None]
+
+
+def source(scan: Values) -> str | Array:
+    return os.fsdecode(scan) if isinstance(scan, str | os.PathLike) else Array(scan, "the scan")
+
+
+@overload
+def reconstruct(
+    scan: Values | None = None,
+    *,
+    config: Path | None = None,
+    output: None = None,
+    callback: Callback | None = None,
+    return_settings: Literal[False] = False,
+    **settings: Unpack[Settings],
+) -> Floats: ...
+
+
+@overload
+def reconstruct(
+    scan: Values | None = None,
+    *,
+    config: Path | None = None,
+    output: None = None,
+    callback: Callback | None = None,
+    return_settings: Literal[True],
+    **settings: Unpack[Settings],
+) -> tuple[Floats, dict[str, Any]]: ...
+
+
+@overload
+def reconstruct(
+    scan: Values | None = None,
+    *,
+    config: Path | None = None,
+    output: Path,
+    callback: Callback | None = None,
+    return_settings: bool = False,
+    **settings: Unpack[Settings],
+) -> tuple[None, dict[str, Any]] | None: ...
+
+
+def reconstruct(
+    scan: Values | None = None,
+    *,
+    config: Path | None = None,
+    output: Path | None = None,
+    callback: Callback | None = None,
+    return_settings: bool = False,
+    **settings: Unpack[Settings],
+) -> object:
+    """Reconstruct a volume, and return it as a float32 array ``[z, y, x]``.
+
+    Parameters
+    ----------
+    scan
+        A path, or an array ``[view, row, column]`` or ``[view, column]`` of any real type. A contiguous
+        float32 array is not copied, and must not change during the call.
+    config
+        A settings file, which supplies what the keywords leave open.
+    output
+        A file to write the volume to, as the command line does. The volume is then returned as ``None``,
+        and may be larger than memory.
+    callback
+        Called with the share of the work that is done, from 0 to 1. If it returns ``False`` the run stops,
+        and the volume so far is returned.
+    return_settings
+        Also return every setting as it was resolved, such as ``center`` and ``alpha``.
+    **settings
+        The flags of ``gensart reconstruct``, with underscores: ``angles``, ``center``, ``fidelity``, …
+
+    Raises
+    ------
+    TypeError, ValueError, OSError, MemoryError
+        With the cause and the remedy. What merely looks wrong gives a ``UserWarning``.
+    """
+
+    def report(done: float) -> bool:
+        answer = callback(done) if callback else None
+        return answer is None or bool(answer)
+
+    def warn(message: str) -> None:
+        warnings.warn(message, stacklevel=3)
+
+    frames = None if scan is None else source(scan)
+    volume, text = _native.reconstruct(frames, *split(settings), config, output, report, warn)
+    if not return_settings:
+        return volume
+    given: dict[str, object] = dict(settings)
+    resolved = {name.replace("-", "_"): value for name, value in tomllib.loads(text).items()}
+    del resolved["version"]
+    resolved.pop("scan", None)
+    return volume, {name: given[name] if value == f"<{name} array>" else value for name, value in resolved.items()}
+
+
+def find_center(scan: Values, angles: Values | None = None, **settings: Any) -> float:
+    """Return the column onto which the rotation axis projects; pixel centres are whole numbers.
+
+    The scan and the settings are those of `reconstruct`. It is a ``ValueError`` if the data cannot tell.
+    """
+    return _native.find_center(source(scan), *split({"angles": angles, **settings}))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scan:
+    """What a file holds, uncorrected. Angles are in degrees, lengths in mm and the energy in keV."""
+
+    data: Floats
+    flat: Floats | None
+    dark: Floats | None
+    angles: NDArray[np.float64] | None
+    pixel_size: float | None
+    source_distance: float | None
+    detector_distance: float | None
+    energy: float | None
+
+
+def read_scan(
+    path: Path,
+    *,
+    data_path: str | None = None,
+    flat_path: str | None = None,
+    dark_path: str | None = None,
+    angles_path: str | None = None,
+    keys_path: str | None = None,
+) -> Scan:
+    """Read a file, a folder or a pattern into memory. The keywords are paths within an HDF5 file."""
+    paths = dict(data=data_path, flat=flat_path, dark=dark_path, angles=angles_path, keys=keys_path)
+    fields = _native.read_scan(path, {f"{name}_path": value for name, value in paths.items() if value})
+    if fields.pop("is_image"):
+        fields["data"] = fields["data"][0]
+    return Scan(**fields)

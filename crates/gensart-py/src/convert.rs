@@ -1,0 +1,81 @@
+//! Arrays, settings and errors, between Python and Rust.
+
+use gensart::io::{Frames, Region, Scan, Stack};
+use gensart::ndarray::ArrayView3;
+use gensart::{Error, Settings};
+use pyo3::exceptions::{PyFileExistsError, PyFileNotFoundError, PyMemoryError, PyTypeError, PyValueError};
+use pyo3::prelude::*;
+use pyo3::types::{PyBool, PyDict};
+use toml::{Table, Value};
+
+pub fn raise(error: impl Into<Error>) -> PyErr {
+    let error = error.into();
+    let message = error.to_string();
+    match error {
+        Error::Settings(_) if message.starts_with("there is no setting") => {
+            PyTypeError::new_err(message.replace('-', "_"))
+        }
+        Error::File(gensart::io::Error::System { cause, .. }) => {
+            std::io::Error::new(cause.kind(), message).into()
+        }
+        Error::File(gensart::io::Error::MissingLink { .. }) => PyFileNotFoundError::new_err(message),
+        Error::Exists(_) => PyFileExistsError::new_err(message),
+        Error::Memory(_) => PyMemoryError::new_err(message),
+        _ => PyValueError::new_err(message),
+    }
+}
+
+/// The memory of a contiguous `float32` array, which can be read without the interpreter's lock.
+#[derive(FromPyObject)]
+pub struct Array {
+    memory: pyo3_bytes::PyBytes,
+    shape: [usize; 3],
+    is_image: bool,
+}
+
+impl Array {
+    pub fn view(&self) -> Result<ArrayView3<'_, f32>, gensart::io::Error> {
+        let values = bytemuck::try_cast_slice(self.memory.as_slice()).ok();
+        let view = values.and_then(|values| ArrayView3::from_shape(self.shape, values).ok());
+        view.ok_or_else(|| gensart::io::Error::Request("the array's memory does not fit its shape".into()))
+    }
+
+    pub fn into_scan(self) -> Scan {
+        let is_image = self.is_image;
+        let mut scan = Scan::from_frames(Stack::new(self));
+        scan.is_image = is_image;
+        scan
+    }
+}
+
+impl Frames for Array {
+    fn shape(&self) -> [usize; 3] {
+        self.shape
+    }
+
+    fn read(&self, region: &Region, out: &mut [f32]) -> Result<(), gensart::io::Error> {
+        Frames::read(&self.view()?, region, out)
+    }
+}
+
+fn value(object: &Bound<'_, PyAny>) -> PyResult<Value> {
+    Ok(if object.is_instance_of::<PyBool>() {
+        object.extract::<bool>()?.into()
+    } else if let Ok(number) = object.extract::<i64>() {
+        number.into()
+    } else if let Ok(number) = object.extract::<f64>() {
+        number.into()
+    } else if let Ok(text) = object.extract::<String>() {
+        text.into()
+    } else {
+        Value::Array(object.try_iter()?.map(|item| value(&item?)).collect::<PyResult<_>>()?)
+    })
+}
+
+pub fn settings(keywords: &Bound<'_, PyDict>) -> PyResult<Settings> {
+    let table: Table = keywords
+        .iter()
+        .map(|(name, object)| Ok((name.extract()?, value(&object)?)))
+        .collect::<PyResult<_>>()?;
+    Settings::from_toml(&table.to_string()).map_err(raise)
+}

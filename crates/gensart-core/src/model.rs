@@ -56,14 +56,13 @@ const RUN: usize = 256;
 impl VoxelMap for Model<'_> {
     fn update(&self, offset: usize, values: &mut [f32], channels: &[f32]) {
         let (first, second) = channels.split_at(values.len());
+        if let Self::Polychromatic(model) = self {
+            return model.recompose(values, [first, second]);
+        }
         let mut copy = [0.0; RUN];
         for (values, at) in values.chunks_mut(RUN).zip((0..).step_by(RUN)) {
             let (copy, first) = (&mut copy[..values.len()], &first[at..][..values.len()]);
-            if let Self::Polychromatic(model) = self {
-                copy.copy_from_slice(values);
-                model.recompose([copy, first, &second[at..]], values);
-                continue;
-            }
+
             copy.copy_from_slice(first);
             if let Self::Weighted(weights) = self {
                 weights.blend(offset + at, weights.pull[0], values);

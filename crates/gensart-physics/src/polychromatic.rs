@@ -4,10 +4,10 @@
 //! `φ(f) Φ(E) + θ(f) Θ(E)`: a photoelectric part with `Φ = (E₀/E)³`, and a Compton part with `Θ` the ratio of
 //! Klein–Nishina cross sections. The curves `φ` and `θ` pass through the origin and through each material.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 use gensart_prox::{exp, ln};
 
-use crate::spline::Spline;
+use crate::spline::Splines;
 use crate::{Error, Material, Spectrum, positive};
 
 /// Energies are merged into at most this many bands, of equal ratio.
@@ -21,7 +21,7 @@ const N: usize = 16;
 pub struct Polychromatic {
     /// Weight, `Φ` and `Θ` of each band.
     bands: Vec<[f32; 3]>,
-    curves: [Spline; 2],
+    curves: Splines,
 }
 
 /// The total Klein–Nishina cross section, up to a constant.
@@ -46,29 +46,28 @@ fn fit(material: &Material, spectrum: &Spectrum, basis: impl Fn(f64) -> [f64; 2]
         .map(|x| x / determinant)
 }
 
-/// Calls `work` on runs of `N` values, compiled for this processor's vectors. The last run is padded.
+/// Calls `work` on runs of `N` values. The last run is padded.
 #[inline(always)]
 fn in_runs<const I: usize, const O: usize>(
     inputs: [&[f32]; I],
     mut outputs: [&mut [f32]; O],
-    work: impl Fn(&[[f32; N]; I]) -> [[f32; N]; O],
+    work: impl Fn([&[f32; N]; I]) -> [[f32; N]; O],
 ) {
     let length = inputs.iter().map(|x| x.len()).chain(outputs.iter().map(|x| x.len())).min().unwrap_or(0);
-    dispatch!(Level::new(), _ => {
-        let mut run = [[0.0; N]; I];
-        for start in (0..length / N).map(|i| i * N) {
-            for (run, input) in run.iter_mut().zip(inputs) {
-                run.copy_from_slice(&input[start..start + N]);
-            }
-            for (output, result) in outputs.iter_mut().zip(&work(&run)) {
-                output[start..start + N].copy_from_slice(result);
-            }
+    let mut run = [&[0.0; N]; I];
+    for index in 0..length / N {
+        for i in 0..I {
+            run[i] = &inputs[i].as_chunks().0[index];
         }
-    });
+        let results = work(run);
+        for i in 0..O {
+            outputs[i].as_chunks_mut().0[index] = results[i];
+        }
+    }
     let rest = length / N * N..length;
     if !rest.is_empty() {
         let run = inputs.map(|input| std::array::from_fn(|i| input[(rest.start + i).min(length - 1)]));
-        for (output, result) in outputs.iter_mut().zip(&work(&run)) {
+        for (output, result) in outputs.iter_mut().zip(&work(run.each_ref())) {
             output[rest.clone()].copy_from_slice(&result[..rest.len()]);
         }
     }
@@ -107,8 +106,7 @@ impl Polychromatic {
                 pair[0].2, pair[1].2
             )));
         }
-        let curves = [0, 1]
-            .map(|i| Spline::new(&points.iter().map(|point| (point.0, point.1[i])).collect::<Vec<_>>()));
+        let curves = Splines::new(&points.iter().map(|point| (point.0, point.1)).collect::<Vec<_>>());
 
         let lines = spectrum.lines();
         let span = (lines[lines.len() - 1].0 / lines[0].0).ln() * 1.001;
@@ -123,44 +121,45 @@ impl Polychromatic {
 
     /// Writes `φ(f)`, `θ(f)` and `φ′(f)²` for each value `f`.
     pub fn decompose(&self, values: &[f32], out: [&mut [f32]; 3]) {
-        in_runs(
-            [values],
-            out,
-            #[inline(always)]
-            |[f]| {
-                let ([phi, mut slope], [theta, _]) = (self.curves[0].evaluate(f), self.curves[1].evaluate(f));
-                slope.iter_mut().for_each(|slope| *slope *= *slope);
-                [phi, theta, slope]
-            },
-        );
+        dispatch!(Level::new(), simd => in_runs([values], out, #[inline(always)] |[f]| {
+            let [[phi, slope], [theta, _]] = self.curves.evaluate(simd, f32x16::load_array_ref(simd, f));
+            [*phi, *theta, *(slope * slope)]
+        }));
     }
 
-    /// Writes `f + φ′(f)·a + θ′(f)·b`, given `[f, a, b]`: a step along the adjoint of [`Self::decompose`].
-    pub fn recompose(&self, inputs: [&[f32]; 3], out: &mut [f32]) {
-        in_runs(
-            inputs,
-            [out],
-            #[inline(always)]
-            |[f, a, b]| {
-                let ([_, phi], [_, theta], mut sum) =
-                    (self.curves[0].evaluate(f), self.curves[1].evaluate(f), *f);
-                for i in 0..N {
-                    sum[i] += phi[i] * a[i] + theta[i] * b[i];
-                }
-                [sum]
-            },
-        );
+    /// Given `[a, b]`, adds `φ′(f)·a + θ′(f)·b` to each value `f`: a step along the adjoint of [`Self::decompose`].
+    pub fn recompose(&self, values: &mut [f32], [a, b]: [&[f32]; 2]) {
+        dispatch!(Level::new(), simd => {
+            let (mut rest, whole) = ([[0.0; N]; 3], values.len().min(a.len()).min(b.len()) / N * N);
+            for (rest, all) in rest.iter_mut().zip([&*values, a, b]) {
+                rest.iter_mut().zip(&all[whole..]).for_each(|(to, from)| *to = *from);
+            }
+            let (runs, tail) = values.split_at_mut(whole);
+            for ((f, a), b) in runs.as_chunks_mut().0.iter_mut().zip(a.as_chunks().0).zip(b.as_chunks().0) {
+                self.stepped(simd, [f, a, b]).store_array(f);
+            }
+            if !tail.is_empty() {
+                tail.iter_mut().zip(*self.stepped(simd, rest.each_ref())).for_each(|(to, from)| *to = from);
+            }
+        });
+    }
+
+    #[inline(always)]
+    fn stepped<S: Simd>(&self, simd: S, [f, a, b]: [&[f32; N]; 3]) -> f32x16<S> {
+        let f = f32x16::load_array_ref(simd, f);
+        let [[_, phi], [_, theta]] = self.curves.evaluate(simd, f);
+        phi.mul_add(f32x16::load_array_ref(simd, a), theta.mul_add(f32x16::load_array_ref(simd, b), f))
     }
 
     /// The largest `|θ′|`.
     pub fn steepest_compton(&self) -> f32 {
-        self.curves[1].steepest
+        self.curves.steepest[1]
     }
 
     /// From the projections of `φ(f)` and `θ(f)`, writes the apparent line integral `−ln G` and its derivatives
     /// by the two. `G` is the normalised intensity.
     pub fn attenuate(&self, projections: [&[f32]; 2], out: [&mut [f32]; 3]) {
-        in_runs(
+        dispatch!(Level::new(), _ => in_runs(
             projections,
             out,
             #[inline(always)]
@@ -182,6 +181,6 @@ impl Polychromatic {
                 }
                 [light, by_photo, by_compton]
             },
-        );
+        ));
     }
 }

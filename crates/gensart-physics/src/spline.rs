@@ -1,58 +1,84 @@
-//! A C¹ curve through the origin and some points, made to be evaluated without branches.
+//! Two C¹ curves through the origin and some points, made to be evaluated together and without branches.
+
+use fearless_simd::{f32x16, prelude::*};
 
 /// Straight up to the first point, a monotone cubic between points, and straight beyond the last.
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Spline {
-    first_slope: f32,
-    /// Each piece's start, its length, and the coefficients of `s²` and `s³` in the distance `s` from its start.
-    pieces: Vec<[f32; 4]>,
-    /// The largest magnitude of the slope.
-    pub steepest: f32,
+pub(crate) struct Splines {
+    /// The first and the last point's place, each with the curves' slopes there.
+    ends: [(f32, [f32; 2]); 2],
+    pieces: Vec<Piece>,
+    /// The largest magnitude of each curve's slope.
+    pub steepest: [f32; 2],
 }
 
-impl Spline {
-    /// There is at least one point, and their first coordinates are positive and rising.
-    pub fn new(points: &[(f64, f64)]) -> Self {
-        let first = points[0].1 / points[0].0;
-        let secants: Vec<f64> =
-            points.windows(2).map(|pair| (pair[1].1 - pair[0].1) / (pair[1].0 - pair[0].0)).collect();
+#[derive(Debug, Clone, Copy, PartialEq)]
+struct Piece {
+    start: f32,
+    length: f32,
+    /// For each curve, in the distance `s` from the start: its gain's coefficients of `s`, `s²` and `s³`, then
+    /// those of `s` and `s²` in its slope's gain.
+    terms: [[f32; 5]; 2],
+}
+
+impl Splines {
+    /// There is at least one point, and their places are positive and rising.
+    pub fn new(points: &[(f64, [f64; 2])]) -> Self {
+        let last = points.len() - 1;
+        let secant = |i: usize, curve: usize| {
+            (points[i + 1].1[curve] - points[i].1[curve]) / (points[i + 1].0 - points[i].0)
+        };
         // Mixtures of the first material and air lie on the first line, so that one stays exactly straight.
-        let slope = |i: usize| match (i.checked_sub(1).map(|i| secants[i]), secants.get(i)) {
-            (None, _) => first,
-            (Some(before), None) => before,
-            (Some(before), Some(after)) if before * after > 0.0 => 2.0 * before * after / (before + after),
+        let slope = |i: usize, curve: usize| match i {
+            0 => points[0].1[curve] / points[0].0,
+            _ if i == last => secant(i - 1, curve),
+            _ if secant(i - 1, curve) * secant(i, curve) > 0.0 => {
+                2.0 / (secant(i - 1, curve).recip() + secant(i, curve).recip())
+            }
             _ => 0.0,
         };
-        let (mut pieces, mut steepest) = (Vec::new(), first.abs());
-        for (i, secant) in secants.iter().enumerate() {
-            let (length, start, end) = (points[i + 1].0 - points[i].0, slope(i), slope(i + 1));
-            let (square, cube) = (3.0 * secant - 2.0 * start - end, start + end - 2.0 * secant);
-            pieces.push([points[i].0, length, square / length, cube / (length * length)].map(|x| x as f32));
-            let slopes = (0..=16)
-                .map(|k| f64::from(k) / 16.0)
-                .map(|s| (start + s * (2.0 * square + 3.0 * s * cube)).abs());
-            steepest = slopes.fold(steepest, f64::max);
-        }
-        Self { first_slope: first as f32, pieces, steepest: steepest as f32 }
+        let mut steepest = [0, 1].map(|curve| slope(0, curve).abs());
+        let piece = |i: usize| {
+            let length = points[i + 1].0 - points[i].0;
+            let terms = [0, 1].map(|curve| {
+                let (start, end, secant) = (slope(i, curve), slope(i + 1, curve), secant(i, curve));
+                let (square, cube) = (
+                    (3.0 * secant - 2.0 * start - end) / length,
+                    (start + end - 2.0 * secant) / (length * length),
+                );
+                let slopes = (0..=16)
+                    .map(|k| length * f64::from(k) / 16.0)
+                    .map(|s| (start + s * (2.0 * square + 3.0 * s * cube)).abs());
+                steepest[curve] = slopes.fold(steepest[curve], f64::max);
+                [start, square, cube, 2.0 * square, 3.0 * cube].map(|x| x as f32)
+            });
+            Piece { start: points[i].0 as f32, length: length as f32, terms }
+        };
+        let pieces = (0..last).map(piece).collect();
+        let ends = [0, last].map(|i| (points[i].0 as f32, [0, 1].map(|curve| slope(i, curve) as f32)));
+        Self { ends, pieces, steepest: steepest.map(|x| x as f32) }
     }
 
-    /// The values and the slopes at `x`. Each piece adds its bend, which continues straight past its end.
+    /// Each curve's values and slopes at `x`. Every piece adds what it gains up to there.
     #[inline(always)]
-    pub fn evaluate<const N: usize>(&self, x: &[f32; N]) -> [[f32; N]; 2] {
-        let (mut values, mut slopes) = ([0.0; N], [self.first_slope; N]);
-        for i in 0..N {
-            values[i] = self.first_slope * x[i];
+    pub fn evaluate<S: Simd>(&self, simd: S, x: f32x16<S>) -> [[f32x16<S>; 2]; 2] {
+        let [(low, first), (high, last)] = self.ends;
+        let (below, above) = (x.min(low), x.max(high) - high);
+        let mut a = [above.mul_add(last[0], below * first[0]), f32x16::splat(simd, first[0])];
+        let mut b = [above.mul_add(last[1], below * first[1]), f32x16::splat(simd, first[1])];
+        for piece in &self.pieces {
+            let s = (x - piece.start).max(0.0).min(piece.length);
+            (a, b) = (gained(a, s, piece.terms[0]), gained(b, s, piece.terms[1]));
         }
-        for &[start, length, square, cube] in &self.pieces {
-            for i in 0..N {
-                let beyond = x[i] - start;
-                let s = if beyond > 0.0 { beyond } else { 0.0 };
-                let s = if s < length { s } else { length };
-                let bend = s * (2.0 * square + 3.0 * cube * s);
-                slopes[i] += bend;
-                values[i] += s * s * (square + cube * s) + bend * (beyond - s);
-            }
-        }
-        [values, slopes]
+        [a, b]
     }
+}
+
+#[inline(always)]
+fn gained<S: Simd>(
+    [value, slope]: [f32x16<S>; 2],
+    s: f32x16<S>,
+    [b, c, d, c2, d3]: [f32; 5],
+) -> [f32x16<S>; 2] {
+    [s.mul_add(d, c).mul_add(s, b).mul_add(s, value), s.mul_add(d3, c2).mul_add(s, slope)]
 }

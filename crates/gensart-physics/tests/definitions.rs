@@ -46,7 +46,8 @@ fn through(model: &Polychromatic, f: f32, length: f32) -> (f32, f32) {
     let [mut phi, mut theta, mut square, mut p, mut a, mut b, mut sum] = [[0.0]; 7];
     model.decompose(&[f], [&mut phi, &mut theta, &mut square]);
     model.attenuate([&[phi[0] * length], &[theta[0] * length]], [&mut p, &mut a, &mut b]);
-    model.recompose([&[f], &a, &b], &mut sum);
+    sum[0] = f;
+    model.recompose(&mut sum, [&a, &b]);
     (p[0], (sum[0] - f) * length)
 }
 

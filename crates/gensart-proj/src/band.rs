@@ -73,6 +73,8 @@ impl Band {
                 Limits { mask: &mask[chunk.offset..][..length], full: chunk.full, bounds: work.bounds };
             let masked = Limits { bounds: UNBOUNDED, ..limits };
             let offset = (self.blocks.start + chunk.offset) * LANES;
+            // Through a map the kernels work on scratch, beyond which there is nothing to fetch.
+            let swept = &Chunk { ahead: if work.map.is_some() { 0 } else { chunk.ahead }, ..*chunk };
 
             if let (&[(back, image)], &[forward], None, None) =
                 (&work.back[..], &work.forward[..], work.map, work.support)
@@ -90,7 +92,7 @@ impl Band {
                 apart(
                     simd,
                     #[inline(always)]
-                    || kernel.back(simd, target, chunk, image, onto, limits),
+                    || kernel.back(simd, target, swept, image, onto, limits),
                 );
             }
             if let Some(map) = work.map {
@@ -119,7 +121,7 @@ impl Band {
                 apart(
                     simd,
                     #[inline(always)]
-                    || kernel.forward(simd, target, chunk, source, sums),
+                    || kernel.forward(simd, target, swept, source, sums),
                 );
             }
             if let Some(target) = work.support {

@@ -28,7 +28,7 @@ pub(super) fn frame([slices, rows, columns]: [usize; 3], spacing: Option<f64>) -
     let (word, address) = if big { (8, LONG8) } else { (4, LONG) };
     let calibration = spacing.map(resolution);
     let mut description = format!("ImageJ=1.11a\nimages={slices}\nslices={slices}\n");
-    description.extend(calibration.map(|(unit, size, _)| format!("unit={unit}\nspacing={size}\n")));
+    description.extend(calibration.map(|(unit, size, _)| format!("unit={unit}\nspacing={}\n", size as f32)));
     description.push('\0');
 
     let directory = |slice: usize, at: u64, next: Option<u64>| {

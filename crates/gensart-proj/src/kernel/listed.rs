@@ -69,6 +69,19 @@ pub(crate) trait Lister: Default {
     const ONE_ROW: bool;
 
     fn list<S: Simd>(&mut self, simd: S, to: Target, chunk: &Chunk, list: &mut List);
+
+    /// [`Kernel::fused`], for views that need no list.
+    #[inline(always)]
+    fn fused<S: Simd>(
+        _simd: S,
+        _to: [Target; 2],
+        _chunk: &Chunk,
+        _images: (&[Block], &mut [Block]),
+        _values: &mut [Block],
+        _limits: Limits,
+    ) -> bool {
+        false
+    }
 }
 
 #[derive(Default)]
@@ -147,6 +160,19 @@ pub(super) fn row_length(to: Target) -> i32 {
 impl<L: Lister> Kernel for Listed<L> {
     fn new(_: &Plan, _: usize) -> Self {
         Self::default()
+    }
+
+    #[inline(always)]
+    fn fused<S: Simd>(
+        &mut self,
+        simd: S,
+        to: [Target; 2],
+        chunk: &Chunk,
+        images: (&[Block], &mut [Block]),
+        values: &mut [Block],
+        limits: Limits,
+    ) -> bool {
+        L::fused(simd, to, chunk, images, values, limits)
     }
 
     #[inline(always)]

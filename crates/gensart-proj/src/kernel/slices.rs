@@ -9,7 +9,7 @@ use crate::layout::Chunk;
 use crate::plan::Plan;
 use crate::simd::{Block, LANES, prefetch};
 
-pub(crate) struct Slices(Columns);
+pub(crate) struct Slices(Columns, Option<((usize, usize), Pairs)>);
 
 /// Whether no voxel touches more than two columns, as on the default grid.
 #[inline(always)]
@@ -101,9 +101,21 @@ fn paired_for<S: Simd, const FORWARD: bool>(
     }
 }
 
+impl Slices {
+    /// A sweep with several images of a view finds the pairs once.
+    #[inline(always)]
+    fn pairs<S: Simd>(&mut self, simd: S, to: Target, chunk: &Chunk) -> &Pairs {
+        let key = (std::ptr::from_ref(to.view).addr(), chunk.offset);
+        if self.1.as_ref().is_none_or(|known| known.0 != key) {
+            self.1 = Some((key, Pairs::new(simd, to, chunk)));
+        }
+        &self.1.get_or_insert_with(|| (key, Pairs::new(simd, to, chunk))).1
+    }
+}
+
 impl Kernel for Slices {
     fn new(_: &Plan, _: usize) -> Self {
-        Self(Columns::default())
+        Self(Columns::default(), None)
     }
 
     #[inline(always)]
@@ -150,7 +162,7 @@ impl Kernel for Slices {
     fn forward<S: Simd>(&mut self, simd: S, to: Target, chunk: &Chunk, values: &[Block], sums: &mut [Block]) {
         let stride = to.stride;
         if two_taps(to) && stride == 1 {
-            let pairs = Pairs::new(simd, to, chunk);
+            let pairs = self.pairs(simd, to, chunk);
             for (lane, value) in values.iter().enumerate().take(LANES) {
                 prefetch(simd, value, chunk.ahead);
                 let (near, far) = sums[pairs.span(lane, 1)].split_at_mut(1);

@@ -255,7 +255,8 @@ impl Evidence {
             statistics: &self.statistics,
             noise_factor: self.curvature[1] / self.curvature[0] * lit_rows.min(1.0),
             views: geometry.views().len(),
-            passes: settings.passes.unwrap_or(2),
+            // Total variation holds the noise down however long the run.
+            passes: if settings.tv.is_some_and(|tv| tv > 0.0) { 1 } else { settings.passes.unwrap_or(2) },
             variational: settings.is_variational(),
             bounded: settings.min.is_some_and(|min| min >= 0.0),
             gamma: settings.gamma.unwrap_or(0.0),

@@ -133,7 +133,9 @@ impl Trajectory {
     /// The grid of the output.
     pub fn grid(&self, settings: &Settings, window: &Window, geometry: &Geometry) -> Result<Grid, Error> {
         let natural = geometry.default_grid()?;
-        let voxel = settings.voxel_size.unwrap_or(natural.voxel_size());
+        // Without the rounding of a mean over the views.
+        let voxel =
+            settings.voxel_size.unwrap_or(format!("{:.11e}", natural.voxel_size()).parse().unwrap_or(1.0));
         if let Some(size) = settings.size {
             return Ok(Grid::new(size.0, voxel)?);
         }

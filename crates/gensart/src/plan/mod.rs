@@ -141,7 +141,7 @@ fn support(job: &Job, settings: &Settings, grid: &Grid) -> Result<Support, Error
 }
 
 /// Fills in the defaults that do not depend on the data.
-fn fill_defaults(settings: &mut Settings) {
+fn fill_defaults(settings: &mut Settings, views: usize) {
     let method = *settings.method.get_or_insert(Method::Gensart);
     settings.model = Some(settings.the_model());
     settings.support.get_or_insert(settings::Support::Cylinder);
@@ -153,7 +153,9 @@ fn fill_defaults(settings: &mut Settings) {
     settings.seed =
         settings.seed.or((method == Method::Spdhg || settings.order == Some(Order::Random)).then_some(0));
     let interlaced = settings.tv.is_some() && settings.takes_views_in_turn();
-    settings.tv_every = settings.tv_every.or(interlaced.then_some(gensart_core::Solver::PRIOR_EVERY));
+    // With few views, steps that are far apart would be too coarse.
+    let every = if views < 48 { views.div_ceil(8) } else { gensart_core::Solver::PRIOR_EVERY };
+    settings.tv_every = settings.tv_every.or(interlaced.then_some(every));
 }
 
 /// Reads all data once, and reports what is left out. Returns their hash.
@@ -197,7 +199,7 @@ impl Plan {
             return wrong("a job that processes share needs an output file");
         }
         let outline = Outline::new(job, &mut input)?;
-        fill_defaults(&mut input.settings);
+        fill_defaults(&mut input.settings, input.window.shape[0]);
         let destination = job.output.as_ref().map(|path| Destination::new(job, path, &input)).transpose()?;
         let (threads, budget) = memory::resources(&input.settings, job.cluster);
         threads::pool(0..threads, threads)?

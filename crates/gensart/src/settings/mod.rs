@@ -158,10 +158,10 @@ pub struct Settings {
     /// How strongly, on alpha's scale
     #[cfg_attr(feature = "clap", arg(long, help_heading = "Method", value_name = "X"))]
     pub reference_alpha: Option<f64>,
-    /// The weight of total variation, on any scale of data; start from 0.02 with 20 passes
+    /// The weight of total variation, on any scale of data; start from 0.05 with 20 passes
     #[cfg_attr(feature = "clap", arg(long, help_heading = "Method", value_name = "X"))]
     pub tv: Option<f64>,
-    /// The most views between two TV steps (default: 16)
+    /// The most views between two TV steps (default: 16, or an eighth of fewer than 48 views)
     #[cfg_attr(feature = "clap", arg(long, help_heading = "Method", value_name = "VIEWS"))]
     pub tv_every: Option<usize>,
     /// Passes over the views (default: 2; for tikhonov and spdhg at most 200)

@@ -1,0 +1,96 @@
+"""Times gensart, as a whole process, beside other CPU toolboxes. Run it with nothing else running.
+
+    python benches/peers/compare.py [parallel] [cone] [options] [accuracy]
+
+Rates are in G voxel-views per second. ASTRA has one thread, so its rate is multiplied by our number of threads.
+"""
+
+import sys
+from itertools import islice
+
+from harness import FOLDER, THREADS, Case, relative_error
+from peers import Passes, astra_sart, rtk_sart, svmbir_default
+
+AUTO = "--center auto"
+
+
+def cone_flags(width: int) -> str:
+    return f"--source-distance {3 * width} --detector-distance {1.5 * width} --pixel-size 1.5"
+
+
+def report(name: str, work: float, seconds: float, peer: str, peer_rate: float) -> None:
+    rate = work / seconds / 1e9
+    print(f"{name:44}{seconds:7.2f} s {rate:6.2f} G/s   {peer} {peer_rate:.4f} G/s   ratio {rate / peer_rate:.1f}")
+
+
+def astra_rate(case: Case, distances: tuple[float, float] | None = None) -> float:
+    scan = case.load()
+    times = [0.0, *(seconds for seconds, _ in islice(astra_sart(scan[:, scan.shape[1] // 2], distances), 3))]
+    return THREADS * 512**2 * 360 / min(b - a for a, b in zip(times, times[1:], strict=False)) / 1e9
+
+
+def parallel() -> None:
+    for name, slices, flags, distances in [
+        ("parallel 512² × 64", 64, "", None),
+        ("parallel 512²", 1, "", None),
+        ("fan 512²", 1, cone_flags(512), (1536.0, 768.0)),
+    ]:
+        case = Case.simulate("slices", f"--size 512,512,{slices} --views 360 --noise 0.01 {flags}")
+        work, seconds = 512**2 * slices * 360 * 4, case.seconds(f"--passes 4 {AUTO}")
+        report(f"{name}, 360 views, 4 passes", work, seconds, f"ASTRA × {THREADS}", astra_rate(case, distances))
+
+
+def cone() -> None:
+    case = Case.simulate("cone", f"--size 256,256,256 --views 180 --noise 0.01 {cone_flags(256)}")
+    work, seconds = 256**3 * 360, case.seconds(AUTO)
+    # RTK's time is proportional to the views, and a fifth of them take half a minute.
+    rtk = 256**3 * 36 / next(rtk_sart(case.load()[::5].copy(), (768.0, 384.0)))[0] / 1e9
+    report("cone 256³, 180 views, 2 passes", work, seconds, "RTK", rtk)
+    report("the same on one thread", work, case.seconds(AUTO, repeats=2, threads=1), "RTK", rtk)
+    case = Case.simulate("cone", f"--size 256,256,256 --views 180 --noise 0.01 --tilt 20 {cone_flags(256)}")
+    report("the same tilted by 20°: general path", work, case.seconds(repeats=1), "RTK", rtk)
+    case = Case.simulate("cone", f"--size 512,512,512 --views 180 --noise 0.01 {cone_flags(512)}")
+    report("cone 512³, 180 views, 2 passes", 8 * work, case.seconds(AUTO, repeats=1), "RTK", rtk)
+
+
+def options() -> None:
+    """What each data term, penalty and model costs, as a multiple of least squares."""
+    (FOLDER / "spectrum.txt").write_text("".join(f"{kev} {(kev - 19) * (101 - kev)}\n" for kev in range(20, 101)))
+    polychromatic = "--model polychromatic --spectrum spectrum.txt --materials water,ptfe,aluminium"
+    for name, flags in [("parallel", "--pixel-size 0.2"), ("cone", cone_flags(512))]:
+        case = Case.simulate("options", f"--size 512,512,64 --views 360 --counts 10000 {flags}")
+        for option in [*(f"--fidelity {term}" for term in ("huber", "student-t", "poisson")), "--gamma 0.8", "--tv 0.05", polychromatic]:
+            pairs = [(case.seconds(option, repeats=1), case.seconds(repeats=1)) for _ in range(2)]
+            print(f"{name:10}{option[:24]:26}{min(pair[0] for pair in pairs) / min(pair[1] for pair in pairs):5.2f}")
+
+
+def accuracy() -> None:
+    """The time to come within a tenth of the error that a peer reaches at best."""
+
+    def race(name: str, case: Case, peer: str, runs: list[Passes], share: float = 1.0) -> None:
+        truth = case.load("_truth")
+        points = [(share * seconds, relative_error(volume, truth)) for run in runs for seconds, volume in islice(run, 6)]
+        goal = 1.1 * min(error for _, error in points)
+        theirs = min(seconds for seconds, error in points if error <= goal)
+        ours = ((passes, case.seconds(f"--passes {passes} {AUTO}"), case.error()) for passes in (1, 2, 3, 4, 6))
+        passes, seconds, error = next(point for point in ours if point[2] <= goal or point[0] == 6)
+        print(f"{name}: error {goal:.3f} takes {peer} {theirs:.2f} s; {passes} passes give {error:.3f} in {seconds:.2f} s")
+
+    case = Case.simulate("race", "--size 512,512,1 --views 360 --noise 0.02")
+    runs = [astra_sart(case.load()[:, 0], relaxation=relaxation) for relaxation in (0.05, 0.1, 0.2, 0.4)]
+    race("parallel 512²", case, f"ASTRA × {THREADS}", runs, 1 / THREADS)
+    case = Case.simulate("race", f"--size 96,96,96 --views 120 --noise 0.02 {cone_flags(96)}")
+    race("cone 96³", case, "RTK", [rtk_sart(case.load(), (288.0, 144.0))])
+
+    case = Case.simulate("race", "--size 256,256,16 --views 90 --noise 0.02")
+    seconds, volume = svmbir_default(case.load())
+    print(f"parallel 256² × 16: svmbir gives {relative_error(volume, case.load('_truth')):.3f} in {seconds:.2f} s")
+    for flags in ("--min 0", "--min 0 --tv 0.05 --passes 20"):
+        seconds = case.seconds(flags)
+        print(f"    gensart {flags} gives {case.error():.3f} in {seconds:.2f} s")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (parallel, cone, options, accuracy)}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

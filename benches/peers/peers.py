@@ -1,0 +1,75 @@
+"""The peers' CPU algorithms, on scans in our conventions. Each yields its time and its volume after every pass."""
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+from harness import FOLDER, THREADS, Floats
+
+Passes = Iterator[tuple[float, Floats]]
+
+
+def astra_sart(sinogram: Floats, distances: tuple[float, float] | None = None, relaxation: float = 1.0) -> Passes:
+    """One slice, on one thread. A fan has a full turn and voxels of size 1, a parallel beam half a turn."""
+    import astra
+
+    views, width = sinogram.shape
+    grid = astra.create_vol_geom(width, width)
+    if distances:
+        pixel = 1 + distances[1] / distances[0]
+        geometry = astra.create_proj_geom("fanflat", pixel, width, np.arange(views) * 2 * np.pi / views, *distances)
+    else:
+        geometry = astra.create_proj_geom("parallel", 1.0, width, np.arange(views) * np.pi / views)
+    # The line kernels are ASTRA's fastest.
+    settings = astra.astra_dict("SART")
+    settings["ProjectorId"] = astra.create_projector("line_fanflat" if distances else "line", geometry, grid)
+    settings["ProjectionDataId"] = astra.data2d.create("-sino", geometry, sinogram)
+    settings["ReconstructionDataId"] = volume = astra.data2d.create("-vol", grid)
+    settings["option"] = {"ProjectionOrder": "random", "Relaxation": relaxation}
+    algorithm, seconds = astra.algorithm.create(settings), 0.0
+    while True:
+        start = time.perf_counter()
+        astra.algorithm.run(algorithm, views)
+        seconds += time.perf_counter() - start
+        yield seconds, astra.data2d.get(volume)[None, ::-1]
+
+
+def rtk_sart(scan: Floats, distances: tuple[float, float]) -> Passes:
+    """A cube of voxels of size 1, from a full turn."""
+    import itk
+
+    itk.MultiThreaderBase.SetGlobalDefaultNumberOfThreads(THREADS)
+    (views, rows, width), pixel = scan.shape, 1 + distances[1] / distances[0]
+    geometry = itk.RTK.ThreeDCircularProjectionGeometry.New()
+    for view in range(views):
+        geometry.AddProjection(distances[0], sum(distances), 360 * view / views)
+    frames = itk.image_from_array(scan)
+    frames.SetSpacing([pixel, pixel, 1])
+    frames.SetOrigin([-pixel * (width - 1) / 2, -pixel * (rows - 1) / 2, 0])
+    volume = itk.image_from_array(np.zeros((width, rows, width), np.float32))
+    volume.SetOrigin([-(width - 1) / 2, -(rows - 1) / 2, -(width - 1) / 2])
+    seconds = 0.0
+    while True:
+        sart = itk.RTK.SARTConeBeamReconstructionFilter[type(volume), type(volume)].New()
+        sart.SetInput(0, volume)
+        sart.SetInput(1, frames)
+        sart.SetGeometry(geometry)
+        sart.SetNumberOfIterations(1)
+        start = time.perf_counter()
+        sart.Update()
+        seconds += time.perf_counter() - start
+        volume = itk.image_duplicator(sart.GetOutput())
+        # RTK turns about its y axis, and its z points to the source.
+        yield seconds, itk.array_from_image(volume).swapaxes(0, 1)[:, ::-1]
+
+
+def svmbir_default(scan: Floats) -> tuple[float, Floats]:
+    """With its own defaults, from half a turn. The time leaves out its system matrix, which it keeps on disk."""
+    import svmbir
+
+    angles = -np.arange(len(scan)) * np.pi / len(scan) - np.pi / 2
+    options = dict(num_threads=THREADS, verbose=0, svmbir_lib_path=str(FOLDER / "svmbir"))
+    svmbir.recon(scan, angles, max_iterations=1, **options)
+    start = time.perf_counter()
+    volume = svmbir.recon(scan, angles, **options)
+    return time.perf_counter() - start, volume

@@ -20,7 +20,7 @@ fn main() -> Result {
     let plain = sweep.map(|settings| reconstruct(&settings)).collect::<Result<Vec<_>>>()?;
     let plain =
         plain.into_iter().min_by(|a, b| error(a, &truth).total_cmp(&error(b, &truth))).unwrap_or_default();
-    let tv = reconstruct("min = 0\ntv = 0.05\npasses = 40")?;
+    let tv = reconstruct("min = 0\ntv = 0.05\npasses = 100")?;
 
     let picture = show(picture_of(&truth), "FBP", &reconstruct("method = 'fbp'")?, &truth);
     save(&show(show(picture, "best without TV", &plain, &truth), "TV", &tv, &truth), "sparse_view_tv")?;

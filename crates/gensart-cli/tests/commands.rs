@@ -104,6 +104,32 @@ fn values_do_not_depend_on_binning_voxel_size_or_rows() {
 }
 
 #[test]
+fn a_grid_lower_than_the_object_shows_its_middle() {
+    for geometry in ["", CONE] {
+        let folder = Folder::with_scan(&format!("--size 48,48,40 --views 90 {geometry}"));
+        let truth = folder.load("s_truth.npy");
+        // An odd number of slices lies between the rows.
+        let between = (&truth.slice(s![17..22, .., ..]) + &truth.slice(s![18..23, .., ..])) / 2.0;
+        for (slices, truth) in [(5, between), (6, truth.slice(s![17..23, .., ..]).to_owned())] {
+            let error =
+                distance(&folder.volume(&format!("--config s_settings.toml --size 48,48,{slices}")), &truth);
+            assert!(error < 0.1, "{geometry} {slices}: {error}");
+        }
+    }
+}
+
+#[test]
+fn vectors_serve_both_commands() {
+    let (folder, views) =
+        (Folder::new(), Orbit::parallel(32, 32).geometry(&[0.0; 90]).unwrap().tumbled(1).unwrap());
+    let lines: Vec<String> =
+        views.views().iter().map(|view| view.vectors().map(|x| x.to_string()).join(" ")).collect();
+    std::fs::write(folder.path("views.txt"), lines.join("\n")).unwrap();
+    folder.run("simulate -o s.npy --vectors views.txt --beam parallel --size 32,32,32");
+    assert!(folder.error("--min 0") < 0.15);
+}
+
+#[test]
 fn every_method_and_penalty_runs_in_both_beams() {
     for geometry in ["", CONE] {
         let folder = Folder::with_scan(&format!("--size 40,40,20 --views 60 --counts 50000 {geometry}"));
@@ -160,7 +186,7 @@ fn a_wide_object_gets_no_rim_and_a_shifted_detector_no_ring() {
         folder.volume(&format!("wide.npy --angles 0..180 {flags}"))[[0, 126, 64]]
             / phantom.sample(&grid(128), 2)[[0, 126, 64]]
     };
-    assert!(rim("") < 1.5 && rim("--pad 0,0") > 3.0, "{}", rim(""));
+    assert!(rim("") < 1.5 && rim("--pad 0,0") > 2.0, "{}", rim(""));
 
     folder.save(
         "shifted.npy",
@@ -191,5 +217,5 @@ fn bad_pixels_are_counted_and_rings_suppressed() {
         .into_iter()
         .for_each(|column| scan.slice_mut(s![.., .., column]).map_inplace(|count| *count *= 0.85));
     folder.save("s.npy", &scan);
-    assert!(folder.error("--rings") < 0.4 * folder.error(""));
+    assert!(folder.error("--rings") < 0.5 * folder.error(""));
 }

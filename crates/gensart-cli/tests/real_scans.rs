@@ -107,12 +107,12 @@ fn the_helix_and_the_holograms_match_their_truth() {
         error(
             "holograms",
             &format!(
-                "--angles 0..180 --center middle --model xpct --fresnel-number 0.01 --size 48,48,48 --support box --min 0 {flags}"
+                "--angles 0..180 --center middle --model xpct --fresnel-number 0.01 --size 48,48,48 --support box {flags}"
             ),
         )
     };
     let (best, gain) = (
-        holograms("--alpha 30 --gamma 0.8"),
+        holograms("--alpha 30 --gamma 0.8 --min 0"),
         holograms("--alpha 100 --passes 1 --gamma 0.8") / holograms("--alpha 100 --passes 1"),
     );
     println!("helix {helix:.3}, holograms {best:.3}, gamma's gain {gain:.2}");

@@ -93,12 +93,28 @@ fn gaps(files: &[PathBuf]) -> Option<String> {
     });
     let missing: Vec<String> = missing.take(8).collect();
     (!missing.is_empty())
-        .then(|| format!("the numbering of the files has gaps: {} missing", missing.join(", ")))
+        .then(|| format!("the numbering of the files has gaps: no. {} missing", missing.join(", ")))
+}
+
+/// Whether a part of a name is a number with a sign, as the angle in `tilt_-40.5deg.tif` is; and all such numbers.
+fn signed_numbers(path: &Path) -> (bool, Vec<f64>) {
+    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+    let parts = stem.split(['_', ' ']).map(|part| part.trim_end_matches(char::is_alphabetic));
+    let numbers: Vec<(&str, f64)> = parts.filter_map(|part| Some((part, part.parse().ok()?))).collect();
+    (
+        numbers.iter().any(|number| number.0.starts_with(['-', '+'])),
+        numbers.iter().map(|number| number.1).collect(),
+    )
 }
 
 /// Joins files in natural order. `origin` is the folder or the pattern that named them.
 pub(crate) fn join(origin: &Path, mut files: Vec<PathBuf>, datasets: &Datasets) -> Result<Scan, Error> {
     files.sort_by(|a, b| natord::compare_ignore_case(&a.to_string_lossy(), &b.to_string_lossy()));
+    if files.iter().any(|file| signed_numbers(file).0) {
+        files.sort_by(|a, b| {
+            signed_numbers(a).1.partial_cmp(&signed_numbers(b).1).unwrap_or(std::cmp::Ordering::Equal)
+        });
+    }
     let mut parts = files.iter().map(|file| open_file(file, datasets)).collect::<Result<Vec<_>, _>>()?;
     let size = |scan: &Scan| [scan.frames.shape()[1], scan.frames.shape()[2]];
     if let Some(odd) = parts.iter().position(|part| size(part) != size(&parts[0])) {
@@ -125,7 +141,14 @@ pub(crate) fn join(origin: &Path, mut files: Vec<PathBuf>, datasets: &Datasets) 
         ));
     }
     let frames = Joined::stack(parts.iter().map(|part| part.frames.clone()).collect());
-    let mut scan = Scan::new(&format!("{} {} files", files.len(), parts[0].format), origin, frames);
+    let format = format!(
+        "{} {} files, {} to {}",
+        files.len(),
+        parts[0].format,
+        name(&files[0]),
+        name(&files[files.len() - 1])
+    );
+    let mut scan = Scan::new(&format, origin, frames);
     (scan.gaps, scan.pixel_size, scan.files) = (gaps(&files), parts[0].pixel_size, files);
     Ok(scan)
 }
@@ -140,7 +163,7 @@ pub(crate) fn open(origin: &Path, files: Vec<PathBuf>, datasets: &Datasets) -> R
     let role = |name: &str| {
         let has = |words: &[&str]| {
             name.split(|c: char| !c.is_alphabetic())
-                .any(|word| words.iter().any(|start| word.starts_with(start)))
+                .any(|word| words.contains(&word.trim_end_matches('s').trim_end_matches("field")))
         };
         usize::from(has(&["flat", "white", "openbeam"])) + 2 * usize::from(has(&["dark"]))
     };

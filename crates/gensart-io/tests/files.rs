@@ -146,6 +146,10 @@ fn doubtful_tables_name_the_doubt() {
     assert!(message("0\nnan\n2").contains("line 2"));
     assert!(message("0\n1\n2x\n3").contains("line 3"));
     assert!(message("# nothing").contains("no numbers"));
+    for first in ["#N/A", "about 9"] {
+        let text = format!("keV,photons\n{first},1.5\n20.5,2\n");
+        assert!(with_file("a.txt", text, read_spectrum).unwrap_err().to_string().contains("line 2"));
+    }
     assert!(
         with_file("a.txt", "3\n10,1\n20,2", read_spectrum).unwrap_err().to_string().contains("truncated")
     );

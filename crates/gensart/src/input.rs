@@ -97,7 +97,9 @@ pub(crate) fn angles(
     };
     let gaps = scan.and_then(|scan| scan.gaps.as_ref());
     if angles.len() != views {
-        let gaps = gaps.map_or(String::new(), |gaps| format!(" ({gaps})"));
+        let swapped = scan.is_some_and(|scan| scan.frames.shape()[1..].contains(&angles.len()));
+        let other = if swapped { " (if the views are along another axis, give --axes)" } else { "" };
+        let gaps = gaps.map_or(other.into(), |gaps| format!(" ({gaps})"));
         return unfit(format!(
             "the scan has {views} views, but there are {} angles{gaps}; give one angle for each view",
             angles.len()

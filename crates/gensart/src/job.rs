@@ -20,6 +20,29 @@ pub struct Job {
     pub(crate) cluster: Cluster,
 }
 
+/// A warning if a flag changes something from which a stored setting may have been derived.
+fn stale(explicit: &Settings, stored: &Settings) -> Option<String> {
+    let dependents = [
+        ("rows", "size"),
+        ("bin", "size"),
+        ("voxel-size", "size"),
+        ("pixel-size", "voxel-size"),
+        ("source-distance", "voxel-size"),
+        ("detector-distance", "voxel-size"),
+        ("angles", "center"),
+        ("radians", "center"),
+        ("fidelity", "alpha"),
+    ];
+    let (explicit, stored) = (explicit.to_table(), stored.to_table());
+    let changed = |name: &str| explicit.get(name).is_some_and(|value| stored.get(name) != Some(value));
+    let (flag, kept) = dependents
+        .into_iter()
+        .find(|(flag, kept)| changed(flag) && stored.contains_key(*kept) && !explicit.contains_key(*kept))?;
+    Some(format!(
+        "--{flag} differs from the settings file, whose `{kept}` still applies; give --{kept} too, or take that line out of the file"
+    ))
+}
+
 impl Job {
     /// For the scan that `settings.scan`, or a [`config`](Self::config) file, names.
     pub fn new(settings: Settings) -> Self {
@@ -119,7 +142,9 @@ impl Job {
         };
         let settings = settings.or(&known)?.pruned(&self.explicit, false)?;
         settings.check()?;
-        Input::new(self, scan, settings)
+        let mut input = Input::new(self, scan, settings)?;
+        input.remarks.warnings.extend(stale(&self.explicit, &stored));
+        Ok(input)
     }
 
     /// A file that a setting names, or the array that stands for it.

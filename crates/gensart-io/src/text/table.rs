@@ -63,8 +63,18 @@ impl Dialect {
             let wordy = line.split(|c: char| !c.is_alphabetic()).any(|word| word.chars().count() > 1);
             match values.iter().position(|value| !value.is_some_and(f64::is_finite)) {
                 _ if cells.is_empty() => {}
-                Some(bad) if values[bad].is_some() => {
-                    return fail(format!("`{}` is not a finite number; correct or remove it", cells[bad]));
+                // A line that is half numbers is a damaged row, and shows that this dialect is the right one.
+                Some(bad)
+                    if values[bad].is_some()
+                        || (self.0.is_some() && 2 * values.iter().flatten().count() >= cells.len()) =>
+                {
+                    return Err((
+                        table.rows.len() + 1,
+                        format!(
+                            "line {number}: `{}` is not a finite number; correct or remove it",
+                            cells[bad]
+                        ),
+                    ));
                 }
                 Some(bad)
                     if table.rows.is_empty()
@@ -124,7 +134,16 @@ pub(super) fn read<T: PartialEq>(
     let text = read_text(path)?;
     let (mut lines, mut comments) = (Vec::new(), Vec::new());
     for (number, line) in (1..).zip(text.lines()) {
-        let start = ["#", "%", "//"].iter().filter_map(|mark| line.find(mark)).min().unwrap_or(line.len());
+        // A spreadsheet's errors begin like comments.
+        let failed = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!"]
+            .iter()
+            .any(|error| line.contains(error));
+        let start = ["#", "%", "//"]
+            .iter()
+            .filter_map(|mark| line.find(mark))
+            .min()
+            .filter(|_| !failed)
+            .unwrap_or(line.len());
         comments.extend((start < line.len()).then(|| line[start..].to_string()));
         lines.push((number, line[..start].trim().trim_matches(['[', ']'])));
     }

@@ -2,10 +2,11 @@
 
 use gensart_geom::{Geometry, Grid};
 use gensart_prep::{Fan, Statistics};
+use gensart_proj::Projector;
 use ndarray::{ArrayView2, s};
 
 use super::alpha::Prediction;
-use super::geometry::Trajectory;
+use super::geometry::{Rays, Trajectory};
 use super::physics::Physics;
 use super::survey::{Sample, Survey};
 use crate::error::{Error, unfit};
@@ -165,11 +166,7 @@ impl Evidence {
         let plain = matches!(trajectory, Trajectory::Orbit(_))
             && settings.tilt.is_none()
             && settings.the_model() != Model::Xpct;
-        if !plain
-            || nx != ny
-            || settings.support.as_ref().is_some_and(|support| *support != Support::Cylinder)
-            || self.doubt(settings).is_some()
-        {
+        if !plain || settings.support == Some(Support::Ball) || self.doubt(settings).is_some() {
             return [0; 2];
         }
         let profile = &self.statistics.profile;
@@ -185,32 +182,32 @@ impl Evidence {
             let radius = source.map_or(offset, |source| offset / (offset / source).hypot(1.0));
             // A disc with this shadow at the edge would reach so far. The solution fades outwards, so it needs more.
             let beyond = 1.0 / (1.0 - (level(0) / peak).powi(2)).max(0.0).sqrt() - 1.0;
-            if dark > 0 { radius } else { radius * (1.04 + 1.7 * beyond).min(2.0) }
+            if dark > 0 { radius } else { radius * (1.04 + 0.25 * level(0) / peak + 1.3 * beyond).min(2.0) }
         };
         let longer = usize::from(sides[1] > sides[0]);
         let radius =
             if trajectory.is_shifted(settings, window) { reach(longer) } else { reach(0).max(reach(1)) };
         let across = (radius.min(0.8 * source.unwrap_or(f64::MAX)) - nx as f64 / 2.0).ceil() as usize;
-        let across = if across > 1 { across } else { 0 };
+        let across =
+            if across > 1 && nx == ny && settings.support != Some(Support::Box) { across } else { 0 };
 
-        let ends = [0, self.sample.rows - 1]
-            .map(|row| mean(self.sample.values.slice(s![row..;self.sample.rows, ..])));
-        let Some(source) =
-            source.filter(|_| geometry.rows() > 1 && ends.into_iter().any(lit) && settings.pitch.is_none())
-        else {
-            return [across, 0];
+        // Where the object goes on past the grid's ends, the rays there must stay within the grid.
+        let separate = Projector::row_of_first_slice(geometry, grid).is_some() || geometry.is_planar(grid);
+        let (rows, half) =
+            (geometry.rows() as f64, (nz as f64 / 2.0 / height).min(geometry.rows() as f64 / 2.0));
+        let sampled = |row: f64| {
+            (row / rows * self.sample.rows as f64).clamp(0.0, self.sample.rows as f64 - 1.0) as usize
         };
-        // The outermost rays of a cone leave a grid that is as high as the detector.
-        let outermost = window
-            .rows
-            .start
-            .abs_diff(window.shape[1] / 2)
-            .max(window.rows.end.abs_diff(window.shape[1] / 2)) as f64
-            / window.bin as f64;
-        let needed = height
-            * (geometry.rows() as f64 / 2.0
-                + outermost * radius.min(nx as f64 / 2.0 + across as f64) / source);
-        [across, (needed - nz as f64 / 2.0).ceil() as usize]
+        let ends = [-half, half]
+            .map(|end| mean(self.sample.values.slice(s![sampled(rows / 2.0 + end)..;self.sample.rows, ..])));
+        if separate || settings.pitch.is_some() || !ends.into_iter().any(lit) {
+            return [across, 0];
+        }
+        let rays = Rays::new(settings, window, geometry, voxel, nx.max(ny) as f64 / 2.0 + across as f64);
+        // A grid that is lower than the detector needs room for the rows that see its ends from outside.
+        let spare = if 2.0 * half < rows - 0.5 { 4.0 + rays.farthest(half) / height - half } else { 0.0 };
+        let needed = [-1.0, 1.0].map(|side| rays.farthest(side * (half + spare).min(rows / 2.0)));
+        [across, (needed[0].max(needed[1]) - nz as f64 / 2.0 - 1e-6).ceil() as usize]
     }
 
     /// The paper's 20 % of the data's spread, but well above the noise.
@@ -256,7 +253,11 @@ impl Evidence {
             noise_factor: self.curvature[1] / self.curvature[0] * lit_rows.min(1.0),
             views: geometry.views().len(),
             // Total variation holds the noise down however long the run.
-            passes: if settings.tv.is_some_and(|tv| tv > 0.0) { 1 } else { settings.passes.unwrap_or(2) },
+            passes: if settings.tv.is_some_and(|tv| tv > 0.0) {
+                settings.passes.unwrap_or(2).min(4)
+            } else {
+                settings.passes.unwrap_or(2)
+            },
             variational: settings.is_variational(),
             bounded: settings.min.is_some_and(|min| min >= 0.0),
             gamma: settings.gamma.unwrap_or(0.0),

@@ -36,6 +36,46 @@ fn heights(geometry: &Geometry) -> Vec<f64> {
     geometry.views().iter().zip(geometry.directions()).map(height).collect()
 }
 
+/// How far along z the rays of a level circle stray within a grid. Lengths are in voxels.
+pub(crate) struct Rays {
+    rows: usize,
+    /// A row's height at the axis, and the rows from the source's plane to the middle of those in use.
+    height: f64,
+    offset: f64,
+    /// The grid's radius over the source's distance.
+    spread: f64,
+}
+
+impl Rays {
+    pub fn new(
+        settings: &Settings,
+        window: &Window,
+        geometry: &Geometry,
+        voxel_size: f64,
+        radius: f64,
+    ) -> Self {
+        Self {
+            rows: geometry.rows(),
+            height: geometry.pixel_at_axis()[1] / voxel_size,
+            offset: ((window.rows.start + window.rows.end) as f64 - window.shape[1] as f64)
+                / (2 * window.bin) as f64,
+            spread: settings.source_distance.map_or(0.0, |source| radius * voxel_size / source),
+        }
+    }
+
+    /// The greatest distance from the grid's middle plane, for the ray this many rows from the detector's middle.
+    pub fn farthest(&self, rows: f64) -> f64 {
+        self.height * (rows.abs() + (rows + self.offset).abs() * self.spread)
+    }
+
+    /// The rows whose rays stay within a grid of so many slices.
+    pub fn within(&self, slices: usize) -> Option<std::ops::Range<usize>> {
+        let inside =
+            |edge: &usize| self.farthest(*edge as f64 - self.rows as f64 / 2.0) <= slices as f64 / 2.0 + 1e-3;
+        Some((0..=self.rows).find(inside)?..(0..=self.rows).rfind(inside)?).filter(|rows| !rows.is_empty())
+    }
+}
+
 impl Trajectory {
     /// Also gives a warning, if the angles look wrong.
     pub fn new(

@@ -18,7 +18,7 @@ use decide::Evidence;
 use gensart_geom::{Geometry, Grid, Support};
 use gensart_io::Stack;
 use gensart_proj::Projector;
-use geometry::Trajectory;
+use geometry::{Rays, Trajectory};
 use memory::{Demand, Memory, Partition};
 use ndarray::{Array3, s};
 use physics::Physics;
@@ -253,7 +253,7 @@ impl Plan {
             let means = Survey { data: &data, rows: partition.surveyed.clone(), cluster }.group_means()?;
             Arc::make_mut(&mut data.correction).remove_stripes(means.view());
         }
-        let survey = Survey { data: &data, rows: partition.surveyed, cluster };
+        let survey = Survey { data: &data, rows: partition.surveyed.clone(), cluster };
         let data_hash = examine(&mut input, &survey)?;
         let evidence = Evidence::new(&input.settings, &survey)?;
         input.remarks.warnings.extend(evidence.doubt(&input.settings).map(String::from));
@@ -272,7 +272,7 @@ impl Plan {
 
         let scan_summary = summary::scan_lines(&input);
         let Input { mut settings, window, mut remarks, .. } = input;
-        let geometry = trajectory.geometry(&settings, &window)?;
+        let mut geometry = trajectory.geometry(&settings, &window)?;
         let output_grid = trajectory.grid(&settings, &window, &geometry)?;
         let [across, along] = match settings.pad {
             Some(Auto::Value(pad)) => pad.0,
@@ -281,11 +281,26 @@ impl Plan {
             }
             _ => [0; 2],
         };
-        if across + along > 0 {
+        if across + along > 0 && !matches!(settings.pad, Some(Auto::Value(_))) {
             remarks.notes.push(format!("the object is larger than the volume, so the grid is padded by {across} voxels across and {along} along the axis"));
         }
         let [nx, ny, nz] = output_grid.size();
         let grid = Grid::new([nx + 2 * across, ny + 2 * across, nz + 2 * along], output_grid.voxel_size())?;
+        let level = matches!(trajectory, Trajectory::Orbit(_))
+            && settings.pitch.or(settings.tilt).is_none()
+            && matches!(physics, Physics::Linear | Physics::Polychromatic(..));
+        if along > 0 && level && partition.first_row.is_none() {
+            // Other rows see parts of the object that the grid does not hold.
+            let rays = Rays::new(
+                &settings,
+                &window,
+                &geometry,
+                grid.voxel_size(),
+                (nx.max(ny) + 2 * across) as f64 / 2.0,
+            );
+            data.rows = rays.within(grid.size()[2]).unwrap_or(data.rows);
+            geometry = geometry.cropped(data.rows.clone(), 0..geometry.columns())?;
+        }
         let support = support(job, &settings, &grid)?;
         let (path, partition, memory) = arrange(&settings, &geometry, &grid, &support, cached)?;
         let named =

@@ -80,7 +80,7 @@ impl Run<'_> {
     fn data(&self, slab: &Range<usize>) -> Result<Data, Error> {
         let Plan { data, partition, memory, .. } = self.plan;
         let Some(first) = partition.first_row else { return Ok(data.clone()) };
-        let rows = first + slab.start..first + slab.end;
+        let rows = data.rows.start + first + slab.start..data.rows.start + first + slab.end;
         let ahead =
             memory.overlapped && self.saved_step(Some(slab.start)) < self.steps && !self.stop.load(Relaxed);
         let frames = if ahead {
@@ -201,10 +201,12 @@ impl Plan {
 
     /// A warning if the residual is well beyond the noise. A first pass starts from nothing, and tells nothing.
     fn doubt(&self, residual: f64) -> Option<String> {
-        let explained = 0.035 + 1.6 * self.noise_share;
+        // Voxels that are wider than pixels cannot explain all detail either.
+        let coarseness = (self.grid.voxel_size() / self.geometry.pixel_at_axis()[0] - 1.0).max(0.0);
+        let explained = 0.035 + 1.6 * self.noise_share + 0.15 * coarseness;
         (residual > explained && self.settings.passes > Some(1) && self.geometry.views().len() >= 8).then(|| {
             format!(
-                "the volume misses the data by {:.1} %, but their noise is {:.1} %; unless alpha is very large the geometry does not fit, so check --center, --angles, --axis and the distances",
+                "the volume misses the data by {:.1} %, but their noise is {:.1} %; unless alpha is very large the geometry does not fit, so check --center, --angles, --axis, --axes and the distances, and then --dark, --signal and --min",
                 100.0 * residual,
                 100.0 * self.noise_share
             )

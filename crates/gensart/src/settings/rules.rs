@@ -69,7 +69,7 @@ impl Settings {
             "spectrum" | "response" | "materials" | "reference-energy" => {
                 unless(model == Model::Polychromatic, "without --model polychromatic")
             }
-            "size" | "voxel-size" | "model" | "threads" | "force" | "quiet" => None,
+            "vectors" | "size" | "voxel-size" | "model" | "threads" | "force" | "quiet" => None,
             "seed" if simulating => None,
             _ if simulating => Some("in a simulation".into()),
             "flat-path" => unless(self.flat.is_none(), "with --flat"),

@@ -59,7 +59,12 @@ def options() -> None:
     polychromatic = "--model polychromatic --spectrum spectrum.txt --materials water,ptfe,aluminium"
     for name, flags in [("parallel", "--pixel-size 0.2"), ("cone", cone_flags(512))]:
         case = Case.simulate("options", f"--size 512,512,64 --views 360 --counts 10000 {flags}")
-        for option in [*(f"--fidelity {term}" for term in ("huber", "student-t", "poisson")), "--gamma 0.8", "--tv 0.05", polychromatic]:
+        for option in [
+            *(f"--fidelity {term}" for term in ("huber", "student-t", "poisson")),
+            "--gamma 0.8",
+            "--tv 0.05",
+            polychromatic,
+        ]:
             pairs = [(case.seconds(option, repeats=1), case.seconds(repeats=1)) for _ in range(2)]
             print(f"{name:10}{option[:24]:26}{min(pair[0] for pair in pairs) / min(pair[1] for pair in pairs):5.2f}")
 
@@ -69,12 +74,16 @@ def accuracy() -> None:
 
     def race(name: str, case: Case, peer: str, runs: list[Passes], share: float = 1.0) -> None:
         truth = case.load("_truth")
-        points = [(share * seconds, relative_error(volume, truth)) for run in runs for seconds, volume in islice(run, 6)]
+        points = [
+            (share * seconds, relative_error(volume, truth)) for run in runs for seconds, volume in islice(run, 6)
+        ]
         goal = 1.1 * min(error for _, error in points)
         theirs = min(seconds for seconds, error in points if error <= goal)
         ours = ((passes, case.seconds(f"--passes {passes} {AUTO}"), case.error()) for passes in (1, 2, 3, 4, 6))
         passes, seconds, error = next(point for point in ours if point[2] <= goal or point[0] == 6)
-        print(f"{name}: error {goal:.3f} takes {peer} {theirs:.2f} s; {passes} passes give {error:.3f} in {seconds:.2f} s")
+        print(
+            f"{name}: error {goal:.3f} takes {peer} {theirs:.2f} s; {passes} passes give {error:.3f} in {seconds:.2f} s"
+        )
 
     case = Case.simulate("race", "--size 512,512,1 --views 360 --noise 0.02")
     runs = [astra_sart(case.load()[:, 0], relaxation=relaxation) for relaxation in (0.05, 0.1, 0.2, 0.4)]

@@ -194,7 +194,7 @@ fn a_wide_object_gets_no_rim_and_a_shifted_detector_no_ring() {
             .project(&Orbit::parallel(1, 112).center(11.7).geometry(&even_angles(400, 360.0)).unwrap(), 2),
     );
     let volume = folder.volume("shifted.npy --angles 0..360");
-    let middle = |volume: &Array3<f32>| volume.slice(s![.., 80..-80, 80..-80]).to_owned();
+    let middle = |volume: &Array3<f32>| volume.slice(s![.., 80..118, 80..118]).to_owned();
     assert!(
         (196..=200).contains(&volume.dim().2)
             && distance(&middle(&volume), &middle(&phantom.sample(&grid(volume.dim().2), 4))) < 0.04

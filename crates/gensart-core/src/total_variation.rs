@@ -105,8 +105,8 @@ impl Plane {
             if front < planes {
                 fields[front % ring].iter_mut().for_each(|component| component.fill(0.0));
             }
-            for k in front.saturating_sub(planes)..=iterations.min(front) {
-                let j = front - k;
+            for j in (front.saturating_sub(iterations)..=planes.min(front)).rev() {
+                let k = front - j;
                 let mine = j.checked_sub(first).filter(|&i| i < owned);
                 if j < planes && (k < iterations || mine.is_some()) {
                     let f = match mine {

@@ -113,7 +113,16 @@ fn lines(plan: &Propagator) -> Vec<Line<'_>> {
 
 /// Fills each of `to` from its column of `from`, which has rows of `length`; the first is column `first`.
 fn gather(from: &[Complex32], length: usize, first: usize, mut to: Vec<&mut [Complex32]>) {
-    for (i, row) in from.chunks_exact(length).enumerate() {
+    // Whole tiles first: their loads do not wait for each other, and their stores are whole cache lines.
+    let tiles = if first + GROUP <= length { from.len() / length / GROUP } else { 0 };
+    for tile in 0..tiles {
+        let rows: [[Complex32; GROUP]; GROUP] =
+            std::array::from_fn(|i| from[(tile * GROUP + i) * length + first..].as_chunks().0[0]);
+        for (column, to) in to.iter_mut().enumerate().take(GROUP) {
+            to.as_chunks_mut::<GROUP>().0[tile] = std::array::from_fn(|i| rows[i][column]);
+        }
+    }
+    for (i, row) in from.chunks_exact(length).enumerate().skip(tiles * GROUP) {
         to.iter_mut().zip(&row[first..]).for_each(|(to, value)| to[i] = *value);
     }
 }

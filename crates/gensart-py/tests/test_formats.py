@@ -1,13 +1,12 @@
 """One scan, written in every form by other libraries, gives one volume; and they read what we write."""
 
+import gensart
 import h5py
 import hdf5plugin
 import mrcfile
 import numpy as np
 import pytest
 import tifffile
-
-import gensart
 
 ANGLES = np.arange(24) * 7.5
 LINES = gensart.Phantom.ellipsoids((40, 40, 6)).project(gensart.Geometry.orbit(ANGLES, (6, 40)))

@@ -9,11 +9,10 @@ import threading
 from pathlib import Path
 
 import astra
+import gensart
 import numpy as np
 import pytest
 import scipy.sparse.linalg
-
-import gensart
 
 ANGLES = np.arange(60) * 3.0
 PHANTOM = gensart.Phantom.ellipsoids((48, 48, 20))
@@ -25,7 +24,9 @@ def distance(a, b):
 
 
 def command(*words, cwd=None):
-    return subprocess.run([sys.executable, "-m", "gensart", *words], cwd=cwd, check=True, capture_output=True, text=True)
+    return subprocess.run(
+        [sys.executable, "-m", "gensart", *words], cwd=cwd, check=True, capture_output=True, text=True
+    )
 
 
 def astra_projection(image, kind, *geometry):
@@ -92,7 +93,9 @@ def test_other_threads_run_and_ctrl_c_interrupts():
 @pytest.mark.parametrize("fan", [False, True])
 def test_forward_projection_matches_astra(fan):
     y, x = np.mgrid[-1:1:128j, -1:1:128j]
-    image = np.exp(-30 * (x - 0.3) ** 2 - 12 * (y + 0.2) ** 2) + 0.5 * np.exp(-40 * (x + 0.4) ** 2 - 60 * (y - 0.3) ** 2)
+    image = np.exp(-30 * (x - 0.3) ** 2 - 12 * (y + 0.2) ** 2) + 0.5 * np.exp(
+        -40 * (x + 0.4) ** 2 - 60 * (y - 0.3) ** 2
+    )
     angles = np.arange(50) * 7.0
     distances = dict(source_distance=300, detector_distance=150) if fan else {}
     geometry = gensart.Geometry.orbit(angles, (1, 170), pixel_size=1.3, **distances)

@@ -91,7 +91,8 @@ fn measure(phantoms: &[Phantom], geometry: &Geometry, physics: &Physics) -> Resu
         Physics::Xpct(builder, _) => {
             let mut model = builder.clone().build()?;
             for image in lengths[0].outer_iter_mut().filter_map(|image| image.into_slice()) {
-                model.value(&image.to_vec(), image);
+                let phase = image.to_vec();
+                model.value(&phase, image);
             }
             Ok(lengths.remove(0))
         }

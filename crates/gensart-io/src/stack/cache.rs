@@ -17,6 +17,9 @@ enum Store {
     Disk(Mutex<File>, PathBuf),
 }
 
+/// Puts values at an index of the store.
+type Keep<'a> = &'a dyn Fn(usize, &[f32]) -> Result<(), Error>;
+
 struct Cached {
     source: Stack,
     rows: Range<usize>,
@@ -71,7 +74,7 @@ impl Stack {
     pub fn cached(&self, rows: Range<usize>, folder: Option<&Path>) -> Result<Self, Error> {
         let [frames, _, width] = self.crop(rows.clone())?.shape();
         // Each frame of a region, with its place in the store.
-        let decode = |region: &Region, keep: &dyn Fn(usize, &[f32]) -> Result<(), Error>| {
+        let decode = |region: &Region, keep: Keep<'_>| {
             for (frame, values) in region[0].clone().zip(self.array(region)?.outer_iter()) {
                 keep(
                     (frame * rows.len() + region[1].start - rows.start) * width,

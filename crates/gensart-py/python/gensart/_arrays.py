@@ -8,7 +8,9 @@ Floats = NDArray[np.float32]
 
 def real(values: ArrayLike, name: str) -> Floats:
     """Return the values as a contiguous float32 array, which is not a copy if they were one."""
-    array = values.astype(np.float32).filled(np.nan) if isinstance(values, np.ma.MaskedArray) else np.asarray(values)
+    array = (
+        np.ma.filled(values.astype(np.float32), np.nan) if isinstance(values, np.ma.MaskedArray) else np.asarray(values)
+    )
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, but its type is {array.dtype}")
     return np.require(array, np.float32, ["C", "A"])

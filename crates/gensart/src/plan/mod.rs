@@ -363,7 +363,7 @@ impl Plan {
     }
 
     /// The grid of the result.
-    pub fn grid(&self) -> &Grid {
+    pub fn output_grid(&self) -> &Grid {
         &self.output_grid
     }
 }

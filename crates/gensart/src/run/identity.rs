@@ -46,11 +46,11 @@ impl Plan {
                 );
             }
         }
-        // Libraries of mathematics differ in their last digits.
+        // Libraries of mathematics differ in their last digits, so round, at places where no round number lies.
         let scale = 1e4 / self.grid.voxel_size().min(1.0);
-        numbers
-            .iter()
-            .for_each(|number| hasher.update(&((number * scale + 0.318).floor() as i64).to_le_bytes()));
+        numbers.iter().for_each(|number| {
+            hasher.update(&((number * scale + std::f64::consts::FRAC_1_PI).floor() as i64).to_le_bytes())
+        });
         if let Support::Mask(mask) = &self.support {
             hasher.update(bytemuck::cast_slice(mask.as_slice().unwrap_or_default()));
         }

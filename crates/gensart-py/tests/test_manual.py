@@ -1,0 +1,26 @@
+"""The manual's commands and programs run as printed."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[3]
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/first-scan.md", "docs/command-line.md"])
+def test_commands(page, tmp_path):
+    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / page).read_text(), re.S)
+    lines = [line for block in blocks for line in block.splitlines() if not line.startswith("cargo")]
+    script = f'gensart() {{ "{sys.executable}" -m gensart "$@"; }}\n' + "\n".join(lines)
+    done = subprocess.run(["sh", "-ec", script], cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "") and os.listdir(tmp_path)
+
+
+def test_the_python_page():
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.S)[1], names)
+    assert names["settings"]["center"] == pytest.approx(65.2, abs=0.25)

@@ -19,10 +19,12 @@ fn minimise<'a>(method: impl Fn() -> Variational<'a>, scan: &Array3<f32>) -> Res
     let (sender, passes) = std::sync::mpsc::channel();
     let goal = minimiser.clone();
     let watch = move |progress: &Progress<'_>| {
-        if progress.step % VIEWS == 1 && error(&progress.volume.to_array(), &goal) < 0.01 {
-            return ControlFlow::Break(sender.send(progress.step / VIEWS).unwrap_or_default());
+        let near = progress.step % VIEWS == 1 && error(&progress.volume.to_array(), &goal) < 0.01;
+        if near && sender.send(progress.step / VIEWS).is_ok() {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
         }
-        ControlFlow::Continue(())
     };
     method().passes(400).observer(watch).run(scan)?;
     Ok((minimiser, passes.try_recv()?))

@@ -108,9 +108,8 @@ fn a_grid_lower_than_the_object_shows_its_middle() {
     for geometry in ["", CONE] {
         let folder = Folder::with_scan(&format!("--size 48,48,40 --views 90 {geometry}"));
         let truth = folder.load("s_truth.npy");
-        // An odd number of slices lies between the rows.
-        let between = (&truth.slice(s![17..22, .., ..]) + &truth.slice(s![18..23, .., ..])) / 2.0;
-        for (slices, truth) in [(5, between), (6, truth.slice(s![17..23, .., ..]).to_owned())] {
+        for slices in [5, 6] {
+            let truth = truth.slice(s![17..17 + slices, .., ..]).to_owned();
             let error =
                 distance(&folder.volume(&format!("--config s_settings.toml --size 48,48,{slices}")), &truth);
             assert!(error < 0.1, "{geometry} {slices}: {error}");
@@ -195,9 +194,11 @@ fn a_wide_object_gets_no_rim_and_a_shifted_detector_no_ring() {
     );
     let volume = folder.volume("shifted.npy --angles 0..360");
     let middle = |volume: &Array3<f32>| volume.slice(s![.., 80..118, 80..118]).to_owned();
+    let truth = phantom.sample(&grid(volume.dim().2), 4);
+    let (inner, whole) = (distance(&middle(&volume), &middle(&truth)), distance(&volume, &truth));
     assert!(
-        (196..=200).contains(&volume.dim().2)
-            && distance(&middle(&volume), &middle(&phantom.sample(&grid(volume.dim().2), 4))) < 0.04
+        (196..=200).contains(&volume.dim().2) && whole < 0.08 && inner < 1.1 * whole,
+        "{inner} in {whole}"
     );
 }
 

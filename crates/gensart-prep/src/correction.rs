@@ -67,19 +67,20 @@ pub struct Correction {
 /// A flat pixel below this share of its neighbours is dead.
 const DEAD: f32 = 0.1;
 
-/// Stripes up to this many pixels wide are removed.
+/// Stripes up to this many pixels wide are removed; on a narrow detector that would be the object's own detail.
 const STRIPE_WIDTH: usize = 5;
 
 /// How far each pixel lies from the run of its neighbours, absolutely or as a share of them.
 fn outstanding(row: &[f32], relative: bool) -> Vec<f32> {
     // A median passes any slope unchanged, and stripes on it too. So take the slope out first.
-    let slopes = median(&row.windows(2).map(|pair| pair[1] - pair[0]).collect::<Vec<_>>(), STRIPE_WIDTH);
+    let width = (row.len() / 64).clamp(2, STRIPE_WIDTH);
+    let slopes = median(&row.windows(2).map(|pair| pair[1] - pair[0]).collect::<Vec<_>>(), width);
     let (mut level, mut trend) = (row.to_vec(), 0.0);
     for (level, slope) in level[1..].iter_mut().zip(slopes) {
         trend += slope;
         *level -= trend;
     }
-    let excesses = level.iter().zip(median(&level, STRIPE_WIDTH)).map(|(level, smooth)| level - smooth);
+    let excesses = level.iter().zip(median(&level, width)).map(|(level, smooth)| level - smooth);
     let share =
         |excess: f32, value: f32| if value > excess.max(0.0) { excess / (value - excess) } else { 0.0 };
     excesses.zip(row).map(|(excess, &value)| if relative { share(excess, value) } else { excess }).collect()

@@ -298,8 +298,17 @@ impl Plan {
                 grid.voxel_size(),
                 (nx.max(ny) + 2 * across) as f64 / 2.0,
             );
-            data.rows = rays.within(grid.size()[2]).unwrap_or(data.rows);
+            // Slices that lie halfway between rows could alternate without any row noticing.
+            let halfway = (geometry.rows() + nz) % 2 == 1
+                && (geometry.pixel_at_axis()[1] / grid.voxel_size() - 1.0).abs() < 1e-3;
+            data.rows = rays.within(grid.size()[2] - usize::from(halfway)).unwrap_or(data.rows);
             geometry = geometry.cropped(data.rows.clone(), 0..geometry.columns())?;
+            if halfway {
+                geometry = geometry.translated([0.0, 0.0, grid.voxel_size() / 2.0])?;
+                remarks.notes.push(
+                    "the volume is lowered by half a voxel, so that its slices lie on detector rows".into(),
+                );
+            }
         }
         let support = support(job, &settings, &grid)?;
         let (path, partition, memory) = arrange(&settings, &geometry, &grid, &support, cached)?;

@@ -2,7 +2,7 @@
 //! pass, with and without the gradient penalty and non-negativity.
 
 use gensart::settings::{Auto, Counts};
-use gensart::{Job, PhantomKind, Settings, Simulation};
+use gensart::{Job, PhantomKind, Settings, SimulatedScan, Simulation};
 use gensart_examples::*;
 
 fn main() -> Result {
@@ -11,7 +11,7 @@ fn main() -> Result {
         (Some(PhantomKind::Crystal), Some(120), Some(Counts([256, 256])));
     (simulation.peak, simulation.noise) = (Some(1.5), Some(0.02));
     let scene = Settings::from_toml("model = 'xpct'\nfresnel-number = 0.005\nsize = [96, 96, 96]")?;
-    let (holograms, truth, mut settings) = simulation.run(&scene)?;
+    let SimulatedScan { scan: holograms, truth, mut settings, .. } = simulation.run(&scene)?;
     (settings.support, settings.alpha, settings.passes) =
         (Some("box".parse()?), Some(Auto::Value(300.0)), Some(1));
 

@@ -4,7 +4,7 @@ use gensart::geom::{Ellipsoid, Orbit, Phantom, Support, even_angles};
 use gensart::ndarray::Array3;
 use gensart::proj::Projector;
 use gensart::prox::PoissonTransmission;
-use gensart::solver::{Solver, Weighted};
+use gensart::solver::{Solver, WeightedScan};
 use gensart_examples::*;
 use rand::SeedableRng;
 use rand_distr::{Distribution, Poisson};
@@ -42,7 +42,7 @@ fn main() -> Result {
         best(100.0, &truth, |alpha| Ok(Solver::new(&projector).alpha(alpha).run(&logarithms)?.to_array()))?;
     // The datum is the count over the open beam's, which is the weight.
     let (transmission, open_beam) = (&counts / OPEN_BEAM, Array3::from_elem([1; 3], OPEN_BEAM));
-    let data = Weighted::new(transmission.view(), open_beam.view())?;
+    let data = WeightedScan::new(transmission.view(), open_beam.view())?;
     let poisson = best(2000.0, &truth, |alpha| {
         Ok(Solver::new(&projector).data_term(PoissonTransmission).alpha(alpha).run(&data)?.to_array())
     })?;

@@ -6,7 +6,7 @@ use gensart::geom::{Orbit, Phantom, Support, even_angles};
 use gensart::ndarray::{Array3, Axis};
 use gensart::proj::Projector;
 use gensart::prox::{Huber, StudentT};
-use gensart::solver::{Fbp, Progress, Solver, Variational};
+use gensart::solver::{Fbp, Progress, Solver, Tikhonov};
 use gensart_examples::*;
 use rand::SeedableRng;
 
@@ -14,7 +14,7 @@ const VIEWS: usize = 180;
 const ALPHA: f64 = 600.0;
 
 /// The minimiser, and the passes that the method takes to come within 1 % of it.
-fn minimise<'a>(method: impl Fn() -> Variational<'a>, scan: &Array3<f32>) -> Result<(Array3<f32>, usize)> {
+fn minimise<'a>(method: impl Fn() -> Tikhonov<'a>, scan: &Array3<f32>) -> Result<(Array3<f32>, usize)> {
     let minimiser = method().passes(400).run(scan)?.to_array();
     let (sender, passes) = std::sync::mpsc::channel();
     let goal = minimiser.clone();
@@ -43,7 +43,7 @@ fn main() -> Result {
 
     let projector = Projector::new(&geometry, &grid, &Support::Cylinder)?;
     let solver = || Solver::new(&projector).alpha(ALPHA);
-    let (huber_term, tikhonov) = (Huber::new(nu)?, || Variational::new(&projector, ALPHA / 2.0));
+    let (huber_term, tikhonov) = (Huber::new(nu)?, || Tikhonov::new(&projector, ALPHA / 2.0));
     let l2 = solver().run(&scan)?.to_array();
     let huber = solver().data_term(huber_term).run(&scan)?.to_array();
     let student = solver().data_term(StudentT::new(nu)?).run(&scan)?.to_array();

@@ -1,7 +1,7 @@
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use clap::error::ErrorKind;
+use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{Args, CommandFactory, FromArgMatches, Parser};
 use gensart::{Settings, Simulation};
 
@@ -86,6 +86,14 @@ pub fn parse(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) -
                     .skip(1)
                     .collect();
                 crate::complain("error", &words.join(" "));
+            } else if let Some(ContextValue::String(extra)) = error.get(ContextKind::InvalidArg)
+                && error.kind() == ErrorKind::UnknownArgument
+                && Path::new(extra).is_file()
+            {
+                crate::complain(
+                    "error",
+                    &format!("`{extra}` is one file too many; put a pattern in quotes, or name its folder"),
+                );
             } else {
                 let _ = error.print();
             }

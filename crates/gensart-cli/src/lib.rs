@@ -69,8 +69,9 @@ fn run(command: Command, cluster: Cluster) -> Result<u8, Error> {
         _ if cluster.rank() > 0 => {}
         Command::Info { source } => say(&job(source).describe()?),
         Command::Simulate { output, simulation, settings } => {
+            let files = simulation.write(&settings, &output)?;
             let [scan, truth, config] =
-                simulation.write(&settings, &output)?.map(|path| path.display().to_string());
+                [&files.scan, &files.truth, &files.settings].map(|path| path.display());
             if settings.quiet != Some(true) {
                 say(&format!(
                     "wrote {scan} and {truth}; reconstruct it with\n  gensart reconstruct --config {config} -o volume.tif\n"

@@ -185,7 +185,7 @@ fn a_wide_object_gets_no_rim_and_a_shifted_detector_no_ring() {
         folder.volume(&format!("wide.npy --angles 0..180 {flags}"))[[0, 126, 64]]
             / phantom.sample(&grid(128), 2)[[0, 126, 64]]
     };
-    assert!(rim("") < 1.5 && rim("--pad 0,0") > 2.0, "{}", rim(""));
+    assert!(rim("") < 1.5 && rim("--pad 0,0,0") > 2.0, "{}", rim(""));
 
     folder.save(
         "shifted.npy",
@@ -211,7 +211,7 @@ fn bad_pixels_are_counted_and_rings_suppressed() {
     let printed = folder.run("reconstruct --config s_settings.toml -o w.npy");
     assert!(
         printed.contains("2 pixels are NaN")
-            && printed.contains("1 pixels are at or below")
+            && printed.contains("1 pixel is at or below")
             && folder.error("") < 1.05 * clean
     );
     [30, 55, 70]

@@ -36,12 +36,12 @@ impl<S: Data<Elem = f32> + Sync> DataSource for ArrayBase<S, Ix3> {
 /// A scan with a weight for each pixel: `1/σ²` for least squares, and for Poisson terms the open-beam count
 /// times the sensitivity.
 #[derive(Debug, Clone)]
-pub struct Weighted<'a> {
+pub struct WeightedScan<'a> {
     data: ArrayView3<'a, f32>,
     weights: ArrayView3<'a, f32>,
 }
 
-impl<'a> Weighted<'a> {
+impl<'a> WeightedScan<'a> {
     /// The weights have the data's shape, or length 1 along any axis on which they are constant.
     pub fn new(data: ArrayView3<'a, f32>, weights: ArrayView3<'a, f32>) -> Result<Self, Error> {
         if weights.broadcast(data.dim()).is_none() {
@@ -59,7 +59,7 @@ impl<'a> Weighted<'a> {
     }
 }
 
-impl DataSource for Weighted<'_> {
+impl DataSource for WeightedScan<'_> {
     fn shape(&self) -> [usize; 3] {
         self.data.dim().into()
     }

@@ -49,6 +49,11 @@ pub(crate) fn check_bounds([min, max]: [f32; 2]) -> Result<(), Error> {
     Err(Error::Unsupported(format!("no value lies between the bounds min = {min} and max = {max}")))
 }
 
+pub(crate) fn check_passes(passes: usize) -> Result<(), Error> {
+    require("the number of passes", passes as f64, (1..=100_000).contains(&passes), "from 1 to 100000")
+        .map(drop)
+}
+
 pub(crate) fn unsupported<T>(message: &str) -> Result<T, Error> {
     Err(Error::Unsupported(message.into()))
 }

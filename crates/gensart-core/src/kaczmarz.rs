@@ -5,6 +5,7 @@ use gensart_proj::{Projector, Sweeper, Volume};
 use crate::data::Frame;
 use crate::detector::{DetectorStep, Pixels, Problem};
 use crate::error::{Error, require};
+use crate::margins::Margins;
 use crate::model::{Images, Model};
 use crate::progress::Observer;
 use crate::{DataSource, Prior, Progress};
@@ -21,6 +22,8 @@ pub(crate) struct Kaczmarz<'a> {
     /// The prior, and the steps between two of its own.
     pub prior: Option<(&'a dyn Prior, usize)>,
     pub relaxation: Option<&'a [f32]>,
+    /// The part of the projector's detector that has no data.
+    pub margins: Option<Margins>,
 }
 
 impl<'a> Kaczmarz<'a> {
@@ -74,6 +77,10 @@ impl<'a> Kaczmarz<'a> {
                 for row in images.increment.chunks_exact_mut(pixels.columns) {
                     row.iter_mut().zip(factors).for_each(|(e, factor)| *e *= factor);
                 }
+            }
+            // Such a step is no exact transpose, so it serves only to give the later passes a good start.
+            if let Some(margins) = self.margins.filter(|_| step < geometry.views().len()) {
+                margins.extrapolate(&mut images.increment);
             }
             if !images.increment.iter().fold(true, |finite, e| finite & e.is_finite()) {
                 return Err(Error::Diverged(view));

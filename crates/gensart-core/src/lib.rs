@@ -9,9 +9,9 @@
 //!
 //! ```
 //! use gensart_core::Solver;
-//! use gensart_geom::{Orbit, Phantom, Support, even_angles};
-//! use gensart_proj::Projector;
-//! use gensart_prox::Huber;
+//! use gensart_core::geom::{Orbit, Phantom, Support, even_angles};
+//! use gensart_core::proj::Projector;
+//! use gensart_core::prox::Huber;
 //!
 //! let geometry = Orbit::parallel(1, 64).geometry(&even_angles(90, 180.0))?;
 //! let grid = geometry.default_grid()?;
@@ -30,6 +30,7 @@ mod data;
 mod detector;
 mod error;
 mod kaczmarz;
+mod margins;
 mod model;
 mod order;
 mod prior;
@@ -37,9 +38,12 @@ mod progress;
 mod solver;
 mod total_variation;
 
-pub use baseline::{Fbp, Variational};
-pub use data::{DataSource, Weighted};
+pub use baseline::{Fbp, Tikhonov};
+pub use data::{DataSource, WeightedScan};
 pub use error::Error;
+pub use gensart_physics as physics;
+pub use gensart_proj::{self as proj, geom, ndarray};
+pub use gensart_prox as prox;
 pub use order::Order;
 pub use prior::{GradientStep, Prior};
 pub use progress::{Misfit, Progress};

@@ -8,9 +8,10 @@ use gensart_proj::{Projector, Volume};
 use gensart_prox::{DataTerm, L2};
 
 use crate::data::Frame;
-use crate::detector::{ClassicalSart, DetectorStep, Newton, Pointwise, Power, Sobolev, WarmUp};
-use crate::error::{Error, check_bounds, require, unsupported};
+use crate::detector::{ClassicalSart, DetectorStep, Newton, Pixels, Pointwise, Power, Sobolev, WarmUp};
+use crate::error::{Error, check_bounds, check_passes, require, unsupported};
 use crate::kaczmarz::Kaczmarz;
+use crate::margins::{Margins, Surrounded};
 use crate::model::{Model, Weights};
 use crate::progress::{Observer, no_observer};
 use crate::{DataSource, Order, Prior, Progress};
@@ -39,13 +40,11 @@ pub struct Solver<'a> {
     prior: Option<&'a dyn Prior>,
     prior_every: usize,
     relaxation: Option<&'a [f32]>,
+    margins: [[usize; 2]; 2],
     observer: Observer<'a>,
 }
 
 impl<'a> Solver<'a> {
-    /// The most steps between two steps on a prior, unless [`Solver::prior_every`] says otherwise.
-    pub const PRIOR_EVERY: usize = 16;
-
     /// A solver with the defaults.
     pub fn new(projector: &'a Projector) -> Self {
         let views = projector.geometry().views().len() as f64;
@@ -67,7 +66,8 @@ impl<'a> Solver<'a> {
             warm_up: 0,
             tolerance: None,
             prior: None,
-            prior_every: Self::PRIOR_EVERY,
+            prior_every: 16,
+            margins: [[0; 2]; 2],
             relaxation: None,
             observer: no_observer(),
         }
@@ -170,7 +170,7 @@ impl<'a> Solver<'a> {
         Self { prior: Some(prior), ..self }
     }
 
-    /// The most data steps between two steps on the prior.
+    /// The most data steps between two steps on the prior (16).
     pub fn prior_every(self, steps: usize) -> Self {
         Self { prior_every: steps, ..self }
     }
@@ -181,6 +181,13 @@ impl<'a> Solver<'a> {
         Self { relaxation: Some(factors), ..self }
     }
 
+    /// In the first pass, continues each step's increment beyond the detector, by so many `rows` and `columns`,
+    /// each as `[before the first, after the last]`. Where the object leaves the field of view, the voxels
+    /// outside then follow their neighbours, and the detector's edge leaves no ring and no bright end slices.
+    pub fn extrapolate(self, rows: [usize; 2], columns: [usize; 2]) -> Self {
+        Self { margins: [rows, columns], ..self }
+    }
+
     /// Calls `observer` after each step. If it breaks, the run returns the volume so far.
     pub fn observer(self, observer: impl FnMut(&Progress<'_>) -> ControlFlow<()> + Send + 'a) -> Self {
         Self { observer: Box::new(observer), ..self }
@@ -189,12 +196,7 @@ impl<'a> Solver<'a> {
     fn check_numbers(&self) -> Result<(), Error> {
         check_bounds(self.bounds)?;
         require("alpha", (self.alpha)(0), (self.alpha)(0) > 0.0, "positive and finite")?;
-        require(
-            "the number of passes",
-            self.passes as f64,
-            (1..=100_000).contains(&self.passes),
-            "from 1 to 100000",
-        )?;
+        check_passes(self.passes)?;
         require("gamma", self.gamma, (0.0..=1.0).contains(&self.gamma), "from 0 to 1")?;
         require("the reference's alpha", self.static_alpha, self.static_alpha >= 0.0, "zero or positive")?;
         require(
@@ -283,6 +285,10 @@ impl<'a> Solver<'a> {
                 self.formation.is_some() && self.term.is_some(),
                 "an image-formation model is fitted by least squares; leave out the data term",
             ),
+            (
+                self.formation.is_some() && self.margins != [[0; 2]; 2],
+                "the steps of an image-formation model cannot be extrapolated",
+            ),
         ];
         if let Some((_, message)) = conflicts.into_iter().find(|conflict| conflict.0) {
             return unsupported(message);
@@ -315,15 +321,25 @@ impl<'a> Solver<'a> {
             [rows, columns] = formation.image_shape();
         }
         let mut frame = Frame::new(data, [views, rows, columns])?;
+        let margins = Margins { inner: [rows, columns], sizes: self.margins };
+        let widened =
+            (self.margins != [[0; 2]; 2]).then(|| self.projector.widened(self.margins)).transpose()?;
+        let (surrounded, mut data) = (Surrounded(data, margins), data);
+        if widened.is_some() {
+            (data, frame) = (&surrounded, Frame::new(&surrounded, surrounded.shape())?);
+        }
         let (mut volume, first_step) = match self.start {
             Some(start) => start,
             None => (self.projector.volume()?, 0),
         };
         let term = self.term.as_deref().unwrap_or(&L2);
         let mut detector: Box<dyn DetectorStep> = match (self.formation, self.classical, self.power) {
-            (Some(formation), ..) => {
-                Box::new(Newton::new(formation, self.gamma, self.tolerance.unwrap_or(0.1)))
-            }
+            (Some(formation), ..) => Box::new(Newton::new(
+                formation,
+                Pixels::new(geometry, self.projector.grid()),
+                self.gamma,
+                self.tolerance.unwrap_or(0.1),
+            )),
             (_, Some(relaxation), _) => Box::new(ClassicalSart(relaxation as f32)),
             (.., Some(power)) => Box::new(Power(term, power)),
             _ if self.gamma > 0.0 => Box::new(Sobolev::new(term, self.gamma, self.tolerance.unwrap_or(0.01))),
@@ -332,8 +348,13 @@ impl<'a> Solver<'a> {
         if self.warm_up > 0 {
             detector = Box::new(WarmUp { steps: self.warm_up, then: detector });
         }
+        let relaxation = self.relaxation.map(|factors| {
+            let [before, after] = self.margins[1].map(|count| vec![1.0; count]);
+            [&before, factors, &after].concat()
+        });
         let kaczmarz = Kaczmarz {
-            projector: self.projector,
+            projector: widened.as_ref().unwrap_or(self.projector),
+            margins: widened.is_some().then_some(margins),
             schedule: self.order.schedule(geometry, self.passes),
             first_step,
             alpha: &*self.alpha,
@@ -341,7 +362,7 @@ impl<'a> Solver<'a> {
             model,
             bounds: self.bounds,
             prior: self.prior.map(|prior| (prior, self.prior_every)),
-            relaxation: self.relaxation,
+            relaxation: relaxation.as_deref(),
         };
         // Inside the pool, the many short parallel loops need not wake a thread each.
         rayon::scope(|_| kaczmarz.run(&mut volume, (data, &mut frame), &mut *detector, &mut self.observer))?;

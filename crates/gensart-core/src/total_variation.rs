@@ -38,6 +38,7 @@ impl TotalVariation {
     }
 
     /// The distance, in voxels, over which a step lets a voxel feel others.
+    #[doc(hidden)]
     pub fn reach(&self) -> usize {
         self.iterations
     }

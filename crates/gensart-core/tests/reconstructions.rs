@@ -123,7 +123,7 @@ fn filtered_back_projection_weights_every_line_once() {
 fn the_symmetric_cycle_approaches_tikhonov_as_alpha_grows() {
     let scene = Scene::slice(48, 40, 0.02);
     let distances = [30.0, 300.0, 3000.0, 30_000.0].map(|alpha| {
-        let tikhonov = Variational::new(&scene.projector, alpha / 2.0).run(&scene.scan).unwrap();
+        let tikhonov = Tikhonov::new(&scene.projector, alpha / 2.0).run(&scene.scan).unwrap();
         distance(&scene.solver().alpha(alpha).run(&scene.scan).unwrap().to_array(), &tikhonov.to_array())
     });
     assert!(distances[3] < 0.06 && distances[3] < distances[1], "{distances:?}");
@@ -132,8 +132,8 @@ fn the_symmetric_cycle_approaches_tikhonov_as_alpha_grows() {
 #[test]
 fn the_primal_dual_methods_reach_one_minimiser() {
     let scene = Scene::slice(32, 20, 0.05);
-    let problem = || Variational::new(&scene.projector, 5.0).passes(2000).tolerance(1e-6);
-    let solve = |method: Variational<'_>| method.run(&scene.scan).unwrap().to_array();
+    let problem = || Tikhonov::new(&scene.projector, 5.0).passes(2000).tolerance(1e-6);
+    let solve = |method: Tikhonov<'_>| method.run(&scene.scan).unwrap().to_array();
     assert!(distance(&solve(problem().data_term(L2)), &solve(problem())) < 1e-3);
     let huber = || problem().data_term(Huber::new(0.2).unwrap()).bounds(0.0, 0.7);
     assert!(distance(&solve(huber().stochastic(1)), &solve(huber())) < 1e-3);
@@ -187,7 +187,7 @@ fn pixels_that_are_not_finite_are_left_out() {
     let mut scene = Scene::slice(48, 60, 0.0);
     let mut weights = Array3::ones([1, 1, 48]);
     weights[[0, 0, 17]] = 0.0;
-    let masked = scene.solver().run(&Weighted::new(scene.scan.view(), weights.view()).unwrap()).unwrap();
+    let masked = scene.solver().run(&WeightedScan::new(scene.scan.view(), weights.view()).unwrap()).unwrap();
     scene.scan.slice_mut(s![.., .., 17]).fill(f32::NAN);
     assert_eq!(scene.solver().run(&scene.scan).unwrap(), masked);
 }

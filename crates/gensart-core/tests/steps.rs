@@ -83,7 +83,7 @@ impl Small {
 
     /// The change that one step makes.
     fn change(&self, solver: Solver<'_>) -> DVector<f64> {
-        let result = solver.run(&Weighted::new(self.data.view(), self.weights.view()).unwrap()).unwrap();
+        let result = solver.run(&WeightedScan::new(self.data.view(), self.weights.view()).unwrap()).unwrap();
         vector(&result.to_array()) * VOXEL - &self.start
     }
 
@@ -234,6 +234,6 @@ fn what_the_theory_does_not_cover_is_refused() {
     assert!(message(small.solver(1.0).gamma(1.5)).contains("gamma"));
     assert!(message(small.solver(1.0).power(0.5)).contains("at least 1"));
     assert!(message(small.solver(1.0).bounds(1.0, 0.0)).contains("bounds"));
-    assert!(Variational::new(&small.projector, 1.0).data_term(term(2)).check().is_err());
+    assert!(Tikhonov::new(&small.projector, 1.0).data_term(term(2)).check().is_err());
     assert!(small.solver(1.0).run(&fan.data).is_err());
 }

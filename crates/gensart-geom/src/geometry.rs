@@ -197,6 +197,7 @@ impl Geometry {
     }
 
     /// How each view maps the voxels of `grid` to its pixels.
+    #[doc(hidden)]
     pub fn mappings(&self, grid: &Grid) -> Vec<Mapping> {
         let planar = self.is_planar(grid);
         self.views.iter().map(|view| Mapping::new(self, view, grid, planar)).collect()
@@ -210,11 +211,11 @@ impl Geometry {
         Self::new(self.beam, rows.len(), columns.len(), views)
     }
 
-    /// The same scan on a detector with more columns before the first and after the last.
-    pub fn widened(&self, before: usize, after: usize) -> Result<Self, Error> {
-        let views =
-            self.views.iter().map(|view| view.shifted(self.beam, 0.0, (after as f64 - before as f64) / 2.0));
-        Self::new(self.beam, self.rows, before + self.columns + after, views.collect())
+    /// The same scan on a detector with more `rows` and `columns`, each as `[before the first, after the last]`.
+    pub fn widened(&self, rows: [usize; 2], columns: [usize; 2]) -> Result<Self, Error> {
+        let [up, right] = [rows, columns].map(|[before, after]| (after as f64 - before as f64) / 2.0);
+        let views = self.views.iter().map(|view| view.shifted(self.beam, up, right)).collect();
+        Self::new(self.beam, rows[0] + self.rows + rows[1], columns[0] + self.columns + columns[1], views)
     }
 
     /// The same scan with `factor` × `factor` pixels joined, leaving out those that remain at the far edges.

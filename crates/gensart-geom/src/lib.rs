@@ -26,7 +26,9 @@ mod support;
 pub use error::Error;
 pub use geometry::{Beam, Geometry, View};
 pub use grid::Grid;
+#[doc(hidden)]
 pub use mapping::{Location, Mapping};
+pub use ndarray;
 pub use orbit::{Orbit, even_angles};
 pub use phantom::{Ellipsoid, Phantom};
 pub use support::Support;

@@ -21,6 +21,7 @@ pub enum Support {
 
 impl Support {
     /// Checks that a mask fits the grid and is not empty.
+    #[doc(hidden)]
     pub fn check(&self, grid: &Grid) -> Result<(), Error> {
         let Self::Mask(mask) = self else { return Ok(()) };
         let shape = grid.shape();
@@ -53,6 +54,7 @@ impl Support {
     }
 
     /// Whether all slices are alike.
+    #[doc(hidden)]
     pub fn is_prism(&self) -> bool {
         match self {
             Self::Box | Self::Cylinder => true,
@@ -63,6 +65,7 @@ impl Support {
 
     /// A function that bounds `c[0]·x + c[1]·y + c[2]·z + c[3]` from above, over the indices of the
     /// support's voxels. The bound is tight, except along z for a mask.
+    #[doc(hidden)]
     pub fn upper_bound(&self, grid: &Grid) -> impl Fn([f64; 4]) -> f64 + use<> {
         let size = grid.size();
         let half = size.map(|n| (n - 1) as f64 / 2.0);

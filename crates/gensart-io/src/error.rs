@@ -50,11 +50,13 @@ fn remedy(cause: &std::io::Error) -> &'static str {
 
 impl Error {
     /// Turns the system's refusal to read `path` into an error.
+    #[doc(hidden)]
     pub fn reading(path: &Path) -> impl Fn(std::io::Error) -> Self {
         move |cause| Self::System { action: "read", path: path.into(), cause }
     }
 
     /// Turns the system's refusal to write `path` into an error.
+    #[doc(hidden)]
     pub fn writing(path: &Path) -> impl Fn(std::io::Error) -> Self {
         move |cause| Self::System { action: "write", path: path.into(), cause }
     }

@@ -5,7 +5,7 @@
 //!
 //! ```
 //! use gensart_io::{ArrayWriter, Scan};
-//! use ndarray::Array3;
+//! use gensart_io::ndarray::Array3;
 //!
 //! let folder = tempfile::tempdir()?;
 //! let path = folder.path().join("volume.mrc");
@@ -36,8 +36,9 @@ mod units;
 mod write;
 
 pub use error::Error;
+pub use ndarray;
 pub use picture::Picture;
 pub use scan::{Datasets, Scan};
 pub use stack::{Frames, Region, Stack};
-pub use text::{read_angles, read_attenuation, read_spectrum, read_text, read_vectors};
+pub use text::{Angles, read_angles, read_attenuation, read_spectrum, read_text, read_vectors};
 pub use write::{ArrayWriter, PendingFile};

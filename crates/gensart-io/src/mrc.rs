@@ -70,7 +70,7 @@ pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
         extensions.iter().map(|extension| path.with_extension(extension)).find(|tilts| tilts.is_file())
     {
         match read_angles(&tilts) {
-            Ok((angles, _)) => scan.angles = Some(angles),
+            Ok(angles) => scan.angles = Some(angles.values),
             Err(error) => scan.angle_problem = Some(error.to_string()),
         }
         scan.notes.push(format!("tilt angles are in {}", tilts.display()));

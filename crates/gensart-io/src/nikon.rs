@@ -92,7 +92,7 @@ pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
                 size[0], size[1], pixel[0]
             ),
             format!(
-                "source {source} mm and detector {} mm from the axis; white level {white}",
+                "source {source:.3} mm and detector {:.3} mm from the axis; white level {white}",
                 whole - source
             ),
         ];

@@ -100,7 +100,7 @@ impl Scan {
                 return open_file(settings, datasets);
             }
             files.retain(|file| series::is_tiff(file));
-            series::open(path, files, datasets)
+            series::open_folder(path, files, datasets)
         } else if !path.exists() && path.to_string_lossy().contains(['*', '?', '[']) {
             series::open(path, series::matching(path)?, datasets)
         } else {

@@ -153,6 +153,50 @@ pub(crate) fn join(origin: &Path, mut files: Vec<PathBuf>, datasets: &Datasets) 
     Ok(scan)
 }
 
+/// By the words in a lower-case name: 0 for views, 1 for flats, 2 for darks, and 3 if it says both.
+fn role(name: &str) -> usize {
+    let has = |words: &[&str]| {
+        name.split(|c: char| !c.is_alphabetic())
+            .any(|word| words.contains(&word.trim_end_matches('s').trim_end_matches("field")))
+    };
+    usize::from(has(&["flat", "white", "openbeam"])) + 2 * usize::from(has(&["dark"]))
+}
+
+/// As [`open`], for the TIFF `files` of a folder. Its subfolders give whatever those lack.
+pub(crate) fn open_folder(folder: &Path, files: Vec<PathBuf>, datasets: &Datasets) -> Result<Scan, Error> {
+    let mut inner: [Vec<(PathBuf, Vec<PathBuf>)>; 4] = Default::default();
+    for entry in std::fs::read_dir(folder).map_err(Error::reading(folder))?.flatten() {
+        let (path, mut frames) = (entry.path(), list(&entry.path()).unwrap_or_default());
+        frames.retain(|file| is_tiff(file));
+        if !frames.is_empty() && !name(&path).starts_with('.') {
+            inner[role(&name(&path).to_lowercase())].push((path, frames));
+        }
+    }
+    inner.iter_mut().for_each(|folders| folders.sort());
+    let names =
+        |folders: &[(PathBuf, _)]| folders.iter().map(|inner| name(&inner.0)).collect::<Vec<_>>().join(", ");
+    let [views, flats, darks, _] = inner;
+    let mut scan = match &views[..] {
+        [(path, frames)] if files.is_empty() => open(path, frames.clone(), datasets)?,
+        [_, _, ..] if files.is_empty() => {
+            return Err(Error::content(
+                folder,
+                format!("its frames are in several folders ({}); name one", names(&views)),
+            ));
+        }
+        _ => open(folder, files, datasets)?,
+    };
+    for (folders, slot, kind) in [(flats, &mut scan.flat, "flats"), (darks, &mut scan.dark, "darks")] {
+        if slot.is_none() && !folders.is_empty() {
+            scan.notes.push(format!("the {kind} are in {}", names(&folders)));
+            let reference = join(folder, folders.into_iter().flat_map(|inner| inner.1).collect(), datasets)?;
+            *slot = Some(reference.frames);
+            scan.files.extend(reference.files);
+        }
+    }
+    Ok(scan)
+}
+
 /// The frames among `files`: the largest family of like names. Families named as flats or darks become those.
 pub(crate) fn open(origin: &Path, files: Vec<PathBuf>, datasets: &Datasets) -> Result<Scan, Error> {
     let mut families = BTreeMap::<String, Vec<PathBuf>>::new();
@@ -160,13 +204,7 @@ pub(crate) fn open(origin: &Path, files: Vec<PathBuf>, datasets: &Datasets) -> R
         // Frames may carry a signed or a decimal angle in their names.
         families.entry(pattern(&file).0.replace("#.#", "#").replace(['-', '+'], "")).or_default().push(file);
     }
-    let role = |name: &str| {
-        let has = |words: &[&str]| {
-            name.split(|c: char| !c.is_alphabetic())
-                .any(|word| words.contains(&word.trim_end_matches('s').trim_end_matches("field")))
-        };
-        usize::from(has(&["flat", "white", "openbeam"])) + 2 * usize::from(has(&["dark"]))
-    };
+
     let mut groups: [Vec<(String, Vec<PathBuf>)>; 4] = Default::default();
     families.into_iter().for_each(|family| groups[role(&family.0)].push(family));
     // Where all files are flats, or all darks, the caller has asked for just those.

@@ -70,7 +70,9 @@ proptest! {
         let array = ramp(shape).permuted_axes(axes).select(ndarray::Axis(0), &[1, 2, 0]).slice_move(s![.., 1..4, ..]);
         prop_assert_eq!(stack.to_array().unwrap(), &array);
         prop_assert_eq!(stack.bin([3, 2]).unwrap().to_array().unwrap()[[2, 0, 1]], array.slice(s![2, .., 2..4]).mean().unwrap());
-        prop_assert!((stack.mean().unwrap()[[1, 2]] - array.slice(s![.., 1, 2]).mean().unwrap()).abs() < 1e-3);
+        let mut sum = 0.0;
+        stack.for_each_part(|_, rows| sum += f64::from(rows.sum())).unwrap();
+        prop_assert!((sum / f64::from(array.sum()) - 1.0).abs() < 1e-5);
     }
 }
 
@@ -97,7 +99,7 @@ proptest! {
     fn any_text_gives_an_error_or_finite_numbers(text in "[-0-9eE.,; \t\n\r#a\"°=]{0,60}|\\PC{0,30}") {
         with_file("a.xtekct", format!("[XTekCT]\n{text}"), |path| assert!(Scan::open(path).is_err()));
         with_file("a.txt", text, |path| {
-            assert!(read_angles(path).iter().all(|angles| angles.0.iter().all(|x| x.is_finite())));
+            assert!(read_angles(path).iter().all(|angles| angles.values.iter().all(|x| x.is_finite())));
             assert!(read_spectrum(path).iter().flatten().all(|line| line.1.is_finite()));
             assert!(read_attenuation(path).iter().all(|materials| !materials.is_empty()));
             assert!(read_vectors(path).iter().all(|views| !views.is_empty()));
@@ -127,14 +129,16 @@ fn angles_read_alike_in_every_dialect() {
         texts.map(str::as_bytes).into_iter().chain([&utf16[..], &utf16[2..], b"Winkel \xb0\n-1.5\n0\n20.25"])
     {
         assert_eq!(
-            with_file("a.txt", bytes, read_angles).unwrap().0,
+            with_file("a.txt", bytes, read_angles).unwrap().values,
             [-1.5, 0.0, 20.25],
             "{}",
             String::from_utf8_lossy(bytes)
         );
     }
     assert_eq!(
-        with_file("a.txt", "theta (rad)\n0\n1", read_angles).unwrap(),
+        with_file("a.txt", "theta (rad)\n0\n1", read_angles)
+            .map(|angles| (angles.values, angles.has_unit))
+            .unwrap(),
         (vec![0.0, 1f64.to_degrees()], true)
     );
 }
@@ -183,7 +187,7 @@ fn a_folder_is_read_in_natural_order_without_its_strays() {
         let scan = Scan::open(path).unwrap();
         assert_eq!(scan.frames.to_array().unwrap().slice(s![.., 0, 0]).to_vec(), [1.0, 2.0, 3.0, 10.0]);
         assert!(scan.gaps.unwrap().contains("4 to 9") && scan.notes[0].contains("overview"));
-        assert_eq!(scan.flat.unwrap().mean().unwrap()[[0, 0]], 50.0);
+        assert_eq!(scan.flat.unwrap().to_array().unwrap()[[0, 0, 0]], 50.0);
     }
     save(folder.path().join("p4.tif"), &ramp([1, 3, 2]));
     assert!(Scan::open(folder.path()).unwrap_err().to_string().contains("p4.tif"));

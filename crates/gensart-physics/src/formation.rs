@@ -26,8 +26,9 @@ pub trait ImageFormation: Send {
         self.adjoint(scratch, out);
     }
 
-    /// A typical eigenvalue of `TᵀT`, for preconditioning.
-    fn typical_gain(&self) -> f32 {
+    /// Roughly the factor by which `TᵀT` scales a wave of this many cycles per pixel, down the columns and along the
+    /// rows. It serves only to precondition.
+    fn gain(&self, _frequency: [f64; 2]) -> f64 {
         1.0
     }
 }

@@ -9,18 +9,20 @@
 //!
 //! `D` runs down the window's columns and then along the detector's rows.
 
+use std::f64::consts::PI;
 use std::ops::Range;
 
 use fearless_simd::{Level, dispatch};
 use rayon::prelude::*;
 use rustfft::num_complex::Complex32;
 
-use crate::propagator::Line;
+use crate::propagator::{Line, Room};
 use crate::{Error, ImageFormation, Propagator};
 
 /// The near-field hologram of a projected phase shift `p`, in radians.
 #[derive(Clone)]
 pub struct Fresnel {
+    numbers: [f64; 2],
     detector: [usize; 2],
     window: [usize; 2],
     kappa: Complex32,
@@ -90,6 +92,7 @@ impl FresnelBuilder {
         let window = [self.window[0].len(), self.window[1].len()];
         let (kappa, rows) = (Complex32::new(self.beta_delta as f32, 1.0), propagators[0].reach().len());
         Ok(Fresnel {
+            numbers: self.numbers,
             detector: self.detector,
             window,
             kappa,
@@ -107,8 +110,8 @@ impl FresnelBuilder {
 /// Lines taken together, so that a transposing read uses whole cache lines.
 const GROUP: usize = 8;
 
-fn lines(plan: &Propagator) -> Vec<Line<'_>> {
-    (0..GROUP).map(|_| Line::new(plan)).collect()
+fn lines(plan: &Propagator) -> (Vec<Line<'_>>, Room) {
+    ((0..GROUP).map(|_| Line::new(plan)).collect(), Room::new(plan))
 }
 
 /// Fills each of `to` from its column of `from`, which has rows of `length`; the first is column `first`.
@@ -140,6 +143,7 @@ impl Fresnel {
     }
 
     /// The length of the one-dimensional transforms, and how many have run, down columns and along rows.
+    #[doc(hidden)]
     pub fn transforms(&self) -> [(usize, u64); 2] {
         [0, 1].map(|axis| (self.propagators[axis].transform_length(), self.transforms[axis]))
     }
@@ -149,13 +153,13 @@ impl Fresnel {
         let ([rows, columns], plan) = (self.window, &self.propagators[0]);
         let parts = self.outward.par_chunks_mut(plan.reach().len()).zip(self.slope.par_chunks_mut(rows));
         parts.enumerate().with_min_len(2 * GROUP).for_each_init(
-            || Line::new(plan),
-            |line, (column, (out, slopes))| {
+            || (Line::new(plan), Room::new(plan)),
+            |(line, room), (column, (out, slopes))| {
                 let pixels = input[column..].iter().step_by(columns);
                 for ((value, &pixel), slope) in line.window().iter_mut().zip(pixels).zip(slopes) {
                     *value = field(pixel, slope);
                 }
-                out.copy_from_slice(line.forward());
+                out.copy_from_slice(line.forward(room));
             },
         );
         self.transforms[0] += 2 * columns as u64;
@@ -172,19 +176,19 @@ impl Fresnel {
         let (plan, columns, rows) = (&self.propagators[1], self.window[1], items.len());
         let (outward, width) = (&self.outward, plan.reach().len());
         let groups = items.par_chunks_mut(GROUP).zip(self.wave.par_chunks_mut(GROUP * width));
-        groups.zip(self.inward.par_chunks_mut(GROUP * columns)).enumerate().with_min_len(8).for_each_init(
+        groups.zip(self.inward.par_chunks_mut(GROUP * columns)).enumerate().with_min_len(16).for_each_init(
             || lines(plan),
-            |lines, (group, ((items, waves), inward))| {
+            |(lines, room), (group, ((items, waves), inward))| {
                 if out {
                     gather(outward, rows, group * GROUP, lines.iter_mut().map(Line::window).collect());
                 }
                 let parts =
                     items.iter_mut().zip(waves.chunks_exact_mut(width)).zip(inward.chunks_exact_mut(columns));
                 for (line, ((item, wave), inward)) in lines.iter_mut().zip(parts) {
-                    let field = if out { line.forward() } else { line.reach() };
+                    let field = if out { line.forward(room) } else { line.reach() };
                     dispatch!(Level::new(), _ => work(field, wave, item));
                     if back {
-                        inward.copy_from_slice(line.adjoint());
+                        inward.copy_from_slice(line.adjoint(room));
                     }
                 }
             },
@@ -198,12 +202,12 @@ impl Fresnel {
         let groups = self.transposed.par_chunks_mut(GROUP * rows).zip(self.slope.par_chunks(GROUP * rows));
         groups.enumerate().with_min_len(4).for_each_init(
             || lines(plan),
-            |lines, (group, (outs, slopes))| {
+            |(lines, room), (group, (outs, slopes))| {
                 gather(inward, columns, group * GROUP, lines.iter_mut().map(Line::reach).collect());
                 for (line, (out, slopes)) in
                     lines.iter_mut().zip(outs.chunks_exact_mut(rows).zip(slopes.chunks_exact(rows)))
                 {
-                    for ((out, value), slope) in out.iter_mut().zip(line.adjoint()).zip(slopes) {
+                    for ((out, value), slope) in out.iter_mut().zip(line.adjoint(room)).zip(slopes) {
                         *out = overlap(*slope, *value);
                     }
                 }
@@ -322,8 +326,9 @@ impl ImageFormation for Fresnel {
         self.columns_back(out);
     }
 
-    /// The mean of the contrast transfer `4 |κ|² sin²`.
-    fn typical_gain(&self) -> f32 {
-        2.0 * self.kappa.norm_sqr()
+    /// The contrast transfer `4 |κ|² sin²(χ + atan β/δ)` up to its mean, which stands for its oscillations.
+    fn gain(&self, frequency: [f64; 2]) -> f64 {
+        let chirp: f64 = frequency.iter().zip(self.numbers).map(|(k, number)| PI * k * k / number).sum();
+        (4.0 * (chirp + f64::from(self.kappa.re)).powi(2)).min(2.0 * f64::from(self.kappa.norm_sqr()))
     }
 }

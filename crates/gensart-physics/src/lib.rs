@@ -27,6 +27,8 @@ pub use material::Material;
 pub use optics::{fresnel_number, wavelength};
 pub use polychromatic::Polychromatic;
 pub use propagator::Propagator;
+#[doc(hidden)]
+pub use propagator::fast_length;
 pub use rustfft::num_complex::Complex32;
 pub use spectrum::Spectrum;
 

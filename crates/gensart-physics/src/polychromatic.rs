@@ -119,7 +119,19 @@ impl Polychromatic {
         Ok(Self { bands: lines.chunk_by(|a, b| band(a) == band(b)).map(merge).collect(), curves })
     }
 
+    /// The normalised intensity behind a path, given as pairs of a voxel's value and a length in mm.
+    pub fn transmission(&self, path: impl IntoIterator<Item = (f32, f32)>) -> f32 {
+        let (mut projections, [mut a, mut b, mut c]) = ([[0.0]; 2], [[0.0]; 3]);
+        for (value, length) in path {
+            self.decompose(&[value], [&mut a, &mut b, &mut c]);
+            projections = [[projections[0][0] + length * a[0]], [projections[1][0] + length * b[0]]];
+        }
+        self.attenuate([&projections[0], &projections[1]], [&mut a, &mut b, &mut c]);
+        (-a[0]).exp()
+    }
+
     /// Writes `φ(f)`, `θ(f)` and `φ′(f)²` for each value `f`.
+    #[doc(hidden)]
     pub fn decompose(&self, values: &[f32], out: [&mut [f32]; 3]) {
         dispatch!(Level::new(), simd => in_runs([values], out, #[inline(always)] |[f]| {
             let [[phi, slope], [theta, _]] = self.curves.evaluate(simd, f32x16::load_array_ref(simd, f));
@@ -128,6 +140,7 @@ impl Polychromatic {
     }
 
     /// Given `[a, b]`, adds `φ′(f)·a + θ′(f)·b` to each value `f`: a step along the adjoint of [`Self::decompose`].
+    #[doc(hidden)]
     pub fn recompose(&self, values: &mut [f32], [a, b]: [&[f32]; 2]) {
         dispatch!(Level::new(), simd => {
             let (mut rest, whole) = ([[0.0; N]; 3], values.len().min(a.len()).min(b.len()) / N * N);
@@ -152,12 +165,14 @@ impl Polychromatic {
     }
 
     /// The largest `|θ′|`.
+    #[doc(hidden)]
     pub fn steepest_compton(&self) -> f32 {
         self.curves.steepest[1]
     }
 
     /// From the projections of `φ(f)` and `θ(f)`, writes the apparent line integral `−ln G` and its derivatives
     /// by the two. `G` is the normalised intensity.
+    #[doc(hidden)]
     pub fn attenuate(&self, projections: [&[f32]; 2], out: [&mut [f32]; 3]) {
         dispatch!(Level::new(), _ => in_runs(
             projections,

@@ -26,7 +26,7 @@ pub struct Propagator {
 }
 
 /// The least length, from `least` on, that has only small factors.
-fn fast_length(least: usize) -> usize {
+pub fn fast_length(least: usize) -> usize {
     let odd = [1, 3, 5, 9, 15, 27, 45, 81];
     odd.into_iter().map(|odd| odd * least.div_ceil(odd).next_power_of_two().max(8)).min().unwrap_or(least)
 }
@@ -107,36 +107,42 @@ impl Propagator {
     }
 
     /// The length of the transforms.
+    #[doc(hidden)]
     pub fn transform_length(&self) -> usize {
         self.transfer.len()
     }
 
     /// The field on [`Propagator::reach`], given that on the window.
     pub fn propagate(&self, field: &[Complex32]) -> Vec<Complex32> {
-        let mut line = Line::new(self);
+        let (mut line, mut room) = (Line::new(self), Room::new(self));
         line.window().iter_mut().zip(field).for_each(|(to, from)| *to = *from);
-        line.forward().to_vec()
+        line.forward(&mut room).to_vec()
     }
 }
 
-/// One thread's room for propagating a line.
-pub(crate) struct Line<'p> {
-    plan: &'p Propagator,
-    values: Vec<Complex32>,
+/// What a transform needs beside its line. A thread's lines share one, so that it stays in the first-level cache.
+pub(crate) struct Room {
     spectrum: Vec<Complex32>,
     scratch: Vec<Complex32>,
 }
 
+impl Room {
+    pub fn new(plan: &Propagator) -> Self {
+        let scratch = plan.transforms.iter().map(|fft| fft.get_outofplace_scratch_len()).max().unwrap_or(0);
+        let [spectrum, scratch] = [plan.transfer.len(), scratch].map(|length| vec![Complex32::ZERO; length]);
+        Self { spectrum, scratch }
+    }
+}
+
+/// A line that is being propagated.
+pub(crate) struct Line<'p> {
+    plan: &'p Propagator,
+    values: Vec<Complex32>,
+}
+
 impl<'p> Line<'p> {
     pub fn new(plan: &'p Propagator) -> Self {
-        let scratch = plan.transforms.iter().map(|fft| fft.get_outofplace_scratch_len()).max().unwrap_or(0);
-        let zeros = |length| vec![Complex32::ZERO; length];
-        Self {
-            plan,
-            values: zeros(plan.transfer.len()),
-            spectrum: zeros(plan.transfer.len()),
-            scratch: zeros(scratch),
-        }
+        Self { plan, values: vec![Complex32::ZERO; plan.transfer.len()] }
     }
 
     /// Where some pixels of the reach lie in the line.
@@ -158,20 +164,20 @@ impl<'p> Line<'p> {
     }
 
     /// From the window to the reach.
-    pub fn forward(&mut self) -> &mut [Complex32] {
+    pub fn forward(&mut self, room: &mut Room) -> &mut [Complex32] {
         let (Range { start, end }, [before, after]) = (self.place(&self.plan.window), &self.plan.tails);
         before
             .iter()
             .enumerate()
             .for_each(|(i, factor)| self.values[start - 1 - i] = self.values[start] * factor);
         after.iter().enumerate().for_each(|(i, factor)| self.values[end + i] = self.values[end - 1] * factor);
-        self.filter(start - before.len()..end + after.len(), 1.0);
+        self.filter(start - before.len()..end + after.len(), 1.0, room);
         self.reach()
     }
 
     /// From the reach to the window.
-    pub fn adjoint(&mut self) -> &mut [Complex32] {
-        self.filter(self.place(&self.plan.reach), -1.0);
+    pub fn adjoint(&mut self, room: &mut Room) -> &mut [Complex32] {
+        self.filter(self.place(&self.plan.reach), -1.0, room);
         let (Range { start, end }, [before, after]) = (self.place(&self.plan.window), &self.plan.tails);
         let first: Complex32 =
             self.values[..start].iter().rev().zip(before).map(|(value, factor)| value * factor).sum();
@@ -182,8 +188,8 @@ impl<'p> Line<'p> {
         self.window()
     }
 
-    fn filter(&mut self, used: Range<usize>, sign: f32) {
-        let Self { plan, values, spectrum, scratch } = self;
+    fn filter(&mut self, used: Range<usize>, sign: f32, Room { spectrum, scratch }: &mut Room) {
+        let Self { plan, values } = self;
         values[..used.start].fill(Complex32::ZERO);
         values[used.end..].fill(Complex32::ZERO);
         plan.transforms[0].process_outofplace_with_scratch(values, spectrum, scratch);

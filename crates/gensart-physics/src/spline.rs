@@ -1,4 +1,4 @@
-//! Two C¹ curves through the origin and some points, made to be evaluated together and without branches.
+//! Two C¹ curves through the origin and some points, made to be evaluated together, a vector at a time.
 
 use fearless_simd::{f32x16, prelude::*};
 
@@ -67,6 +67,10 @@ impl Splines {
         let mut a = [above.mul_add(last[0], below * first[0]), f32x16::splat(simd, first[0])];
         let mut b = [above.mul_add(last[1], below * first[1]), f32x16::splat(simd, first[1])];
         for piece in &self.pieces {
+            // Dense materials are rare, and so are the voxels that need their pieces.
+            if !x.simd_gt(piece.start).any_true() {
+                break;
+            }
             let s = (x - piece.start).max(0.0).min(piece.length);
             (a, b) = (gained(a, s, piece.terms[0]), gained(b, s, piece.terms[1]));
         }

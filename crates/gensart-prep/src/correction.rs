@@ -62,6 +62,8 @@ pub struct Correction {
     open: Vec<f32>,
     /// Subtracted from a line integral; an intensity is divided by one plus this.
     stripes: Vec<f32>,
+    /// For each view, or for none: the line integral that air seems to have.
+    drift: Vec<f32>,
 }
 
 /// A flat pixel below this share of its neighbours is dead.
@@ -120,10 +122,18 @@ impl Correction {
         }
         if !open.iter().any(|open| open.is_finite()) {
             return Err(Error::Mismatch(
-                "the flat is nowhere brighter than the dark; check that they are not swapped".into(),
+                "the flat is nowhere brighter than the dark; check that they are not swapped, and if the detector counts from below zero give that level as the dark".into(),
             ));
         }
-        Ok(Self { signal, datum, columns: shape[1], stripes: vec![0.0; dark.len()], dark, open })
+        Ok(Self {
+            signal,
+            datum,
+            columns: shape[1],
+            stripes: vec![0.0; dark.len()],
+            drift: Vec::new(),
+            dark,
+            open,
+        })
     }
 
     /// The pixels that the flat shows to be dead.
@@ -132,8 +142,14 @@ impl Correction {
     }
 
     /// Whether a datum is an intensity, so that its line integral is `−ln` of it.
+    #[doc(hidden)]
     pub fn gives_intensities(&self) -> bool {
         self.datum != Datum::LineIntegral && self.signal != Signal::Emission
+    }
+
+    /// Corrects a beam that changes from view to view. `levels` holds, for each view, the line integral of air.
+    pub fn remove_drift(&mut self, levels: &[f32]) {
+        self.drift = levels.into();
     }
 
     /// Suppresses rings. `means` is `[group, row, column]`: the corrected data's means over a few groups of
@@ -156,8 +172,8 @@ impl Correction {
         );
     }
 
-    /// Corrects whole rows of one frame in place, from `first_row` on. For counts, it scales the weights.
-    pub fn apply(&self, first_row: usize, values: &mut [f32], weights: &mut [f32]) -> Faults {
+    /// Corrects whole rows of one view in place, from `first_row` on. For counts, it scales the weights.
+    pub fn apply(&self, view: usize, first_row: usize, values: &mut [f32], weights: &mut [f32]) -> Faults {
         let start = (first_row * self.columns).min(self.dark.len());
         let (dark, open, stripes) = (&self.dark[start..], &self.open[start..], &self.stripes[start..]);
         let mut faults = Faults::default();
@@ -184,8 +200,17 @@ impl Correction {
                 (Signal::Emission, _) => each!(|net, open, stripe| true, net / open - stripe),
             }
         });
+        let mut beam = 1.0;
+        match self.drift.get(view) {
+            Some(level) if self.gives_intensities() => {
+                beam = (-level).exp();
+                values.iter_mut().for_each(|value| *value /= beam);
+            }
+            Some(level) => values.iter_mut().for_each(|value| *value -= level),
+            None => {}
+        }
         if let Datum::Counts(scale) = self.datum {
-            weights.iter_mut().zip(open).for_each(|(weight, open)| *weight *= scale * open);
+            weights.iter_mut().zip(open).for_each(|(weight, open)| *weight *= scale * beam * open);
         }
         faults
     }

@@ -1,5 +1,10 @@
 //! Small filters along a row.
 
+/// Rises smoothly from 0 to 1 between 0 and 1.
+pub fn fade(x: f64) -> f64 {
+    (std::f64::consts::FRAC_PI_2 * x.clamp(0.0, 1.0)).sin().powi(2)
+}
+
 /// The value below which the fraction `share` of the finite values lie.
 pub(crate) fn quantile(values: impl IntoIterator<Item = f32>, share: f64) -> Option<f32> {
     let mut values: Vec<f32> = values.into_iter().filter(|x| x.is_finite()).collect();

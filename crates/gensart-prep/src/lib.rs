@@ -2,24 +2,29 @@
 //!
 //! ```
 //! use gensart_prep::{Correction, Datum, Signal};
-//! use ndarray::array;
+//! use gensart_prep::ndarray::array;
 //!
 //! let (flat, dark) = (array![[110.0, 110.0, 10.0]], array![[10.0, 10.0, 10.0]]);
 //! let correction = Correction::new(Signal::Transmission, Datum::LineIntegral, [1, 3], Some(flat), Some(dark))?;
 //! let (mut frame, mut weights) = ([60.0, 5.0, 60.0], [1.0; 3]);
-//! let faults = correction.apply(0, &mut frame, &mut weights);
+//! let faults = correction.apply(0, 0, &mut frame, &mut weights);
 //! assert!((frame[0] - 2f32.ln()).abs() < 1e-6 && frame[1].is_nan() && frame[2].is_nan());
 //! assert_eq!((faults.below_dark, correction.dead_pixels()), (1, 1));
 //! # Ok::<(), gensart_prep::Error>(())
 //! ```
 
+mod average;
 mod center;
 mod correction;
 mod filters;
 mod statistics;
 
+pub use average::Average;
 pub use center::{Center, Fan, find_center};
 pub use correction::{Correction, Datum, Faults, Signal};
+#[doc(hidden)]
+pub use filters::fade;
+pub use ndarray;
 pub use statistics::Statistics;
 
 /// Why frames cannot be prepared.

@@ -6,7 +6,7 @@ use ndarray::ArrayView2;
 use rustfft::FftPlanner;
 use rustfft::num_complex::Complex32;
 
-use crate::filters::{filled, median, quantile, smoothed};
+use crate::filters::{fade, filled, median, quantile, smoothed};
 
 /// What a sample of detector rows tells about a scan.
 #[derive(Debug, Clone, PartialEq)]
@@ -14,7 +14,9 @@ use crate::filters::{filled, median, quantile, smoothed};
 pub struct Statistics {
     /// The power at `i / (2 · spectrum.len())` cycles per pixel, in which white noise has its variance.
     pub spectrum: Vec<f64>,
-    /// The standard deviation of the noise, from the highest frequencies.
+    /// The noise's part of that. It is the level of the highest frequencies, unless a blur has been measured.
+    pub noise_spectrum: Vec<f64>,
+    /// The standard deviation of the noise.
     pub noise: f64,
     /// The data's standard deviation, without outliers.
     pub spread: f64,
@@ -44,11 +46,8 @@ fn despiked(row: &[f32]) -> Vec<f32> {
 fn power_spectrum(rows: &[Vec<f32>], columns: usize) -> Vec<f64> {
     let length = columns.next_power_of_two().max(8);
     let (fft, mut power) = (FftPlanner::new().plan_fft_forward(length), vec![0.0; length / 2]);
-    let fade = |i: usize| {
-        (PI / 2.0 * ((i.min(columns - 2 - i) as f64 + 0.5) / (0.03 * columns as f64)).min(1.0)).sin().powi(2)
-            as f32
-    };
-    let window: Vec<f32> = (0..columns - 1).map(fade).collect();
+    let from_end = |i: usize| (i.min(columns - 2 - i) as f64 + 0.5) / (0.03 * columns as f64);
+    let window: Vec<f32> = (0..columns - 1).map(|i| fade(from_end(i)) as f32).collect();
     for row in rows {
         let mut line: Vec<Complex32> =
             row.windows(2).zip(&window).map(|(pair, w)| ((pair[1] - pair[0]) * w).into()).collect();
@@ -63,6 +62,20 @@ fn power_spectrum(rows: &[Vec<f32>], columns: usize) -> Vec<f64> {
     (0..length / 2)
         .map(|i| power[i.max(1)] / (scale * (2.0 * (PI * i.max(1) as f64 / length as f64).sin()).powi(2)))
         .collect()
+}
+
+/// The typical power of `rows` in what passes `first` smoothings but not `more`. White noise has its variance.
+fn band_power(rows: &[Vec<f32>], [first, more]: [usize; 2]) -> f64 {
+    let band = |row: &Vec<f32>| {
+        let wide = smoothed(row.clone(), first);
+        wide.iter()
+            .zip(smoothed(wide.clone(), more))
+            .map(|(wide, narrow)| (wide - narrow).powi(2))
+            .collect::<Vec<_>>()
+    };
+    let gain: f32 = band(&(0..33).map(|i| f32::from(i == 16)).collect()).iter().sum();
+    // The median of a squared standard normal number is 0.455.
+    f64::from(quantile(rows.iter().flat_map(band), 0.5).unwrap_or(0.0) / (0.455 * gain))
 }
 
 impl Statistics {
@@ -86,8 +99,10 @@ impl Statistics {
         let width = moments.iter().map(|[sum, _]| sum * sum).sum::<f64>()
             / (square * (rows.len() * columns) as f64).max(f64::MIN_POSITIVE);
         let smooth: Vec<Vec<f32>> = clean.into_iter().map(|row| smoothed(row, 3)).collect();
+        let variance = highest.iter().sum::<f64>() / highest.len() as f64;
         Some(Self {
-            noise: (highest.iter().sum::<f64>() / highest.len() as f64).sqrt(),
+            noise: variance.sqrt(),
+            noise_spectrum: vec![variance; spectrum.len()],
             spread: (square - mean * mean).max(0.0).sqrt(),
             size: square.sqrt(),
             width: width.clamp(1.0, columns as f64),
@@ -96,5 +111,31 @@ impl Statistics {
                 .collect(),
             spectrum,
         })
+    }
+
+    /// Corrects the noise for a detector that blurs it, as a scintillator does. `views` holds the same rows of
+    /// three successive views, between which the object's rim moves by no more than about three pixels.
+    pub fn measure_blur(&mut self, [before, here, after]: [ArrayView2<'_, f32>; 3]) {
+        if before.dim() != here.dim() || after.dim() != here.dim() || here.ncols() < 32 {
+            return;
+        }
+        // The object all but cancels, except at its edges, which a median ignores.
+        let differences = (&before + &after - &here * 2.0) / 6f32.sqrt();
+        let rows: Vec<Vec<f32>> =
+            differences.rows().into_iter().filter_map(|row| filled(row.iter().copied())).collect();
+        let [fine, middle, coarse] = [[0, 1], [1, 2], [3, 6]].map(|times| band_power(&rows, times));
+        if middle <= 1.5 * fine {
+            return;
+        }
+        // A Gaussian through the last two bands, at the frequencies that they pass best.
+        let rate = (coarse / middle).clamp(1.0, 4.0).ln() / (0.225f64.powi(2) - 0.134f64.powi(2));
+        let count = self.spectrum.len();
+        for (i, noise) in self.noise_spectrum.iter_mut().enumerate() {
+            let around = &self.spectrum[i - i / 8..count.min(i + i / 8 + 1)];
+            let gaussian =
+                middle * (rate * (0.225f64.powi(2) - (i as f64 / (2 * count) as f64).powi(2))).exp();
+            *noise = gaussian.min(around.iter().sum::<f64>() / around.len() as f64).max(*noise);
+        }
+        self.noise = (self.noise_spectrum.iter().sum::<f64>() / count as f64).sqrt();
     }
 }

@@ -59,7 +59,7 @@ proptest! {
         let image = |value| Some(Array2::from_elem([2, 3], value));
         let corrected = |signal, datum, dark: f32, raw: f32| {
             let (mut values, mut weights) = ([raw; 3], [2.0; 3]);
-            Correction::new(signal, datum, [2, 3], image(dark + open), image(dark)).unwrap().apply(1, &mut values, &mut weights);
+            Correction::new(signal, datum, [2, 3], image(dark + open), image(dark)).unwrap().apply(0, 1, &mut values, &mut weights);
             (values[1], weights[1])
         };
         let (t, close) = ((-p).exp(), |a: (f32, f32), b: (f32, f32)| (a.0 - b.0).abs() < 1e-3 && (a.1 / b.1 - 1.0).abs() < 1e-5);
@@ -83,7 +83,7 @@ fn stripes_are_removed_and_the_object_is_kept() {
         Correction::new(Signal::LineIntegrals, Datum::LineIntegral, [1, 200], None, None).unwrap();
     correction.remove_stripes(striped.to_shape([9, 20, 1, 200]).unwrap().mean_axis(Axis(1)).unwrap().view());
     for row in striped.rows_mut() {
-        correction.apply(0, row.into_slice().unwrap(), &mut []);
+        correction.apply(0, 0, row.into_slice().unwrap(), &mut []);
     }
     let left = (&striped - &exact).pow2().sum() / before;
     assert!(left < 0.05, "{left}");

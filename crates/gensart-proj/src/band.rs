@@ -5,10 +5,10 @@ use std::ops::Range;
 use fearless_simd::{Level, dispatch, prelude::*};
 
 use crate::detector::sum_blocks;
-use crate::kernel::{General, Kernel, Limits, Listed, Planar, Slices, Target, UNBOUNDED, Upright};
+use crate::kernel::{Fan, General, Kernel, Limits, Listed, Skewed, Slices, Target, UNBOUNDED, Upright};
 use crate::layout::{Chunk, Layout};
-use crate::plan::{Path, Plan};
-use crate::simd::{Block, LANES, apart, floats, floats_mut, prefetch};
+use crate::plan::{KernelPath, Plan};
+use crate::simd::{Block, LANES, apart, floats, floats_mut};
 use crate::sweep::VoxelMap;
 
 /// What all bands do in one sweep.
@@ -48,10 +48,11 @@ impl Band {
         self.sums[..images].iter_mut().for_each(|sums| floats_mut(sums).fill(0.0));
         self.spare.resize(self.longest * work.back.len().max(work.forward.len()).max(1), Block::ZERO);
         match work.plan.path {
-            Path::Slices => self.run_with::<Slices>(work, values),
-            Path::Planar => self.run_with::<Listed<Planar>>(work, values),
-            Path::Upright => self.run_with::<Upright>(work, values),
-            Path::General => self.run_with::<Listed<General>>(work, values),
+            KernelPath::Slices => self.run_with::<Slices>(work, values),
+            KernelPath::SingleSlices => self.run_with::<Skewed>(work, values),
+            KernelPath::Fan => self.run_with::<Listed<Fan>>(work, values),
+            KernelPath::Upright => self.run_with::<Upright>(work, values),
+            KernelPath::General => self.run_with::<Listed<General>>(work, values),
         }
     }
 
@@ -73,8 +74,6 @@ impl Band {
                 Limits { mask: &mask[chunk.offset..][..length], full: chunk.full, bounds: work.bounds };
             let masked = Limits { bounds: UNBOUNDED, ..limits };
             let offset = (self.blocks.start + chunk.offset) * LANES;
-            // Through a map the kernels work on scratch, beyond which there is nothing to fetch.
-            let swept = &Chunk { ahead: if work.map.is_some() { 0 } else { chunk.ahead }, ..*chunk };
 
             if let (&[(back, image)], &[forward], None, None) =
                 (&work.back[..], &work.forward[..], work.map, work.support)
@@ -83,20 +82,23 @@ impl Band {
                 continue;
             }
             for (channel, &(target, image)) in work.back.iter().enumerate() {
-                let (mut onto, mut limits) = (&mut *values, limits);
+                let address = values.as_ptr().addr();
+                let (mut onto, mut limits, mut swept) = (&mut *values, limits, *chunk);
                 if work.map.is_some() {
                     (onto, limits) =
                         (&mut self.spare[channel * length..][..length], Limits { full: true, ..masked });
                     onto.iter_mut().for_each(|block| *block = Block::ZERO);
+                    // The kernel works on scratch, and meanwhile fetches the values that the map needs next.
+                    swept.ahead =
+                        address.wrapping_sub(onto.as_ptr().addr()) as isize / size_of::<Block>() as isize;
                 }
                 apart(
                     simd,
                     #[inline(always)]
-                    || kernel.back(simd, target, swept, image, onto, limits),
+                    || kernel.back(simd, target, &swept, image, onto, limits),
                 );
             }
             if let Some(map) = work.map {
-                values.iter().for_each(|block| prefetch(simd, block, chunk.ahead));
                 if !work.back.is_empty() {
                     map.update(offset, floats_mut(values), floats(&self.spare[..work.back.len() * length]));
                     limits.apply(simd, values);
@@ -121,7 +123,7 @@ impl Band {
                 apart(
                     simd,
                     #[inline(always)]
-                    || kernel.forward(simd, target, swept, source, sums),
+                    || kernel.forward(simd, target, chunk, source, sums),
                 );
             }
             if let Some(target) = work.support {

@@ -4,8 +4,9 @@
 use fearless_simd::{Level, dispatch, f32x4, f32x16, prelude::*};
 use rayon::prelude::*;
 
-use crate::plan::{Path, Plan, ViewPlan};
-use crate::simd::{Block, LANES, floats, lane_numbers, transpose};
+use crate::kernel::Skew;
+use crate::plan::{KernelPath, Plan, ViewPlan};
+use crate::simd::{Block, LANES, floats, floats_mut, lane_numbers, transpose};
 
 /// Blocks in a row of an image that is kept by rows, with room for a window to overhang.
 #[inline(always)]
@@ -14,15 +15,15 @@ pub(crate) fn padded_row(plan: &Plan) -> usize {
 }
 
 fn by_columns(plan: &Plan) -> bool {
-    matches!(plan.path, Path::Slices | Path::Upright)
+    matches!(plan.path, KernelPath::Slices | KernelPath::Upright)
 }
 
 /// Blocks in an image that a kernel reads.
 pub(crate) fn image_blocks(plan: &Plan) -> usize {
-    if by_columns(plan) {
-        plan.columns * plan.rows.len().div_ceil(LANES)
-    } else {
-        plan.rows.len() * padded_row(plan)
+    match plan.path {
+        KernelPath::Slices | KernelPath::Upright => plan.columns * plan.rows.len().div_ceil(LANES),
+        KernelPath::SingleSlices => plan.rows.len() * Skew::row_blocks(plan),
+        KernelPath::Fan | KernelPath::General => plan.rows.len() * padded_row(plan),
     }
 }
 
@@ -31,12 +32,12 @@ pub(crate) fn sum_blocks(plan: &Plan) -> usize {
     image_blocks(plan) * sums_per_pixel(plan)
 }
 
-/// Listed kernels keep four taps for each pixel, and the planar one four copies of those.
+/// Listed kernels keep four taps for each pixel, and the fan's four copies of those.
 fn sums_per_pixel(plan: &Plan) -> usize {
     match plan.path {
-        Path::Planar => 16,
-        Path::General => 4,
-        Path::Slices | Path::Upright => 1,
+        KernelPath::Fan => 16,
+        KernelPath::General => 4,
+        KernelPath::Slices | KernelPath::SingleSlices | KernelPath::Upright => 1,
     }
 }
 
@@ -97,6 +98,17 @@ impl Detector<'_> {
         let (rows, columns) = (self.plan.rows.len(), self.plan.columns);
         let line = |row: usize| &image[self.row(row) * columns..][..columns];
         let factors: Vec<_> = (0..rows).map(|row| self.factor_squared(row)).collect();
+        if self.plan.path == KernelPath::SingleSlices {
+            let (mut plain, start) = self.view.skew.plain_row(self.plan);
+            return dispatch!(self.level, simd => {
+                for (row, out) in out.chunks_exact_mut(Skew::row_blocks(self.plan)).enumerate() {
+                    let pixels = &mut floats_mut(&mut plain)[start..][..columns];
+                    pixels.copy_from_slice(line(row));
+                    self.scale(simd, row, pixels);
+                    self.view.skew.skew(simd, &plain, out);
+                }
+            });
+        }
         if !by_columns(self.plan) {
             return dispatch!(self.level, simd => {
                 for (row, out) in out.chunks_exact_mut(padded_row(self.plan)).enumerate() {
@@ -140,8 +152,10 @@ impl Detector<'_> {
                     self.add_columns(simd, sums, strip, lines);
                 }
                 for (row, line) in (strip * LANES..).zip(lines) {
-                    if !by_columns(self.plan) {
-                        self.add_row(simd, sums, row, line);
+                    match self.plan.path {
+                        KernelPath::SingleSlices => self.add_skewed_row(simd, sums, row, line),
+                        KernelPath::Fan | KernelPath::General => self.add_row(simd, sums, row, line),
+                        KernelPath::Slices | KernelPath::Upright => {}
                     }
                     self.scale(simd, row, line);
                 }
@@ -190,6 +204,15 @@ impl Detector<'_> {
                 store_part(values, &mut line[left..]);
             }
         }
+    }
+
+    #[inline(always)]
+    fn add_skewed_row<S: Simd>(&self, simd: S, sums: &[&[Block]], row: usize, line: &mut [f32]) {
+        let ((mut plain, start), length) = (self.view.skew.plain_row(self.plan), Skew::row_blocks(self.plan));
+        for sums in sums {
+            self.view.skew.unskew(simd, &sums[row * length..][..length], &mut plain);
+        }
+        line.copy_from_slice(&floats(&plain)[start..][..line.len()]);
     }
 
     #[inline(always)]

@@ -5,6 +5,7 @@ use std::ops::Range;
 use gensart_geom::{Grid, Support};
 use rayon::prelude::*;
 
+use crate::plan::KernelPath;
 use crate::simd::LANES;
 
 /// A volume is a sequence of *lines*, each padded to whole blocks: `[y][x][z]` with lines along z, or
@@ -14,13 +15,15 @@ pub(crate) struct Layout {
     /// Voxels along x, y and z.
     pub size: [usize; 3],
     pub along_z: bool,
+    /// The most lines along z that the kernel takes at once.
+    most_lines: usize,
     /// Blocks per line.
     pub stride: usize,
     /// One bit per voxel, set inside the support.
     pub mask: Vec<u16>,
 }
 
-/// What a kernel takes at once: up to sixteen neighbouring lines along z, or part of one line along x.
+/// What a kernel takes at once: some neighbouring lines along z, or part of one line along x.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Chunk {
     /// The first block, from the start of the band.
@@ -33,26 +36,25 @@ pub(crate) struct Chunk {
     /// Whether every lane is in the support.
     pub full: bool,
     /// How many blocks further on lies a chunk that is due soon, and worth fetching now.
-    pub ahead: i32,
+    pub ahead: isize,
 }
 
 /// A chunk of about this many blocks stays in the first-level cache between the two halves of a sweep.
-const CHUNK_BLOCKS: usize = 128;
+pub(crate) const CHUNK_BLOCKS: usize = 128;
 
 /// The same for a line along x, whose footprints are listed.
 const SEGMENT_BLOCKS: usize = 32;
 
-/// Long lines along z are visited in tiles this many rows high, so that a tile's shadow stays in the cache.
+/// Lines along z are visited in tiles this many rows high, so that a tile's shadow stays in the cache.
 const TILE_ROWS: usize = 16;
-
-/// A row of at most this many blocks has a shadow that stays in the cache anyway.
-const UNTILED_BLOCKS: usize = 2048;
 
 /// Blocks that are worked on while one is fetched from memory.
 const FETCH_DISTANCE: u32 = 64;
 
 impl Layout {
-    pub fn new(grid: &Grid, support: &Support, slices: Range<usize>, along_z: bool) -> Self {
+    pub fn new(grid: &Grid, support: &Support, slices: Range<usize>, path: KernelPath) -> Self {
+        let along_z = matches!(path, KernelPath::Slices | KernelPath::Upright);
+        let most_lines = if path == KernelPath::Slices { CHUNK_BLOCKS } else { LANES };
         let [nx, ny, _] = grid.size();
         let length = if along_z { slices.len() } else { nx };
         let stride = length.div_ceil(LANES);
@@ -69,7 +71,7 @@ impl Layout {
                 bits[stride - 1] >>= stride * LANES - length;
             }
         });
-        Self { size: [nx, ny, slices.len()], along_z, stride, mask }
+        Self { size: [nx, ny, slices.len()], along_z, most_lines, stride, mask }
     }
 
     /// Blocks in a *row*: the voxels of one y (lines along z), or one line (lines along x).
@@ -99,7 +101,7 @@ impl Layout {
                     if let Some(due) =
                         chunks.get(i + FETCH_DISTANCE.div_ceil(chunks[i].blocks.max(16)) as usize)
                     {
-                        chunks[i].ahead = due.offset.wrapping_sub(chunks[i].offset) as i32;
+                        chunks[i].ahead = due.offset.wrapping_sub(chunks[i].offset) as isize;
                     }
                 }
                 bands.push((start * row..(i + 1) * row, chunks));
@@ -122,12 +124,12 @@ impl Layout {
 
     fn tiles(&self, rows: Range<usize>) -> Vec<Chunk> {
         let nx = self.size[0];
-        let width = (CHUNK_BLOCKS / self.stride).clamp(4, LANES);
+        let width = (CHUNK_BLOCKS / self.stride).clamp(4, self.most_lines);
         let mut chunks = Vec::new();
-        let height = if self.row_blocks() <= UNTILED_BLOCKS { 1 } else { TILE_ROWS };
-        for top in rows.clone().step_by(height) {
+
+        for top in rows.clone().step_by(TILE_ROWS) {
             for left in (0..nx).step_by(width) {
-                for y in top..rows.end.min(top + height) {
+                for y in top..rows.end.min(top + TILE_ROWS) {
                     let block = |x: usize| (y * nx + x) * self.stride;
                     let used = |x: &usize| self.mask[block(*x)..block(x + 1)].iter().any(|&bits| bits != 0);
                     let columns = left..nx.min(left + width);

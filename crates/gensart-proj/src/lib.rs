@@ -36,7 +36,7 @@ mod volume;
 pub use error::Error;
 pub use gensart_geom as geom;
 pub use ndarray;
-pub use plan::Path;
+pub use plan::KernelPath;
 pub use projector::{Projector, ProjectorBuilder};
 pub use simd::InstructionSet;
 pub use sweep::{Sweep, Sweeper, VoxelMap, Weighting};

@@ -5,25 +5,30 @@ use std::ops::Range;
 
 use gensart_geom::{Beam, Error, Geometry, Grid, Mapping, Support};
 
+use crate::kernel::Skew;
+
 /// The kernel that serves a geometry.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Path {
+pub enum KernelPath {
     /// A parallel beam about z in which each detector row sees one slice.
     Slices,
-    /// A fan beam, or one or two slices in a parallel beam.
-    Planar,
+    /// The same with so few slices that they are taken one by one.
+    SingleSlices,
+    /// One slice in a fan beam.
+    Fan,
     /// Any beam onto a detector whose columns run along z: circles, helices, shifted detectors.
     Upright,
     /// Any other views.
     General,
 }
 
-impl fmt::Display for Path {
+impl fmt::Display for KernelPath {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Slices => "parallel slices",
-            Self::Planar => "planar",
+            Self::SingleSlices => "single parallel slices",
+            Self::Fan => "fan",
             Self::Upright => "upright detector",
             Self::General => "general",
         })
@@ -45,11 +50,12 @@ pub(crate) struct ViewPlan {
     pub arc: Option<f32>,
     /// Whether the kernel sees the rows in reverse, so that they rise with z.
     pub flipped: bool,
+    pub skew: Skew,
 }
 
 #[derive(Debug)]
 pub(crate) struct Plan {
-    pub path: Path,
+    pub path: KernelPath,
     pub parallel: bool,
     /// Whether the model is two-dimensional.
     pub flat: bool,
@@ -57,7 +63,12 @@ pub(crate) struct Plan {
     /// The detector rows that the kernel works on.
     pub rows: Range<usize>,
     pub views: Vec<ViewPlan>,
+    /// The largest [`Skew::margin`].
+    pub margin: usize,
 }
+
+/// Up to this many slices, lanes along x beat lanes along z that are mostly empty.
+const FEW_SLICES: usize = 8;
 
 /// A deviation that moves no voxel by more than this many pixels is rounding in the input.
 const SLACK: f64 = 2e-3;
@@ -130,19 +141,18 @@ impl Plan {
     pub fn new(geometry: &Geometry, grid: &Grid, mappings: Vec<Mapping>, slices: &Range<usize>) -> Self {
         let flat = geometry.is_planar(grid);
         let (path, rows) = match aligned_row(geometry, grid, &mappings) {
-            // Sixteen lanes along x beat lanes along z that are nearly all empty.
             Some(row) => (
-                if slices.len() <= 2 { Path::Planar } else { Path::Slices },
+                if slices.len() <= FEW_SLICES { KernelPath::SingleSlices } else { KernelPath::Slices },
                 row + slices.start..row + slices.end,
             ),
-            None if flat => (Path::Planar, 0..1),
-            None if is_upright(geometry, grid, &mappings) => (Path::Upright, 0..geometry.rows()),
-            None => (Path::General, 0..geometry.rows()),
+            None if flat => (KernelPath::Fan, 0..1),
+            None if is_upright(geometry, grid, &mappings) => (KernelPath::Upright, 0..geometry.rows()),
+            None => (KernelPath::General, 0..geometry.rows()),
         };
         let view = |mapping: Mapping| {
             let mut affine = mapping.affine().map(|[x, y, z, c]| [x, y, z, c + z * slices.start as f64]);
             let mut origin = mapping.origin().map(|at| at + 0.5);
-            let flipped = path == Path::Upright && affine[1][2] < 0.0;
+            let flipped = path == KernelPath::Upright && affine[1][2] < 0.0;
             if flipped {
                 affine[1] = affine[1].map(|c| -c);
                 origin[1] = geometry.rows() as f64 - origin[1];
@@ -157,15 +167,17 @@ impl Plan {
                 origin: origin.map(|at| at as f32),
                 arc: mapping.arc().map(|arc| arc as f32),
                 flipped,
+                skew: Skew::new(affine[0][0], width),
             }
         };
-        let views = mappings.into_iter().map(view).collect();
+        let views: Vec<_> = mappings.into_iter().map(view).collect();
         Self {
             path,
             parallel: geometry.beam() == Beam::Parallel,
             flat,
             columns: geometry.columns(),
             rows,
+            margin: views.iter().map(|view| view.skew.margin()).max().unwrap_or(0),
             views,
         }
     }

@@ -8,7 +8,7 @@ use ndarray::{Array3, ArrayView3};
 use crate::error::{Error, check_shape};
 use crate::layout::Layout;
 use crate::norm::SupportRuns;
-use crate::plan::{self, Path, Plan};
+use crate::plan::{self, KernelPath, Plan};
 use crate::{InstructionSet, Sweep, Sweeper, Volume, Weighting};
 
 type Completion = Arc<dyn Fn(&mut [f32]) + Send + Sync>;
@@ -73,9 +73,8 @@ impl ProjectorBuilder<'_> {
         let mappings = geometry.mappings(grid);
         plan::check(geometry, grid, support, &mappings)?;
         let plan = Plan::new(geometry, grid, mappings, &slices);
-        let layout =
-            Layout::new(grid, support, slices.clone(), matches!(plan.path, Path::Slices | Path::Upright));
-        let fan = plan.path == Path::Planar && !plan.parallel;
+        let layout = Layout::new(grid, support, slices.clone(), plan.path);
+        let fan = plan.path == KernelPath::Fan;
         Ok(Projector {
             geometry: geometry.clone(),
             grid: *grid,
@@ -104,15 +103,26 @@ impl Projector {
     }
 
     /// Checks a geometry and tells the kernel that it would get, without allocating.
-    pub fn path_for(geometry: &Geometry, grid: &Grid, support: &Support) -> Result<Path, Error> {
+    #[doc(hidden)]
+    pub fn path_for(geometry: &Geometry, grid: &Grid, support: &Support) -> Result<KernelPath, Error> {
         let mappings = geometry.mappings(grid);
         plan::check(geometry, grid, support, &mappings)?;
         Ok(Plan::new(geometry, grid, mappings, &(0..grid.size()[2])).path)
     }
 
     /// If each slice is seen by one detector row alone, so that slices are separate problems: the row of slice 0.
+    #[doc(hidden)]
     pub fn row_of_first_slice(geometry: &Geometry, grid: &Grid) -> Option<usize> {
         plan::aligned_row(geometry, grid, &geometry.mappings(grid))
+    }
+
+    /// The same volumes, seen by a detector with `[before, after]` more rows and more columns.
+    #[doc(hidden)]
+    pub fn widened(&self, margins: [[usize; 2]; 2]) -> Result<Self, Error> {
+        let geometry = self.geometry.widened(margins[0], margins[1])?;
+        let builder = Self::builder(&geometry, &self.grid, &self.support).slices(self.slices());
+        ProjectorBuilder { instructions: self.instructions, completion: self.completion.clone(), ..builder }
+            .build()
     }
 
     /// The views.
@@ -136,11 +146,12 @@ impl Projector {
     }
 
     /// The kernel in use.
-    pub fn path(&self) -> Path {
+    pub fn path(&self) -> KernelPath {
         self.plan.path
     }
 
     /// Whether `volume` is stored as this projector needs it.
+    #[doc(hidden)]
     pub fn owns(&self, volume: &Volume) -> bool {
         Arc::ptr_eq(&volume.layout, &self.layout) || volume.layout == self.layout
     }
@@ -189,7 +200,7 @@ impl Projector {
 
     /// The support's runs, where they give `ũ`.
     pub(crate) fn runs(&self) -> Option<&SupportRuns> {
-        let sliced = self.plan.parallel && matches!(self.plan.path, Path::Slices | Path::Planar);
+        let sliced = matches!(self.plan.path, KernelPath::Slices | KernelPath::SingleSlices);
         sliced.then(|| self.runs.get_or_init(|| SupportRuns::new(&self.layout, self.support.is_prism())))
     }
 

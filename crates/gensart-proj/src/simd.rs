@@ -143,10 +143,10 @@ pub(crate) fn lookup<S: Simd, const W: usize>(simd: S, source: &[f32], index: S:
 /// Asks for the cache line `ahead` blocks after `block`, which may lie anywhere.
 #[inline(always)]
 #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
-pub(crate) fn prefetch<S: Simd>(simd: S, block: &Block, ahead: i32) {
+pub(crate) fn prefetch<S: Simd>(simd: S, block: &Block, ahead: isize) {
     #[cfg(target_arch = "x86_64")]
     if let Some(wide) = simd.level().as_avx2() {
-        x86::prefetch(wide, std::ptr::from_ref(block).wrapping_offset(ahead as isize).cast());
+        x86::prefetch(wide, std::ptr::from_ref(block).wrapping_offset(ahead).cast());
     }
 }
 

@@ -7,7 +7,7 @@ use crate::detector::{Detector, image_blocks};
 use crate::error::{Error, check_shape};
 use crate::kernel::{Target, UNBOUNDED};
 use crate::simd::Block;
-use crate::{Projector, Volume};
+use crate::{KernelPath, Projector, Volume};
 
 /// Which variant of the projection `P` a sweep applies. `ρ = Pᵀ1` is the density of rays, taken as if the
 /// detector had no edge.
@@ -90,10 +90,18 @@ pub struct Sweeper<'p> {
 /// Fewer blocks than this are not worth another thread.
 const BLOCKS_PER_BAND: usize = 2048;
 
+/// The same where a block costs little, and each band's sums must be unskewed.
+const SKEWED_BLOCKS_PER_BAND: usize = 16384;
+
 impl<'p> Sweeper<'p> {
     /// Shares the projector's volume between the threads of the current pool.
     pub fn new(projector: &'p Projector) -> Self {
-        let count = rayon::current_num_threads().min(projector.layout.mask.len().div_ceil(BLOCKS_PER_BAND));
+        let least = if projector.path() == KernelPath::SingleSlices {
+            SKEWED_BLOCKS_PER_BAND
+        } else {
+            BLOCKS_PER_BAND
+        };
+        let count = rayon::current_num_threads().min(projector.layout.mask.len().div_ceil(least));
         Self {
             projector,
             bands: projector.layout.bands(count).into_iter().map(Band::new).collect(),

@@ -2,7 +2,7 @@
 //! projections.
 
 use gensart_geom::*;
-use gensart_proj::{InstructionSet, Path, Projector, Sweep, Sweeper, Weighting, reference};
+use gensart_proj::{InstructionSet, KernelPath, Projector, Sweep, Sweeper, Weighting, reference};
 use ndarray::{Array3, s};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
@@ -13,7 +13,7 @@ struct Case {
     geometry: Geometry,
     grid: Grid,
     support: Support,
-    path: Path,
+    path: KernelPath,
 }
 
 impl std::fmt::Debug for Case {
@@ -44,7 +44,7 @@ fn case(kind: usize, size: [usize; 3], ratio: f64, cover: f64, support: usize, s
     let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
     let angles = [0.0, 45.0, 90.0, rng.random_range(0.0..360.0), rng.random_range(0.0..360.0)];
     let size =
-        [size[0], size[1], [size[2] + 2, 1 + size[2] % 2, 1, 1].get(kind).copied().unwrap_or(size[2] + 1)];
+        [size[0], size[1], [size[2] + 8, 1 + size[2] % 3, 1, 1].get(kind).copied().unwrap_or(size[2] + 1)];
     let diagonal = size.iter().map(|&n| (n * n) as f64).sum::<f64>().sqrt();
     let columns = ((1.4 * diagonal + 8.0) * cover / ratio) as usize + 3;
     let (rows, pixel, far) = (columns + 3, voxel * ratio, 2.0 * voxel * diagonal);
@@ -52,17 +52,17 @@ fn case(kind: usize, size: [usize; 3], ratio: f64, cover: f64, support: usize, s
     let cone = |rows| Orbit::cone(rows, columns, far, far / 2.0).pixel_size(1.5 * pixel);
     let bent = |rows| Orbit::cylindrical(rows, columns, far, far / 2.0).pixel_size(1.2 * pixel);
     let (orbit, path) = match kind {
-        0 => (Orbit::parallel(size[2] + 4, columns).pixel_sizes(pixel, voxel), Path::Slices),
-        1 => (Orbit::parallel(size[2], columns).pixel_sizes(pixel, voxel), Path::Planar),
-        2 => (cone(1), Path::Planar),
-        3 => (bent(1), Path::Planar),
-        4 => (parallel.central_row(rows as f64 / 2.0 - 0.3), Path::Upright),
-        5 | 6 => (cone(rows).pitch(2.0), Path::Upright),
-        7 => (bent(rows), Path::Upright),
-        8 => (parallel, Path::General),
-        9 => (cone(rows), Path::General),
-        10 => (bent(rows).roll(7.0), Path::General),
-        _ => (cone(rows).tilt(30.0), Path::General),
+        0 => (Orbit::parallel(size[2] + 4, columns).pixel_sizes(pixel, voxel), KernelPath::Slices),
+        1 => (Orbit::parallel(size[2], columns).pixel_sizes(pixel, voxel), KernelPath::SingleSlices),
+        2 => (cone(1), KernelPath::Fan),
+        3 => (bent(1), KernelPath::Fan),
+        4 => (parallel.central_row(rows as f64 / 2.0 - 0.3), KernelPath::Upright),
+        5 | 6 => (cone(rows).pitch(2.0), KernelPath::Upright),
+        7 => (bent(rows), KernelPath::Upright),
+        8 => (parallel, KernelPath::General),
+        9 => (cone(rows), KernelPath::General),
+        10 => (bent(rows).roll(7.0), KernelPath::General),
+        _ => (cone(rows).tilt(30.0), KernelPath::General),
     };
     let mut geometry =
         orbit.center(columns as f64 / 2.0 - rng.random_range(0.0..1.0)).geometry(&angles).unwrap();
@@ -200,7 +200,7 @@ proptest! {
 #[test]
 fn every_thread_count_matches_the_reference() {
     for kind in 0..KINDS {
-        let size = if (1..4).contains(&kind) { [411, 333, 1] } else { [67, 61, 37] };
+        let size = if (1..4).contains(&kind) { [611, 433, 1] } else { [67, 61, 37] };
         let case = case(kind, size, 1.3, 0.7, 1, 8);
         let (volume, scan) = (noise(case.grid.shape(), 1), noise(case.geometry.shape(), 2));
         let (forward, adjoint) = (case.forward(&volume), case.adjoint(&scan));

@@ -24,6 +24,7 @@ mod robust;
 mod root;
 mod term;
 
+#[doc(hidden)]
 pub use fast_math::{exp, ln};
 pub use poisson::{PoissonEmission, PoissonTransmission};
 pub use robust::{Huber, L2, StudentT};

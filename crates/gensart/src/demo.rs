@@ -5,13 +5,13 @@ use ndarray::Axis;
 
 use crate::run::destination::claim;
 use crate::settings::{Auto, Counts, Fidelity};
-use crate::{Error, Job, Settings, Simulation};
+use crate::{Error, Job, Settings, SimulatedScan, Simulation};
 
 /// Simulates a slice with noise and dead pixels, reconstructs it by least squares and by Student's t, and writes
 /// the three side by side to a PNG file. Returns the two relative errors.
 pub fn demo(picture: &Path, force: bool) -> Result<[f32; 2], Error> {
     let simulation = Simulation { noise: Some(0.02), dead_pixels: Some(0.02), ..Simulation::default() };
-    let (scan, truth, settings) =
+    let SimulatedScan { scan, truth, settings } =
         simulation.run(&Settings { size: Some(Counts([512, 512, 1])), ..Settings::default() })?;
     let mut panels = Picture::new()
         .range(0.0, truth.fold(0.0, |a: f32, b| a.max(*b)))
@@ -23,7 +23,7 @@ pub fn demo(picture: &Path, force: bool) -> Result<[f32; 2], Error> {
         let settings = Settings {
             fidelity: Some(fidelity),
             alpha: Some(Auto::Value(600.0)),
-            pad: Some(Auto::Value(Counts([0; 2]))),
+            pad: Some(Auto::Value(Counts([0; 3]))),
             ..settings.clone()
         };
         let volume = Job::from_frames(scan.clone(), settings).plan()?.run()?.volume.unwrap_or_default();

@@ -4,8 +4,8 @@ use std::ops::Range;
 use std::path::PathBuf;
 
 use gensart_io::{Scan, Stack};
-use gensart_prep::{Correction, Datum};
-use ndarray::{Array2, Array3};
+use gensart_prep::{Average, Correction, Datum};
+use ndarray::Array3;
 
 use crate::error::{Error, unfit, wrong};
 use crate::settings::{Axis, Fidelity, Image, Model, Numbers, Signal};
@@ -25,6 +25,11 @@ pub(crate) struct Window {
 impl Window {
     pub fn whole(shape: [usize; 3]) -> Self {
         Self { shape, rows: 0..shape[1], bin: 1, aspect: 1.0 }
+    }
+
+    /// The middle column.
+    pub fn middle(&self) -> f64 {
+        (self.shape[2] as f64 - 1.0) / 2.0
     }
 
     fn factors(&self) -> [usize; 2] {
@@ -55,6 +60,8 @@ pub(crate) struct Input {
     pub dark: Option<Stack>,
     /// Weights or variances, for one frame or for all.
     pub weights: Option<Stack>,
+    /// Whether the frames are taken as line integrals only because nothing says otherwise.
+    pub signal_is_assumed: bool,
     pub remarks: Remarks,
     /// Every file that is read.
     pub files: Vec<PathBuf>,
@@ -83,7 +90,9 @@ pub(crate) fn angles(
         (Some(Numbers::Until(start, end)), _) => (even(*start, *end, views), false),
         (Some(Numbers::Through(start, end)), _) => (even(*start, *end, views - 1), false),
         (Some(Numbers::List(list)), _) => (list.clone(), false),
-        (Some(Numbers::File(path)), _) => gensart_io::read_angles(path)?,
+        (Some(Numbers::File(path)), _) => {
+            gensart_io::read_angles(path).map(|list| (list.values, list.has_unit))?
+        }
         (None, Some(Scan { angles: Some(angles), angles_have_unit, .. })) => {
             (angles.clone(), *angles_have_unit)
         }
@@ -140,7 +149,7 @@ impl Input {
         let one_angle = match &settings.angles {
             Some(Numbers::List(list)) => list.len() == 1,
             Some(Numbers::Until(start, end) | Numbers::Through(start, end)) => start == end,
-            Some(Numbers::File(path)) => gensart_io::read_angles(path)?.0.len() == 1,
+            Some(Numbers::File(path)) => gensart_io::read_angles(path)?.values.len() == 1,
             None => settings.the_model() == Model::Xpct && settings.vectors.is_none(),
         };
         let thin = settings.the_model() == Model::Xpct && settings.size.is_some_and(|size| size.0[2] > 1);
@@ -236,7 +245,7 @@ impl Input {
             }
             (flat, dark) = (flat.filter(|_| poisson), None);
         }
-        settings.signal = Some(signal);
+        let signal_is_assumed = settings.signal.replace(signal).is_none() && signal == Signal::LineIntegrals;
         let remarks =
             Remarks { notes: scan.notes.iter().chain(&scan.gaps).cloned().collect(), warnings: Vec::new() };
         Ok(Self {
@@ -247,13 +256,14 @@ impl Input {
             flat,
             dark,
             weights,
+            signal_is_assumed,
             remarks,
             files,
         })
     }
 
     /// Reads the flats and the darks.
-    pub fn correction(&self) -> Result<Correction, Error> {
+    pub fn correction(&mut self) -> Result<Correction, Error> {
         let signal = match self.settings.signal {
             Some(Signal::Transmission) => gensart_prep::Signal::Transmission,
             Some(Signal::Emission) => gensart_prep::Signal::Emission,
@@ -266,10 +276,21 @@ impl Input {
             }
             _ => Datum::LineIntegral,
         };
-        let mean = |stack: &Option<Stack>| -> Result<Option<Array2<f32>>, Error> {
-            Ok(stack.as_ref().map(Stack::mean).transpose()?)
-        };
         let [_, rows, columns] = self.frames.shape();
-        Ok(Correction::new(signal, datum, [rows, columns], mean(&self.flat)?, mean(&self.dark)?)?)
+        let mut mean = |name: &str, stack: &Stack| {
+            let mut average = Average::new([rows, columns]);
+            stack.for_each_part(|first_row, part| average.add(first_row, part))?;
+            let outliers = average.reject_outliers();
+            if outliers > 0 {
+                stack.for_each_part(|first_row, part| average.add(first_row, part))?;
+                self.remarks.notes.push(format!(
+                    "outliers in the {name}s are left out of their mean, at {outliers} of the pixels"
+                ));
+            }
+            Ok::<_, Error>(average.mean())
+        };
+        let flat = self.flat.as_ref().map(|stack| mean("flat", stack)).transpose()?;
+        let dark = self.dark.as_ref().map(|stack| mean("dark", stack)).transpose()?;
+        Ok(Correction::new(signal, datum, [rows, columns], flat, dark)?)
     }
 }

@@ -35,6 +35,7 @@ mod threads;
 pub use cluster::Cluster;
 #[cfg(feature = "mpi")]
 pub use cluster::Mpi;
+#[doc(hidden)]
 pub use demo::demo;
 pub use error::Error;
 pub use gensart_core as solver;
@@ -49,4 +50,4 @@ pub use ndarray;
 pub use plan::Plan;
 pub use run::Outcome;
 pub use settings::Settings;
-pub use simulate::{PhantomKind, Simulation};
+pub use simulate::{PhantomKind, SimulatedFiles, SimulatedScan, Simulation};

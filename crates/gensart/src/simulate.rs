@@ -12,6 +12,7 @@ use rand_distr::{Distribution, Poisson, StandardNormal};
 use crate::error::{Error, wrong};
 use crate::input::{Remarks, Window};
 use crate::plan::geometry::{Trajectory, read_vectors};
+use crate::plan::memory::Resources;
 use crate::plan::physics::Physics;
 use crate::run::destination::{claim, settings_text};
 use crate::settings::{Center, Counts, Image, Numbers, Settings, Signal, choice};
@@ -54,6 +55,30 @@ pub struct Simulation {
     /// The share of pixels that are stuck at the data's maximum
     #[cfg_attr(feature = "clap", arg(long, value_name = "SHARE"))]
     pub dead_pixels: Option<f64>,
+}
+
+/// What a [`Simulation`] gives.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct SimulatedScan {
+    /// The frames, `[view, row, column]`.
+    pub scan: Array3<f32>,
+    /// The true volume, `[z, y, x]`.
+    pub truth: Array3<f32>,
+    /// The settings that reconstruct the scan on the grid of the truth.
+    pub settings: Settings,
+}
+
+/// Where the parts of a [`SimulatedScan`] were written.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct SimulatedFiles {
+    /// The frames.
+    pub scan: PathBuf,
+    /// The true volume.
+    pub truth: PathBuf,
+    /// The settings file.
+    pub settings: PathBuf,
 }
 
 /// Rays along each side of a pixel, and points along each side of a voxel.
@@ -160,14 +185,14 @@ impl Simulation {
         }
     }
 
-    /// The scan, the true volume, and the settings that reconstruct the one on the grid of the other.
-    pub fn run(&self, settings: &Settings) -> Result<(Array3<f32>, Array3<f32>, Settings), Error> {
+    /// Simulates the scan in memory.
+    pub fn run(&self, settings: &Settings) -> Result<SimulatedScan, Error> {
         let mut settings = settings.pruned(settings, true)?;
         settings.check()?;
         let listed = match (&settings.vectors, &settings.angles) {
             (Some(vectors), _) => Some(read_vectors(vectors)?.len()),
             (_, Some(Numbers::List(angles))) => Some(angles.len()),
-            (_, Some(Numbers::File(path))) => Some(gensart_io::read_angles(path)?.0.len()),
+            (_, Some(Numbers::File(path))) => Some(gensart_io::read_angles(path)?.values.len()),
             _ => None,
         };
         let [rows, columns] = self
@@ -189,7 +214,7 @@ impl Simulation {
                     return wrong("--center auto has no effect in a simulation; give a column");
                 }
                 Some(Center::Column(_)) => {}
-                _ => settings.center = Some(Center::Column((columns as f64 - 1.0) / 2.0)),
+                _ => settings.center = Some(Center::Column(window.middle())),
             }
         }
         let trajectory = Trajectory::new(&settings, None, window.shape[0])?.0;
@@ -199,7 +224,7 @@ impl Simulation {
         self.check(&physics)?;
         let arrays =
             if let Physics::Polychromatic(_, _, materials) = &physics { materials.len() + 2 } else { 1 };
-        let (threads, budget) = crate::plan::memory::resources(&settings, crate::Cluster::default());
+        let Resources { threads, budget } = Resources::new(&settings, crate::Cluster::default());
         if 4 * (grid.voxels() + (arrays * window.shape.iter().product::<usize>()) as u64) > budget {
             return Err(Error::Memory(
                 "the scan and the volume do not fit into memory together; lower --size, --pixels or --views"
@@ -222,7 +247,7 @@ impl Simulation {
         settings.signal =
             Some(if linear && self.counts.is_none() { Signal::LineIntegrals } else { Signal::Transmission });
         (settings.size, settings.voxel_size) = (Some(Counts(grid.size())), Some(grid.voxel_size()));
-        Ok((scan, truth, settings))
+        Ok(SimulatedScan { scan, truth, settings })
     }
 
     /// The object's parts, and the value of each.
@@ -255,8 +280,8 @@ impl Simulation {
         Ok((vec![phantom.scaled(self.peak.unwrap_or(2.0) / f64::from(highest))], vec![1.0]))
     }
 
-    /// Writes the scan to `path`, and beside it the true volume and the settings. Returns the three paths.
-    pub fn write(&self, settings: &Settings, path: &Path) -> Result<[PathBuf; 3], Error> {
+    /// Writes the scan to `path`, and beside it the true volume and the settings.
+    pub fn write(&self, settings: &Settings, path: &Path) -> Result<SimulatedFiles, Error> {
         ArrayWriter::check_format(path).or_else(|error| wrong(error.to_string()))?;
         let beside = |suffix: &str| {
             path.with_file_name(format!(
@@ -272,13 +297,13 @@ impl Simulation {
         let inputs: Vec<PathBuf> = settings.clone().paths_mut().map(|input| input.clone()).collect();
         claim(&paths.each_ref().map(PathBuf::as_path), &inputs, settings.force == Some(true))?;
 
-        let (scan, truth, mut settings) = self.run(settings)?;
+        let SimulatedScan { scan, truth, mut settings } = self.run(settings)?;
         let angles = if settings.vectors.is_none() {
             crate::input::angles(&settings, None, scan.dim().0)?.0
         } else {
             Vec::new()
         };
-        let in_mm = settings.pixel_size.is_some() || settings.vectors.is_some();
+        let in_mm = settings.has_lengths();
         let writers = [
             ArrayWriter::create_scan(&paths[0], scan.dim().into(), settings.pixel_size, &angles)?,
             ArrayWriter::create(&paths[1], truth.dim().into(), settings.voxel_size.filter(|_| in_mm))?,
@@ -290,6 +315,7 @@ impl Simulation {
             files.push(writer.finish()?);
         }
         files.into_iter().try_for_each(PendingFile::commit)?;
-        Ok(paths)
+        let [scan, truth, settings] = paths;
+        Ok(SimulatedFiles { scan, truth, settings })
     }
 }

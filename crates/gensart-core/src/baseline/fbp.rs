@@ -7,7 +7,7 @@ use std::f64::consts::PI;
 use std::ops::ControlFlow;
 
 use gensart_geom::{Beam, Geometry, Mapping};
-use gensart_proj::{Path, Projector, Sweep, Sweeper, Volume, Weighting};
+use gensart_proj::{KernelPath, Projector, Sweep, Sweeper, Volume, Weighting};
 use rayon::prelude::*;
 use rustfft::num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
@@ -56,7 +56,7 @@ impl Circle {
             };
             level <= 1e-3 * radius(v) && (facing || geometry.beam() != Beam::Cone)
         };
-        if projector.path() == Path::General || !vectors.iter().all(on_circle) {
+        if projector.path() == KernelPath::General || !vectors.iter().all(on_circle) {
             return unsupported(
                 "filtered back-projection needs a circle about z and an upright detector that faces the axis; use the iterative method",
             );
@@ -190,10 +190,8 @@ impl<'a> Fbp<'a> {
         let [views, rows, columns] = geometry.shape();
         let (circle, mut frame) = (Circle::new(self.projector)?, Frame::new(data, geometry.shape())?);
         let [before, after] = overhang(geometry, &circle);
-        let wide = geometry.widened(before, after)?;
-        let projector = Projector::builder(&wide, grid, self.projector.support())
-            .slices(self.projector.slices())
-            .build()?;
+        let projector = self.projector.widened([[0; 2], [before, after]])?;
+        let wide = projector.geometry();
         let coverage = Coverage::new(&circle.angles);
         let ramp = Ramp::new(
             columns,

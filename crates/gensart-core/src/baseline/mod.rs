@@ -2,7 +2,7 @@
 
 mod fbp;
 mod redundancy;
-mod variational;
+mod tikhonov;
 
 pub use fbp::Fbp;
-pub use variational::Variational;
+pub use tikhonov::Tikhonov;

@@ -4,6 +4,7 @@
 mod newton;
 mod pointwise;
 mod sobolev;
+mod spectral;
 mod warm_up;
 
 pub(crate) use newton::Newton;

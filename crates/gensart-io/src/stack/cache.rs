@@ -62,6 +62,7 @@ impl Frames for Cached {
 
 impl Stack {
     /// The most bytes that one thread holds while it decodes for [`Stack::cached`].
+    #[doc(hidden)]
     pub fn decoding_bytes(&self) -> u64 {
         let ([frames, rows, columns], grain) = (self.shape(), self.grain());
         let region = (grain[0].min(frames) * grain[1].min(rows) * columns)

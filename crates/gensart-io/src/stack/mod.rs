@@ -7,7 +7,7 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
-use ndarray::{Array2, Array3, ArrayBase, Data, Ix3, s};
+use ndarray::{Array3, ArrayBase, ArrayView2, Data, Ix3, s};
 
 use crate::Error;
 
@@ -105,21 +105,12 @@ impl Stack {
         self.array(&self.shape().map(|length| 0..length))
     }
 
-    /// The mean frame. Values that are not finite are left out; where all are, the mean is NaN.
-    pub fn mean(&self) -> Result<Array2<f32>, Error> {
-        let [_, rows, columns] = self.shape();
-        let mut sums = Array2::from_elem([rows, columns], [0.0f32; 2]);
-        for region in self.regions(0..rows) {
-            for frame in self.array(&region)?.outer_iter() {
-                sums.slice_mut(s![region[1].clone(), ..]).zip_mut_with(&frame, |[mean, count], value| {
-                    if value.is_finite() {
-                        *count += 1.0;
-                        *mean += (value - *mean) / *count;
-                    }
-                });
-            }
+    /// Reads everything, a few megabytes at a time. `visit` gets some rows of one frame, and the first one's number.
+    pub fn for_each_part(&self, mut visit: impl FnMut(usize, ArrayView2<'_, f32>)) -> Result<(), Error> {
+        for region in self.regions(0..self.shape()[1]) {
+            self.array(&region)?.outer_iter().for_each(|rows| visit(region[1].start, rows));
         }
-        Ok(sums.mapv(|[mean, count]| if count > 0.0 { mean } else { f32::NAN }))
+        Ok(())
     }
 
     /// Regions of a few megabytes that cover `rows` of every frame, and respect the grain.

@@ -55,9 +55,18 @@ fn unit(table: &Table, convert: fn(&str) -> Option<f64>) -> Option<f64> {
     table.header.iter().rev().find_map(|line| line.split(|c: char| !c.is_alphabetic()).find_map(convert))
 }
 
-/// Angles, one to a line, all on one line, or each after its running number; and whether a header states their
-/// unit. If it does they are converted to degrees.
-pub fn read_angles(path: &Path) -> Result<(Vec<f64>, bool), Error> {
+/// The angles of a table.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Angles {
+    /// In degrees, if the unit is known; else as they stand.
+    pub values: Vec<f64>,
+    /// Whether a header states their unit.
+    pub has_unit: bool,
+}
+
+/// Angles, one to a line, all on one line, or each after its running number.
+pub fn read_angles(path: &Path) -> Result<Angles, Error> {
     read(path, |table| {
         let rows = &table.rows;
         let numbered = (0..).zip(rows).all(|(i, row)| row[0] == rows[0][0] + f64::from(i))
@@ -69,7 +78,8 @@ pub fn read_angles(path: &Path) -> Result<(Vec<f64>, bool), Error> {
             columns => return Err(format!("it has {columns} columns; give one angle on each line")),
         };
         let factor = unit(table, units::degrees);
-        Ok((angles.iter().map(|angle| angle * factor.unwrap_or(1.0)).collect(), factor.is_some()))
+        let values = angles.iter().map(|angle| angle * factor.unwrap_or(1.0)).collect();
+        Ok(Angles { values, has_unit: factor.is_some() })
     })
 }
 
@@ -105,6 +115,13 @@ pub fn read_spectrum(path: &Path) -> Result<Vec<(f64, f64)>, Error> {
                 "it has {} columns, but a spectrum has an energy and a number of photons on each line",
                 table.rows[0].len()
             ));
+        }
+        let ordered = |i: usize| {
+            let column = || table.rows.iter().map(|row| row[i]);
+            column().is_sorted() || column().rev().is_sorted()
+        };
+        if table.rows.len() > 4 && !ordered(0) && ordered(1) {
+            return Err("its second column is in order and its first is not; put the energies first".into());
         }
         let lines: Vec<(f64, f64)> =
             energies(table).into_iter().zip(table.rows.iter().map(|row| row[1])).collect();

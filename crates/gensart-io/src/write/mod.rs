@@ -54,6 +54,7 @@ pub struct ArrayWriter {
 
 impl ArrayWriter {
     /// Checks that the extension names a format.
+    #[doc(hidden)]
     pub fn check_format(path: &Path) -> Result<(), Error> {
         Format::of(path).map(drop)
     }
@@ -105,11 +106,13 @@ impl ArrayWriter {
     }
 
     /// Where the values start in the file.
+    #[doc(hidden)]
     pub fn offset(&self) -> u64 {
         self.offset
     }
 
     /// Helps to write an array that another process has created, given its [`offset`](Self::offset).
+    #[doc(hidden)]
     pub fn join(path: &Path, shape: [usize; 3], offset: u64) -> Self {
         Self { pending: None, path: path.into(), shape, spacing: None, offset }
     }
@@ -143,6 +146,7 @@ impl ArrayWriter {
     }
 
     /// Records the minimum, maximum, mean and standard deviation, where the format has a place for them.
+    #[doc(hidden)]
     pub fn describe(&self, statistics: [f32; 4]) -> Result<(), Error> {
         match Format::of(&self.path)? {
             Format::Mrc => self
@@ -152,6 +156,7 @@ impl ArrayWriter {
     }
 
     /// Waits until what was written is on the disk.
+    #[doc(hidden)]
     pub fn flush(&self) -> Result<(), Error> {
         self.at(0, |file| file.sync_data())
     }

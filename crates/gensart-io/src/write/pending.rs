@@ -15,6 +15,7 @@ pub struct PendingFile {
 
 impl PendingFile {
     /// The name that `path` has until it is complete.
+    #[doc(hidden)]
     pub fn temporary_path(path: &Path) -> PathBuf {
         path.with_file_name(format!(".{}.partial", path.file_name().unwrap_or_default().to_string_lossy()))
     }
@@ -54,6 +55,7 @@ impl PendingFile {
     }
 
     /// The open file.
+    #[doc(hidden)]
     pub fn file(&self) -> &File {
         &self.file
     }

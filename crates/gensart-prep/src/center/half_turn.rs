@@ -8,13 +8,14 @@
 //!
 //! which one transform gives for every centre `c`.
 
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::TAU;
 
 use rayon::prelude::*;
 use rustfft::FftPlanner;
 use rustfft::num_complex::{Complex32, Complex64};
 
 use super::{Center, Turn};
+use crate::filters::fade;
 
 /// The inner sum for each `k = i / length`, of the views times `window`, less `level`.
 fn cross_terms(turn: &Turn, length: usize, level: f32, window: &[f32]) -> Vec<Complex64> {
@@ -64,12 +65,8 @@ pub(super) fn center(turn: &Turn) -> Option<Center> {
     // places it by the last.
     for round in 0..12 {
         let half_width = center.min(last - center) + 0.5;
-        let fade = |i: usize| {
-            (PI / 2.0 * ((half_width - (i as f64 - center).abs()) / (0.1 * half_width)).clamp(0.0, 1.0))
-                .sin()
-                .powi(2) as f32
-        };
-        let terms = cross_terms(turn, length, level, &(0..turn.columns).map(fade).collect::<Vec<_>>());
+        let window = |i: usize| fade((half_width - (i as f64 - center).abs()) / (0.1 * half_width)) as f32;
+        let terms = cross_terms(turn, length, level, &(0..turn.columns).map(window).collect::<Vec<_>>());
         if terms.iter().skip(1).all(|term| term.norm() == 0.0) {
             return None;
         }

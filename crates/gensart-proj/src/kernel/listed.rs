@@ -1,4 +1,4 @@
-//! What the planar and the general kernel share. Lanes run along x, and each lane has its own pixels.
+//! What the fan and the general kernel share. Lanes run along x, and each lane has its own pixels.
 //!
 //! A chunk's footprints are listed first, four neighbouring pixels to an entry, and then serve every image
 //! of that view. Short loops matter here: one long chain of divisions and shuffles would idle the processor.
@@ -69,19 +69,6 @@ pub(crate) trait Lister: Default {
     const ONE_ROW: bool;
 
     fn list<S: Simd>(&mut self, simd: S, to: Target, chunk: &Chunk, list: &mut List);
-
-    /// [`Kernel::fused`], for views that need no list.
-    #[inline(always)]
-    fn fused<S: Simd>(
-        _simd: S,
-        _to: [Target; 2],
-        _chunk: &Chunk,
-        _images: (&[Block], &mut [Block]),
-        _values: &mut [Block],
-        _limits: Limits,
-    ) -> bool {
-        false
-    }
 }
 
 #[derive(Default)]
@@ -160,19 +147,6 @@ pub(super) fn row_length(to: Target) -> i32 {
 impl<L: Lister> Kernel for Listed<L> {
     fn new(_: &Plan, _: usize) -> Self {
         Self::default()
-    }
-
-    #[inline(always)]
-    fn fused<S: Simd>(
-        &mut self,
-        simd: S,
-        to: [Target; 2],
-        chunk: &Chunk,
-        images: (&[Block], &mut [Block]),
-        values: &mut [Block],
-        limits: Limits,
-    ) -> bool {
-        L::fused(simd, to, chunk, images, values, limits)
     }
 
     #[inline(always)]

@@ -4,18 +4,20 @@
 //! the ray density raised to [`Target::power`]. The pixel's factor is applied on the detector. Both
 //! directions take their weights from one routine, so they are transposes by construction.
 
+mod fan;
 mod footprint;
 mod general;
 mod listed;
-mod planar;
 mod resample;
+mod skewed;
 mod slices;
 mod upright;
 
+pub(crate) use fan::Fan;
 use fearless_simd::{f32x16, mask32x16, prelude::*};
 pub(crate) use general::General;
 pub(crate) use listed::Listed;
-pub(crate) use planar::Planar;
+pub(crate) use skewed::{Skew, Skewed};
 pub(crate) use slices::Slices;
 pub(crate) use upright::Upright;
 

@@ -38,7 +38,7 @@ impl Line {
         width: f32,
         gain: f32,
         out: &mut [Block],
-        fetch: (&[Block], i32),
+        fetch: (&[Block], isize),
     ) {
         let (source, start) = (floats(&self.0), start + (MARGIN * LANES) as f64);
         match width {
@@ -71,7 +71,7 @@ fn permuted<S: Simd, const W: usize>(
     width: f32,
     gain: f32,
     out: &mut [Block],
-    fetch: (&[Block], i32),
+    fetch: (&[Block], isize),
 ) {
     let lanes = S::f32s::LEN;
     let whole = S::f32s::splat(simd, width * ONE as f32);

@@ -5,11 +5,15 @@ use fearless_simd::{f32x16, i32x16, prelude::*};
 
 use super::footprint::{Boxes, Columns, Walk, tap_count};
 use super::{Kernel, Limits, Target};
-use crate::layout::Chunk;
+use crate::layout::{CHUNK_BLOCKS, Chunk};
 use crate::plan::Plan;
-use crate::simd::{Block, LANES, prefetch};
+use crate::simd::{Block, LANES, floats, prefetch};
 
-pub(crate) struct Slices(Columns, Option<((usize, usize), Pairs)>);
+pub(crate) struct Slices {
+    columns: Columns,
+    /// For the back and for the forward projection.
+    pairs: Box<[Pairs; 2]>,
+}
 
 /// Whether no voxel touches more than two columns, as on the default grid.
 #[inline(always)]
@@ -17,105 +21,154 @@ fn two_taps(to: Target) -> bool {
     tap_count(to.view.width, to.plan.columns) == 2
 }
 
-/// The two columns that each of sixteen voxel columns touches.
+/// The two columns that each voxel column of a chunk touches.
+#[derive(Clone, Copy, bytemuck::Zeroable)]
 struct Pairs {
-    first: [u32; LANES],
-    weights: [[f32; LANES]; 2],
+    first: [u32; CHUNK_BLOCKS],
+    weights: [[Block; CHUNK_BLOCKS / LANES]; 2],
+    /// The view and the chunk, so that a sweep with several images of a view finds the pairs once.
+    key: [usize; 2],
 }
 
 impl Pairs {
     #[inline(always)]
-    fn new<S: Simd>(simd: S, to: Target, chunk: &Chunk) -> Self {
-        let column = Walk::new(to, chunk).parallel().spots(simd, 0).column;
-        let (boxes, scale) = (
-            Boxes::new(column, f32x16::splat(simd, to.view.width), 2, to.plan.columns),
-            to.view.inverse_width,
-        );
-        let weights = [(boxes.overlap(0) * scale).to_array(), (boxes.overlap(1) * scale).to_array()];
-        Self { first: boxes.first.to_int::<i32x16<S>>().cast_unsigned().to_array(), weights }
+    fn set<S: Simd>(&mut self, simd: S, to: Target, chunk: &Chunk) {
+        let key = [std::ptr::from_ref(to.view).addr(), chunk.offset];
+        if std::mem::replace(&mut self.key, key) == key {
+            return;
+        }
+        let (walk, width) = (Walk::new(to, chunk).parallel(), f32x16::splat(simd, to.view.width));
+        let [near, far] = &mut self.weights;
+        let groups = self.first.as_chunks_mut().0.iter_mut().zip(near).zip(far);
+        for (((first, near), far), start) in groups.zip((0..=usize::from(chunk.inside[1])).step_by(LANES)) {
+            let boxes = Boxes::new(walk.spots(simd, start).column, width, 2, to.plan.columns);
+            boxes.first.to_int::<i32x16<S>>().cast_unsigned().store_array(first);
+            near.store(boxes.overlap(0) * to.view.inverse_width);
+            far.store(boxes.overlap(1) * to.view.inverse_width);
+        }
     }
 
     #[inline(always)]
-    fn span(&self, lane: usize, stride: usize) -> std::ops::Range<usize> {
-        let start = self.first[lane] as usize * stride;
+    fn weight(&self, tap: usize, line: usize) -> f32 {
+        floats(&self.weights[tap])[line]
+    }
+
+    #[inline(always)]
+    fn span(&self, line: usize, stride: usize) -> std::ops::Range<usize> {
+        let start = self.first[line] as usize * stride;
         start..start + 2 * stride
     }
 
     #[inline(always)]
-    fn collect<S: Simd>(&self, simd: S, lane: usize, value: &Block, [left, right]: [&Block; 2]) -> f32x16<S> {
-        let sum = left.load(simd).mul_add(self.weights[0][lane], value.load(simd));
-        right.load(simd).mul_add(self.weights[1][lane], sum)
+    fn collect<S: Simd>(&self, simd: S, line: usize, value: &Block, [near, far]: [&Block; 2]) -> f32x16<S> {
+        let sum = near.load(simd).mul_add(self.weight(0, line), value.load(simd));
+        far.load(simd).mul_add(self.weight(1, line), sum)
     }
 
+    /// Projects lines of one block each, which `value` gives.
+    ///
+    /// Neighbours add to the same columns, and through memory each would wait for the last. So two columns stay
+    /// in registers: the one that is left behind next, and the one ahead of it.
     #[inline(always)]
-    fn spread<S: Simd>(&self, simd: S, lane: usize, value: f32x16<S>, [left, right]: [&mut Block; 2]) {
-        left.store(value.mul_add(self.weights[0][lane], left.load(simd)));
-        right.store(value.mul_add(self.weights[1][lane], right.load(simd)));
+    fn spread<S: Simd>(
+        &self,
+        simd: S,
+        rising: bool,
+        count: usize,
+        sums: &mut [Block],
+        mut value: impl FnMut(usize) -> f32x16<S>,
+    ) {
+        let (tap_behind, tap_ahead, step) = if rising { (0, 1, 1) } else { (1, 0, u32::MAX) };
+        let zero = f32x16::splat(simd, 0.0);
+        let (mut first, mut behind, mut ahead) = (self.first[0], zero, zero);
+        macro_rules! add {
+            ($tap:expr, $sum:expr) => {{
+                let block = &mut sums[first as usize + $tap];
+                block.store(block.load(simd) + $sum);
+            }};
+        }
+        for line in 0..count.min(CHUNK_BLOCKS) {
+            let next = self.first[line];
+            if next != first {
+                add!(tap_behind, behind);
+                (behind, ahead) = (ahead, zero);
+                if next != first.wrapping_add(step) {
+                    std::hint::cold_path();
+                    add!(tap_ahead, behind);
+                    behind = zero;
+                }
+                first = next;
+            }
+            let value = value(line);
+            behind = value.mul_add(self.weight(tap_behind, line), behind);
+            ahead = value.mul_add(self.weight(tap_ahead, line), ahead);
+        }
+        add!(tap_behind, behind);
+        add!(tap_ahead, ahead);
     }
 }
 
-/// The two-tap sweep: back from `to[0]`, and if asked `FORWARD` onto `to[1]`. Where `stride` is a
-/// literal, the loop along z vanishes.
+/// Whether columns rise with x.
 #[inline(always)]
-fn paired<S: Simd, const FORWARD: bool>(
-    simd: S,
-    to: [Target; 2],
-    (chunk, stride): (&Chunk, usize),
-    (image, sums): (&[Block], &mut [Block]),
-    values: &mut [Block],
-    limits: Limits,
-) {
-    let (back, forward) = (Pairs::new(simd, to[0], chunk), Pairs::new(simd, to[1], chunk));
-    for (lane, line) in values.chunks_exact_mut(stride).enumerate().take(LANES) {
-        let (left, right) = image[back.span(lane, stride)].split_at(stride);
-        let (near, far) =
-            if FORWARD { sums[forward.span(lane, stride)].split_at_mut(stride) } else { Default::default() };
-        for (z, block) in line.iter_mut().enumerate() {
-            prefetch(simd, block, chunk.ahead);
-            let value =
-                limits.on(simd, lane * stride + z, back.collect(simd, lane, block, [&left[z], &right[z]]));
+fn rising(to: Target) -> bool {
+    to.view.slopes[0][0] >= 0.0
+}
+
+impl Slices {
+    /// The back projection onto lines of one block, as a function from a line to its new value.
+    #[inline(always)]
+    fn updater<'a, S: Simd>(
+        pairs: &'a Pairs,
+        simd: S,
+        (image, ahead): (&'a [Block], isize),
+        values: &'a mut [Block],
+        limits: Limits<'a>,
+    ) -> impl FnMut(usize) -> f32x16<S> {
+        #[inline(always)]
+        move |line| {
+            let (block, pixels) = (&mut values[line], &image[pairs.span(line, 1)]);
+            prefetch(simd, block, ahead);
+            let value = limits.on(simd, line, pairs.collect(simd, line, block, [&pixels[0], &pixels[1]]));
             block.store(value);
-            if FORWARD {
-                forward.spread(simd, lane, value, [&mut near[z], &mut far[z]]);
+            value
+        }
+    }
+
+    /// The two-tap sweep of longer lines: back, and then forward if `FORWARD`.
+    #[inline(always)]
+    fn paired<S: Simd, const FORWARD: bool>(
+        &self,
+        simd: S,
+        (chunk, stride): (&Chunk, usize),
+        (image, sums): (&[Block], &mut [Block]),
+        values: &mut [Block],
+        limits: Limits,
+    ) {
+        let [back, forward] = &*self.pairs;
+        for (line, blocks) in values.chunks_exact_mut(stride).enumerate().take(CHUNK_BLOCKS) {
+            let (left, right) = image[back.span(line, stride)].split_at(stride);
+            let (near, far) = if FORWARD {
+                sums[forward.span(line, stride)].split_at_mut(stride)
+            } else {
+                Default::default()
+            };
+            for (z, block) in blocks.iter_mut().enumerate() {
+                prefetch(simd, block, chunk.ahead);
+                let sum = back.collect(simd, line, block, [&left[z], &right[z]]);
+                let value = limits.on(simd, line * stride + z, sum);
+                block.store(value);
+                if FORWARD {
+                    near[z].store(value.mul_add(forward.weight(0, line), near[z].load(simd)));
+                    far[z].store(value.mul_add(forward.weight(1, line), far[z].load(simd)));
+                }
             }
         }
     }
 }
 
-/// Picks the best-compiled copy of [`paired`].
-#[inline(always)]
-fn paired_for<S: Simd, const FORWARD: bool>(
-    simd: S,
-    to: [Target; 2],
-    chunk: &Chunk,
-    images: (&[Block], &mut [Block]),
-    values: &mut [Block],
-    limits: Limits,
-) {
-    match values.first_chunk_mut::<LANES>() {
-        Some(values) if to[0].stride == 1 && limits.full => {
-            paired::<S, FORWARD>(simd, to, (chunk, 1), images, values, Limits { full: true, ..limits });
-        }
-        _ if to[0].stride == 1 => paired::<S, FORWARD>(simd, to, (chunk, 1), images, values, limits),
-        _ => paired::<S, FORWARD>(simd, to, (chunk, to[0].stride), images, values, limits),
-    }
-}
-
-impl Slices {
-    /// A sweep with several images of a view finds the pairs once.
-    #[inline(always)]
-    fn pairs<S: Simd>(&mut self, simd: S, to: Target, chunk: &Chunk) -> &Pairs {
-        let key = (std::ptr::from_ref(to.view).addr(), chunk.offset);
-        if self.1.as_ref().is_none_or(|known| known.0 != key) {
-            self.1 = Some((key, Pairs::new(simd, to, chunk)));
-        }
-        &self.1.get_or_insert_with(|| (key, Pairs::new(simd, to, chunk))).1
-    }
-}
-
 impl Kernel for Slices {
     fn new(_: &Plan, _: usize) -> Self {
-        Self(Columns::default(), None)
+        Self { columns: Columns::default(), pairs: bytemuck::zeroed_box() }
     }
 
     #[inline(always)]
@@ -124,15 +177,31 @@ impl Kernel for Slices {
         simd: S,
         to: [Target; 2],
         chunk: &Chunk,
-        images: (&[Block], &mut [Block]),
+        (image, sums): (&[Block], &mut [Block]),
         values: &mut [Block],
         limits: Limits,
     ) -> bool {
-        let possible = two_taps(to[0]) && two_taps(to[1]);
-        if possible {
-            paired_for::<S, true>(simd, to, chunk, images, values, limits);
+        if !(two_taps(to[0]) && two_taps(to[1])) {
+            return false;
         }
-        possible
+        self.pairs[0].set(simd, to[0], chunk);
+        self.pairs[1].set(simd, to[1], chunk);
+        let ([back, forward], count) = (&*self.pairs, values.len());
+        // Each arm is compiled with what it knows.
+        macro_rules! spread {
+            ($rising:expr, $full:expr) => {{
+                let limits = Limits { full: $full, ..limits };
+                let updater = Self::updater(back, simd, (image, chunk.ahead), values, limits);
+                forward.spread(simd, $rising, count, sums, updater)
+            }};
+        }
+        match (to[0].stride, rising(to[1]), limits.full) {
+            (1, true, true) => spread!(true, true),
+            (1, false, true) => spread!(false, true),
+            (1, rising, false) => spread!(rising, false),
+            (stride, ..) => self.paired::<S, true>(simd, (chunk, stride), (image, sums), values, limits),
+        }
+        true
     }
 
     #[inline(always)]
@@ -146,33 +215,49 @@ impl Kernel for Slices {
         limits: Limits,
     ) {
         if two_taps(to) {
-            return paired_for::<S, false>(simd, [to; 2], chunk, (image, &mut []), values, limits);
+            self.pairs[0].set(simd, to, chunk);
+            if to.stride > 1 {
+                return self.paired::<S, false>(simd, (chunk, to.stride), (image, &mut []), values, limits);
+            }
+            let count = values.len().min(CHUNK_BLOCKS);
+            let mut update = Self::updater(&self.pairs[0], simd, (image, chunk.ahead), values, limits);
+            for line in 0..count {
+                update(line);
+            }
+            return;
         }
-        self.0.set(simd, to, &Walk::new(to, chunk).spots(simd, 0));
-        for (lane, line) in values.chunks_exact_mut(to.stride).enumerate() {
-            for (z, value) in line.iter_mut().enumerate() {
+        let walk = Walk::new(to, chunk);
+        for (line, blocks) in values.chunks_exact_mut(to.stride).enumerate() {
+            if line % LANES == 0 {
+                self.columns.set(simd, to, &walk.spots(simd, line));
+            }
+            for (z, value) in blocks.iter_mut().enumerate() {
                 prefetch(simd, value, chunk.ahead);
-                let sum = self.0.collect(simd, lane, value.load(simd), image, to.stride, z);
-                value.store(limits.on(simd, lane * to.stride + z, sum));
+                let sum = self.columns.collect(simd, line % LANES, value.load(simd), image, to.stride, z);
+                value.store(limits.on(simd, line * to.stride + z, sum));
             }
         }
     }
 
     #[inline(always)]
     fn forward<S: Simd>(&mut self, simd: S, to: Target, chunk: &Chunk, values: &[Block], sums: &mut [Block]) {
-        let stride = to.stride;
-        if two_taps(to) && stride == 1 {
-            let pairs = self.pairs(simd, to, chunk);
-            for (lane, value) in values.iter().enumerate().take(LANES) {
-                prefetch(simd, value, chunk.ahead);
-                let (near, far) = sums[pairs.span(lane, 1)].split_at_mut(1);
-                pairs.spread(simd, lane, value.load(simd), [&mut near[0], &mut far[0]]);
-            }
-            return;
+        if two_taps(to) && to.stride == 1 {
+            self.pairs[1].set(simd, to, chunk);
+            return self.pairs[1].spread(
+                simd,
+                rising(to),
+                values.len(),
+                sums,
+                #[inline(always)]
+                |line| values[line].load(simd),
+            );
         }
-        self.0.set(simd, to, &Walk::new(to, chunk).spots(simd, 0));
-        for (lane, line) in values.chunks_exact(stride).enumerate() {
-            self.0.spread(simd, lane, line, sums, stride, 0);
+        let walk = Walk::new(to, chunk);
+        for (line, blocks) in values.chunks_exact(to.stride).enumerate() {
+            if line % LANES == 0 {
+                self.columns.set(simd, to, &walk.spots(simd, line));
+            }
+            self.columns.spread(simd, line % LANES, blocks, sums, to.stride, 0);
         }
     }
 }

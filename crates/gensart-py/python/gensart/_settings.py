@@ -27,6 +27,7 @@ class Settings(TypedDict, total=False):
     axes: str | None
     weights: Values | None
     variances: Values | None
+    air: int | None
     rings: bool | None
     data_path: str | None
     flat_path: str | None

@@ -40,36 +40,36 @@ impl Prediction<'_> {
         })
     }
 
-    /// Pairs of a frequency, in cycles per pixel, and the object's power there.
-    fn signal(&self) -> Vec<(f64, f64)> {
-        let (spectrum, noise) = (&self.statistics.spectrum, self.statistics.noise.powi(2));
+    /// Frequencies, in cycles per pixel, each with the object's power and the noise's.
+    fn signal(&self) -> Vec<[f64; 3]> {
+        let Statistics { spectrum, noise_spectrum: noise, .. } = self.statistics;
         let frequency = |i: usize| i as f64 / (2 * spectrum.len()) as f64;
         let resolved = (1..spectrum.len()).filter(|&i| frequency(i) <= 0.5 * self.pixel);
         if self.fresnel.is_some() {
             // A hologram's rows mix all frequencies, so only their total tells the object's power.
             let edges = |k: f64| k.hypot(self.pixel / self.diameter).powi(-3);
-            let total = (spectrum.iter().sum::<f64>() - noise * spectrum.len() as f64)
-                .max(0.01 * noise * spectrum.len() as f64);
+            let all_noise: f64 = noise.iter().sum();
+            let total = (spectrum.iter().sum::<f64>() - all_noise).max(0.01 * all_noise);
             let level =
                 total / (1..spectrum.len()).map(frequency).map(|k| edges(k) * self.contrast(k)).sum::<f64>();
-            return resolved.map(frequency).map(|k| (k, level * edges(k))).collect();
+            return resolved.map(|i| [frequency(i), level * edges(frequency(i)), noise[i]]).collect();
         }
         // Edges give a power that falls as k⁻³. That continues it from where the noise takes over.
         let mut tail = None;
         let power = |i: usize| {
             let (k, around) = (frequency(i), &spectrum[i - i / 8..spectrum.len().min(i + i / 8 + 1)]);
-            let excess = (around.iter().sum::<f64>() / around.len() as f64 - noise).max(0.0);
-            tail = tail.or((excess < noise && i >= 3).then_some(excess * k.powi(3)));
-            (k, tail.map_or(excess, |tail| tail / k.powi(3)))
+            let excess = (around.iter().sum::<f64>() / around.len() as f64 - noise[i]).max(0.0);
+            tail = tail.or((excess < noise[i] && i >= 3).then_some(excess * k.powi(3)));
+            [k, tail.map_or(excess, |tail| tail / k.powi(3)), noise[i]]
         };
         resolved.map(power).collect()
     }
 
-    fn error(&self, signal: &[(f64, f64)], alpha: f64) -> f64 {
-        let noise = self.noise_factor * self.statistics.noise.powi(2) * PI / 4.0 * self.diameter
+    fn error(&self, signal: &[[f64; 3]], alpha: f64) -> f64 {
+        let scale = self.noise_factor * PI / 4.0 * self.diameter
             / (self.statistics.profile.len() as f64 * self.pixel);
 
-        let at = |&(k, power): &(f64, f64)| {
+        let at = |&[k, power, noise]: &[f64; 3]| {
             let (cycles, contrast) = (k / self.pixel, self.contrast(k));
             let seen = self.views as f64 / (PI * cycles * self.diameter);
             let (visits, gain) = (seen.max(1.0), self.length * contrast);
@@ -87,7 +87,8 @@ impl Prediction<'_> {
             // The model takes a voxel's mean for its value throughout, so an exact fit is a little too sharp. A lower
             // bound cuts off half of that overshoot.
             let missed = sinc(cycles).powi(if self.bounded { 1 } else { 2 }) - recovered;
-            k * seen.min(1.0) * (power * missed * missed + noise * recovered * recovered * share / contrast)
+            k * seen.min(1.0)
+                * (power * missed * missed + scale * noise * recovered * recovered * share / contrast)
                 / blur
         };
         signal.iter().map(at).sum()

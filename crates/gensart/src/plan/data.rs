@@ -1,6 +1,7 @@
 //! Frames that are corrected as they are read.
 
 use std::ops::Range;
+use std::path::Path;
 use std::sync::Arc;
 
 use gensart_core::DataSource;
@@ -8,7 +9,10 @@ use gensart_io::Stack;
 use gensart_prep::{Correction, Faults};
 use rayon::prelude::*;
 
-use crate::Error;
+use super::survey::Survey;
+use crate::error::{Error, wrong};
+use crate::input::Input;
+use crate::{Cluster, Settings};
 
 /// Fewer pixels than this are not worth another thread.
 const PIXELS_PER_TASK: usize = 1 << 15;
@@ -26,6 +30,57 @@ pub(crate) struct Data {
 }
 
 impl Data {
+    /// Reads the flats and the darks.
+    pub fn new(input: &mut Input) -> Result<Self, Error> {
+        Ok(Self {
+            correction: Arc::new(input.correction()?),
+            frames: input.frames.clone(),
+            weights: input.weights.clone(),
+            inverse: input.settings.variances.is_some(),
+            rows: 0..input.frames.shape()[1],
+        })
+    }
+
+    /// Decodes `rows` of what is slow to read in pieces: into memory while its bytes `fit`, and else into a
+    /// scratch file in `folder`. Returns the bytes in memory.
+    pub fn decode(
+        &mut self,
+        rows: &Range<usize>,
+        folder: &Path,
+        fit: impl Fn(u64) -> bool,
+    ) -> Result<u64, Error> {
+        let mut held = 0;
+        for stack in [Some(&mut self.frames), self.weights.as_mut()].into_iter().flatten() {
+            if !stack.is_direct() && !rows.is_empty() {
+                let bytes = 4 * (stack.shape()[0] * rows.len() * stack.shape()[2]) as u64;
+                let fits = fit(held + bytes);
+                *stack = stack.cached(rows.clone(), (!fits).then_some(folder))?;
+                held += if fits { bytes } else { 0 };
+            }
+        }
+        Ok(held)
+    }
+
+    /// Measures the beam's drift and the pixels' stripes, where the settings ask to correct them.
+    pub fn calibrate(
+        &mut self,
+        settings: &Settings,
+        rows: &Range<usize>,
+        cluster: Cluster,
+    ) -> Result<(), Error> {
+        if let Some(columns) = settings.air.map(|columns| columns.div_ceil(settings.bin.unwrap_or(1))) {
+            if columns >= self.columns() / 2 {
+                return wrong("--air leaves no column for the object; give the columns at one edge");
+            }
+            let levels = Survey { data: self, rows: rows.clone(), cluster }.air(columns)?;
+            Arc::make_mut(&mut self.correction).remove_drift(&levels);
+        }
+        if settings.rings == Some(true) {
+            let means = Survey { data: self, rows: rows.clone(), cluster }.group_means()?;
+            Arc::make_mut(&mut self.correction).remove_stripes(means.view());
+        }
+        Ok(())
+    }
     pub fn columns(&self) -> usize {
         self.frames.shape()[2]
     }
@@ -51,7 +106,7 @@ impl Data {
             }
             weights.iter_mut().filter(|_| self.inverse).for_each(|weight| *weight = weight.recip());
         }
-        Ok(self.correction.apply(first, values, weights))
+        Ok(self.correction.apply(view, first, values, weights))
     }
 
     /// As [`Data::read_rows`], into new vectors. A pixel without weight is NaN.

@@ -155,11 +155,8 @@ impl Trajectory {
 
     /// The columns from the axis to the detector's first and last edge, on an orbit.
     pub fn sides(&self, settings: &Settings, window: &Window) -> [f64; 2] {
-        let center = if let Some(Center::Column(column)) = settings.center {
-            column
-        } else {
-            (window.shape[2] - 1) as f64 / 2.0
-        };
+        let center =
+            if let Some(Center::Column(column)) = settings.center { column } else { window.middle() };
         let before = (center + 0.5) / window.bin as f64;
         [before, (window.shape[2] / window.bin) as f64 - before]
     }

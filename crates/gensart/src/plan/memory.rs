@@ -39,23 +39,31 @@ fn container_room() -> Option<u64> {
 }
 
 /// The threads and the bytes that this process may use.
-pub(crate) fn resources(settings: &Settings, cluster: Cluster) -> (usize, u64) {
-    let (free, processors) = sysinfo::System::new().map_or((0, 0), |mut system| {
-        system.refresh_memory();
-        if cluster.neighbours > 1 {
-            system.refresh_cpu_list(sysinfo::CpuRefreshKind::nothing());
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Resources {
+    pub threads: usize,
+    pub budget: u64,
+}
+
+impl Resources {
+    pub fn new(settings: &Settings, cluster: Cluster) -> Self {
+        let (free, processors) = sysinfo::System::new().map_or((0, 0), |mut system| {
+            system.refresh_memory();
+            if cluster.neighbours > 1 {
+                system.refresh_cpu_list(sysinfo::CpuRefreshKind::nothing());
+            }
+            (system.available_memory(), system.cpus().len())
+        });
+        let free =
+            Some(free).filter(|&free| free > 0).into_iter().chain(container_room()).min().unwrap_or(4 << 30);
+        // A launcher that does not bind its processes leaves each one all processors.
+        let unbound = core_affinity::get_core_ids().is_some_and(|cores| cores.len() == processors);
+        let threads = (threads::available() / if unbound { cluster.neighbours } else { 1 }).max(1);
+        Self {
+            threads: settings.threads.unwrap_or(threads),
+            budget: settings.memory.map_or(free / 10 * 9 / cluster.neighbours as u64, |bytes| bytes.0),
         }
-        (system.available_memory(), system.cpus().len())
-    });
-    let free =
-        Some(free).filter(|&free| free > 0).into_iter().chain(container_room()).min().unwrap_or(4 << 30);
-    // A launcher that does not bind its processes leaves each one all processors.
-    let unbound = core_affinity::get_core_ids().is_some_and(|cores| cores.len() == processors);
-    let threads = (threads::available() / if unbound { cluster.neighbours } else { 1 }).max(1);
-    (
-        settings.threads.unwrap_or(threads),
-        settings.memory.map_or(free / 10 * 9 / cluster.neighbours as u64, |bytes| bytes.0),
-    )
+    }
 }
 
 /// The slabs of one process.
@@ -114,15 +122,17 @@ pub(crate) struct Memory {
     /// Whether each slab's data are read ahead, and finished slabs written while the next is solved.
     pub overlapped: bool,
     pub bytes: u64,
+    pub budget: u64,
 }
 
 /// What the memory depends on.
 pub(super) struct Demand<'a> {
     pub settings: &'a Settings,
     pub geometry: &'a Geometry,
+    pub margins: [[usize; 2]; 2],
     pub grid: &'a Grid,
     pub partition: &'a Partition,
-    pub path: gensart_proj::Path,
+    pub path: gensart_proj::KernelPath,
     pub cluster: Cluster,
     /// Held throughout: a cached scan, or a volume that is returned.
     pub held: u64,
@@ -130,20 +140,21 @@ pub(super) struct Demand<'a> {
 
 impl Demand<'_> {
     fn bytes(&self, threads: usize, workers: usize, overlapped: bool) -> u64 {
-        use gensart_proj::Path::{General, Planar};
+        use gensart_proj::KernelPath::{Fan, General, SingleSlices};
         let Self { settings, geometry, grid, partition, .. } = self;
         let ([nx, ny, nz], [views, rows, columns]) =
             (grid.size().map(|n| n as u64), geometry.shape().map(|n| n as u64));
         let (slices, threads, workers) =
             (partition.slabs.first().map_or(0, |slab| slab.len() as u64), threads as u64, workers as u64);
-        let padded = if matches!(self.path, Planar | General) {
-            nx.next_multiple_of(16) * slices
-        } else {
-            nx * slices.next_multiple_of(16)
-        };
+        let along_x = matches!(self.path, SingleSlices | Fan | General);
+        let padded =
+            if along_x { nx.next_multiple_of(16) * slices } else { nx * slices.next_multiple_of(16) };
         // Values, the support's bits and the list of chunks.
         let volume = ny * padded * 17 / 4 + (2 << 20);
-        let image = 4 * columns * if partition.first_row.is_some() { slices } else { rows };
+        let [more_rows, more_columns] = self.margins.map(|[before, after]| (before + after) as u64);
+        let image = 4
+            * (columns + more_columns)
+            * if partition.first_row.is_some() { slices } else { rows + more_rows };
         let tv = u64::from(settings.tv.is_some_and(|tv| tv > 0.0));
         let given = [&settings.voxel_weights, &settings.projector_weights, &settings.reference]
             .into_iter()
@@ -157,20 +168,19 @@ impl Demand<'_> {
             Model::Polychromatic => (18, 4),
         };
         let sums = channels
-            * if self.path == General {
-                4
-            } else if self.path == Planar {
-                16
-            } else {
-                1
+            * match self.path {
+                General => 4,
+                SingleSlices => 32,
+                Fan => 16,
+                _ => 1,
             };
         let duals = views
             * image
             * u64::from(
-                settings.is_variational() || (self.path == Planar && settings.the_method() != Method::Fbp),
+                settings.is_variational() || (self.path == Fan && settings.the_method() != Method::Fbp),
             );
         let worker = volumes * volume + images * image + duals + u64::from(overlapped) * views * image;
-        let plane = volume / if matches!(self.path, Planar | General) { slices.max(1) } else { ny };
+        let plane = volume / if along_x { slices.max(1) } else { ny };
         let thread = sums * image + tv * 26 * plane.min(volume / 8) + (1 << 20);
         let frames = 4 * rows * columns * if settings.rings == Some(true) { 15 } else { 5 };
         let mask = nx * ny * nz * u64::from(matches!(settings.support, Some(Support::File(_))));
@@ -186,7 +196,7 @@ impl Demand<'_> {
     }
 
     /// The fastest arrangement within the budget.
-    pub fn arrange(&self, threads: usize, budget: u64) -> Result<Memory, Error> {
+    pub fn arrange(&self, Resources { threads, budget }: Resources) -> Result<Memory, Error> {
         let slabs = self.partition.slabs.len();
         let counts = (1..=threads.min(slabs).max(1)).rev();
         let choices = counts.flat_map(|workers| [(workers, slabs > workers), (workers, false)]);
@@ -195,6 +205,7 @@ impl Demand<'_> {
             workers,
             overlapped,
             bytes: self.bytes(threads, workers, overlapped),
+            budget,
         };
         choices.map(memory).find(|memory| memory.bytes <= budget).ok_or_else(|| {
             let remedies = match self.partition.first_row {

@@ -58,16 +58,22 @@ impl Physics {
         let number = unbinned * (window.bin * window.bin) as f64;
         if number > 0.5 {
             remarks.warnings.push(format!(
-                "the fringes are undersampled: at the Fresnel number {number:.3} the first is {:.1} pixels wide, so little of the phase is measured; lower --bin, or check the number",
-                number.powf(-0.5)
+                "the fringes are undersampled: at the Fresnel number {number:.3} the first is {:.1} pixels wide, so little of the phase is measured; {}",
+                number.powf(-0.5),
+                if window.bin > 1 { "lower --bin" } else { "check the number, and give --beta-delta so that absorption helps" }
             ));
         } else if number * (geometry.columns() as f64) < 1.0 {
             remarks.warnings.push(format!(
-                "the fringes are undersampled: those of the finest detail spread over {:.0} pixels and the detector has {}, so the resolution is about {:.1} pixels; --bin costs little",
+                "the fringes are undersampled by the detector's width: those of the finest detail spread over {:.0} pixels and the detector has {}, so the resolution is about {:.1} pixels; --bin costs little",
                 1.0 / number,
                 geometry.columns(),
                 1.0 / (number * geometry.columns() as f64)
             ));
+        }
+        if settings.min.is_none() && settings.beta_delta.unwrap_or(0.0) == 0.0 {
+            remarks.notes.push(
+                "holograms of a pure phase object hold little of its mean level; --min 0 and a tight --size restore it".into(),
+            );
         }
         let builder = Fresnel::builder(number, [geometry.rows(), geometry.columns()])
             .aspect(window.aspect)
@@ -76,7 +82,7 @@ impl Physics {
     }
 
     fn polychromatic(settings: &mut Settings) -> Result<Self, Error> {
-        if settings.pixel_size.is_none() && settings.vectors.is_none() {
+        if !settings.has_lengths() {
             return wrong("--model polychromatic needs lengths in mm; give --pixel-size");
         }
         let path = settings.spectrum.clone().unwrap_or_default();

@@ -10,7 +10,7 @@ use super::Plan;
 use super::geometry::Trajectory;
 use super::physics::Physics;
 use crate::input::Input;
-use crate::settings::{Auto, Bytes, Center, Settings};
+use crate::settings::{Auto, Bytes, Center, Model, Settings};
 use crate::{Error, Job};
 
 fn line(label: &str, text: impl fmt::Display) -> String {
@@ -22,8 +22,22 @@ fn short(value: f64) -> f64 {
     format!("{value:.5e}").parse().unwrap_or(value)
 }
 
+/// The number, and the noun in its singular or plural.
+pub(super) fn counted(count: u64, noun: &str) -> String {
+    let ending = if noun.ends_with('s') { "es" } else { "s" };
+    format!("{count} {noun}{}", if count == 1 { "" } else { ending })
+}
+
 fn unit(settings: &Settings) -> &'static str {
-    if settings.pixel_size.is_some() || settings.vectors.is_some() { "mm" } else { "px" }
+    if settings.has_lengths() { "mm" } else { "px" }
+}
+
+/// A length in the run's unit, and also in a handier one where it is tiny.
+fn length(settings: &Settings, value: f64) -> String {
+    match (unit(settings), value) {
+        ("mm", ..1e-3) => format!("{} mm ({} nm)", short(value), short(value * 1e6)),
+        (unit, _) => format!("{} {unit}", short(value)),
+    }
 }
 
 pub(super) fn scan_lines(input: &Input) -> String {
@@ -35,15 +49,20 @@ pub(super) fn scan_lines(input: &Input) -> String {
     };
     let count = |name: &str, stack: &Option<Stack>| match stack.as_ref().map(|stack| stack.shape()[0]) {
         None => format!("no {name}"),
-        Some(1) => format!("1 {name}"),
-        Some(count) => format!("{count} {name}s"),
+        Some(count) => counted(count as u64, name),
     };
     let signal = input.settings.signal.map(|signal| signal.to_string()).unwrap_or_default();
-    line("scan", format!("{}: {views} views of {rows} × {columns} pixels{used}", input.scan.format))
-        + &line(
-            "signal",
-            format!("{signal}, with {} and {}", count("flat", &input.flat), count("dark", &input.dark)),
-        )
+    line(
+        "scan",
+        format!(
+            "{}: {} of {rows} × {columns} pixels{used}",
+            input.scan.format,
+            counted(views as u64, "view")
+        ),
+    ) + &line(
+        "signal",
+        format!("{signal}, with {} and {}", count("flat", &input.flat), count("dark", &input.dark)),
+    )
 }
 
 fn geometry_lines(settings: &Settings, trajectory: &Trajectory, geometry: &Geometry, grid: &Grid) -> String {
@@ -61,7 +80,7 @@ fn geometry_lines(settings: &Settings, trajectory: &Trajectory, geometry: &Geome
             short(settings.detector_distance.unwrap_or(0.0))
         );
     }
-    beam.extend(settings.pixel_size.map(|size| format!(", pixel {} mm", short(size))));
+    beam.extend(settings.pixel_size.map(|size| format!(", pixel {}", length(settings, size))));
     beam.extend((geometry.beam() == Beam::CylindricalCone).then_some(", cylindrical detector"));
     let views = match trajectory {
         Trajectory::Vectors(_) => line("views", "given as vectors"),
@@ -80,7 +99,11 @@ fn geometry_lines(settings: &Settings, trajectory: &Trajectory, geometry: &Geome
         + &views
         + &line(
             "volume",
-            format!("{x} × {y} × {z} voxels of {} {unit}; values in 1/{unit}", short(grid.voxel_size())),
+            format!(
+                "{x} × {y} × {z} voxels of {}; values in {}/{unit}",
+                length(settings, grid.voxel_size()),
+                if settings.the_model() == Model::Xpct { "rad" } else { "1" }
+            ),
         )
 }
 
@@ -131,9 +154,9 @@ impl fmt::Display for Plan {
         }
         method.extend(settings.passes.map(|passes| {
             format!(
-                "{}{passes} pass{}",
+                "{}{}",
                 if settings.is_variational() { "at most " } else { "" },
-                if passes == 1 { "" } else { "es" }
+                counted(passes as u64, "pass")
             )
         }));
         let model = match &self.physics {
@@ -141,7 +164,7 @@ impl fmt::Display for Plan {
             Physics::Xpct(_, number) => line(
                 "model",
                 format!(
-                    "phase contrast, Fresnel number {}; values are phase shifts in radians",
+                    "phase contrast, Fresnel number {}; values are phase shifts per length",
                     short(*number)
                 ),
             ),
@@ -179,15 +202,15 @@ impl fmt::Display for Plan {
         f.write_str(&line(
             "kernel",
             format!(
-                "{} path, {}, {} threads{ranks}",
+                "{} path, {}, {}{ranks}",
                 self.path,
                 InstructionSet::best().name(),
-                self.memory.threads
+                counted(self.memory.threads as u64, "thread")
             ),
         ))?;
         f.write_str(&line(
             "memory",
-            format!("{} of {}{slabs}", Bytes(self.memory.bytes), Bytes(self.budget)),
+            format!("{} of {}{slabs}", Bytes(self.memory.bytes), Bytes(self.memory.budget)),
         ))?;
         self.remarks.notes.iter().try_for_each(|note| f.write_str(&line("note", note)))
     }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use gensart_prep::Faults;
-use ndarray::{Array2, Array3};
+use ndarray::{Array2, Array3, ArrayView1};
 use rayon::prelude::*;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
@@ -132,16 +132,33 @@ impl Survey<'_> {
         Ok(Array2::from_shape_vec([self.views(), columns], sums).expect(SHAPE_FITS))
     }
 
-    /// With `logarithm`, intensities become line integrals.
-    pub fn sample(&self, logarithm: bool) -> Result<Sample, Error> {
+    /// Each view's median line integral in so many columns at both edges.
+    pub fn air(&self, columns: usize) -> Result<Vec<f32>, Error> {
+        let rows = self.data.frames.shape()[1];
+        let level = |line: ArrayView1<'_, f32>| {
+            let edges = line.iter().take(columns).chain(line.iter().rev().take(columns));
+            let mut values: Vec<f32> = edges.copied().filter(|value| value.is_finite()).collect();
+            values.sort_by(f32::total_cmp);
+            let middle = [values.len().saturating_sub(1) / 2, values.len() / 2];
+            middle.into_iter().filter_map(|i| values.get(i)).sum::<f32>() / 2.0
+        };
+        Ok(self.sinogram(rows / 4..rows - rows / 4)?.rows().into_iter().map(level).collect())
+    }
+
+    /// With `logarithm`, intensities become line integrals. An `offset` of ±1 takes each view's neighbour.
+    pub fn sample(&self, logarithm: bool, offset: isize) -> Result<Sample, Error> {
         let (columns, rows) = (self.data.columns(), spread(0..self.data.frames.shape()[1], 17));
-        let views = spread(0..self.views(), (400 / rows.len()).min(96));
+        let inner = if self.views() > 2 { 1..self.views() - 1 } else { 0..self.views() };
+        let views = spread(inner, (400 / rows.len()).min(96));
         let [mut values, mut weights] = [(); 2].map(|()| vec![0.0; views.len() * rows.len() * columns]);
         values.par_chunks_mut(columns).zip(weights.par_chunks_mut(columns)).enumerate().try_for_each(
             |(i, (values, weights))| {
                 let row = rows[i % rows.len()];
                 if self.rows.contains(&row) {
-                    let images = self.data.rows_of(views[i / rows.len()], row..row + 1)?.0;
+                    let images = self
+                        .data
+                        .rows_of(views[i / rows.len()].saturating_add_signed(offset), row..row + 1)?
+                        .0;
                     weights.copy_from_slice(&images[1]);
                     values.copy_from_slice(&self.line_integrals(images, logarithm));
                 }

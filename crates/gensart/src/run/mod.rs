@@ -198,18 +198,4 @@ impl Plan {
             warnings: residual.and_then(|residual| self.doubt(residual)).into_iter().collect(),
         })
     }
-
-    /// A warning if the residual is well beyond the noise. A first pass starts from nothing, and tells nothing.
-    fn doubt(&self, residual: f64) -> Option<String> {
-        // Voxels that are wider than pixels cannot explain all detail either.
-        let coarseness = (self.grid.voxel_size() / self.geometry.pixel_at_axis()[0] - 1.0).max(0.0);
-        let explained = 0.035 + 1.6 * self.noise_share + 0.15 * coarseness;
-        (residual > explained && self.settings.passes > Some(1) && self.geometry.views().len() >= 8).then(|| {
-            format!(
-                "the volume misses the data by {:.1} %, but their noise is {:.1} %; unless alpha is very large the geometry does not fit, so check --center, --angles, --axis, --axes and the distances, and then --dark, --signal and --min",
-                100.0 * residual,
-                100.0 * self.noise_share
-            )
-        })
-    }
 }

@@ -31,7 +31,7 @@ impl<'a> Sink<'a> {
             None => Target::Array(Array3::zeros(shape)),
             Some(destination) => {
                 let text = destination.settings_text(&plan.settings)?;
-                let in_mm = plan.settings.pixel_size.is_some() || plan.settings.vectors.is_some();
+                let in_mm = plan.settings.has_lengths();
                 let create = || {
                     ArrayWriter::create(&destination.volume, shape, in_mm.then_some(plan.grid.voxel_size()))
                 };
@@ -63,7 +63,7 @@ impl<'a> Sink<'a> {
                 continue;
             }
             let mut values = volume.slices(kept.start - first..kept.end - first);
-            if left > 0 {
+            if left + front > 0 {
                 values = values.slice(s![.., front..front + ny, left..left + nx]).to_owned();
                 let outside = |(z, y, x)| !self.plan.support.contains(grid, [x, y, kept.start - below + z]);
                 values

@@ -3,7 +3,7 @@
 use std::ops::{ControlFlow, Range};
 use std::path::PathBuf;
 
-use gensart_core::{Fbp, Prior, Progress, Solver, TotalVariation, Variational};
+use gensart_core::{Fbp, Prior, Progress, Solver, Tikhonov, TotalVariation};
 use gensart_geom::{Grid, Support};
 use gensart_proj::{Projector, Volume};
 use gensart_prox::{DataTerm, Huber, PoissonEmission, PoissonTransmission, StudentT};
@@ -156,14 +156,13 @@ impl Plan {
                 .map(|tv| TotalVariation::new(stiffness * tv))
                 .transpose()?
                 .map(|prior| prior.iterations(8));
-            let mut method = Variational::new(projector, self.alpha())
-                .bounds(min, max)
-                .passes(settings.passes.unwrap_or(1));
-            method = with(method, self.term()?, Variational::data_term);
-            method = with(method, settings.tolerance, Variational::tolerance);
-            method = with(method, settings.seed, Variational::stochastic);
+            let mut method =
+                Tikhonov::new(projector, self.alpha()).bounds(min, max).passes(settings.passes.unwrap_or(1));
+            method = with(method, self.term()?, Tikhonov::data_term);
+            method = with(method, settings.tolerance, Tikhonov::tolerance);
+            method = with(method, settings.seed, Tikhonov::stochastic);
             return finish!(
-                with(method, prior.as_ref().map(|prior| prior as &dyn Prior), Variational::prior),
+                with(method, prior.as_ref().map(|prior| prior as &dyn Prior), Tikhonov::prior),
                 task
             );
         }
@@ -205,7 +204,11 @@ impl Plan {
             Some(Order::Random) => gensart_core::Order::Random(settings.seed.unwrap_or(0)),
             _ => gensart_core::Order::Multilevel,
         };
-        let mut solver = Solver::new(projector).passes(passes).order(order).bounds(min, max);
+        let mut solver = Solver::new(projector)
+            .passes(passes)
+            .order(order)
+            .bounds(min, max)
+            .extrapolate(self.margins[0], self.margins[1]);
         solver = solver.alpha_schedule(move |step| first * ratio.powf(step as f64 / (steps - 1) as f64));
         solver = with(solver, self.term()?, Solver::data_term);
         if settings.is_robust() && settings.initial.is_none() && settings.power.is_none() {

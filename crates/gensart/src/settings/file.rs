@@ -27,8 +27,11 @@ impl Settings {
         let mut table: Table = table.into_iter().map(|(key, value)| (key.replace('_', "-"), value)).collect();
         match table.remove("version") {
             None | Some(Value::Integer(1..=VERSION)) => Self::from_table(table),
+            Some(Value::Integer(later @ 2..)) => wrong(format!(
+                "these settings have version {later}, but this GenSART reads up to {VERSION}; update it"
+            )),
             Some(other) => wrong(format!(
-                "these settings have version {other}, but this GenSART reads up to {VERSION}; update it"
+                "the version is {other}, but must be a number such as {VERSION}, without quotes"
             )),
         }
     }
@@ -52,7 +55,7 @@ impl Settings {
         // TOML holds only Unicode, and only signed numbers.
         plain.paths_mut().for_each(|path| *path = path.to_string_lossy().into_owned().into());
         let most = i64::MAX as usize;
-        [&mut plain.bin, &mut plain.tv_every, &mut plain.passes, &mut plain.threads]
+        [&mut plain.bin, &mut plain.air, &mut plain.tv_every, &mut plain.passes, &mut plain.threads]
             .into_iter()
             .flatten()
             .for_each(|count| *count = most.min(*count));
@@ -87,6 +90,7 @@ impl Settings {
     }
 
     /// The paths within an HDF5 file.
+    #[doc(hidden)]
     pub fn datasets(&self) -> Datasets {
         let mut datasets = Datasets::default();
         (datasets.data, datasets.keys) = (self.data_path.clone(), self.keys_path.clone());

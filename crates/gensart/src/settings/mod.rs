@@ -58,6 +58,9 @@ pub struct Settings {
     /// The variance of each corrected pixel, likewise
     #[cfg_attr(feature = "clap", arg(long, help_heading = "Scan", value_name = "FILE"))]
     pub variances: Option<PathBuf>,
+    /// Scale each view so that this many columns at either edge, which see only air, have no attenuation
+    #[cfg_attr(feature = "clap", arg(long, help_heading = "Scan", value_name = "COLUMNS"))]
+    pub air: Option<usize>,
     /// Suppress rings from miscalibrated pixels
     #[cfg_attr(feature = "clap", arg(long, help_heading = "Scan", num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL", hide_possible_values = true))]
     pub rings: Option<bool>,
@@ -119,8 +122,8 @@ pub struct Settings {
     #[cfg_attr(feature = "clap", arg(long, help_heading = "Grid", value_name = "cylinder|box|ball|FILE"))]
     pub support: Option<Support>,
     /// Voxels added on each side while solving, for an object larger than the volume (default: auto)
-    #[cfg_attr(feature = "clap", arg(long, help_heading = "Grid", value_name = "auto|XY,Z"))]
-    pub pad: Option<Auto<Counts<2>>>,
+    #[cfg_attr(feature = "clap", arg(long, help_heading = "Grid", value_name = "auto|X,Y,Z"))]
+    pub pad: Option<Auto<Counts<3>>>,
     /// The volume to start from
     #[cfg_attr(feature = "clap", arg(long, help_heading = "Grid", value_name = "FILE"))]
     pub initial: Option<PathBuf>,

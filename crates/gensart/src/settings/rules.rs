@@ -33,12 +33,34 @@ impl Settings {
         matches!(self.the_method(), Method::Gensart | Method::Sart)
     }
 
+    /// Whether lengths are in mm, and not in pixels.
+    pub(crate) fn has_lengths(&self) -> bool {
+        self.pixel_size.is_some() || self.vectors.is_some()
+    }
+
     /// Whether the grid may be enlarged while solving.
     pub(crate) fn can_pad(&self) -> bool {
         let volumes = [&self.initial, &self.reference, &self.voxel_weights, &self.projector_weights];
         volumes.iter().all(|path| path.is_none())
             && !matches!(self.support, Some(Support::File(_)))
             && self.the_method() != Method::Fbp
+    }
+
+    /// Fills in the defaults that do not depend on the data.
+    pub(crate) fn fill_defaults(&mut self, views: usize) {
+        let method = *self.method.get_or_insert(Method::Gensart);
+        self.model = Some(self.the_model());
+        self.support.get_or_insert(Support::Cylinder);
+        let passes = if self.is_variational() { 200 } else { 2 };
+        self.passes = self.passes.or((method != Method::Fbp).then_some(passes));
+        self.fidelity = self.fidelity.or(self.has_alpha().then_some(Fidelity::L2));
+        self.order = self.order.or(self.takes_views_in_turn().then_some(Order::Multilevel));
+        self.relaxation = self.relaxation.or((method == Method::Sart).then_some(0.5));
+        self.seed = self.seed.or((method == Method::Spdhg || self.order == Some(Order::Random)).then_some(0));
+        let interlaced = self.tv.is_some() && self.takes_views_in_turn();
+        // With few views, steps that are far apart would be too coarse.
+        let every = if views < 48 { views.div_ceil(8) } else { 16 };
+        self.tv_every = self.tv_every.or(interlaced.then_some(every));
     }
 
     /// The condition under which the setting `name` would have no effect, if that holds.
@@ -136,6 +158,7 @@ impl Settings {
             ("voxel-size", self.voxel_size),
             ("size", count(self.size.and_then(|size| size.0.into_iter().min()))),
             ("bin", count(self.bin)),
+            ("air", count(self.air)),
             ("nu", self.nu),
             ("alpha", alpha.filter(|_| !self.is_variational())),
             ("final-alpha", self.final_alpha),

@@ -289,8 +289,8 @@ stored_as!(Auto<f64>, |setting| if let Auto::Value(value) = setting {
 } else {
     "auto".into()
 });
-stored_as!(Auto<Counts<2>>, |setting| if let Auto::Value(value) = setting {
-    Value::from(*value)
+stored_as!(Auto<Counts<3>>, |setting| if let Auto::Value(value) = setting {
+    value.stored()
 } else {
     "auto".into()
 });
@@ -311,13 +311,13 @@ impl<const N: usize> FromStr for Counts<N> {
     }
 }
 
-impl<const N: usize> From<Counts<N>> for Value {
-    fn from(counts: Counts<N>) -> Self {
-        counts.0.map(|count| count as i64).to_vec().into()
+impl<const N: usize> Counts<N> {
+    fn stored(self) -> Value {
+        self.0.map(|count| count as i64).to_vec().into()
     }
 }
 
-stored_as!(Counts<3>, |counts| *counts);
+stored_as!(Counts<3>, |counts| counts.stored());
 
 /// Detector rows, `A..B` or `A..=B`.
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -15,14 +15,14 @@ use rayon::prelude::*;
 
 use crate::data::Frame;
 use crate::detector::Pixels;
-use crate::error::{Error, check_bounds, require, unsupported};
+use crate::error::{Error, check_bounds, check_passes, require, unsupported};
 use crate::progress::{Observer, no_observer};
 use crate::{DataSource, Misfit, Prior, Progress};
 
 /// Tikhonov regularisation: by conjugate gradients for plain least squares, else by Chambolle and Pock's
 /// primal–dual method or its stochastic form.
 #[must_use]
-pub struct Variational<'a> {
+pub struct Tikhonov<'a> {
     projector: &'a Projector,
     alpha: f64,
     term: Option<Box<dyn DataTerm + 'a>>,
@@ -60,7 +60,7 @@ struct Views<'a> {
     count: usize,
 }
 
-impl<'a> Variational<'a> {
+impl<'a> Tikhonov<'a> {
     /// With the weight `alpha ≥ 0` on `‖f‖²`.
     pub fn new(projector: &'a Projector, alpha: f64) -> Self {
         let bounds = [f32::NEG_INFINITY, f32::INFINITY];
@@ -116,12 +116,7 @@ impl<'a> Variational<'a> {
     pub fn check(&self) -> Result<(), Error> {
         check_bounds(self.bounds)?;
         require("alpha", self.alpha, self.alpha >= 0.0, "zero or positive")?;
-        require(
-            "the number of passes",
-            self.passes as f64,
-            (1..=100_000).contains(&self.passes),
-            "from 1 to 100000",
-        )?;
+        check_passes(self.passes)?;
         require("the tolerance", self.tolerance, (0.0..1.0).contains(&self.tolerance), "from 0 to 1")?;
         if self.term.as_ref().is_some_and(|term| !term.is_convex()) {
             return unsupported(

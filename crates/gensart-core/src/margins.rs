@@ -1,0 +1,67 @@
+//! A detector that is surrounded by pixels without data, into which a step's increment can be continued.
+
+use crate::{DataSource, Error};
+
+/// The measured pixels within a wider image.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Margins {
+    /// The measured `[rows, columns]`.
+    pub inner: [usize; 2],
+    /// The rows, and the columns, `[before, after]` them.
+    pub sizes: [[usize; 2]; 2],
+}
+
+/// A column margin continues the mean of this many pixels, so that one pixel's noise does not fill it.
+const EDGE: usize = 3;
+
+impl Margins {
+    fn outer(&self) -> [usize; 2] {
+        [0, 1].map(|axis| self.sizes[axis][0] + self.inner[axis] + self.sizes[axis][1])
+    }
+
+    /// Fills the margins from the nearest measured pixels.
+    pub fn extrapolate(&self, image: &mut [f32]) {
+        let ([_, width], [[above, _], [left, _]], [rows, columns]) = (self.outer(), self.sizes, self.inner);
+        let mean = |pixels: &[f32]| pixels.iter().sum::<f32>() / pixels.len() as f32;
+        for line in image.chunks_exact_mut(width).skip(above).take(rows) {
+            let (before, rest) = line.split_at_mut(left);
+            let (measured, after) = rest.split_at_mut(columns);
+            before.fill(mean(&measured[..EDGE.min(columns)]));
+            after.fill(mean(&measured[columns - EDGE.min(columns)..]));
+        }
+        for row in (0..above).chain(above + rows..image.len() / width) {
+            let nearest = row.clamp(above, above + rows - 1);
+            image.copy_within(nearest * width..(nearest + 1) * width, row * width);
+        }
+    }
+
+    /// Moves the measured pixels from the start of `image` to their places, and sets all others to zero.
+    fn spread(&self, image: &mut [f32]) {
+        let ([_, width], [[above, _], [left, _]], [rows, columns]) = (self.outer(), self.sizes, self.inner);
+        let mut end = image.len();
+        for row in (0..rows).rev() {
+            let start = (above + row) * width + left;
+            image.copy_within(row * columns..(row + 1) * columns, start);
+            image[start + columns..end].fill(0.0);
+            end = start;
+        }
+        image[..end].fill(0.0);
+    }
+}
+
+/// A scan with margins of weight zero.
+pub(crate) struct Surrounded<'a>(pub &'a dyn DataSource, pub Margins);
+
+impl DataSource for Surrounded<'_> {
+    fn shape(&self) -> [usize; 3] {
+        let [rows, columns] = self.1.outer();
+        [self.0.shape()[0], rows, columns]
+    }
+
+    fn read(&self, view: usize, data: &mut [f32], weights: &mut [f32]) -> Result<(), Error> {
+        let measured = self.1.inner[0] * self.1.inner[1];
+        self.0.read(view, &mut data[..measured], &mut weights[..measured])?;
+        [data, weights].into_iter().for_each(|image| self.1.spread(image));
+        Ok(())
+    }
+}

@@ -1,0 +1,190 @@
+//! What a sample of the data shows, and what follows from it: nu, alpha and the scale of total variation.
+
+use gensart_geom::{Geometry, Grid};
+use gensart_prep::Statistics;
+use ndarray::{ArrayView2, s};
+
+use super::alpha::Prediction;
+use super::physics::Physics;
+use super::survey::{Sample, Survey};
+use crate::error::{Error, unfit};
+use crate::input::Input;
+use crate::settings::{Auto, Fidelity, Model, Settings, Signal};
+
+/// Three significant digits, so that a printed value repeats the run.
+pub(super) fn rounded(value: f64) -> f64 {
+    format!("{value:.2e}").parse().unwrap_or(value)
+}
+
+pub(super) struct Evidence {
+    pub sample: Sample,
+    pub statistics: Statistics,
+    /// The noise at the highest frequencies.
+    pub with_outliers: f64,
+    pub without_outliers: f64,
+    /// Whether neither a flag nor a flat says what the frames hold.
+    pub signal_is_assumed: bool,
+    /// The geometric and the harmonic mean of the data term's curvature, which for plain least squares is 1.
+    curvature: [f64; 2],
+}
+
+/// The angle between successive views, in radians: the median.
+fn angular_step(geometry: &Geometry) -> f64 {
+    let between = |pair: &[[f64; 3]]| (0..3).map(|i| pair[0][i] * pair[1][i]).sum::<f64>().min(1.0).acos();
+    let mut steps: Vec<f64> = geometry.directions().windows(2).map(between).collect();
+    steps.sort_by(f64::total_cmp);
+    steps.get(steps.len() / 2).copied().unwrap_or(f64::MAX)
+}
+
+/// The mean of the finite values.
+pub(super) fn mean(values: ArrayView2<'_, f32>) -> f64 {
+    let finite = || values.iter().filter(|value| value.is_finite()).map(|&value| f64::from(value));
+    finite().sum::<f64>() / finite().count() as f64
+}
+
+impl Evidence {
+    pub fn new(input: &Input, geometry: &Geometry, survey: &Survey<'_>) -> Result<Self, Error> {
+        let (settings, xpct) = (&input.settings, input.settings.the_model() == Model::Xpct);
+        let logarithm = survey.data.correction.gives_intensities() && !xpct;
+        let mut sample = survey.sample(logarithm, 0)?;
+        if xpct {
+            sample.values -= 1.0;
+        }
+        let of = |robust| Statistics::of(sample.values.view(), robust);
+        let (Some(plain), Some(robust)) = rayon::join(|| of(false), || of(true)) else {
+            return unfit(
+                "the rows that were sampled hold no usable pixel; check --flat, --dark and --signal",
+            );
+        };
+        let (with_outliers, without_outliers) = (plain.noise, robust.noise);
+        let mut statistics = if settings.is_robust() { robust } else { plain };
+        // The columns that the object's rim moves from one view to the next. Holograms change too fast anyway.
+        if !xpct && geometry.views().len() >= 16 && 0.55 * statistics.width * angular_step(geometry) < 3.5 {
+            let [before, after] = [survey.sample(logarithm, -1)?, survey.sample(logarithm, 1)?];
+            statistics.measure_blur([before.values.view(), sample.values.view(), after.values.view()]);
+        }
+        let poisson = settings.fidelity == Some(Fidelity::Poisson);
+        let curvature = |(&p, &weight): (&f32, &f32)| {
+            let (p, weight) = (f64::from(p), f64::from(weight));
+            match (poisson, settings.signal) {
+                (true, Some(Signal::Emission)) => weight / (2.0 * p.max(0.5 * statistics.size)),
+                (true, _) => weight * (-p).exp() / 2.0,
+                (false, _) => weight,
+            }
+        };
+        // Rays through the object matter, not those through air.
+        let through =
+            |(p, _): &(&f32, &f32)| p.is_finite() && (!poisson || f64::from(**p) >= 0.3 * statistics.size);
+        let all: Vec<f64> = sample
+            .values
+            .iter()
+            .zip(&sample.weights)
+            .filter(through)
+            .map(curvature)
+            .filter(|c| c.is_normal())
+            .collect();
+        let average = |f: fn(f64) -> f64| all.iter().copied().map(f).sum::<f64>() / all.len() as f64;
+        let curvature =
+            if all.is_empty() { [1.0; 2] } else { [average(f64::ln).exp(), average(f64::recip).recip()] };
+        let signal_is_assumed = input.signal_is_assumed;
+        Ok(Self { sample, statistics, with_outliers, without_outliers, signal_is_assumed, curvature })
+    }
+
+    /// The highest level of the profile.
+    pub fn peak(&self) -> f64 {
+        self.statistics.profile.iter().copied().fold(0.0, f32::max).into()
+    }
+
+    /// Whether a ray with this line integral passes the object.
+    pub fn is_lit(&self, level: f64) -> bool {
+        level > (0.06 * self.peak()).max(self.statistics.noise)
+    }
+
+    /// Whether the row at this share of the detector's height sees the object.
+    pub fn row_is_lit(&self, share: f64) -> bool {
+        let row = ((share * self.sample.rows as f64) as usize).min(self.sample.rows - 1);
+        self.is_lit(mean(self.sample.values.slice(s![row..;self.sample.rows, ..])))
+    }
+
+    /// The paper's 20 % of the data's spread, but well above the noise.
+    pub fn nu(&self) -> f64 {
+        rounded((0.2 * self.statistics.spread).max(4.0 * self.statistics.noise).max(1e-12))
+    }
+
+    /// A typical value of the volume, from the size and the width of its shadow.
+    pub fn typical_value(&self, geometry: &Geometry) -> f64 {
+        let Statistics { size, width, ref profile, .. } = self.statistics;
+        rounded(
+            size * (profile.len() as f64 / width).sqrt()
+                / (width.max(0.25 * profile.len() as f64) * geometry.pixel_at_axis()[0]),
+        )
+    }
+
+    /// The share of the data that no volume can explain, outliers included.
+    pub fn noise_share(&self) -> f64 {
+        self.with_outliers.max(self.statistics.noise) / self.statistics.size
+    }
+
+    /// The data term's typical weight.
+    pub fn weight(&self) -> f64 {
+        self.curvature[0]
+    }
+
+    pub fn alpha(&self, settings: &Settings, physics: &Physics, geometry: &Geometry, grid: &Grid) -> f64 {
+        if let Some(Auto::Value(alpha)) = settings.alpha {
+            return alpha;
+        }
+        let ([nx, ny, _], rays) = (grid.size().map(|n| n as f64), geometry.directions());
+        let diameter = nx.max(ny);
+        let chord = rays
+            .iter()
+            .map(|ray| 1.0 / (ray[0] / nx).hypot(ray[1] / ny).hypot(ray[2] / diameter))
+            .sum::<f64>()
+            / rays.len() as f64;
+        let lit_rows = grid.size()[2] as f64 * grid.voxel_size()
+            / (geometry.rows() as f64 * geometry.pixel_at_axis()[1]);
+        let lit_rows = if geometry.rows() == 1 { 1.0 } else { lit_rows };
+        let prediction = Prediction {
+            statistics: &self.statistics,
+            noise_factor: self.curvature[1] / self.curvature[0] * lit_rows.min(1.0),
+            views: geometry.views().len(),
+            // Total variation holds the noise down however long the run.
+            passes: if settings.tv.is_some_and(|tv| tv > 0.0) {
+                settings.passes.unwrap_or(2).min(4)
+            } else {
+                settings.passes.unwrap_or(2)
+            },
+            variational: settings.is_variational(),
+            bounded: settings.min.is_some_and(|min| min >= 0.0),
+            gamma: settings.gamma.unwrap_or(0.0),
+            pixel: geometry.pixel_at_axis()[0] / grid.voxel_size(),
+            diameter,
+            length: 0.85 * chord,
+            fresnel: if let Physics::Xpct(_, number) = physics {
+                Some([*number, settings.beta_delta.unwrap_or(0.0)])
+            } else {
+                None
+            },
+        };
+        // A robust term pulls less than least squares while sharp edges still leave residuals beyond nu.
+        let noise = self.statistics.noise / settings.nu.unwrap_or(1.0);
+        let pull = match settings.fidelity {
+            Some(Fidelity::Huber) => (5.0 * noise).clamp(0.5, 1.0),
+            Some(Fidelity::StudentT) => (3.0 * noise).clamp(0.2, 0.75),
+            _ => 1.0,
+        };
+        let mut alpha = prediction.best() * pull;
+        if let Some(r) = settings.power {
+            // Match the penalties' slopes at the change that a residual of twice the noise makes.
+            alpha *= 2.0 / r
+                * (2.0 * self.statistics.noise.max(1e-3 * self.statistics.size) / (diameter + alpha))
+                    .powf(2.0 - r);
+        }
+        if let Physics::Polychromatic(_, spectrum, materials) = physics {
+            let gain = materials[0].attenuation(spectrum.mean_energy())
+                / materials[0].attenuation(settings.reference_energy.unwrap_or(1.0));
+            alpha *= gain * gain;
+        }
+        Some(rounded(alpha * self.weight())).filter(|alpha| alpha.is_normal()).unwrap_or(diameter)
+    }
+}

@@ -3,7 +3,7 @@
 mod common;
 
 use common::*;
-use gensart::geom::{Grid, Orbit, Phantom, even_angles};
+use gensart::geom::{Ellipsoid, Grid, Orbit, Phantom, even_angles};
 use gensart::ndarray::{Array3, s};
 
 #[test]
@@ -62,6 +62,7 @@ fn bad_calls_give_one_line_and_no_output() {
     ] {
         folder.refuses(&format!("reconstruct s.npy -o v.tif {flags}"), code, words);
     }
+    folder.refuses("reconstruct s.npy s_truth.npy -o v.tif", 2, "in quotes");
     folder.refuses("reconstruct lost.h5 -o v.tif", 1, "lost.h5");
     folder.refuses("reconstruct s.npy --angles 0..180 -o v.jpg", 2, ".tif");
     folder.refuses("reconstruct s.npy --angles 0..180 -o nowhere/v.tif", 1, "cannot write");
@@ -185,7 +186,7 @@ fn a_wide_object_gets_no_rim_and_a_shifted_detector_no_ring() {
         folder.volume(&format!("wide.npy --angles 0..180 {flags}"))[[0, 126, 64]]
             / phantom.sample(&grid(128), 2)[[0, 126, 64]]
     };
-    assert!(rim("") < 1.5 && rim("--pad 0,0,0") > 2.0, "{}", rim(""));
+    assert!((0.8..1.2).contains(&rim("")) && rim("--pad 0,0,0") > 2.0, "{}", rim(""));
 
     folder.save(
         "shifted.npy",
@@ -200,6 +201,55 @@ fn a_wide_object_gets_no_rim_and_a_shifted_detector_no_ring() {
         (196..=200).contains(&volume.dim().2) && whole < 0.08 && inner < 1.1 * whole,
         "{inner} in {whole}"
     );
+}
+
+#[test]
+fn a_tall_object_in_a_cone_gets_no_bright_ends() {
+    let (folder, rod) = (Folder::new(), Phantom::new(vec![Ellipsoid::new([0.0; 3], [18.0, 16.0, 1e4], 1.0)]));
+    let geometry =
+        Orbit::cone(32, 48, 200.0, 100.0).pixel_size(1.5).geometry(&even_angles(90, 360.0)).unwrap();
+    folder.save("rod.npy", &rod.project(&geometry, 2));
+    let volume = folder.volume(&format!("rod.npy --angles 0..360 {CONE}"));
+    for slice in volume.slice(s![.., 16..32, 16..32]).outer_iter() {
+        assert!((slice.mean().unwrap() - 1.0).abs() < 0.03, "{}", slice.mean().unwrap());
+    }
+}
+
+#[test]
+fn a_slab_is_padded_along_its_length_only() {
+    let (folder, angles) = (Folder::new(), (-30..=30).map(|i| 2.0 * f64::from(i)).collect::<Vec<_>>());
+    let slab = Phantom::new(vec![Ellipsoid::new([0.0; 3], [1e4, 8.0, 1e4], 1.0)]);
+    folder.save("slab.npy", &slab.project(&Orbit::parallel(1, 64).geometry(&angles).unwrap(), 2));
+    let volume = folder.volume("slab.npy --angles -60..=60 --support box --size 64,16,1 --passes 6");
+    assert!(distance(&volume, &Array3::ones([1, 16, 64])) < 0.05);
+}
+
+#[test]
+fn a_drifting_beam_and_zingers_are_warned_of_and_mended() {
+    let folder = Folder::with_scan("--size 128,128,4 --pixels 4,160 --views 120 --counts 1e5");
+    let (clean, scan) = (folder.error(""), folder.load("s.npy"));
+    let printed = || folder.run("reconstruct --config s_settings.toml -o w.npy --force --quiet");
+    assert_eq!(printed(), "");
+    let decay = Array3::from_shape_fn([120, 1, 1], |(view, ..)| 1.0 - view as f32 / 600.0);
+    folder.save("s.npy", &(&scan * &decay));
+    assert!(printed().contains("give --air 10") && folder.error("") > 1.2 * clean);
+    for fidelity in ["l2", "poisson"] {
+        assert!(folder.error(&format!("--air 10 --fidelity {fidelity}")) < 1.1 * clean, "{fidelity}");
+    }
+    let mut spiked = scan;
+    spiked.iter_mut().step_by(457).for_each(|count| *count = 1e6);
+    folder.save("s.npy", &spiked);
+    assert!(
+        printed().contains("give --fidelity student-t") && folder.error("--fidelity student-t") < 1.2 * clean
+    );
+}
+
+#[test]
+fn near_field_holograms_get_their_level() {
+    let folder = Folder::with_scan(
+        "--model xpct --fresnel-number 0.4 --beta-delta 0.02 --size 32,32,32 --pixels 48,48 --views 60",
+    );
+    assert!(folder.error("--min 0") < 0.15);
 }
 
 #[test]

@@ -194,6 +194,26 @@ fn a_folder_is_read_in_natural_order_without_its_strays() {
 }
 
 #[test]
+fn subfolders_give_views_flats_and_darks() {
+    let folder = tempfile::tempdir().unwrap();
+    let add = |name: &str, value: f32| {
+        std::fs::create_dir(folder.path().join(name)).unwrap();
+        for file in ["1.tif", "2.tif"] {
+            save(folder.path().join(name).join(file), &Array3::from_elem([1, 2, 2], value));
+        }
+    };
+    [("projections", 1.0), ("Flats_before", 5.0), ("flats_after", 7.0), ("darks", 3.0)]
+        .into_iter()
+        .for_each(|(name, value)| add(name, value));
+    let scan = Scan::open(folder.path()).unwrap();
+    let sums =
+        [scan.frames, scan.flat.unwrap(), scan.dark.unwrap()].map(|stack| stack.to_array().unwrap().sum());
+    assert_eq!(sums, [8.0, 96.0, 24.0]);
+    add("slices", 0.0);
+    assert!(Scan::open(folder.path()).unwrap_err().to_string().contains("projections, slices"));
+}
+
+#[test]
 fn an_absurd_header_is_refused_at_once() {
     let header = "{'descr': '<f4', 'fortran_order': False, 'shape': (99999999, 99999999, 99999999), }";
     let bytes = [b"\x93NUMPY\x01\0", &[header.len() as u8, 0][..], header.as_bytes()].concat();

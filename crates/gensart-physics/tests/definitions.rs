@@ -106,6 +106,8 @@ proptest! {
         let (material, mu) = (&materials[index], materials[index].attenuation(70.0));
         let light: f64 = tube().lines().iter().map(|(e, w)| w * (-material.attenuation(*e) * depth / mu).exp()).sum();
         prop_assert!((f64::from(through(&model, mu as f32, (depth / mu) as f32).0) / -light.ln() - 1.0).abs() < 0.01);
+        let halves = [(mu as f32, (depth / mu / 2.0) as f32); 2];
+        prop_assert!((f64::from(model.transmission(halves)).ln() / light.ln() - 1.0).abs() < 0.01);
     }
 }
 

@@ -22,6 +22,8 @@ pub struct Statistics {
     pub spread: f64,
     /// Their root mean square, without outliers.
     pub size: f64,
+    /// The height of sharp detail: what a fiftieth of the pixels differ by from their smoothed row.
+    pub detail: f64,
     /// The typical width of the object's shadow, in pixels.
     pub width: f64,
     /// For each column, a level that a fifth of the views exceed.
@@ -98,6 +100,11 @@ impl Statistics {
         // A box of this width has the rows' sums and their sums of squares.
         let width = moments.iter().map(|[sum, _]| sum * sum).sum::<f64>()
             / (square * (rows.len() * columns) as f64).max(f64::MIN_POSITIVE);
+        let details = clean.iter().step_by(3).flat_map(|row| {
+            let row = median(row, 1);
+            smoothed(row.clone(), 24).into_iter().zip(row).map(|(smooth, value)| (value - smooth).abs())
+        });
+        let detail = quantile(details, 0.98).unwrap_or(0.0).into();
         let smooth: Vec<Vec<f32>> = clean.into_iter().map(|row| smoothed(row, 3)).collect();
         let variance = highest.iter().sum::<f64>() / highest.len() as f64;
         Some(Self {
@@ -105,6 +112,7 @@ impl Statistics {
             noise_spectrum: vec![variance; spectrum.len()],
             spread: (square - mean * mean).max(0.0).sqrt(),
             size: square.sqrt(),
+            detail,
             width: width.clamp(1.0, columns as f64),
             profile: (0..columns)
                 .map(|column| quantile(smooth.iter().map(|row| row[column]), 0.8).unwrap_or(0.0))

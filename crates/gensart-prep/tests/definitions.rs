@@ -2,7 +2,7 @@
 
 use gensart_geom::{Grid, Orbit, Phantom, even_angles};
 use gensart_prep::*;
-use ndarray::{Array2, Axis};
+use ndarray::{Array2, Array3, Axis, s};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 use rand::{RngExt, SeedableRng};
@@ -52,6 +52,38 @@ proptest! {
         (7..300).step_by(41).for_each(|column| data.column_mut(column).fill(if column > 200 { f32::NAN } else { 1e4 }));
         let statistics = Statistics::of(data.view(), true).unwrap();
         prop_assert!((statistics.noise / f64::from(sigma) - 1.0).abs() < 0.25 && (statistics.spread / spread - 1.0).abs() < 0.02);
+    }
+
+    #[test]
+    fn blurred_noise_is_measured(noise in 0.01..0.05f32, blur in prop::sample::select(vec![0.0f32, 0.2, 0.25]), seed: u64) {
+        let angles = even_angles(400, 180.0);
+        let (exact, _) = sinogram(Orbit::parallel(1, 200), &angles, 200, 0.0, seed);
+        let mut error = sinogram(Orbit::parallel(1, 200), &angles, 200, noise, seed).0 - &exact;
+        for _ in 0..2 {
+            let sides = (&error.slice(s![.., 2..]) + &error.slice(s![.., ..-2])) * blur;
+            error.slice_mut(s![.., 1..-1]).zip_mut_with(&sides, |value, sides| *value = (1.0 - 2.0 * blur) * *value + sides);
+        }
+        let data = exact + &error;
+        let mut statistics = Statistics::of(data.view(), false).unwrap();
+        statistics.measure_blur([0, 1, 2].map(|first| data.slice(s![first..first + 396;4, ..])));
+        let ratio = statistics.noise / f64::from(error.std(0.0));
+        prop_assert!((0.8..1.3).contains(&ratio), "{ratio}");
+    }
+
+    #[test]
+    fn the_average_leaves_out_zingers_and_nothing_else(count in 3..12usize, level in 10.0..1e4f32, seed: u64) {
+        let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
+        let mut frames = Array3::from_shape_simple_fn([count, 3, 50], || level + level.sqrt() * rng.random_range(-1.0..1.0));
+        let mut expected = frames.mean_axis(Axis(0)).unwrap();
+        (frames[[0, 1, 7]], frames[[0, 2, 9]]) = (65535.0, f32::NAN);
+        for [row, column] in [[1, 7], [2, 9]] {
+            expected[[row, column]] = frames.slice(s![1.., row, column]).mean().unwrap();
+        }
+        let mut average = Average::new([3, 50]);
+        frames.outer_iter().for_each(|frame| average.add(0, frame));
+        prop_assert_eq!(average.reject_outliers(), 1);
+        frames.outer_iter().for_each(|frame| average.add(0, frame));
+        prop_assert!((average.mean() - expected).iter().all(|difference| difference.abs() < 1e-5 * level));
     }
 
     #[test]

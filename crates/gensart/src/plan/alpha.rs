@@ -98,7 +98,12 @@ impl Prediction<'_> {
     pub fn best(&self) -> f64 {
         let signal = self.signal();
         // Below this, what the model does not explain leaves the mark of the last views.
-        let least = if self.fresnel.is_some() { 0.25 + 0.003 * self.length } else { 0.03 * self.length };
+        let least = self.fresnel.map_or(0.03 * self.length, |[number, _]| {
+            // Holograms can afford no more than still lets the longest wave within the support arrive.
+            let contrast = 4.0 * (PI * (0.5 * self.pixel / self.diameter).powi(2) / number).powi(2);
+            let arrives = ((self.views * self.passes) as f64 * contrast).powf(0.85).min(1.0);
+            (0.25 + 0.003 * self.length).max(1.5 * arrives * self.length)
+        });
         let tried = (0..80).map(|i| least * 1.2f64.powi(i)).map(|alpha| (alpha, self.error(&signal, alpha)));
         tried.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(least, |best| best.0)
     }

@@ -109,7 +109,7 @@ impl Evidence {
                 (2 * self.edge() * settings.bin.unwrap_or(1))
             ));
         }
-        if settings.fidelity == Some(Fidelity::L2) && self.with_outliers > 2.0 * self.without_outliers {
+        if settings.fidelity == Some(Fidelity::L2) && self.has_outliers() {
             warnings.push(
                 "single pixels stand far out of the data, as zingers and dead pixels do; if they are, give --fidelity student-t".into(),
             );

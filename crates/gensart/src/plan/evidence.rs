@@ -5,7 +5,7 @@ use gensart_prep::Statistics;
 use ndarray::{ArrayView2, s};
 
 use super::alpha::Prediction;
-use super::physics::Physics;
+use super::physics::{Physics, hardened_attenuation};
 use super::survey::{Sample, Survey};
 use crate::error::{Error, unfit};
 use crate::input::Input;
@@ -20,8 +20,8 @@ pub(super) struct Evidence {
     pub sample: Sample,
     pub statistics: Statistics,
     /// The noise at the highest frequencies.
-    pub with_outliers: f64,
-    pub without_outliers: f64,
+    with_outliers: f64,
+    without_outliers: f64,
     /// Whether neither a flag nor a flat says what the frames hold.
     pub signal_is_assumed: bool,
     /// The geometric and the harmonic mean of the data term's curvature, which for plain least squares is 1.
@@ -88,6 +88,10 @@ impl Evidence {
             if all.is_empty() { [1.0; 2] } else { [average(f64::ln).exp(), average(f64::recip).recip()] };
         let signal_is_assumed = input.signal_is_assumed;
         Ok(Self { sample, statistics, with_outliers, without_outliers, signal_is_assumed, curvature })
+    }
+
+    pub fn has_outliers(&self) -> bool {
+        self.with_outliers > 2.0 * self.without_outliers
     }
 
     /// The highest level of the profile.
@@ -167,10 +171,12 @@ impl Evidence {
             },
         };
         // A robust term pulls less than least squares while sharp edges still leave residuals beyond nu.
-        let noise = self.statistics.noise / settings.nu.unwrap_or(1.0);
+        let excess = (self.statistics.detail / settings.nu.unwrap_or(1.0)).powi(2);
         let pull = match settings.fidelity {
-            Some(Fidelity::Huber) => (5.0 * noise).clamp(0.5, 1.0),
-            Some(Fidelity::StudentT) => (3.0 * noise).clamp(0.2, 0.75),
+            // Outliers still pull on Huber's term, which is more noise.
+            Some(Fidelity::Huber) if self.has_outliers() => 2.0,
+            Some(Fidelity::Huber) => 1.0 / (1.0 + 0.2 * excess).min(1.7),
+            Some(Fidelity::StudentT) => 1.0 / (1.0 + 0.6 * excess).min(3.8),
             _ => 1.0,
         };
         let mut alpha = prediction.best() * pull;
@@ -181,9 +187,14 @@ impl Evidence {
                     .powf(2.0 - r);
         }
         if let Physics::Polychromatic(_, spectrum, materials) = physics {
-            let gain = materials[0].attenuation(spectrum.mean_energy())
-                / materials[0].attenuation(settings.reference_energy.unwrap_or(1.0));
-            alpha *= gain * gain;
+            let reference = settings.reference_energy.unwrap_or(1.0);
+            let open = materials[0].attenuation(spectrum.mean_energy()) / materials[0].attenuation(reference);
+            // Rays through the material that hardens most respond least, and must still converge.
+            let hardened = |material| {
+                hardened_attenuation(spectrum, material, self.peak()) / material.attenuation(reference)
+            };
+            let gains = || materials.iter().map(hardened);
+            alpha *= (open * gains().fold(f64::MAX, f64::min) / gains().fold(0.0, f64::max)).powi(2);
         }
         Some(rounded(alpha * self.weight())).filter(|alpha| alpha.is_normal()).unwrap_or(diameter)
     }

@@ -110,6 +110,23 @@ impl Physics {
     }
 }
 
+/// A material's attenuation of the beam that has passed enough of it for the line integral `depth`.
+pub(super) fn hardened_attenuation(spectrum: &Spectrum, material: &Material, depth: f64) -> f64 {
+    let (mut length, mut slope) = (0.0, 0.0);
+    // The line integral is concave in the length, so Newton's method rises straight to it.
+    for _ in 0..8 {
+        let (mut light, mut absorbed) = (0.0, 0.0);
+        for &(energy, weight) in spectrum.lines() {
+            let (mu, share) =
+                (material.attenuation(energy), weight * (-material.attenuation(energy) * length).exp());
+            (light, absorbed) = (light + share, absorbed + mu * share);
+        }
+        slope = absorbed / light;
+        length += (depth.clamp(0.1, 12.0) + light.ln()) / slope;
+    }
+    slope
+}
+
 /// The rows and columns that the support's shadow covers in any view.
 pub(crate) fn shadow(geometry: &Geometry, grid: &Grid, support: &Support) -> [Range<usize>; 2] {
     let (highest, mappings) = (support.upper_bound(grid), geometry.mappings(grid));

@@ -6,7 +6,7 @@
 
 use fearless_simd::{f32x16, prelude::*};
 
-use crate::simd::{Block, LANES, floats, floats_mut, lookup, prefetch};
+use crate::simd::{Block, LANES, floats, lookup};
 
 /// Zero blocks on either side of a line: a block of intervals of width 4, and a window of four vectors.
 const MARGIN: usize = 9;
@@ -28,29 +28,24 @@ impl Line {
         &mut self.0[MARGIN..end]
     }
 
-    /// Fills `out` with the integrals times `gain`. Each block of `out` must meet the line. Memory is idle
-    /// meanwhile, so the blocks `fetch.1` after `fetch.0` are fetched.
+    /// Calls `put(i, out[i], integrals)` for each block of `out`, all of which must meet the line.
     #[inline(always)]
     pub fn resample<S: Simd>(
         &self,
         simd: S,
-        start: f64,
-        width: f32,
-        gain: f32,
+        (start, width): (f64, f32),
         out: &mut [Block],
-        fetch: (&[Block], isize),
+        mut put: impl FnMut(usize, &mut Block, f32x16<S>),
     ) {
         let (source, start) = (floats(&self.0), start + (MARGIN * LANES) as f64);
         match width {
-            ..=1.0 => permuted::<S, 1>(simd, source, start, width, gain, out, fetch),
-            ..=2.0 => permuted::<S, 2>(simd, source, start, width, gain, out, fetch),
-            ..=4.0 => permuted::<S, 4>(simd, source, start, width, gain, out, fetch),
+            ..=1.0 => permuted::<S, 1>(simd, source, (start, width), out, put),
+            ..=2.0 => permuted::<S, 2>(simd, source, (start, width), out, put),
+            ..=4.0 => permuted::<S, 4>(simd, source, (start, width), out, put),
             _ => {
                 for (i, block) in out.iter_mut().enumerate() {
                     let low = |lane: usize| start + (i * LANES + lane) as f64 * f64::from(width);
-                    block.store(
-                        f32x16::from_fn(simd, |lane| integral(source, low(lane), low(lane + 1))) * gain,
-                    );
+                    put(i, block, f32x16::from_fn(simd, |lane| integral(source, low(lane), low(lane + 1))));
                 }
             }
         }
@@ -67,36 +62,35 @@ fn integral(source: &[f32], low: f64, high: f64) -> f32 {
 fn permuted<S: Simd, const W: usize>(
     simd: S,
     source: &[f32],
-    start: f64,
-    width: f32,
-    gain: f32,
+    (start, width): (f64, f32),
     out: &mut [Block],
-    fetch: (&[Block], isize),
+    mut put: impl FnMut(usize, &mut Block, f32x16<S>),
 ) {
     let lanes = S::f32s::LEN;
     let whole = S::f32s::splat(simd, width * ONE as f32);
     let offsets: S::i32s = (S::f32s::from_fn(simd, |lane| lane as f32) * whole).to_int();
-    let gain = gain / ONE as f32;
+
     // 32 bits of fraction, so that the position does not drift along the line.
     let scale = (1u64 << 32) as f64;
     let (mut position, step) = ((start * scale) as i64, (f64::from(width) * lanes as f64 * scale) as i64);
-    for (i, out) in floats_mut(out).chunks_exact_mut(lanes).enumerate() {
-        if let Some(block) = fetch.0.get(i * lanes / LANES) {
-            prefetch(simd, block, fetch.1);
+    for (i, block) in out.iter_mut().enumerate() {
+        let mut integrals = Block::ZERO;
+        for out in integrals.0.chunks_exact_mut(lanes) {
+            let window = &source[(position >> 32) as usize..][..W * lanes + W];
+            let at = offsets + (position as u32 >> 8) as i32;
+            let index = at >> 24;
+            let room: S::f32s = ((!at & (ONE - 1)) + 1).to_float();
+            let mut share = room.min(whole);
+            let mut left = whole - share;
+            let mut sum = lookup::<S, W>(simd, window, index) * share;
+            for tap in 1..W + 1 {
+                share = if tap == W { left } else { left.min(ONE as f32) };
+                left -= share;
+                sum = lookup::<S, W>(simd, &window[tap..], index).mul_add(share, sum);
+            }
+            (sum * (1.0 / ONE as f32)).store_slice(out);
+            position += step;
         }
-        let window = &source[(position >> 32) as usize..][..W * lanes + W];
-        let at = offsets + (position as u32 >> 8) as i32;
-        let index = at >> 24;
-        let room: S::f32s = ((!at & (ONE - 1)) + 1).to_float();
-        let mut share = room.min(whole);
-        let mut left = whole - share;
-        let mut sum = lookup::<S, W>(simd, window, index) * share;
-        for tap in 1..W + 1 {
-            share = if tap == W { left } else { left.min(ONE as f32) };
-            left -= share;
-            sum = lookup::<S, W>(simd, &window[tap..], index).mul_add(share, sum);
-        }
-        (sum * gain).store_slice(out);
-        position += step;
+        put(i, block, integrals.load(simd));
     }
 }

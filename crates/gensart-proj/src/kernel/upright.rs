@@ -4,14 +4,14 @@
 
 use std::ops::Range;
 
-use fearless_simd::{f32x16, prelude::*};
+use fearless_simd::{f32x16, i32x16, prelude::*};
 
 use super::footprint::{Columns, Walk};
 use super::resample::Line;
 use super::{Kernel, Limits, Target};
 use crate::layout::Chunk;
 use crate::plan::Plan;
-use crate::simd::{Block, LANES, floats_mut};
+use crate::simd::{Block, LANES, floats_mut, prefetch};
 
 pub(crate) struct Upright {
     columns: Columns,
@@ -20,16 +20,76 @@ pub(crate) struct Upright {
     height: Block,
     /// Blocks in a detector column.
     row_blocks: usize,
-    rows: Line,
-    voxels: Line,
+    spans: Spans,
+    /// Two of each: one is filled while the other is read, so that no load waits for a store.
+    rows: [Line; 2],
+    voxels: [Line; 2],
     resampled: Vec<Block>,
+}
+
+/// How sixteen lines are resampled: the value `i` of a target starts at `offset + width · i` in its source.
+#[derive(Default)]
+struct Spans {
+    /// The target's blocks that meet the source, and the source's blocks that those need.
+    targets: [[i32; LANES]; 2],
+    sources: [[i32; LANES]; 2],
+    /// Where the first of those target blocks starts.
+    starts: [f64; LANES],
+    widths: [f32; LANES],
+    inverse_widths: [f32; LANES],
 }
 
 /// The blocks, of `count`, that meet the interval `low..high`.
 #[inline(always)]
-fn blocks_within(low: f32, high: f32, count: usize) -> Range<usize> {
-    let end = ((high / LANES as f32).ceil() as usize).min(count);
-    ((low / LANES as f32) as usize).min(end)..end
+fn blocks_within<S: Simd>(low: f32x16<S>, high: f32x16<S>, count: usize) -> [f32x16<S>; 2] {
+    let end = (high * (1.0 / LANES as f32)).ceil().max(0.0).min(count as i32 as f32);
+    [(low * (1.0 / LANES as f32)).floor().max(0.0).min(end), end]
+}
+
+impl Spans {
+    /// For a source of `length` values, and a target of `blocks`.
+    #[inline(always)]
+    fn set<S: Simd>(
+        &mut self,
+        simd: S,
+        offsets: [f64; LANES],
+        widths: [f64; LANES],
+        length: usize,
+        blocks: usize,
+    ) {
+        let [mut offset, mut width] = [Block::ZERO; 2];
+        for lane in 0..LANES {
+            (offset.0[lane], width.0[lane]) = (offsets[lane] as f32, widths[lane] as f32);
+        }
+        let (offset, width) = (offset.load(simd), width.load(simd));
+        let inverse = f32x16::splat(simd, 1.0) / width;
+        let [first, end] =
+            blocks_within(-offset * inverse, (-offset + length as i32 as f32) * inverse, blocks);
+        // Two values to spare, so that no rounding gives weight to what an earlier line left behind.
+        let step = width * LANES as f32;
+        let [low, high] = blocks_within(
+            first.mul_add(step, offset - 2.0),
+            end.mul_add(step, offset + 2.0),
+            length.div_ceil(LANES),
+        );
+        self.targets = [*first.to_int::<i32x16<S>>(), *end.to_int::<i32x16<S>>()];
+        self.sources = [*low.to_int::<i32x16<S>>(), *high.to_int::<i32x16<S>>()];
+        (self.widths, self.inverse_widths) = (*width, *inverse);
+        for lane in 0..LANES {
+            self.starts[lane] =
+                offsets[lane] + widths[lane] * f64::from(self.targets[0][lane] * LANES as i32);
+        }
+    }
+
+    #[inline(always)]
+    fn target(&self, lane: usize) -> Range<usize> {
+        self.targets[0][lane] as usize..self.targets[1][lane] as usize
+    }
+
+    #[inline(always)]
+    fn source(&self, lane: usize) -> Range<usize> {
+        self.sources[0][lane] as usize..self.sources[1][lane] as usize
+    }
 }
 
 impl Upright {
@@ -39,6 +99,41 @@ impl Upright {
         self.columns.set(simd, to, &spots);
         self.height.store(spots.row_gradient[2]);
         self.bottom.store(spots.row_gradient[2].mul_add(-0.5, spots.row));
+    }
+
+    /// Fills a line with the weighted sum of the detector columns under a lane.
+    #[inline(always)]
+    fn mix<S: Simd>(&mut self, simd: S, lane: usize, image: &[Block]) {
+        let (needed, count) = (self.spans.source(lane), self.row_blocks);
+        let mixed = &mut self.rows[lane % 2].blocks_mut()[needed.clone()];
+        let first = self.columns.first[lane] as usize * count + needed.start;
+        let source = |tap: usize| &image[first + tap * count..][..needed.len()];
+        match &self.columns.weights[..self.columns.taps] {
+            [u, v] => {
+                let [u, v] = [u.0[lane], v.0[lane]];
+                for ((sum, a), b) in mixed.iter_mut().zip(source(0)).zip(source(1)) {
+                    sum.store(b.load(simd).mul_add(v, a.load(simd) * u));
+                }
+            }
+            [u, v, w] => {
+                let [u, v, w] = [u.0[lane], v.0[lane], w.0[lane]];
+                for (((sum, a), b), c) in mixed.iter_mut().zip(source(0)).zip(source(1)).zip(source(2)) {
+                    sum.store(c.load(simd).mul_add(w, b.load(simd).mul_add(v, a.load(simd) * u)));
+                }
+            }
+            _ => {
+                for (sum, block) in mixed.iter_mut().zip(needed.clone()) {
+                    sum.store(self.columns.collect(
+                        simd,
+                        lane,
+                        f32x16::splat(simd, 0.0),
+                        image,
+                        count,
+                        block,
+                    ));
+                }
+            }
+        }
     }
 
     /// Adds a unit step at `row` to the differences, along the rows, of a lane's detector columns.
@@ -69,9 +164,10 @@ impl Kernel for Upright {
             bottom: Block::ZERO,
             height: Block::ZERO,
             row_blocks,
-            rows: Line::new(row_blocks),
-            voxels: Line::new(stride),
-            resampled: vec![Block::ZERO; stride.max(row_blocks)],
+            spans: Spans::default(),
+            rows: [row_blocks; 2].map(Line::new),
+            voxels: [stride; 2].map(Line::new),
+            resampled: vec![Block::ZERO; row_blocks],
         }
     }
 
@@ -86,74 +182,62 @@ impl Kernel for Upright {
         limits: Limits,
     ) {
         self.set(simd, to, chunk);
-        let (rows, count) = (to.plan.rows.len() as f32, self.row_blocks);
-        for (lane, line) in values.chunks_exact_mut(to.stride).enumerate().take(LANES) {
-            let (bottom, height) = (self.bottom.0[lane], self.height.0[lane]);
-            let inverse = 1.0 / height;
-            let seen = blocks_within(-bottom * inverse, (rows - bottom) * inverse, to.stride);
-            let row_of = |block: usize| f64::from(bottom) + f64::from(height) * (block * LANES) as f64;
-            // Two rows to spare, so that no rounding gives weight to what an earlier column left behind.
-            let needed = blocks_within(row_of(seen.start) as f32 - 2.0, row_of(seen.end) as f32 + 2.0, count);
-            let mixed = &mut self.rows.blocks_mut()[needed.clone()];
-            let first = self.columns.first[lane] as usize * count + needed.start;
-            let source = |tap: usize| &image[first + tap * count..][..needed.len()];
-            match &self.columns.weights[..self.columns.taps] {
-                [u, v] => {
-                    for ((sum, a), b) in mixed.iter_mut().zip(source(0)).zip(source(1)) {
-                        sum.store(b.load(simd).mul_add(v.0[lane], a.load(simd) * u.0[lane]));
-                    }
-                }
-                [u, v, w] => {
-                    for (((sum, a), b), c) in mixed.iter_mut().zip(source(0)).zip(source(1)).zip(source(2)) {
-                        let two = b.load(simd).mul_add(v.0[lane], a.load(simd) * u.0[lane]);
-                        sum.store(c.load(simd).mul_add(w.0[lane], two));
-                    }
-                }
-                _ => {
-                    for (sum, block) in mixed.iter_mut().zip(needed.clone()) {
-                        sum.store(self.columns.collect(
-                            simd,
-                            lane,
-                            f32x16::splat(simd, 0.0),
-                            image,
-                            count,
-                            block,
-                        ));
-                    }
-                }
+        let [mut offsets, mut widths] = [[0.0; LANES]; 2];
+        for lane in 0..LANES {
+            (offsets[lane], widths[lane]) = (self.bottom.0[lane].into(), self.height.0[lane].into());
+        }
+        self.spans.set(simd, offsets, widths, to.plan.rows.len(), to.stride);
+        let lanes = (usize::from(chunk.inside[1]) + 1).min(LANES);
+        for next in 0..lanes + 1 {
+            if next < lanes {
+                self.mix(simd, next, image);
             }
-            let resampled = &mut self.resampled[..seen.len()];
-            self.rows.resample(
+            let Some(lane) = next.checked_sub(1) else { continue };
+            let (Spans { starts, widths, inverse_widths, .. }, seen) = (&self.spans, self.spans.target(lane));
+            let (first, gain) = (lane * to.stride + seen.start, inverse_widths[lane]);
+            self.rows[lane % 2].resample(
                 simd,
-                row_of(seen.start),
-                height,
-                inverse,
-                resampled,
-                (&line[seen.clone()], chunk.ahead),
+                (starts[lane], widths[lane]),
+                &mut values[first..][..seen.len()],
+                #[inline(always)]
+                |i, value, integrals| {
+                    prefetch(simd, value, chunk.ahead);
+                    value.store(limits.on(simd, first + i, integrals.mul_add(gain, value.load(simd))));
+                },
             );
-            for ((value, change), z) in line[seen.clone()].iter_mut().zip(resampled).zip(seen) {
-                value.store(limits.on(simd, lane * to.stride + z, value.load(simd) + change.load(simd)));
-            }
         }
     }
 
     #[inline(always)]
     fn forward<S: Simd>(&mut self, simd: S, to: Target, chunk: &Chunk, values: &[Block], sums: &mut [Block]) {
         self.set(simd, to, chunk);
-        let (slices, count) = ((to.stride * LANES) as f32, self.row_blocks);
-        for (lane, line) in values.chunks_exact(to.stride).enumerate().take(LANES) {
-            let (bottom, height) = (self.bottom.0[lane], self.height.0[lane]);
-            let inverse = 1.0 / f64::from(height);
-            let lit = blocks_within(bottom, bottom + height * slices, count);
-            let slice_of = |block: usize| ((block * LANES) as f64 - f64::from(bottom)) * inverse;
-            let needed =
-                blocks_within(slice_of(lit.start) as f32 - 2.0, slice_of(lit.end) as f32 + 2.0, to.stride);
-            for (copy, value) in self.voxels.blocks_mut()[needed.clone()].iter_mut().zip(&line[needed]) {
-                copy.store(value.load(simd));
+        let [mut offsets, mut widths] = [[0.0; LANES]; 2];
+        for lane in 0..LANES {
+            widths[lane] = 1.0 / f64::from(self.height.0[lane]);
+            offsets[lane] = -f64::from(self.bottom.0[lane]) * widths[lane];
+        }
+        self.spans.set(simd, offsets, widths, to.stride * LANES, self.row_blocks);
+        let lanes = (usize::from(chunk.inside[1]) + 1).min(LANES);
+        for next in 0..lanes + 1 {
+            if next < lanes {
+                let (needed, line) = (self.spans.source(next), &values[next * to.stride..]);
+                for (copy, value) in
+                    self.voxels[next % 2].blocks_mut()[needed.clone()].iter_mut().zip(&line[needed])
+                {
+                    copy.store(value.load(simd));
+                }
             }
+            let Some(lane) = next.checked_sub(1) else { continue };
+            let lit = self.spans.target(lane);
             let resampled = &mut self.resampled[..lit.len()];
-            self.voxels.resample(simd, slice_of(lit.start), inverse as f32, 1.0, resampled, (&[], 0));
-            self.columns.spread(simd, lane, resampled, sums, count, lit.start);
+            self.voxels[lane % 2].resample(
+                simd,
+                (self.spans.starts[lane], self.spans.widths[lane]),
+                resampled,
+                #[inline(always)]
+                |_, out, integrals| out.store(integrals),
+            );
+            self.columns.spread(simd, lane, resampled, sums, self.row_blocks, lit.start);
         }
     }
 

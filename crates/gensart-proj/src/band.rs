@@ -1,12 +1,10 @@
 //! One thread's share of a sweep.
 
-use std::ops::Range;
-
 use fearless_simd::{Level, dispatch, prelude::*};
 
 use crate::detector::sum_blocks;
 use crate::kernel::{Fan, General, Kernel, Limits, Listed, Skewed, Slices, Target, UNBOUNDED, Upright};
-use crate::layout::{Chunk, Layout};
+use crate::layout::{Layout, Part};
 use crate::plan::{KernelPath, Plan};
 use crate::simd::{Block, LANES, apart, floats, floats_mut};
 use crate::sweep::VoxelMap;
@@ -24,9 +22,9 @@ pub(crate) struct Work<'a> {
     pub support: Option<Target<'a>>,
 }
 
+#[derive(Default)]
 pub(crate) struct Band {
-    pub blocks: Range<usize>,
-    chunks: Vec<Chunk>,
+    parts: Vec<Part>,
     /// One image for each forward projection.
     pub sums: Vec<Vec<Block>>,
     /// Room for a chunk of each channel of a voxel map.
@@ -35,12 +33,13 @@ pub(crate) struct Band {
 }
 
 impl Band {
-    pub fn new((blocks, chunks): (Range<usize>, Vec<Chunk>)) -> Self {
-        let longest = chunks.iter().map(|chunk| chunk.blocks as usize).max().unwrap_or(0);
-        Self { blocks, chunks, sums: Vec::new(), spare: Vec::new(), longest }
+    pub fn add(&mut self, part: Part) {
+        self.longest = part.chunks.iter().map(|chunk| chunk.blocks as usize).fold(self.longest, usize::max);
+        self.parts.push(part);
     }
 
-    pub fn run(&mut self, work: &Work<'_>, values: &mut [Block]) {
+    /// `values` holds the blocks of each part.
+    pub fn run(&mut self, work: &Work<'_>, values: Vec<&mut [Block]>) {
         let images = work.forward.len() + usize::from(work.support.is_some());
         if self.sums.len() < images {
             self.sums.resize(images, vec![Block::ZERO; sum_blocks(work.plan)]);
@@ -56,24 +55,34 @@ impl Band {
         }
     }
 
-    fn run_with<K: Kernel>(&mut self, work: &Work<'_>, values: &mut [Block]) {
-        let mut kernel = K::new(work.plan, work.layout.stride);
-        dispatch!(work.level, simd => self.sweep(simd, &mut kernel, work, values));
+    fn run_with<K: Kernel>(&mut self, work: &Work<'_>, values: Vec<&mut [Block]>) {
+        for (part, values) in values.into_iter().enumerate() {
+            let mut kernel = K::new(work.plan, work.layout.stride);
+            dispatch!(work.level, simd => self.sweep(simd, &mut kernel, work, part, values));
+        }
         if work.support.is_some() {
-            kernel.finish_support(work.plan, &mut self.sums[work.forward.len()]);
+            K::finish_support(work.plan, &mut self.sums[work.forward.len()]);
         }
     }
 
     #[inline(always)]
-    fn sweep<S: Simd, K: Kernel>(&mut self, simd: S, kernel: &mut K, work: &Work<'_>, band: &mut [Block]) {
-        let mask = &work.layout.mask[self.blocks.clone()];
-        for chunk in &self.chunks {
+    fn sweep<S: Simd, K: Kernel>(
+        &mut self,
+        simd: S,
+        kernel: &mut K,
+        work: &Work<'_>,
+        part: usize,
+        band: &mut [Block],
+    ) {
+        let Part { blocks, chunks } = &self.parts[part];
+        let mask = &work.layout.mask[blocks.clone()];
+        for chunk in chunks {
             let length = chunk.blocks as usize;
             let values = &mut band[chunk.offset..][..length];
             let limits =
                 Limits { mask: &mask[chunk.offset..][..length], full: chunk.full, bounds: work.bounds };
             let masked = Limits { bounds: UNBOUNDED, ..limits };
-            let offset = (self.blocks.start + chunk.offset) * LANES;
+            let offset = (blocks.start + chunk.offset) * LANES;
 
             if let (&[(back, image)], &[forward], None, None) =
                 (&work.back[..], &work.forward[..], work.map, work.support)

@@ -23,10 +23,16 @@ pub(crate) struct Layout {
     pub mask: Vec<u16>,
 }
 
+/// A run of whole rows of the volume.
+pub(crate) struct Part {
+    pub blocks: Range<usize>,
+    pub chunks: Vec<Chunk>,
+}
+
 /// What a kernel takes at once: some neighbouring lines along z, or part of one line along x.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Chunk {
-    /// The first block, from the start of the band.
+    /// The first block, from the start of its part.
     pub offset: usize,
     pub blocks: u32,
     /// The first voxel.
@@ -85,15 +91,15 @@ impl Layout {
     }
 
     /// Cuts the volume into at most `count` runs of blocks with equal work, and those into chunks.
-    pub fn bands(&self, count: usize) -> Vec<(Range<usize>, Vec<Chunk>)> {
+    pub fn parts(&self, count: usize) -> Vec<Part> {
         let row = self.row_blocks();
         let work: Vec<usize> =
             self.mask.chunks(row).map(|bits| bits.iter().filter(|&&b| b != 0).count()).collect();
         let total: usize = work.iter().sum();
-        let (mut bands, mut start, mut done) = (Vec::new(), 0, 0);
+        let (mut parts, mut start, mut done) = (Vec::new(), 0, 0);
         for (i, share) in work.iter().enumerate() {
             done += share;
-            let enough = bands.len() + 1 < count && done * count >= total * (bands.len() + 1);
+            let enough = parts.len() + 1 < count && done * count >= total * (parts.len() + 1);
             if enough || i + 1 == work.len() {
                 let mut chunks =
                     if self.along_z { self.tiles(start..i + 1) } else { self.segments(start..i + 1) };
@@ -104,16 +110,16 @@ impl Layout {
                         chunks[i].ahead = due.offset.wrapping_sub(chunks[i].offset) as isize;
                     }
                 }
-                bands.push((start * row..(i + 1) * row, chunks));
+                parts.push(Part { blocks: start * row..(i + 1) * row, chunks });
                 start = i + 1;
             }
         }
-        bands
+        parts
     }
 
-    fn chunk(&self, blocks: Range<usize>, band: usize, index: [usize; 3], inside: [usize; 2]) -> Chunk {
+    fn chunk(&self, blocks: Range<usize>, first_row: usize, index: [usize; 3], inside: [usize; 2]) -> Chunk {
         Chunk {
-            offset: blocks.start - band * self.row_blocks(),
+            offset: blocks.start - first_row * self.row_blocks(),
             blocks: blocks.len() as u32,
             index: index.map(|i| i as u32),
             inside: inside.map(|i| i as u16),

@@ -6,6 +6,7 @@ use crate::band::{Band, Work};
 use crate::detector::{Detector, image_blocks};
 use crate::error::{Error, check_shape};
 use crate::kernel::{Target, UNBOUNDED};
+use crate::layout::Part;
 use crate::simd::Block;
 use crate::{KernelPath, Projector, Volume};
 
@@ -84,6 +85,8 @@ impl<'a> Sweep<'a> {
 pub struct Sweeper<'p> {
     projector: &'p Projector,
     bands: Vec<Band>,
+    /// For each part of the volume in turn, its band and its number of blocks.
+    parts: Vec<(usize, usize)>,
     images: Vec<Vec<Block>>,
 }
 
@@ -102,11 +105,17 @@ impl<'p> Sweeper<'p> {
             BLOCKS_PER_BAND
         };
         let count = rayon::current_num_threads().min(projector.layout.mask.len().div_ceil(least));
-        Self {
-            projector,
-            bands: projector.layout.bands(count).into_iter().map(Band::new).collect(),
-            images: Vec::new(),
-        }
+        // A cone costs more on the source's side. So each band gets two parts, on opposite sides of the axis.
+        let parts =
+            projector.layout.parts(if count > 1 && !projector.plan.parallel { 2 * count } else { count });
+        let mut bands: Vec<Band> = parts.iter().take(count).map(|_| Band::default()).collect();
+        let deal = |(i, part): (usize, Part)| {
+            let (band, length) = (if i < count { i } else { 2 * count - 1 - i }, part.blocks.len());
+            bands[band].add(part);
+            (band, length)
+        };
+        let parts = parts.into_iter().enumerate().map(deal).collect();
+        Self { projector, bands, parts, images: Vec::new() }
     }
 
     fn check(&self, volume: &Volume, sweep: &Sweep<'_>) -> Result<(), Error> {
@@ -181,10 +190,10 @@ impl<'p> Sweeper<'p> {
             forward: sweep.forward.iter().map(|&(view, _, weighting)| target(view, weighting)).collect(),
             support: swept_norm.as_ref().map(|&(view, _, weighting)| target(view, weighting)),
         };
-        let mut rest = volume.blocks_mut();
-        let shares =
-            self.bands.iter_mut().filter_map(|band| Some((rest.split_off_mut(..band.blocks.len())?, band)));
-        shares.collect::<Vec<_>>().into_par_iter().for_each(|(values, band)| band.run(&work, values));
+        let (mut rest, mut shares) = (volume.blocks_mut(), Vec::new());
+        shares.resize_with(self.bands.len(), Vec::new);
+        self.parts.iter().for_each(|&(band, length)| shares[band].extend(rest.split_off_mut(..length)));
+        self.bands.par_iter_mut().zip(shares).for_each(|(band, values)| band.run(&work, values));
 
         for (channel, (view, image, weighting)) in sweep.forward.iter_mut().chain(&mut swept_norm).enumerate()
         {

@@ -126,5 +126,5 @@ pub(crate) trait Kernel {
     }
 
     /// Completes the sums of [`Kernel::support`].
-    fn finish_support(&mut self, _plan: &Plan, _sums: &mut [Block]) {}
+    fn finish_support(_plan: &Plan, _sums: &mut [Block]) {}
 }

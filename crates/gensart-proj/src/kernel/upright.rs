@@ -272,8 +272,8 @@ impl Kernel for Upright {
         }
     }
 
-    fn finish_support(&mut self, _: &Plan, sums: &mut [Block]) {
-        for line in floats_mut(sums).chunks_exact_mut(self.row_blocks * LANES) {
+    fn finish_support(plan: &Plan, sums: &mut [Block]) {
+        for line in floats_mut(sums).chunks_exact_mut(plan.rows.len().next_multiple_of(LANES)) {
             let (mut level, mut peak) = (0.0, 0.0f32);
             for value in line {
                 level += *value;

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 pub enum Error {
     /// The system refused.
     #[error("cannot {action} {}: {cause}{}", path.display(), remedy(cause))]
+    #[non_exhaustive]
     System {
         /// `read` or `write`.
         action: &'static str,
@@ -16,6 +17,7 @@ pub enum Error {
     },
     /// The file is damaged, or holds something else than it should.
     #[error("{}: {problem}", path.display())]
+    #[non_exhaustive]
     Content {
         /// The file.
         path: PathBuf,
@@ -24,6 +26,7 @@ pub enum Error {
     },
     /// The file refers to another, which is not there.
     #[error("{}: its data are in {target}, which is missing; put that file beside this one", path.display())]
+    #[non_exhaustive]
     MissingLink {
         /// The file that refers.
         path: PathBuf,

@@ -230,7 +230,11 @@ pub(crate) fn open(origin: &Path, files: Vec<PathBuf>, datasets: &Datasets) -> R
     let mut scan = join(origin, main, datasets)?;
     let strays: Vec<PathBuf> = views.into_iter().flat_map(|family| family.1).collect();
     if let Some(first) = strays.first() {
-        scan.notes.push(format!("{} other files are ignored, such as {}", strays.len(), name(first)));
+        scan.notes.push(format!(
+            "files of other names are ignored: {} in all, such as {}",
+            strays.len(),
+            name(first)
+        ));
     }
     for (group, slot) in [(flats, &mut scan.flat), (darks, &mut scan.dark)] {
         if !group.is_empty() {

@@ -169,6 +169,18 @@ fn spectra_come_out_in_kev() {
 }
 
 #[test]
+fn attenuation_comes_out_per_mm() {
+    let read = |header: &str| with_file("a.txt", format!("{header}\n20 5\n40 2.5\n"), read_attenuation);
+    assert_eq!(read("keV mu").unwrap(), [[(20.0, 5.0), (40.0, 2.5)]]);
+    for header in ["keV mu (1/cm)", "# E [keV], mu [cm⁻¹]", "keV mu/CM^-1"] {
+        assert_eq!(read(header).unwrap(), [[(20.0, 0.5), (40.0, 0.25)]], "{header}");
+    }
+    for header in ["keV mu/rho (cm2/g)", "# cm² / g"] {
+        assert!(read(header).unwrap_err().to_string().contains("density"), "{header}");
+    }
+}
+
+#[test]
 fn a_folder_is_read_in_natural_order_without_its_strays() {
     let folder = tempfile::tempdir().unwrap();
     for (name, value) in [

@@ -143,10 +143,14 @@ pub fn read_attenuation(path: &Path) -> Result<Vec<Vec<(f64, f64)>>, Error> {
                 "it has one column; give the energy in keV, then each material's attenuation in 1/mm".into(),
             );
         }
-        let per_cm = table
-            .header
-            .iter()
-            .any(|line| line.contains("1/cm") || line.contains("cm^-1") || line.contains("cm-1"));
+        let header = table.header.concat().to_lowercase().replace([' ', '^'], "").replace('²', "2");
+        let says = |units: &[&str]| units.iter().any(|unit| header.contains(unit));
+        let per_cm = says(&["1/cm", "cm-1", "cm⁻¹"]);
+        if says(&["cm2/g", "cm2g", "m2/kg"]) && !per_cm && !says(&["1/mm", "mm-1", "mm⁻¹"]) {
+            return Err(
+                "it holds mass attenuation; multiply that by the density, and give it in 1/cm or 1/mm".into(),
+            );
+        }
         let column = |i: usize| {
             energies(table)
                 .into_iter()

@@ -226,7 +226,7 @@ fn a_slab_is_padded_along_its_length_only() {
 
 #[test]
 fn a_drifting_beam_and_zingers_are_warned_of_and_mended() {
-    let folder = Folder::with_scan("--size 128,128,4 --pixels 4,160 --views 120 --counts 1e5");
+    let folder = Folder::with_scan("--size 128,128,1 --pixels 1,160 --views 120 --counts 1e5");
     let (clean, scan) = (folder.error(""), folder.load("s.npy"));
     let printed = || folder.run("reconstruct --config s_settings.toml -o w.npy --force --quiet");
     assert_eq!(printed(), "");

@@ -74,7 +74,10 @@ fn a_signal_saves_a_checkpoint_that_only_its_own_job_accepts() {
             && !folder.path("w.npy").exists()
     );
 
-    folder.refuses(&format!("{job} --min 0"), 1, "other settings");
+    for flags in ["--min 0", "--alpha 7", "--center 30", "--fidelity huber"] {
+        folder.refuses(&format!("{job} {flags}"), 1, "other settings");
+    }
+    folder.refuses(&format!("{job} --signal emission --dark 0.001"), 1, "other data");
     folder.save("other.npy", &(folder.load("s.npy") * 1.01));
     folder.refuses(&format!("{job} other.npy"), 1, "other data");
     let mut bytes = std::fs::read(folder.path("c")).unwrap();
@@ -93,9 +96,10 @@ fn stored_settings_and_checkpoints_still_open() {
         std::fs::copy(format!("{}/tests/fixtures/{name}", env!("CARGO_MANIFEST_DIR")), folder.path(name))
             .unwrap();
     }
+    // The checkpoint says that alpha was decided, and as a value that this release would not choose.
     assert!(
         folder
-            .run("reconstruct --config settings-1.toml -o w.npy --checkpoint checkpoint-1")
+            .run("reconstruct --config settings-1.toml -o w.npy --checkpoint checkpoint-1 --alpha auto")
             .contains("resumed at")
     );
     assert!(distance(&folder.load("w.npy"), &folder.volume("--config settings-1.toml")) < 1e-4);

@@ -2,7 +2,7 @@
 
 use gensart_geom::{Geometry, Grid};
 use gensart_prep::Statistics;
-use ndarray::{ArrayView2, s};
+use ndarray::{ArrayView2, Axis, s};
 
 use super::alpha::Prediction;
 use super::physics::{Physics, hardened_attenuation};
@@ -108,6 +108,26 @@ impl Evidence {
     pub fn row_is_lit(&self, share: f64) -> bool {
         let row = ((share * self.sample.rows as f64) as usize).min(self.sample.rows - 1);
         self.is_lit(mean(self.sample.values.slice(s![row..;self.sample.rows, ..])))
+    }
+
+    /// How far the object reaches beyond the first or the last edge of the detector, as a share of that edge's
+    /// `distance` from the axis. Each row tells the radius of a disc whose shadow falls there as its own does; the
+    /// square of a disc's shadow is linear in the squared distance. Too little room does more harm than too much.
+    pub fn overreach(&self, side: usize, distance: f64) -> f64 {
+        let mut values = self.sample.values.view();
+        if side == 1 {
+            values.invert_axis(Axis(1));
+        }
+        let width = values.ncols().div_ceil(24).min(values.ncols() / 2);
+        let [outer, inner] = [0.5, 1.5].map(|at| (distance - at * width as f64).powi(2));
+        let radius = |row: usize| {
+            let [a, b] = [0, width].map(|at| mean(values.slice(s![row..=row, at..at + width])));
+            let rise = (b * b - a * a).max(1e-9 * a * a);
+            self.is_lit(a).then(|| (outer + a * a * (outer - inner).abs() / rise).sqrt())
+        };
+        let mut radii: Vec<f64> = (0..values.nrows()).filter_map(radius).collect();
+        radii.sort_by(f64::total_cmp);
+        radii.get(radii.len() * 7 / 10).map_or(0.0, |radius| (radius / distance - 1.0).clamp(0.0, 1.0))
     }
 
     /// The paper's 20 % of the data's spread, but well above the noise.

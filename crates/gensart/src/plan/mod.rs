@@ -3,6 +3,7 @@
 mod alpha;
 mod center;
 pub(crate) mod data;
+pub(crate) mod decisions;
 mod doubts;
 mod evidence;
 pub(crate) mod geometry;
@@ -17,6 +18,7 @@ use std::collections::HashMap;
 use std::path::PathBuf;
 
 use data::Data;
+use decisions::Decisions;
 use evidence::Evidence;
 use gensart_geom::{Geometry, Grid, Support};
 use gensart_io::Stack;
@@ -30,7 +32,7 @@ use survey::Survey;
 
 use crate::error::{Error, wrong};
 use crate::input::{Input, Remarks};
-use crate::run::Destination;
+use crate::run::{Destination, checkpoint};
 use crate::settings::{self, Auto, Center, Settings};
 use crate::{Cluster, Job, threads};
 
@@ -40,8 +42,9 @@ pub struct Plan {
     scan_summary: String,
     remarks: Remarks,
     pub(crate) data: Data,
-    /// Of the corrected data, if there is a checkpoint.
+    /// Of the frames, weights, flats and darks, if there is a checkpoint.
     pub(crate) data_hash: u64,
+    pub(crate) decisions: Decisions,
     trajectory: Trajectory,
     pub(crate) geometry: Geometry,
     /// The grid that is solved for, and the part of it that is kept.
@@ -156,11 +159,15 @@ impl Plan {
         data.calibrate(&input.settings, &partition.surveyed, cluster)?;
 
         let survey = Survey { data: &data, rows: partition.surveyed.clone(), cluster };
-        let census = survey.census(input.settings.checkpoint.is_some())?;
+        let census = survey.census(&input)?;
         census.report(&mut input, data.correction.dead_pixels())?;
         let evidence = Evidence::new(&input, &geometry, &survey)?;
         input.remarks.warnings.extend(evidence.warnings(&input.settings));
+        let asked = input.settings.clone();
         center::settle(&mut input, &mut trajectory, &survey)?;
+        if let Some(path) = &asked.checkpoint {
+            checkpoint::decisions(path, census.hash, cluster).restore(&asked, &mut input.settings);
+        }
 
         let scan_summary = summary::scan_lines(&input);
         let Input { mut settings, window, mut remarks, .. } = input;
@@ -192,6 +199,7 @@ impl Plan {
             noise_share: evidence.noise_share(),
             volumes: volumes::named(job, &settings, &grid)?,
             data_hash: census.hash,
+            decisions: Decisions::between(&asked, &settings),
             settings,
             scan_summary,
             remarks,

@@ -80,12 +80,12 @@ impl Scene<'_> {
             let Some(dark) = (0..=last).position(|i| evidence.is_lit(level(i))) else { return (0.0, false) };
             let offset = (sides[side] - dark as f64) * self.geometry.pixel_at_axis()[0] / voxel;
             let radius = source.map_or(offset, |source| offset / (offset / source).hypot(1.0));
-            // A disc with this shadow at the edge would reach so far beyond it.
+            // A low, even level is more likely an offset in air than a vast object.
             let share = level(0) / evidence.peak();
-            let beyond = 1.0 / (1.0 - share * share).max(0.0).sqrt() - 1.0;
+            let beyond = evidence.overreach(side, sides[side]).min(6.0 * share * share);
             // Unless the steps are extrapolated the solution fades outwards, and needs more room.
             let more = if settings.takes_views_in_turn() { 0.0 } else { 0.25 * share + 0.3 * beyond };
-            (if dark > 0 { radius } else { radius * (1.03 + beyond + more).min(2.0) }, dark == 0)
+            (if dark > 0 { radius } else { radius * (1.02 + beyond + more).min(2.0) }, dark == 0)
         };
         let (longer, other) =
             (reach(usize::from(sides[1] > sides[0])), reach(usize::from(sides[1] <= sides[0])));

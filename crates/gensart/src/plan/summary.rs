@@ -141,10 +141,10 @@ impl fmt::Display for Plan {
         let settings = &self.settings;
         let mut method = vec![settings.the_method().to_string()];
         method.extend(settings.fidelity.map(|fidelity| fidelity.to_string()));
-        let alpha = if let Some(Auto::Value(alpha)) = settings.alpha { Some(alpha) } else { None };
+
         for (name, value) in [
             ("nu", settings.nu),
-            ("alpha", alpha),
+            ("alpha", settings.alpha.and_then(Auto::value)),
             ("gamma", settings.gamma),
             ("tv", settings.tv),
             ("min", settings.min),

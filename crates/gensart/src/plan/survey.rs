@@ -3,11 +3,12 @@
 use std::ops::Range;
 
 use gensart_prep::Faults;
-use ndarray::{Array2, Array3, ArrayView1};
+use ndarray::{Array2, Array3, ArrayView1, ArrayView2, Axis};
 use rayon::prelude::*;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::data::Data;
+use crate::input::Input;
 use crate::{Cluster, Error};
 
 pub(super) struct Survey<'a> {
@@ -21,7 +22,7 @@ pub(super) struct Survey<'a> {
 pub(super) struct Census {
     pub faults: Faults,
     pub usable: u64,
-    /// Of the corrected data and their weights, if it was asked for.
+    /// If there is a checkpoint: of the frames, weights, flats and darks, before any correction.
     pub hash: u64,
 }
 
@@ -39,6 +40,14 @@ fn spread(range: Range<usize>, count: usize) -> Vec<usize> {
     (0..count).map(|i| range.start + (i * (range.len() - 1)) / (count - 1).max(1)).collect()
 }
 
+/// A sum over the rows from `first` on, so that it does not depend on who reads which. `frame` is below 2⁴⁴.
+fn hash_rows(frame: u64, first: usize, rows: ArrayView2<'_, f32>) -> u64 {
+    let hash = |(row, index): (ArrayView1<'_, f32>, u64)| {
+        xxh3_64_with_seed(bytemuck::cast_slice(row.to_slice().unwrap_or_default()), frame << 20 | index)
+    };
+    rows.rows().into_iter().zip(first as u64..).map(hash).fold(0, u64::wrapping_add)
+}
+
 const SHAPE_FITS: &str = "the length is the shape's product";
 
 impl Survey<'_> {
@@ -50,29 +59,34 @@ impl Survey<'_> {
         self.rows.clone().step_by(height).map(move |top| top..self.rows.end.min(top + height))
     }
 
-    pub fn census(&self, with_hash: bool) -> Result<Census, Error> {
-        let columns = self.data.columns();
+    pub fn census(&self, input: &Input) -> Result<Census, Error> {
+        let (columns, with_hash) = (self.data.columns(), input.settings.checkpoint.is_some());
         let add = |a: [u64; 4], b: [u64; 4]| std::array::from_fn(|i| a[i].wrapping_add(b[i]));
         let count = |view: usize| {
             self.bands((1usize << 14).div_ceil(columns)).try_fold([0; 4], |sums, band| {
                 let (images, faults) = self.data.rows_of(view, band.clone())?;
                 let usable = images[0].iter().map(|value| u32::from(value.is_finite())).sum::<u32>();
-                // A sum over rows does not depend on who reads which.
-                let rows = images
-                    .iter()
-                    .filter(|_| with_hash)
-                    .flat_map(|image| image.chunks(columns).zip(band.clone()));
-                let hash = rows
-                    .map(|(row, index)| {
-                        xxh3_64_with_seed(bytemuck::cast_slice(row), (view as u64) << 20 | index as u64)
-                    })
-                    .fold(0, u64::wrapping_add);
+                let mut hash = 0u64;
+                for (kind, stack) in (0u64..).zip([Some(&self.data.frames), self.data.weights.as_ref()]) {
+                    if let Some(stack) = stack.filter(|stack| with_hash && view < stack.shape()[0]) {
+                        let raw = stack.array(&[view..view + 1, band.clone(), 0..columns])?;
+                        let frame = kind << 32 | view as u64;
+                        hash = hash.wrapping_add(hash_rows(frame, band.start, raw.index_axis(Axis(0), 0)));
+                    }
+                }
                 Ok::<_, Error>(add(sums, [faults.not_finite, faults.below_dark, usable.into(), hash]))
             })
         };
         let mut sums =
             (0..self.views()).into_par_iter().map(count).try_reduce(|| [0; 4], |a, b| Ok(add(a, b)))?;
         self.cluster.sum(&mut sums);
+        for (kind, stack) in (2u64..).zip([&input.flat, &input.dark]) {
+            if let Some(stack) = stack.as_ref().filter(|_| with_hash) {
+                stack.for_each_part(|first, rows| {
+                    sums[3] = sums[3].wrapping_add(hash_rows(kind << 32, first, rows))
+                })?;
+            }
+        }
         let mut faults = Faults::default();
         (faults.not_finite, faults.below_dark) = (sums[0], sums[1]);
         Ok(Census { faults, usable: sums[2], hash: sums[3] })

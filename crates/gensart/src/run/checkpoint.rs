@@ -2,7 +2,7 @@
 //!
 //! | part | holds |
 //! |---|---|
-//! | header | `GENSARTC`, then as `u64` the version, the data's hash, the settings' hash, the valid length, the checksum |
+//! | header | `GENSARTC`, then as `u64` the version, the data's hash, the settings' hash and the valid length; as `f64` the six [`Decisions`]; the checksum |
 //! | each record | as `u64` a slab's first slice, its number of values and its steps done; its `f32` values `[z, y, x]`; the checksum |
 //!
 //! A slab's last record counts. A save appends one and then moves the valid length, or writes a new file and
@@ -18,11 +18,13 @@ use gensart_proj::Volume;
 use ndarray::{Array3, s};
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
+use crate::plan::decisions::Decisions;
 use crate::{Cluster, Error};
 
 const MAGIC: u64 = u64::from_le_bytes(*b"GENSARTC");
 const VERSION: u64 = 1;
-const HEADER_BYTES: u64 = 48;
+const HEADER_WORDS: usize = 12;
+const HEADER_BYTES: u64 = 8 * HEADER_WORDS as u64;
 
 #[derive(Debug, Clone, Copy)]
 struct Record {
@@ -41,6 +43,7 @@ pub(super) struct Checkpoint {
     path: PathBuf,
     /// The hashes of the data and of the settings.
     identity: [u64; 2],
+    decisions: Decisions,
     /// By first slice.
     records: BTreeMap<usize, Record>,
     end: u64,
@@ -67,10 +70,41 @@ pub(super) fn path_for(path: &Path, cluster: Cluster) -> PathBuf {
     }
 }
 
+/// The header, or what is wrong with it.
+fn read_header(file: &mut File, data_hash: u64) -> Result<[u64; HEADER_WORDS], &'static str> {
+    let header: [u64; HEADER_WORDS] = words(file).map_err(|_| "is damaged")?;
+    match header {
+        [magic, ..] if magic != MAGIC => Err("is damaged, or is no checkpoint"),
+        // A later version may lay out the rest otherwise. A number beyond these is damage.
+        [_, version, ..] if (VERSION + 1..256).contains(&version) => {
+            Err("is from a later version of GenSART, or is damaged")
+        }
+        [rest @ .., sum] if sum != xxh3_64(&bytes(&rest)) => Err("is damaged"),
+        [_, _, data, ..] if data != data_hash => Err("belongs to other data"),
+        _ => Ok(header),
+    }
+}
+
+/// What the run that left the first process's checkpoint decided. Any fault is reported when the file is opened.
+pub(crate) fn decisions(path: &Path, data_hash: u64, cluster: Cluster) -> Decisions {
+    let header =
+        File::open(path_for(path, cluster)).ok().and_then(|mut file| read_header(&mut file, data_hash).ok());
+    let own = header.map_or(Decisions::NONE, |[.., a, b, c, x, y, z, _]| {
+        Decisions([a, b, c, x, y, z].map(f64::from_bits))
+    });
+    Decisions(own.0.map(|value| cluster.agree(value)))
+}
+
 impl Checkpoint {
     /// Verifies the whole file, if there is one.
-    pub fn open(path: PathBuf, identity: [u64; 2], together: Cluster) -> Result<Self, Error> {
-        let mut checkpoint = Self { path, identity, records: BTreeMap::new(), end: HEADER_BYTES, together };
+    pub fn open(
+        path: PathBuf,
+        identity: [u64; 2],
+        decisions: Decisions,
+        together: Cluster,
+    ) -> Result<Self, Error> {
+        let mut checkpoint =
+            Self { path, identity, decisions, records: BTreeMap::new(), end: HEADER_BYTES, together };
         if checkpoint.path.exists() {
             checkpoint.read(&checkpoint.path.clone())?;
         }
@@ -99,22 +133,17 @@ impl Checkpoint {
     }
 
     fn header(&self) -> Vec<u8> {
-        let start = bytes(&[MAGIC, VERSION, self.identity[0], self.identity[1], self.end]);
+        let mut start = bytes(&[MAGIC, VERSION, self.identity[0], self.identity[1], self.end]);
+        start.extend(bytes(&self.decisions.0.map(f64::to_bits)));
         [&start[..], &xxh3_64(&start).to_le_bytes()].concat()
     }
 
     fn read(&mut self, path: &Path) -> Result<(), Error> {
         let mut file = File::open(path).map_err(gensart_io::Error::reading(path))?;
-        let header: [u64; 6] = words(&mut file).map_err(|_| self.refusal("is damaged"))?;
-        let problem = match header {
-            [magic, ..] if magic != MAGIC => Some("is damaged, or is no checkpoint"),
-            [.., sum] if sum != xxh3_64(&bytes(&header[..5])) => Some("is damaged"),
-            [_, version, ..] if version > VERSION => Some("is from a later version of GenSART"),
-            [_, _, data, ..] if data != self.identity[0] => Some("belongs to other data"),
-            [_, _, _, settings, ..] if settings != self.identity[1] => Some("belongs to other settings"),
-            _ => None,
-        };
-        problem.map_or(Ok(()), |problem| Err(self.refusal(problem)))?;
+        let header = read_header(&mut file, self.identity[0]).map_err(|problem| self.refusal(problem))?;
+        if header[3] != self.identity[1] {
+            return Err(self.refusal("belongs to other settings"));
+        }
         (self.records, self.end) = (BTreeMap::new(), HEADER_BYTES);
         let mut buffer = vec![0; 1 << 20];
         let mut verify = || {

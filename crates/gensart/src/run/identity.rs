@@ -7,7 +7,7 @@ use crate::plan::physics::Physics;
 use crate::{Error, Plan, Settings};
 
 impl Plan {
-    /// The hashes of the corrected data, and of all else that the result depends on.
+    /// The hashes of the data, and of all else that the result depends on.
     pub(super) fn identity(&self) -> Result<[u64; 2], Error> {
         let mut hasher = Xxh3::new();
         let mut settings = Settings {

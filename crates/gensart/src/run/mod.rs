@@ -1,7 +1,7 @@
 //! Runs a plan. One thread reads slabs ahead, workers solve them, one thread writes them, and the caller's
 //! thread reports the progress.
 
-mod checkpoint;
+pub(crate) mod checkpoint;
 pub(crate) mod destination;
 mod halo;
 mod identity;
@@ -160,7 +160,9 @@ impl Plan {
     pub fn run_with(&self, mut progress: impl FnMut(f64) -> ControlFlow<()>) -> Result<Outcome, Error> {
         let (settings, cluster) = (&self.settings, self.cluster);
         let together = if self.partition.first_row.is_none() { cluster } else { Cluster::default() };
-        let open = |path| Checkpoint::open(checkpoint::path_for(path, cluster), self.identity()?, together);
+        let open = |path| {
+            Checkpoint::open(checkpoint::path_for(path, cluster), self.identity()?, self.decisions, together)
+        };
         let mut run = Run {
             plan: self,
             steps: settings.passes.unwrap_or(1).saturating_mul(self.geometry.views().len()),

@@ -79,7 +79,7 @@ impl Plan {
     }
 
     fn alpha(&self) -> f64 {
-        if let Some(Auto::Value(alpha)) = self.settings.alpha { alpha } else { 1.0 }
+        self.settings.alpha.and_then(Auto::value).unwrap_or(1.0)
     }
 
     fn bounds(&self) -> [f32; 2] {

@@ -150,8 +150,7 @@ impl Settings {
     /// Checks what can be checked without the scan.
     pub(crate) fn check(&self) -> Result<(), Error> {
         let count = |setting: Option<usize>| setting.map(|count| count as f64);
-        let alpha =
-            self.alpha.and_then(|alpha| if let Auto::Value(alpha) = alpha { Some(alpha) } else { None });
+        let alpha = self.alpha.and_then(Auto::value);
         let positive = [
             ("pixel-size", self.pixel_size),
             ("source-distance", self.source_distance),

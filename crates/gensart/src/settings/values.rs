@@ -272,6 +272,13 @@ pub enum Auto<T> {
     Value(T),
 }
 
+impl<T> Auto<T> {
+    /// The value, if it is given.
+    pub fn value(self) -> Option<T> {
+        if let Self::Value(value) = self { Some(value) } else { None }
+    }
+}
+
 impl<T: FromStr<Err: fmt::Display>> FromStr for Auto<T> {
     type Err = String;
 

@@ -3,7 +3,7 @@
 use fearless_simd::{Level, dispatch, prelude::*};
 
 use crate::detector::sum_blocks;
-use crate::kernel::{Fan, General, Kernel, Limits, Listed, Skewed, Slices, Target, UNBOUNDED, Upright};
+use crate::kernel::{Fan, General, Kernel, Limits, Skewed, Slices, Target, UNBOUNDED, Upright};
 use crate::layout::{Layout, Part};
 use crate::plan::{KernelPath, Plan};
 use crate::simd::{Block, LANES, apart, floats, floats_mut};
@@ -49,9 +49,9 @@ impl Band {
         match work.plan.path {
             KernelPath::Slices => self.run_with::<Slices>(work, values),
             KernelPath::SingleSlices => self.run_with::<Skewed>(work, values),
-            KernelPath::Fan => self.run_with::<Listed<Fan>>(work, values),
+            KernelPath::Fan => self.run_with::<Fan>(work, values),
             KernelPath::Upright => self.run_with::<Upright>(work, values),
-            KernelPath::General => self.run_with::<Listed<General>>(work, values),
+            KernelPath::General => self.run_with::<General>(work, values),
         }
     }
 

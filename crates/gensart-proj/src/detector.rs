@@ -32,7 +32,7 @@ pub(crate) fn sum_blocks(plan: &Plan) -> usize {
     image_blocks(plan) * sums_per_pixel(plan)
 }
 
-/// Listed kernels keep four taps for each pixel, and the fan's four copies of those.
+/// Kernels that use quads keep four taps for each pixel, and the fan's four copies of those.
 fn sums_per_pixel(plan: &Plan) -> usize {
     match plan.path {
         KernelPath::Fan => 16,

@@ -73,6 +73,12 @@ impl Walk {
         Self { parallel: true, ..self }
     }
 
+    /// Likewise, for one slice in a fan beam onto a flat detector.
+    #[inline(always)]
+    pub fn flat_fan(self) -> Self {
+        Self { parallel: false, flat: true, arc: None, ..self }
+    }
+
     /// The sixteen voxels from `start`. Lanes beyond the support repeat its end, so none is behind the source.
     #[inline(always)]
     pub fn spots<S: Simd>(&self, simd: S, start: usize) -> Spots<S> {
@@ -148,6 +154,18 @@ impl<S: Simd> Boxes<S> {
     pub fn overlap(&self, tap: usize) -> f32x16<S> {
         let edge = tap as i32 as f32;
         (self.ends[1].min(edge + 1.0) - self.ends[0].max(edge)).max(0.0)
+    }
+
+    /// The first pixel of this group of four, among `taps` in all, and the overlap with each of the four.
+    #[inline(always)]
+    pub fn quad(&self, index: usize, taps: usize) -> (i32x16<S>, [f32x16<S>; 4]) {
+        let mut overlaps = [f32x16::splat(self.first.simd, 0.0); 4];
+        for (tap, overlap) in overlaps.iter_mut().enumerate() {
+            if 4 * index + tap < taps {
+                *overlap = self.overlap(4 * index + tap);
+            }
+        }
+        (self.first.to_int::<i32x16<S>>() + 4 * index as i32, overlaps)
     }
 }
 

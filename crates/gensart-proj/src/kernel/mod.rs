@@ -4,10 +4,23 @@
 //! the ray density raised to [`Target::power`]. The pixel's factor is applied on the detector. Both
 //! directions take their weights from one routine, so they are transposes by construction.
 
+/// Runs `$work` with a literal number of taps where that is a usual one, so that their loop vanishes.
+macro_rules! with_taps {
+    ($count:expr, [$($usual:literal),*], |$taps:ident| $work:block) => {
+        match $count {
+            $($usual => {
+                let $taps: usize = $usual;
+                $work
+            })*
+            $taps => $work,
+        }
+    };
+}
+
 mod fan;
 mod footprint;
 mod general;
-mod listed;
+mod quads;
 mod resample;
 mod skewed;
 mod slices;
@@ -16,7 +29,7 @@ mod upright;
 pub(crate) use fan::Fan;
 use fearless_simd::{f32x16, mask32x16, prelude::*};
 pub(crate) use general::General;
-pub(crate) use listed::Listed;
+
 pub(crate) use skewed::{Skew, Skewed};
 pub(crate) use slices::Slices;
 pub(crate) use upright::Upright;

@@ -145,19 +145,6 @@ fn row(to: Target, chunk: &Chunk) -> std::ops::Range<usize> {
     chunk.index[2] as usize * length..(chunk.index[2] as usize + 1) * length
 }
 
-/// Runs `$work` with a literal number of taps where that is the usual three, so that their loop vanishes.
-macro_rules! with_taps {
-    ($to:ident, |$taps:ident| $work:block) => {
-        match $to.view.skew.taps {
-            3 => {
-                let $taps = 3;
-                $work
-            }
-            $taps => $work,
-        }
-    };
-}
-
 impl Kernel for Skewed {
     fn new(_: &Plan, _: usize) -> Self {
         Self
@@ -174,7 +161,7 @@ impl Kernel for Skewed {
         limits: Limits,
     ) {
         let (image, mut footprints) = (&image[row(to, chunk)], Footprints::new(simd, to, chunk));
-        with_taps!(to, |taps| {
+        with_taps!(to.view.skew.taps, [3], |taps| {
             for (i, value) in values.iter_mut().enumerate() {
                 prefetch(simd, value, chunk.ahead);
                 let mut sum = value.load(simd);
@@ -193,7 +180,7 @@ impl Kernel for Skewed {
     #[inline(always)]
     fn forward<S: Simd>(&mut self, simd: S, to: Target, chunk: &Chunk, values: &[Block], sums: &mut [Block]) {
         let (sums, mut footprints) = (&mut sums[row(to, chunk)], Footprints::new(simd, to, chunk));
-        with_taps!(to, |taps| {
+        with_taps!(to.view.skew.taps, [3], |taps| {
             for value in values {
                 let value = value.load(simd);
                 footprints.next(

@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use fearless_simd::{f32x16, i32x16, prelude::*};
+use fearless_simd::{f32x16, i32x16, prelude::*, u32x16};
 
 use super::footprint::{Columns, Walk};
 use super::resample::Line;
@@ -25,6 +25,8 @@ pub(crate) struct Upright {
     rows: [Line; 2],
     voxels: [Line; 2],
     resampled: Vec<Block>,
+    /// The support's next end along each line, as its z and the step there: 1, −1, or 0 for a line that has no more.
+    ends: Vec<[Block; 2]>,
 }
 
 /// How sixteen lines are resampled: the value `i` of a target starts at `offset + width · i` in its source.
@@ -136,21 +138,28 @@ impl Upright {
         }
     }
 
-    /// Adds a unit step at `row` to the differences, along the rows, of a lane's detector columns.
+    /// Lists the ends of the support's runs.
     #[inline(always)]
-    fn step(&self, lane: usize, row: f32, size: f32, differences: &mut [f32]) {
-        let length = self.row_blocks * LANES;
-        let row = row.max(0.0);
-        let whole = row as usize;
-        if whole < length {
-            let (part, first) = (row - whole as f32, self.columns.first[lane] as usize);
-            for (tap, weights) in self.columns.weights[..self.columns.taps].iter().enumerate() {
-                let (line, size) =
-                    (&mut differences[(first + tap) * length..][..length], size * weights.0[lane]);
-                line[whole] += size * (1.0 - part);
-                if let Some(next) = line.get_mut(whole + 1) {
-                    *next += size * part;
+    fn find_ends(&mut self, limits: Limits, stride: usize) {
+        self.ends.clear();
+        if limits.full {
+            let end = |z: usize, step: f32| [Block([z as f32; LANES]), Block([step; LANES])];
+            return self.ends.extend([end(0, 1.0), end(stride * LANES, -1.0)]);
+        }
+        for (lane, mask) in limits.mask.chunks_exact(stride).enumerate().take(LANES) {
+            let (mut count, mut below) = (0, 0);
+            for (block, &bits) in mask.iter().chain(&[0]).enumerate() {
+                let mut changes = bits ^ (bits << 1 | below);
+                while changes != 0 {
+                    if count == self.ends.len() {
+                        self.ends.push([Block::ZERO; 2]);
+                    }
+                    let [z, step] = &mut self.ends[count];
+                    z.0[lane] = (block * LANES + changes.trailing_zeros() as usize) as i32 as f32;
+                    step.0[lane] = if count % 2 == 0 { 1.0 } else { -1.0 };
+                    (count, changes) = (count + 1, changes & (changes - 1));
                 }
+                below = bits >> (LANES - 1);
             }
         }
     }
@@ -168,6 +177,7 @@ impl Kernel for Upright {
             rows: [row_blocks; 2].map(Line::new),
             voxels: [stride; 2].map(Line::new),
             resampled: vec![Block::ZERO; row_blocks],
+            ends: Vec::new(),
         }
     }
 
@@ -253,21 +263,26 @@ impl Kernel for Upright {
         sums: &mut [Block],
     ) {
         self.set(simd, to, chunk);
-        let differences = floats_mut(sums);
-        for (lane, mask) in limits.mask.chunks_exact(to.stride).enumerate().take(LANES) {
-            let (bottom, height) = (self.bottom.0[lane], self.height.0[lane]);
-            let (mut size, mut below) = (1.0 / height, 0);
-            for (block, &bits) in mask.iter().enumerate().take(if chunk.full { 1 } else { to.stride }) {
-                let mut changes = bits ^ (bits << 1 | below);
-                while changes != 0 {
-                    let z = block * LANES + changes.trailing_zeros() as usize;
-                    self.step(lane, bottom + height * z as f32, size, differences);
-                    (size, changes) = (-size, changes & (changes - 1));
+        self.find_ends(limits, to.stride);
+        let (differences, length) = (floats_mut(sums), (self.row_blocks * LANES) as i32);
+        let (lanes, height) = ((usize::from(chunk.inside[1]) + 1).min(LANES), self.height.load(simd));
+        let columns = u32x16::load_array(simd, self.columns.first).cast_signed() * length;
+        for [z, step] in &self.ends {
+            // The step is shared by the row that it falls in and the next, as far as those are on the detector.
+            let row = z.load(simd).mul_add(height, self.bottom.load(simd)).max(0.0);
+            let (first, size) = (row.floor().min((length - 2) as f32), step.load(simd) / height);
+            let [near, both] = [(first - row + 1.0).max(0.0), (first - row + 2.0).max(0.0).min(1.0)];
+            let places = (columns + first.to_int::<i32x16<S>>()).cast_unsigned().to_array();
+            for (tap, weights) in self.columns.weights[..self.columns.taps].iter().enumerate() {
+                let (size, differences) =
+                    (size * weights.load(simd), &mut differences[tap * length as usize..]);
+                let (near, far) = (*(size * near), *(size * (both - near)));
+                for lane in 0..lanes {
+                    let pair = &mut differences[places[lane] as usize..][..2];
+                    pair[0] += near[lane];
+                    // Kept apart: a load of both would wait for two earlier stores.
+                    *std::hint::black_box(&mut pair[1]) += far[lane];
                 }
-                below = bits >> (LANES - 1);
-            }
-            if below == 1 {
-                self.step(lane, bottom + height * (to.stride * LANES) as f32, size, differences);
             }
         }
     }

@@ -91,9 +91,9 @@ def accuracy() -> None:
     case = Case.simulate("race", f"--size 96,96,96 --views 120 --noise 0.02 {cone_flags(96)}")
     race("cone 96³", case, "RTK", [rtk_sart(case.load(), (288.0, 144.0))])
 
-    case = Case.simulate("race", "--size 256,256,16 --views 90 --noise 0.02")
+    case = Case.simulate("race", "--size 128,128,16 --views 90 --noise 0.02")
     seconds, volume = svmbir_default(case.load())
-    print(f"parallel 256² × 16: svmbir gives {relative_error(volume, case.load('_truth')):.3f} in {seconds:.2f} s")
+    print(f"parallel 128² × 16: svmbir gives {relative_error(volume, case.load('_truth')):.3f} in {seconds:.2f} s")
     for flags in ("--min 0", "--min 0 --tv 0.05 --passes 20"):
         seconds = case.seconds(flags)
         print(f"    gensart {flags} gives {case.error():.3f} in {seconds:.2f} s")

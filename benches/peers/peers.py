@@ -72,4 +72,4 @@ def svmbir_default(scan: Floats) -> tuple[float, Floats]:
     svmbir.recon(scan, angles, max_iterations=1, **options)
     start = time.perf_counter()
     volume = svmbir.recon(scan, angles, **options)
-    return time.perf_counter() - start, volume
+    return time.perf_counter() - start, volume[:, ::-1]

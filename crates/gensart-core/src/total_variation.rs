@@ -9,7 +9,7 @@
 //! A step looks one plane ahead, so all iterations travel through the volume together, each a plane behind the
 //! last. The volume is read and written once, and `p` is held for a few planes only.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::{Level, dispatch, f32x16, i32x16, prelude::*};
 use gensart_proj::Volume;
 use rayon::prelude::*;
 
@@ -54,105 +54,204 @@ struct Plane {
     lambda: f32,
 }
 
-/// The three components of `p` on a plane: across planes, across lines, along lines.
-type Field = [Vec<f32>; 3];
+/// Values in one plane of a strip. Some two dozen such planes are in use at once.
+const STRIP_VALUES: usize = 4096;
+
+const LANES: usize = 16;
+
+/// Blocks whose temporaries stay in the first-level cache.
+const RUN: usize = 32;
+
+/// The three components of `p` on a plane: across planes, across lines, along lines. Each starts with a line of zeros,
+/// and is zero on its last voxel, which makes the ends of lines harmless.
+type Field<'a> = [&'a mut [f32]; 3];
+
+/// What an iteration does at the plane `j`.
+#[derive(Clone, Copy)]
+struct Stage {
+    /// Whether `p` is still zero, whatever its planes hold.
+    first: bool,
+    /// `u = f + div p` on the plane `j`.
+    primal: bool,
+    /// `p ← clip(p + τ ∇u)` on the plane `j − 1`.
+    dual: bool,
+}
+
+/// `min(1, 1/√x)` to 5e-6, by two Newton steps from the exponent's half. A root and a division would take longer than
+/// all the rest of an iteration.
+#[inline(always)]
+fn shrinkage<S: Simd>(x: f32x16<S>) -> f32x16<S> {
+    let (half, one) = (x.min(1e30) * -0.5, f32x16::splat(x.simd, 1.0));
+    let bits: i32x16<S> = x.min(1e30).bitcast();
+    let mut root: f32x16<S> = (-(bits >> 1) + 0x5f37_59df).bitcast();
+    for _ in 0..2 {
+        root *= (half * root).mul_add(root, 1.5);
+    }
+    x.simd_gt(one).select(root, one)
+}
 
 impl Plane {
     fn size(self) -> usize {
         self.lines * self.stride
     }
 
-    /// `u = f + div p`. Each component is zero on its last voxel, which makes the ends of lines harmless.
+    /// `u` holds the plane `j − 1` and a spare block, and then the plane `j`. `along` is `τ` where a line goes on, else 0.
     #[inline(always)]
-    fn primal(self, f: &[f32], [p0, p1, p2]: &Field, before: &[f32], u: &mut [f32]) {
-        let (n, stride) = (self.size(), self.stride);
-        let (f, p0, p1, p2, before, u) =
-            (&f[..n], &p0[..n], &p1[..n + stride], &p2[..n + stride], &before[..n], &mut u[..n]);
-        // The last two components start one line late, so that the first line has zeros before it.
-        let (here1, here2, behind2) = (&p1[stride..][..n], &p2[stride..][..n], &p2[stride - 1..][..n]);
-        for i in 0..n {
-            u[i] = f[i] + (p0[i] - before[i]) + (here1[i] - p1[i]) + (here2[i] - behind2[i]);
+    fn advance<S: Simd>(
+        self,
+        simd: S,
+        stage: Stage,
+        [f, along]: [&[f32]; 2],
+        [[p0, p1, p2], [q0, q1, q2]]: [&mut Field<'_>; 2],
+        u: &mut [f32],
+    ) {
+        let (stride, last) = (self.stride, self.size() - self.stride);
+        let [mut next, mut squares] = [[f32x16::splat(simd, 0.0); RUN]; 2];
+        // Short loops over short runs: one long chain would idle the processor.
+        let runs = (0..last).step_by(RUN * LANES).map(|at| (at, last, stride));
+        for (at, end, across) in
+            runs.chain((last..self.size()).step_by(RUN * LANES).map(|at| (at, self.size(), 0)))
+        {
+            let count = ((end - at) / LANES).min(RUN);
+            macro_rules! blocks {
+                ($values:expr, $from:expr) => {
+                    &$values[$from..].as_chunks::<LANES>().0[..count]
+                };
+            }
+            macro_rules! load {
+                ($block:expr) => {
+                    f32x16::load_array_ref(simd, &$block)
+                };
+            }
+            let [q0, q1, q2] = [&mut *q0, &mut *q1, &mut *q2]
+                .map(|q| &mut q[stride + at..].as_chunks_mut::<LANES>().0[..count]);
+            let (f, next) = (blocks!(f, at), &mut next[..count]);
+            if stage.first {
+                next.iter_mut().zip(f).for_each(|(next, f)| *next = load!(f));
+            } else {
+                let (p0, p1, p1_before) =
+                    (blocks!(p0, stride + at), blocks!(p1, stride + at), blocks!(p1, at));
+                let (p2, p2_before) = (blocks!(p2, stride + at), blocks!(p2, stride + at - 1));
+                for i in 0..count {
+                    let within = (load!(p1[i]) - load!(p1_before[i])) + (load!(p2[i]) - load!(p2_before[i]));
+                    next[i] = load!(f[i]) + (load!(p0[i]) - load!(q0[i])) + within;
+                }
+            }
+            if stage.dual {
+                let (here, beside, ahead) = (blocks!(u, at), blocks!(u, at + across), blocks!(u, at + 1));
+                let (along, inverse) = (blocks!(along, at % stride), self.lambda.recip());
+                let (zero, tau) = (f32x16::splat(simd, 0.0), if stage.primal { self.tau } else { 0.0 });
+                for i in 0..count {
+                    let [a, b, c] =
+                        if stage.first { [zero; 3] } else { [load!(q0[i]), load!(q1[i]), load!(q2[i])] };
+                    let a = (next[i] - load!(here[i])).mul_add(tau, a);
+                    let b = (load!(beside[i]) - load!(here[i])).mul_add(self.tau, b);
+                    let c = (load!(ahead[i]) - load!(here[i])).mul_add(load!(along[i]), c);
+                    let [x, y, z] = [a * inverse, b * inverse, c * inverse];
+                    (q0[i], q1[i], q2[i], squares[i]) = (*a, *b, *c, x.mul_add(x, y.mul_add(y, z * z)));
+                }
+                for i in 0..count {
+                    let scale = shrinkage(squares[i]);
+                    (q0[i], q1[i], q2[i]) =
+                        (*(load!(q0[i]) * scale), *(load!(q1[i]) * scale), *(load!(q2[i]) * scale));
+                }
+            }
+            for (u, next) in u[at..].as_chunks_mut().0.iter_mut().zip(next) {
+                next.store_array(u);
+            }
         }
     }
 
-    /// `p ← clip(p + τ ∇u)`. `u` has one spare value; `along` is 1 where a line goes on, and 0 elsewhere.
+    /// Runs all iterations on so many `planes`. `read` fills a plane with `f`, and `write` takes its result.
     #[inline(always)]
-    fn dual(self, u: &[f32], next: &[f32], along: &[f32], [p0, p1, p2]: &mut Field) {
-        let (n, stride) = (self.stride, self.stride);
-        for line in 0..self.lines {
-            let at = line * stride;
-            let (here, ahead, next, along) =
-                (&u[at..][..n], &u[at + 1..][..n], &next[at..][..n], &along[..n]);
-            let beside = &u[(line + 1).min(self.lines - 1) * stride..][..n];
-            let fields =
-                p0[at..][..n].iter_mut().zip(&mut p1[at + stride..][..n]).zip(&mut p2[at + stride..][..n]);
-            update(self, fields, [here, next, beside, ahead, along]);
-        }
-    }
-
-    /// Runs all iterations on the planes `own`. `halo` holds copies of the planes before and after them.
-    #[inline(always)]
-    fn run(self, iterations: usize, own: &mut [f32], halo: &[Vec<f32>; 2]) {
-        let n = self.size();
-        let (first, owned) = (halo[0].len() / n, own.len() / n);
-        let planes = first + owned + halo[1].len() / n;
-        let ring = (iterations + 2).min(planes + 1);
-        let zeros = vec![0.0; n + self.stride];
-        let mut fields: Vec<Field> =
-            (0..ring).map(|_| [zeros.clone(), zeros.clone(), zeros.clone()]).collect();
-        let (mut earlier, mut u) = (vec![zeros.clone(); iterations], zeros.clone());
-        let along: Vec<f32> = (0..self.stride).map(|i| if i + 1 < self.length { 1.0 } else { 0.0 }).collect();
+    fn run<S: Simd, T>(
+        self,
+        simd: S,
+        [iterations, planes]: [usize; 2],
+        volume: &mut T,
+        read: impl Fn(&mut T, usize, &mut [f32]),
+        write: impl Fn(&mut T, usize, &[f32]),
+    ) {
+        let (ring, size) = ((iterations + 2).min(planes + 1), self.size() + self.stride + LANES);
+        // One allocation, cut so that no vector straddles two cache lines.
+        let mut memory = vec![0.0f32; (4 * ring + iterations + 4) * size + LANES];
+        let skipped = memory.as_ptr().align_offset(size_of::<[f32; LANES]>()).min(LANES);
+        let mut spare = memory[skipped..].chunks_exact_mut(size);
+        let mut take = || spare.next().expect("every plane was counted");
+        // The last field stays zero, and stands for the plane before the first.
+        let mut fields: Vec<Field> = (0..=ring).map(|_| [take(), take(), take()]).collect();
+        let [mut inputs, mut iterates] =
+            [ring, iterations + 1].map(|count| Vec::from_iter((0..count).map(|_| take())));
+        let along: Vec<f32> = (0..self.stride + RUN * LANES)
+            .map(|i| if i % self.stride + 1 < self.length { self.tau } else { 0.0 })
+            .collect();
         for front in 0..planes + iterations {
             if front < planes {
-                fields[front % ring].iter_mut().for_each(|component| component.fill(0.0));
+                read(volume, front, &mut inputs[front % ring][..self.size()]);
             }
             for j in (front.saturating_sub(iterations)..=planes.min(front)).rev() {
-                let k = front - j;
-                let mine = j.checked_sub(first).filter(|&i| i < owned);
-                if j < planes && (k < iterations || mine.is_some()) {
-                    let f = match mine {
-                        Some(i) => &own[i * n..],
-                        None if j < first => &halo[0][j * n..],
-                        None => &halo[1][(j - first - owned) * n..],
+                let (k, before) = (front - j, j.checked_sub(1).map_or(ring, |j| j % ring));
+                let pair =
+                    fields.get_disjoint_mut([j % ring, before]).expect("the ring has two planes or more");
+                let (given, u) = ([&inputs[j % ring][..], &along], &mut *iterates[k]);
+                // The usual stages are compiled with what they know.
+                macro_rules! advance {
+                    ($first:expr, $primal:expr, $dual:expr) => {
+                        self.advance(
+                            simd,
+                            Stage { first: $first, primal: $primal, dual: $dual },
+                            given,
+                            pair,
+                            u,
+                        )
                     };
-                    let before = if j == 0 { &zeros } else { &fields[(j - 1) % ring][0] };
-                    match k {
-                        0 => u[..n].copy_from_slice(&f[..n]),
-                        _ => self.primal(f, &fields[j % ring], before, &mut u),
-                    }
                 }
-                if k < iterations {
-                    if j > 0 {
-                        self.dual(
-                            &earlier[k],
-                            if j < planes { &u } else { &earlier[k] },
-                            &along,
-                            &mut fields[(j - 1) % ring],
-                        );
-                    }
-                    std::mem::swap(&mut earlier[k], &mut u);
-                } else if let Some(i) = mine {
-                    own[i * n..][..n].copy_from_slice(&u[..n]);
+                match (k == 0, j < planes, j > 0 && k < iterations) {
+                    (true, true, true) => advance!(true, true, true),
+                    (false, true, true) => advance!(false, true, true),
+                    (false, true, false) => advance!(false, true, false),
+                    (first, primal, dual) => advance!(first, primal, dual),
+                }
+                if k == iterations && j < planes {
+                    write(volume, j, iterates[k]);
                 }
             }
         }
     }
-}
 
-#[inline(always)]
-fn update<'a>(
-    plane: Plane,
-    fields: impl Iterator<Item = ((&'a mut f32, &'a mut f32), &'a mut f32)>,
-    [here, next, beside, ahead, along]: [&[f32]; 5],
-) {
-    let (tau, inverse) = (plane.tau, plane.lambda.recip());
-    let values = here.iter().zip(next).zip(beside).zip(ahead).zip(along);
-    for (((p0, p1), p2), ((((here, next), beside), ahead), along)) in fields.zip(values) {
-        let (a, b, c) =
-            (*p0 + tau * (next - here), *p1 + tau * (beside - here), *p2 + tau * along * (ahead - here));
-        let square = (a * inverse).powi(2) + (b * inverse).powi(2) + (c * inverse).powi(2);
-        let scale = 1.0 / if square > 1.0 { square } else { 1.0 }.sqrt();
-        (*p0, *p1, *p2) = (a * scale, b * scale, c * scale);
+    /// Steps the planes `own`, in strips of lines whose fields stay in the cache. `halo` holds copies of the planes
+    /// before and after them.
+    #[inline(always)]
+    fn run_in_strips<S: Simd>(self, simd: S, reach: usize, own: &mut [f32], halo: &[Vec<f32>; 2]) {
+        let (n, stride) = (self.size(), self.stride);
+        let (first, owned) = (halo[0].len() / n, own.len() / n);
+        let height = (STRIP_VALUES / stride).max(6 * reach);
+        // For each plane, the last lines of the strip before, as they were.
+        let mut edges = vec![0.0; if height < self.lines { owned * reach * stride } else { 0 }];
+        for top in (0..self.lines).step_by(height) {
+            let bottom = self.lines.min(top + height);
+            let lines = top.saturating_sub(reach)..self.lines.min(bottom + reach);
+            let [start, top, bottom, end] = [lines.start, top, bottom, lines.end].map(|line| line * stride);
+            let read = |own: &mut (&mut [f32], &mut [f32]), j: usize, f: &mut [f32]| {
+                let Some(i) = j.checked_sub(first).filter(|&i| i < owned) else {
+                    let plane =
+                        if j < first { &halo[0][j * n..] } else { &halo[1][(j - first - owned) * n..] };
+                    return f.copy_from_slice(&plane[start..end]);
+                };
+                f.copy_from_slice(&own.0[i * n..][start..end]);
+                if let Some(edge) = own.1.chunks_exact_mut(reach * stride).nth(i) {
+                    f[..top - start].copy_from_slice(&edge[..top - start]);
+                    edge.copy_from_slice(&f[bottom - start - edge.len()..bottom - start]);
+                }
+            };
+            let write = |own: &mut (&mut [f32], &mut [f32]), j: usize, u: &[f32]| {
+                if let Some(i) = j.checked_sub(first).filter(|&i| i < owned) {
+                    own.0[i * n..][top..bottom].copy_from_slice(&u[top - start..bottom - start]);
+                }
+            };
+            let (strip, planes) = (Self { lines: lines.len(), ..self }, first + owned + halo[1].len() / n);
+            strip.run(simd, [reach, planes], &mut (&mut *own, &mut edges[..]), read, write);
+        }
     }
 }
 
@@ -177,9 +276,8 @@ impl Prior for TotalVariation {
             .step_by(share)
             .map(|i| [copy(i.saturating_sub(reach), i), copy(i + share, i + share + reach)])
             .collect();
-        values
-            .par_chunks_mut(share * n)
-            .zip(&halos)
-            .for_each(|(own, halo)| dispatch!(Level::new(), _ => plane.run(reach, own, halo)));
+        values.par_chunks_mut(share * n).zip(&halos).for_each(
+            |(own, halo)| dispatch!(Level::new(), simd => plane.run_in_strips(simd, reach, own, halo)),
+        );
     }
 }

@@ -174,6 +174,46 @@ fn the_tv_step_is_the_proximal_map() {
     }
 }
 
+/// Three projected gradient steps on the dual, over the whole volume at once.
+fn plain_tv_step(f: &Array3<f32>, lambda: f32) -> Array3<f32> {
+    let tau = 1.0 / (3 * f.shape().iter().filter(|&&n| n > 1).count()) as f32;
+    let (mut u, mut p) = (f.clone(), Array3::from_elem(f.dim(), [0.0f32; 3]));
+    let moved = |(z, y, x), axis: usize, by: isize| {
+        let mut at: [usize; 3] = [z, y, x];
+        at[axis] = at[axis].wrapping_add_signed(by);
+        at
+    };
+    for _ in 0..3 {
+        for (at, p) in p.indexed_iter_mut() {
+            let q = [0, 1, 2].map(|i| p[i] + u.get(moved(at, i, 1)).map_or(0.0, |next| tau * (next - u[at])));
+            *p = q.map(|x| x / (q[0].hypot(q[1]).hypot(q[2]) / lambda).max(1.0));
+        }
+        for (at, u) in u.indexed_iter_mut() {
+            *u =
+                f[at] + (0..3).map(|i| p[at][i] - p.get(moved(at, i, -1)).map_or(0.0, |p| p[i])).sum::<f32>();
+        }
+    }
+    u
+}
+
+#[test]
+fn strips_and_threads_leave_no_seams_in_a_tv_step() {
+    for ([nx, ny, nz], roll) in
+        [([80, 30, 150], 0.0), ([230, 41, 26], 5.0), ([300, 37, 1], 0.0), ([5, 1, 19], 0.0)]
+    {
+        let geometry = Orbit::parallel(nz, 300).roll(roll).geometry(&[0.0]).unwrap();
+        let projector =
+            Projector::new(&geometry, &Grid::new([nx, ny, nz], 1.0).unwrap(), &Support::Box).unwrap();
+        let f =
+            Array3::from_shape_fn([nz, ny, nx], |(z, y, x)| ((z * z + 7 * y * y + 3 * x * x) % 23) as f32);
+        let mut volume = projector.volume_from(f.view()).unwrap();
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(3).build().unwrap();
+        pool.install(|| TotalVariation::new(1.5).unwrap().step(&mut volume, 1.0));
+        let worst = (volume.to_array() - plain_tv_step(&f, 1.5)).fold(0.0, |a: f32, b| a.max(b.abs()));
+        assert!(worst < 1e-4, "{nx} {ny} {nz}: {worst}");
+    }
+}
+
 #[test]
 fn a_gradient_prior_takes_steps_of_total_size_one_per_pass() {
     let scene = Scene::slice(16, 37, 0.0);

@@ -53,6 +53,12 @@ impl DataTerm for Huber {
     fn descent(&self, p: f64, datum: f64, tau: f64) -> f64 {
         L2.descent(p, datum, tau).max(-2.0 * self.nu).min(2.0 * self.nu)
     }
+
+    fn descents(&self, p: &[f32], data: &[f32], tau: &[f32], out: &mut [f32]) {
+        let most = (2.0 * self.nu) as f32;
+        L2.descents(p, data, tau, out);
+        out.iter_mut().for_each(|descent| *descent = descent.clamp(-most, most));
+    }
 }
 
 /// Student's t, `ν² ln(1 + r² / ν²)`. An outlier's pull fades as it grows. The term is not convex; its proximal

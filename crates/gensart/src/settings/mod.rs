@@ -164,7 +164,7 @@ pub struct Settings {
     /// The weight of total variation, on any scale of data; start from 0.05 with 20 passes
     #[cfg_attr(feature = "clap", arg(long, help_heading = "Method", value_name = "X"))]
     pub tv: Option<f64>,
-    /// The most views between two TV steps (default: 16, or an eighth of fewer than 48 views)
+    /// The most views between two TV steps (default: a twelfth of the views and at least 16, or an eighth of fewer than 48)
     #[cfg_attr(feature = "clap", arg(long, help_heading = "Method", value_name = "VIEWS"))]
     pub tv_every: Option<usize>,
     /// Passes over the views (default: 2; for tikhonov and spdhg at most 200)

@@ -58,8 +58,8 @@ impl Settings {
         self.relaxation = self.relaxation.or((method == Method::Sart).then_some(0.5));
         self.seed = self.seed.or((method == Method::Spdhg || self.order == Some(Order::Random)).then_some(0));
         let interlaced = self.tv.is_some() && self.takes_views_in_turn();
-        // With few views, steps that are far apart would be too coarse.
-        let every = if views < 48 { views.div_ceil(8) } else { 16 };
+        // With few views, steps that are far apart would be too coarse. More than twelve in a pass gain little.
+        let every = if views < 48 { views.div_ceil(8) } else { views.div_ceil(12).max(16) };
         self.tv_every = self.tv_every.or(interlaced.then_some(every));
     }
 

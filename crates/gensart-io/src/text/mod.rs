@@ -112,7 +112,7 @@ pub fn read_spectrum(path: &Path) -> Result<Vec<(f64, f64)>, Error> {
     read(path, |table| {
         if !(2..=3).contains(&table.rows[0].len()) {
             return Err(format!(
-                "it has {} columns, but a spectrum has an energy and a number of photons on each line",
+                "a spectrum has an energy and a number of photons on each line, but these lines hold {}",
                 table.rows[0].len()
             ));
         }

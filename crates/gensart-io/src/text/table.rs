@@ -109,7 +109,11 @@ impl Dialect {
         if let [count, rest @ ..] = &table.rows[..]
             && rest.first().is_some_and(|row| row.len() != count.len())
         {
-            if count[0] != rest.len() as f64 {
+            if count[0] < 1.0 || count[0].fract() != 0.0 {
+                let problem =
+                    format!("line {first} has one number, but those after have more; make them equal");
+                return Err((usize::MAX, problem));
+            } else if count[0] != rest.len() as f64 {
                 return Err((
                     usize::MAX,
                     format!(

@@ -88,14 +88,7 @@ impl<'a> Sink<'a> {
         self.slices[1].slice_mut(s![slices.clone(), ..]).assign(&values.index_axis(Axis(1), ny / 2));
         self.slices[2].slice_mut(s![slices, ..]).assign(&values.index_axis(Axis(2), nx / 2));
         for row in values.rows() {
-            let mut lanes = [[f32::MAX; 8], [f32::MIN; 8], [0.0; 8], [0.0; 8]];
-            for run in row.as_slice().unwrap_or_default().chunks(8) {
-                for (i, &x) in run.iter().enumerate() {
-                    (lanes[0][i], lanes[1][i], lanes[2][i], lanes[3][i]) =
-                        (lanes[0][i].min(x), lanes[1][i].max(x), lanes[2][i] + x, lanes[3][i] + x * x);
-                }
-            }
-            (0..8).for_each(|i| self.statistics = merged(self.statistics, lanes.map(|lane| lane[i].into())));
+            self.statistics = merged(self.statistics, statistics(row.as_slice().unwrap_or_default()));
         }
         Ok(())
     }
@@ -139,6 +132,21 @@ impl<'a> Sink<'a> {
         cluster.any(true);
         Ok(None)
     }
+}
+
+/// In lanes, so that it runs in vectors.
+fn statistics(values: &[f32]) -> [f64; 4] {
+    let ((runs, rest), [mut least, mut most, mut sums, mut squares]) =
+        (values.as_chunks::<8>(), [f32::MAX, f32::MIN, 0.0, 0.0].map(|start| [start; 8]));
+    for run in runs {
+        for i in 0..8 {
+            least[i] = if run[i] < least[i] { run[i] } else { least[i] };
+            most[i] = if run[i] > most[i] { run[i] } else { most[i] };
+            (sums[i], squares[i]) = (sums[i] + run[i], squares[i] + run[i] * run[i]);
+        }
+    }
+    let lanes = (0..8).map(|i| [least[i], most[i], sums[i], squares[i]]);
+    lanes.chain(rest.iter().map(|&x| [x, x, x, x * x])).map(|part| part.map(f64::from)).fold(NOTHING, merged)
 }
 
 fn merged(a: [f64; 4], b: [f64; 4]) -> [f64; 4] {

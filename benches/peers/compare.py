@@ -1,10 +1,11 @@
 """Times gensart, as a whole process, beside other CPU toolboxes. Run it with nothing else running.
 
-    python benches/peers/compare.py [parallel] [cone] [options] [accuracy]
+    python benches/peers/compare.py [parallel] [cone] [options] [accuracy] [ranks]
 
 Rates are in G voxel-views per second. ASTRA has one thread, so its rate is multiplied by our number of threads.
 """
 
+import os
 import sys
 from itertools import islice
 
@@ -99,7 +100,16 @@ def accuracy() -> None:
         print(f"    gensart {flags} gives {case.error():.3f} in {seconds:.2f} s")
 
 
+def ranks() -> None:
+    """Two processes against one. It needs a build with MPI, and `MPIRUN` may hold the launcher's flags."""
+    case = Case.simulate("cone", f"--size 256,256,256 --views 180 --noise 0.01 {cone_flags(256)}")
+    launchers = ("", f"mpirun {os.environ.get('MPIRUN', '')} -n 2")
+    pairs = [[case.seconds(repeats=1, threads=1, launcher=launcher) for launcher in launchers] for _ in range(3)]
+    one, two = (min(times) for times in zip(*pairs, strict=True))
+    print(f"cone 256³: one rank {one:.2f} s, two ranks {two:.2f} s, speed-up {one / two:.2f}")
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (parallel, cone, options, accuracy)}
-    for part in sys.argv[1:] or parts:
+    parts = {part.__name__: part for part in (parallel, cone, options, accuracy, ranks)}
+    for part in sys.argv[1:] or list(parts)[:-1]:
         parts[part]()

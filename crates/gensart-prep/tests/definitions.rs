@@ -61,7 +61,7 @@ proptest! {
         let mut error = sinogram(Orbit::parallel(1, 200), &angles, 200, noise, seed).0 - &exact;
         for _ in 0..2 {
             let sides = (&error.slice(s![.., 2..]) + &error.slice(s![.., ..-2])) * blur;
-            error.slice_mut(s![.., 1..-1]).zip_mut_with(&sides, |value, sides| *value = (1.0 - 2.0 * blur) * *value + sides);
+            error.slice_mut(s![.., 1..=sides.ncols()]).zip_mut_with(&sides, |value, sides| *value = (1.0 - 2.0 * blur) * *value + sides);
         }
         let data = exact + &error;
         let mut statistics = Statistics::of(data.view(), false).unwrap();

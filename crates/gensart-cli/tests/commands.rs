@@ -228,11 +228,15 @@ fn a_slab_is_padded_along_its_length_only() {
 fn a_drifting_beam_and_zingers_are_warned_of_and_mended() {
     let folder = Folder::with_scan("--size 128,128,1 --pixels 1,160 --views 120 --counts 1e5");
     let (clean, scan) = (folder.error(""), folder.load("s.npy"));
+    let steady = folder.load("v.npy");
     let printed = || folder.run("reconstruct --config s_settings.toml -o w.npy --force --quiet");
     assert_eq!(printed(), "");
     let decay = Array3::from_shape_fn([120, 1, 1], |(view, ..)| 1.0 - view as f32 / 600.0);
     folder.save("s.npy", &(&scan * &decay));
-    assert!(printed().contains("give --air 10") && folder.error("") > 1.2 * clean);
+    assert!(printed().contains("give --air 10"));
+    let change =
+        |flags: &str| distance(&folder.volume(&format!("--config s_settings.toml {flags}")), &steady);
+    assert!(change("--air 10") < 0.2 * change(""));
     for fidelity in ["l2", "poisson"] {
         assert!(folder.error(&format!("--air 10 --fidelity {fidelity}")) < 1.1 * clean, "{fidelity}");
     }

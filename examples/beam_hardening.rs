@@ -11,7 +11,7 @@ use gensart_examples::*;
 const REFERENCE_KEV: f64 = 60.0;
 
 fn main() -> Result {
-    let geometry = Orbit::cone(1, 256, 400.0, 200.0).pixel_size(0.75).geometry(&even_angles(360, 360.0))?;
+    let geometry = Orbit::cone(1, 256, 400.0, 200.0).pixel_size(0.75).geometry(&even_angles(901, 360.0))?;
     let grid = geometry.default_grid()?;
     // Kramers' law behind 3 mm of aluminium.
     let filter = Material::named("aluminium")?;
@@ -38,7 +38,7 @@ fn main() -> Result {
 
     let projector = Projector::new(&geometry, &grid, &Support::Cylinder)?;
     let model = Polychromatic::new(&spectrum, &materials, REFERENCE_KEV)?;
-    let solver = || Solver::new(&projector).alpha(300.0).passes(4).bounds(0.0, f32::INFINITY);
+    let solver = || Solver::new(&projector).alpha(800.0).passes(4).bounds(0.0, f32::INFINITY);
     let (linear, corrected) =
         (solver().run(&scan)?.to_array(), solver().polychromatic(&model).run(&scan)?.to_array());
 

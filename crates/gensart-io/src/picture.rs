@@ -35,8 +35,7 @@ fn percentiles<'a>(images: impl Iterator<Item = &'a Array2<f32>>) -> [f32; 2] {
         .map(|i| values.get(i).copied().unwrap_or(0.0))
 }
 
-fn write_label(canvas: &mut Array2<u8>, [top, left]: [usize; 2], width: usize, label: &str) {
-    let scale = if 16 * label.chars().count() <= width { 2 } else { 1 };
+fn write_label(canvas: &mut Array2<u8>, [top, left]: [usize; 2], [width, scale]: [usize; 2], label: &str) {
     for (i, letter) in label.chars().take(width / (8 * scale)).enumerate() {
         for (y, bits) in BASIC_FONTS.get(letter).unwrap_or_default().into_iter().enumerate() {
             for x in (0..8).filter(|x| bits >> x & 1 == 1) {
@@ -91,9 +90,11 @@ impl Picture {
             across * (width + GAP) + GAP,
         ];
         let mut canvas = Array2::from_elem(size, BACKGROUND);
+        let scale =
+            if self.panels.iter().all(|panel| 16 * panel.label.chars().count() <= width) { 2 } else { 1 };
         for (i, panel) in self.panels.iter().enumerate() {
             let (top, left) = (i / across * (height + LABEL_HEIGHT), GAP + i % across * (width + GAP));
-            write_label(&mut canvas, [top, left], width, &panel.label);
+            write_label(&mut canvas, [top, left], [width, scale], &panel.label);
             let [black, white] =
                 if panel.own_scale { percentiles([&panel.image].into_iter()) } else { shared };
             let (rows, columns) = panel.image.dim();

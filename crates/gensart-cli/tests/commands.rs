@@ -201,6 +201,8 @@ fn a_wide_object_gets_no_rim_and_a_shifted_detector_no_ring() {
         (196..=200).contains(&volume.dim().2) && whole < 0.08 && inner < 1.1 * whole,
         "{inner} in {whole}"
     );
+    let filtered = folder.volume("shifted.npy --angles 0..360 --method fbp");
+    assert!(distance(&middle(&filtered), &middle(&truth)) < 1.1 * distance(&filtered, &truth));
 }
 
 #[test]
@@ -212,6 +214,65 @@ fn a_tall_object_in_a_cone_gets_no_bright_ends() {
     let volume = folder.volume(&format!("rod.npy --angles 0..360 {CONE}"));
     for slice in volume.slice(s![.., 16..32, 16..32]).outer_iter() {
         assert!((slice.mean().unwrap() - 1.0).abs() < 0.03, "{}", slice.mean().unwrap());
+    }
+}
+
+#[test]
+fn a_tall_object_keeps_its_level_in_coarse_voxels_and_thin_bands_are_warned_of() {
+    let (folder, rod) = (Folder::new(), Phantom::new(vec![Ellipsoid::new([0.0; 3], [18.0, 16.0, 1e4], 1.0)]));
+    folder.save(
+        "rod.npy",
+        &rod.project(&Orbit::parallel(10, 48).geometry(&even_angles(90, 180.0)).unwrap(), 2),
+    );
+    for slice in
+        folder.volume("rod.npy --angles 0..180 --voxel-size 1.6").slice(s![.., 10..20, 10..20]).outer_iter()
+    {
+        assert!((slice.mean().unwrap() - 1.0).abs() < 0.03, "{}", slice.mean().unwrap());
+    }
+    let folder = Folder::with_scan(&format!("--size 48,48,64 --views 60 {CONE}"));
+    let printed = |rows: &str| {
+        folder.run(&format!("reconstruct s.npy -o v.npy --force --angles 0..360 {CONE} --rows {rows}"))
+    };
+    assert!(
+        printed("48..50").contains("middle of --rows") && !printed("30..34").contains("middle of --rows")
+    );
+}
+
+#[test]
+fn half_a_turn_of_a_wide_object_shows_its_centre() {
+    let folder = Folder::new();
+    for (width, center) in [(200, 65.3), (320, 58.6), (420, 70.1)] {
+        let phantom = Phantom::random_ellipsoids(&Grid::new([width, width, 1], 1.0).unwrap(), 60, 2);
+        let geometry = Orbit::parallel(1, 128).center(center).geometry(&even_angles(180, 180.0)).unwrap();
+        folder.save("wide.npy", &phantom.project(&geometry, 2));
+        folder.volume("wide.npy --angles 0..180");
+        assert!((folder.resolved().0 - center).abs() < 0.25, "{width}: {}", folder.resolved().0);
+    }
+}
+
+#[test]
+fn the_sense_of_rotation_is_doubted_only_where_it_shows() {
+    for (angles, seed) in [("0..=180", 0), ("0..=180", 1), ("0..=180", 2), ("0..=182", 3), ("0..360", 4)] {
+        let folder =
+            Folder::with_scan(&format!("--size 96,96,1 --angles {angles} --noise 0.02 --seed {seed} {CONE}"));
+        let doubts = |angles: &str| {
+            folder
+                .run(&format!("reconstruct s.npy -o v.npy --force {CONE} --angles {angles}"))
+                .contains("other way")
+        };
+        assert!(!doubts(angles) && (angles != "0..360" || doubts("0..-360")), "{angles}");
+    }
+}
+
+#[test]
+fn poisson_finds_its_alpha_at_few_counts() {
+    for counts in [10, 100, 3000] {
+        let folder = Folder::with_scan(&format!("--size 96,96,1 --counts {counts}"));
+        let (error, alpha) = (folder.error("--fidelity poisson"), folder.resolved().1);
+        for factor in [0.25, 0.5, 2.0, 4.0] {
+            let other = folder.error(&format!("--fidelity poisson --alpha {}", factor * alpha));
+            assert!(error < 1.15 * other, "{counts} {factor}: {error} against {other}");
+        }
     }
 }
 

@@ -86,8 +86,8 @@ impl Circle {
     /// Each column's share of its line, times the view's angle.
     fn shares(&self, coverage: &Coverage, view: usize, columns: usize) -> Vec<f64> {
         let (center, last) = (self.centers[view][0], columns as f64 - 1.0);
-        // A shifted detector fades out over as many columns as it is shifted by.
-        let shift = (2.0 * center - last).abs().min(center.min(last - center) + 0.5).max(1e-3);
+        // A shifted detector fades out over as many columns as it is shifted by, or over all that are seen twice.
+        let shift = (2.0 * center - last).abs().min(2.0 * center.min(last - center) + 1.0).max(1e-3);
         let seen = |column: f64| fade((column.min(last - column) + 0.5) / shift);
         let share = |column: f64| {
             let opposite = self.angles[view] + PI - 2.0 * self.handedness * self.fan_angle(view, column);

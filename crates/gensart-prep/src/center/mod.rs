@@ -2,6 +2,7 @@
 
 mod half_turn;
 mod opposite;
+mod seam;
 
 use ndarray::ArrayView2;
 
@@ -98,6 +99,7 @@ pub fn find_center(sinogram: ArrayView2<'_, f32>, angles: &[f64], fan: Fan) -> R
         .ok_or(Error::Undetermined("there are too few views or columns"))?;
     let center = match turn.covered() {
         ..179.9 => return Err(Error::Undetermined("the views cover less than half a turn")),
+        ..200.0 if fan == Fan::Parallel && seam::is_truncated(&turn) => seam::center(&turn),
         ..200.0 if fan == Fan::Parallel => half_turn::center(&turn),
         _ => opposite::center(&turn, fan),
     };

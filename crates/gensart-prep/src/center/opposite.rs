@@ -52,10 +52,8 @@ impl Columns {
             let shift = ((PI - 2.0 * gamma) / TAU * views as f64).clamp(0.0, views as f64 - 1.0);
             let (opposite, share) = (&self.values[twice - i][shift as usize..], shift.fract() as f32);
             for view in (0..views).step_by(stride).filter(|_| weight > 0.0) {
-                let (a, b) = (
-                    f64::from(self.values[i][view]),
-                    f64::from(opposite[view] + share * (opposite[view + 1] - opposite[view])),
-                );
+                let between = if share > 0.0 { share * (opposite[view + 1] - opposite[view]) } else { 0.0 };
+                let (a, b) = (f64::from(self.values[i][view]), f64::from(opposite[view] + between));
                 if (a + b).is_finite() {
                     count += weight;
                     sum += weight * (a + b);

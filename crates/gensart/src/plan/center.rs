@@ -14,8 +14,11 @@ pub(super) fn settle(
     trajectory: &mut Trajectory,
     survey: &Survey<'_>,
 ) -> Result<(), Error> {
-    if matches!(trajectory, Trajectory::Orbit(_)) && !matches!(input.settings.center, Some(Center::Column(_)))
-    {
+    if let Some(Center::Column(_)) = input.settings.center {
+        if input.scan.sense_is_unsure && input.settings.angles.is_none() {
+            drop(find(input, trajectory, survey)?);
+        }
+    } else if matches!(trajectory, Trajectory::Orbit(_)) {
         let column = find(input, trajectory, survey)?.unwrap_or_else(|reason| {
             input.remarks.notes.push(format!("{reason}; the middle is used, unless --center says otherwise"));
             input.window.middle()
@@ -59,7 +62,17 @@ pub(super) fn find(
     };
     let sinogram = survey.sinogram(used)?;
     let mut found = gensart_prep::find_center(sinogram.view(), angles, fan);
-    if fan != Fan::Parallel {
+    // The two senses differ in which rays are opposite, so many must be measured twice in either.
+    let span =
+        angles.iter().fold(f64::MIN, |a, b| a.max(*b)) - angles.iter().fold(f64::MAX, |a, b| a.min(*b));
+    let opening = settings.source_distance.map_or(0.0, |source| step(source) * sinogram.ncols() as f64);
+    if span < 195.0 + opening.to_degrees() {
+        if input.scan.sense_is_unsure && settings.angles.is_none() {
+            input.remarks.notes.push(
+                "the scan is too short to show which way the object turns; if the volume is distorted, give negated --angles".into(),
+            );
+        }
+    } else if fan != Fan::Parallel {
         let reversed: Vec<f64> = angles.iter().map(|angle| -angle).collect();
         let other = gensart_prep::find_center(sinogram.view(), &reversed, fan);
         let mismatch = |center: &Result<gensart_prep::Center, _>| {

@@ -51,11 +51,8 @@ impl Evidence {
         let rim = (mean(values.slice(s![.., ..edge])) + mean(values.slice(s![.., columns - edge..]))) / 2.0;
         let inside = mean(values.slice(s![.., columns / 4..columns - columns / 4]));
         let hollow = rim - inside > 0.7 * self.statistics.spread;
-        let counts = || {
-            inside > 20.0
-                && rim > 0.7 * inside
-                && values.iter().all(|value| value.is_nan() || value.fract() == 0.0)
-        };
+        let whole = || values.iter().all(|value| value.is_nan() || value.fract() == 0.0);
+        let counts = || inside > 20.0 && rim > 0.7 * inside && whole();
         match (settings.signal, settings.the_model()) {
             (_, Model::Xpct) if (inside.abs() > 0.9 && rim.abs() > 0.5) || rim < -0.7 => {
                 Some("the holograms are not near 1 in the open beam; give --flat, or normalise them")
@@ -64,11 +61,18 @@ impl Evidence {
             (Some(Signal::Transmission), _) if inside < -1.0 && !hollow => Some(
                 "the intensities are far above the open beam's; give --flat with its frames or its level",
             ),
-            (Some(Signal::Transmission), _) if hollow || (rim.is_nan() && inside.is_finite()) => Some(
-                "the frames are darkest at their edges, as line integrals are; if they are, give --signal line-integrals",
-            ),
+            (Some(Signal::Transmission), _)
+                if hollow || (!self.has_flat && rim.is_nan() && inside.is_finite()) =>
+            {
+                Some(
+                    "the frames are darkest at their edges, as line integrals are; if they are, give --signal line-integrals",
+                )
+            }
             _ if hollow && inside > 0.0 => Some(
                 "the frames are brightest at their edges, as intensities are; if they are, give --flat, or --signal transmission if they are normalised",
+            ),
+            _ if self.signal_is_assumed && inside < -20.0 && whole() => Some(
+                "the frames hold large negative whole numbers, as signed counts do, but are taken as line integrals; give --flat and --dark",
             ),
             _ if self.signal_is_assumed && counts() => Some(
                 "the frames hold large whole numbers, as counts do, but are taken as line integrals; give --flat for a bright field, or --signal emission for a dark one",
@@ -127,7 +131,9 @@ impl Plan {
         let others = match self.settings.the_model() {
             Model::Xpct => "--fresnel-number, --beta-delta and --size",
             Model::Polychromatic => "--spectrum, --materials and --flat",
-            _ if self.settings.support == Some(Support::Box) => "--size, --dark, --signal and --min",
+            _ if self.settings.support == Some(Support::Box) || self.settings.vectors.is_some() => {
+                "--size, --dark, --signal and --min"
+            }
             _ => "--flat, --dark, --air, --signal and --min",
         };
         (residual > explained && self.settings.passes > Some(1) && self.geometry.views().len() >= 8).then(|| {

@@ -2,7 +2,7 @@
 
 use gensart_geom::{Geometry, Grid};
 use gensart_prep::Statistics;
-use ndarray::{ArrayView2, Axis, s};
+use ndarray::{Array2, ArrayView2, Axis, s};
 
 use super::alpha::Prediction;
 use super::physics::{Physics, hardened_attenuation};
@@ -24,6 +24,7 @@ pub(super) struct Evidence {
     without_outliers: f64,
     /// Whether neither a flag nor a flat says what the frames hold.
     pub signal_is_assumed: bool,
+    pub has_flat: bool,
     /// The geometric and the harmonic mean of the data term's curvature, which for plain least squares is 1.
     curvature: [f64; 2],
 }
@@ -40,6 +41,17 @@ fn angular_step(geometry: &Geometry) -> f64 {
 pub(super) fn mean(values: ArrayView2<'_, f32>) -> f64 {
     let finite = || values.iter().filter(|value| value.is_finite()).map(|&value| f64::from(value));
     finite().sum::<f64>() / finite().count() as f64
+}
+
+/// Each value's mean with its neighbours in the row; of the intensities, if the values are their `logarithm`.
+fn local_means(values: ArrayView2<'_, f32>, logarithm: bool) -> Array2<f32> {
+    let linear = values.mapv(|p| if logarithm { (-p).exp() } else { p });
+    let (columns, reach) = (values.ncols(), (values.ncols() / 16).min(8));
+    Array2::from_shape_fn(values.dim(), |(row, i)| {
+        let level =
+            mean(linear.slice(s![row..=row, i.saturating_sub(reach)..columns.min(i + reach + 1)])) as f32;
+        if logarithm { -level.ln() } else { level }
+    })
 }
 
 impl Evidence {
@@ -64,19 +76,21 @@ impl Evidence {
             statistics.measure_blur([before.values.view(), sample.values.view(), after.values.view()]);
         }
         let poisson = settings.fidelity == Some(Fidelity::Poisson);
+        // The curvature goes by the expected counts, which few counts tell only together with their neighbours.
+        let expected =
+            if poisson { local_means(sample.values.view(), logarithm) } else { sample.values.clone() };
+        let size = mean(expected.pow2().view()).sqrt();
         let curvature = |(&p, &weight): (&f32, &f32)| {
             let (p, weight) = (f64::from(p), f64::from(weight));
             match (poisson, settings.signal) {
-                (true, Some(Signal::Emission)) => weight / (2.0 * p.max(0.5 * statistics.size)),
+                (true, Some(Signal::Emission)) => weight / (2.0 * p.max(0.5 * size)),
                 (true, _) => weight * (-p).exp() / 2.0,
                 (false, _) => weight,
             }
         };
         // Rays through the object matter, not those through air.
-        let through =
-            |(p, _): &(&f32, &f32)| p.is_finite() && (!poisson || f64::from(**p) >= 0.3 * statistics.size);
-        let all: Vec<f64> = sample
-            .values
+        let through = |(p, _): &(&f32, &f32)| p.is_finite() && (!poisson || f64::from(**p) >= 0.3 * size);
+        let all: Vec<f64> = expected
             .iter()
             .zip(&sample.weights)
             .filter(through)
@@ -86,8 +100,16 @@ impl Evidence {
         let average = |f: fn(f64) -> f64| all.iter().copied().map(f).sum::<f64>() / all.len() as f64;
         let curvature =
             if all.is_empty() { [1.0; 2] } else { [average(f64::ln).exp(), average(f64::recip).recip()] };
-        let signal_is_assumed = input.signal_is_assumed;
-        Ok(Self { sample, statistics, with_outliers, without_outliers, signal_is_assumed, curvature })
+        let (signal_is_assumed, has_flat) = (input.signal_is_assumed, input.flat.is_some());
+        Ok(Self {
+            sample,
+            statistics,
+            with_outliers,
+            without_outliers,
+            signal_is_assumed,
+            has_flat,
+            curvature,
+        })
     }
 
     pub fn has_outliers(&self) -> bool {
@@ -130,9 +152,10 @@ impl Evidence {
         radii.get(radii.len() * 7 / 10).map_or(0.0, |radius| (radius / distance - 1.0).clamp(0.0, 1.0))
     }
 
-    /// The paper's 20 % of the data's spread, but well above the noise.
+    /// The paper's 20 % of the data's spread, but well above the noise. The shadow of a truncated object varies little, so its size counts too.
     pub fn nu(&self) -> f64 {
-        rounded((0.2 * self.statistics.spread).max(4.0 * self.statistics.noise).max(1e-12))
+        let Statistics { spread, size, noise, .. } = self.statistics;
+        rounded((0.2 * spread).max(0.1 * size).max(4.0 * noise).max(1e-12))
     }
 
     /// A typical value of the volume, from the size and the width of its shadow.
@@ -197,6 +220,8 @@ impl Evidence {
             Some(Fidelity::Huber) if self.has_outliers() => 2.0,
             Some(Fidelity::Huber) => 1.0 / (1.0 + 0.2 * excess).min(1.7),
             Some(Fidelity::StudentT) => 1.0 / (1.0 + 0.6 * excess).min(3.8),
+            // Few counts let in more noise than the term's curvature tells.
+            Some(Fidelity::Poisson) => 1.0 + (5.0 * self.noise_share()).min(1.0),
             _ => 1.0,
         };
         let mut alpha = prediction.best() * pull;

@@ -144,9 +144,25 @@ impl Scene<'_> {
         }
         let rays = self.rays(across);
         // A grid that is lower than the detector needs room for the rows that see its ends from outside.
-        let spare = if 2.0 * half < rows - 0.5 { 4.0 + rays.farthest(half) / height - half } else { 0.0 };
+        let spare = if 2.0 * half < rows - 0.05 { 4.0 + rays.farthest(half) / height - half } else { 0.0 };
         let needed = [-1.0, 1.0].map(|side| rays.farthest(side * (half + spare).min(rows / 2.0)));
         (needed[0].max(needed[1]) - slices / 2.0 - 1e-6).ceil() as usize
+    }
+
+    /// A warning if a band of a cone's rows is too thin for the slope of its rays.
+    fn strays(&self) -> Option<String> {
+        let (Range { start, end }, all) = (self.window.rows.clone(), self.window.shape[1]);
+        let height = self.geometry.pixel_at_axis()[1] / self.grid.voxel_size();
+        let stray = self.rays([0; 2]).farthest(0.0) / height * self.window.bin as f64;
+        let more = stray.ceil() as usize + 1;
+        (self.is_level() && self.geometry.rows() > 1 && stray > 1.0f64.max((end - start) as f64 / 8.0)).then(|| {
+            format!(
+                "so far from the source's plane, rays leave these rows' slices, so up to {more} rows' worth at either end will be wrong; take the middle of --rows {}..{}, or rows around {}",
+                start.saturating_sub(more),
+                all.min(end + more),
+                all / 2
+            )
+        })
     }
 
     fn padding(&self, remarks: &mut Remarks) -> [usize; 3] {
@@ -182,6 +198,8 @@ impl Placement {
         let (pad, voxel) = (scene.padding(remarks), output_grid.voxel_size());
         let grid = Grid::new(std::array::from_fn(|i| output_grid.size()[i] + 2 * pad[i]), voxel)?;
 
+        remarks.warnings.extend(scene.strays());
+
         let (mut geometry, mut rows) = (whole.clone(), 0..whole.rows());
         let on_circle = scene.is_level() && settings.pitch.is_none();
         let tall = on_circle && pad[2] > 0 && Projector::row_of_first_slice(&whole, &output_grid).is_none();
@@ -206,7 +224,7 @@ impl Placement {
         {
             let [beyond_rows, beyond_columns] =
                 overhang(&geometry, &grid, settings.support == Some(Support::Box));
-            margins[0] = if tall && settings.source_distance.is_some() { beyond_rows } else { [0; 2] };
+            margins[0] = if tall { beyond_rows } else { [0; 2] };
             // A bent detector cannot grow far, and a sliver is not worth it.
             let most =
                 geometry.columns() / if settings.detector == Some(Detector::Cylindrical) { 8 } else { 2 };

@@ -116,7 +116,9 @@ impl Survey<'_> {
         for (value, weight) in
             values.iter_mut().zip(weights).filter(|(value, _)| logarithm && value.is_finite())
         {
-            *value = -if *value > 0.0 { *value } else { (0.5 / weight).min(1e-3) }.ln();
+            // A weight of about 1 is no count of the open beam.
+            let least = if weight > 1.5 { 0.5 / weight } else { 1e-3 };
+            *value = -if *value > 0.0 { *value } else { least }.ln();
         }
         values
     }

@@ -138,9 +138,16 @@ pub(crate) fn check(
 }
 
 impl Plan {
-    pub fn new(geometry: &Geometry, grid: &Grid, mappings: Vec<Mapping>, slices: &Range<usize>) -> Self {
+    /// Without `by_slices`, rows are resampled even where each sees one slice.
+    pub fn new(
+        geometry: &Geometry,
+        grid: &Grid,
+        mappings: Vec<Mapping>,
+        slices: &Range<usize>,
+        by_slices: bool,
+    ) -> Self {
         let flat = geometry.is_planar(grid);
-        let (path, rows) = match aligned_row(geometry, grid, &mappings) {
+        let (path, rows) = match aligned_row(geometry, grid, &mappings).filter(|_| by_slices) {
             Some(row) => (
                 if slices.len() <= FEW_SLICES { KernelPath::SingleSlices } else { KernelPath::Slices },
                 row + slices.start..row + slices.end,

@@ -40,6 +40,7 @@ pub struct ProjectorBuilder<'a> {
     slices: Range<usize>,
     instructions: InstructionSet,
     completion: Option<Completion>,
+    by_slices: bool,
 }
 
 impl ProjectorBuilder<'_> {
@@ -61,7 +62,7 @@ impl ProjectorBuilder<'_> {
 
     /// Checks the geometry and plans the kernel.
     pub fn build(self) -> Result<Projector, Error> {
-        let Self { geometry, grid, support, slices, instructions, completion } = self;
+        let Self { geometry, grid, support, slices, instructions, completion, by_slices } = self;
         if slices.is_empty() || slices.end > grid.size()[2] {
             return Err(Error::Argument(
                 "the range of slices must lie within the grid and hold at least one",
@@ -72,7 +73,7 @@ impl ProjectorBuilder<'_> {
         }
         let mappings = geometry.mappings(grid);
         plan::check(geometry, grid, support, &mappings)?;
-        let plan = Plan::new(geometry, grid, mappings, &slices);
+        let plan = Plan::new(geometry, grid, mappings, &slices, by_slices);
         let layout = Layout::new(grid, support, slices.clone(), plan.path);
         let fan = plan.path == KernelPath::Fan;
         Ok(Projector {
@@ -99,7 +100,7 @@ impl Projector {
     /// As [`Projector::new`], with options.
     pub fn builder<'a>(geometry: &'a Geometry, grid: &'a Grid, support: &'a Support) -> ProjectorBuilder<'a> {
         let (slices, instructions) = (0..grid.size()[2], InstructionSet::best());
-        ProjectorBuilder { geometry, grid, support, slices, instructions, completion: None }
+        ProjectorBuilder { geometry, grid, support, slices, instructions, completion: None, by_slices: true }
     }
 
     /// Checks a geometry and tells the kernel that it would get, without allocating.
@@ -107,7 +108,7 @@ impl Projector {
     pub fn path_for(geometry: &Geometry, grid: &Grid, support: &Support) -> Result<KernelPath, Error> {
         let mappings = geometry.mappings(grid);
         plan::check(geometry, grid, support, &mappings)?;
-        Ok(Plan::new(geometry, grid, mappings, &(0..grid.size()[2])).path)
+        Ok(Plan::new(geometry, grid, mappings, &(0..grid.size()[2]), true).path)
     }
 
     /// If each slice is seen by one detector row alone, so that slices are separate problems: the row of slice 0.
@@ -121,8 +122,15 @@ impl Projector {
     pub fn widened(&self, margins: [[usize; 2]; 2]) -> Result<Self, Error> {
         let geometry = self.geometry.widened(margins[0], margins[1])?;
         let builder = Self::builder(&geometry, &self.grid, &self.support).slices(self.slices());
-        ProjectorBuilder { instructions: self.instructions, completion: self.completion.clone(), ..builder }
-            .build()
+        // More rows may cover every slice, but another kernel would store volumes otherwise.
+        let by_slices = self.path() != KernelPath::Upright;
+        ProjectorBuilder {
+            instructions: self.instructions,
+            completion: self.completion.clone(),
+            by_slices,
+            ..builder
+        }
+        .build()
     }
 
     /// The views.

@@ -84,7 +84,10 @@ def test_a_callback_follows_and_stops_the_run():
         gensart.reconstruct(SCAN, angles=ANGLES, callback=lambda done: 1 / 0)
 
 
-def test_other_threads_run_and_ctrl_c_interrupts():
+def test_other_threads_run_and_ctrl_c_interrupts(request):
+    # A process that was started in the background ignores the signal.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):
         gensart.reconstruct(SCAN, angles=ANGLES, passes=100_000)

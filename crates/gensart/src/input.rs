@@ -67,6 +67,11 @@ pub(crate) struct Input {
     pub files: Vec<PathBuf>,
 }
 
+/// The greatest value minus the least.
+pub(crate) fn span(values: &[f64]) -> f64 {
+    values.iter().fold(f64::MIN, |a, b| a.max(*b)) - values.iter().fold(f64::MAX, |a, b| a.min(*b))
+}
+
 /// The permutation that `--axes` asks for.
 fn axes(text: &str) -> Result<[usize; 3], Error> {
     let names: Vec<&str> = text.split([',', ':']).map(str::trim).collect();
@@ -117,8 +122,7 @@ pub(crate) fn angles(
     if let Some(view) = angles.iter().position(|angle| !angle.is_finite()) {
         return unfit(format!("the angle of view {view} is {}; correct it, or give --angles", angles[view]));
     }
-    let span =
-        angles.iter().fold(f64::MIN, |a, b| a.max(*b)) - angles.iter().fold(f64::MAX, |a, b| a.min(*b));
+    let span = span(&angles);
     let radians = settings.radians == Some(true);
     if radians && has_unit && span > 7.0 {
         return wrong("--radians has no effect, because the file states the angles' unit; leave it out");
@@ -260,6 +264,11 @@ impl Input {
             remarks,
             files,
         })
+    }
+
+    /// Whether neither the format nor the settings say which way the object turns.
+    pub fn sense_is_open(&self) -> bool {
+        self.scan.sense_is_unsure && self.settings.angles.is_none()
     }
 
     /// Reads the flats and the darks.

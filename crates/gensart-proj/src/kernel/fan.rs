@@ -26,7 +26,7 @@ pub(crate) struct Fan {
     footprints: Vec<Footprints>,
     taps: usize,
     /// The view, the chunk and the power that those are for.
-    key: Option<(usize, usize, u8)>,
+    key: Option<([usize; 2], u8)>,
 }
 
 impl Footprints {
@@ -68,7 +68,7 @@ impl Fan {
     /// Finds the footprints, and returns the most pixels that one of them touches.
     #[inline(always)]
     fn set<S: Simd>(&mut self, simd: S, to: Target, chunk: &Chunk) -> usize {
-        let key = Some((std::ptr::from_ref(to.view).addr(), chunk.offset, to.power));
+        let key = Some((to.key(chunk), to.power));
         if std::mem::replace(&mut self.key, key) == key {
             return self.taps;
         }

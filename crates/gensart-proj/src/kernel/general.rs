@@ -49,7 +49,7 @@ pub(crate) struct General {
     entries: Vec<Entry>,
     used: usize,
     /// The view and the chunk that the entries are for.
-    key: Option<(usize, usize)>,
+    key: Option<[usize; 2]>,
 }
 
 impl Footprints {
@@ -83,7 +83,7 @@ impl Footprints {
 impl General {
     #[inline(always)]
     fn list<S: Simd>(&mut self, simd: S, to: Target, chunk: &Chunk) {
-        let key = Some((std::ptr::from_ref(to.view).addr(), chunk.offset));
+        let key = Some(to.key(chunk));
         if std::mem::replace(&mut self.key, key) == key {
             return;
         }

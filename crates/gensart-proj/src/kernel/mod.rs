@@ -50,6 +50,11 @@ pub(crate) struct Target<'a> {
 }
 
 impl Target<'_> {
+    /// Names this view and a chunk within one part, so that a kernel can keep footprints for a second image.
+    #[inline(always)]
+    fn key(&self, chunk: &Chunk) -> [usize; 2] {
+        [std::ptr::from_ref(self.view).addr(), chunk.offset]
+    }
     /// The voxel's factor of the ray density, raised to the power.
     #[inline(always)]
     fn weight<S: Simd>(&self, simd: S, density: f32x16<S>) -> f32x16<S> {

@@ -33,7 +33,7 @@ struct Pairs {
 impl Pairs {
     #[inline(always)]
     fn set<S: Simd>(&mut self, simd: S, to: Target, chunk: &Chunk) {
-        let key = [std::ptr::from_ref(to.view).addr(), chunk.offset];
+        let key = to.key(chunk);
         if std::mem::replace(&mut self.key, key) == key {
             return;
         }

@@ -5,7 +5,7 @@ use gensart_prep::Fan;
 use super::geometry::Trajectory;
 use super::survey::Survey;
 use crate::Error;
-use crate::input::Input;
+use crate::input::{Input, span};
 use crate::settings::{Center, Detector};
 
 /// Puts a column into the settings of an orbit, unless one was given.
@@ -15,7 +15,7 @@ pub(super) fn settle(
     survey: &Survey<'_>,
 ) -> Result<(), Error> {
     if let Some(Center::Column(_)) = input.settings.center {
-        if input.scan.sense_is_unsure && input.settings.angles.is_none() {
+        if input.sense_is_open() {
             drop(find(input, trajectory, survey)?);
         }
     } else if matches!(trajectory, Trajectory::Orbit(_)) {
@@ -63,11 +63,10 @@ pub(super) fn find(
     let sinogram = survey.sinogram(used)?;
     let mut found = gensart_prep::find_center(sinogram.view(), angles, fan);
     // The two senses differ in which rays are opposite, so many must be measured twice in either.
-    let span =
-        angles.iter().fold(f64::MIN, |a, b| a.max(*b)) - angles.iter().fold(f64::MAX, |a, b| a.min(*b));
+
     let opening = settings.source_distance.map_or(0.0, |source| step(source) * sinogram.ncols() as f64);
-    if span < 195.0 + opening.to_degrees() {
-        if input.scan.sense_is_unsure && settings.angles.is_none() {
+    if span(angles) < 195.0 + opening.to_degrees() {
+        if input.sense_is_open() {
             input.remarks.notes.push(
                 "the scan is too short to show which way the object turns; if the volume is distorted, give negated --angles".into(),
             );
@@ -79,7 +78,7 @@ pub(super) fn find(
             center.as_ref().ok().and_then(|center| center.mismatch).unwrap_or(1.0)
         };
         if survey.cluster.agree(mismatch(&other) / mismatch(&found)) < 0.8 {
-            if input.scan.sense_is_unsure && settings.angles.is_none() {
+            if input.sense_is_open() {
                 input.remarks.notes.push(
                     "the data show that the object turns the other way, so the angles are negated".into(),
                 );

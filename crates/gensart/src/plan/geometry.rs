@@ -181,10 +181,7 @@ impl Trajectory {
             width = 2.0 * self.sides(settings, window).into_iter().fold(0.0, f64::max).floor();
         }
         if geometry.views().iter().all(|view| view.vectors()[9..11] == [0.0; 2]) {
-            let heights = heights(geometry);
-            let travel = heights.iter().fold(f64::MIN, |a, b| a.max(*b))
-                - heights.iter().fold(f64::MAX, |a, b| a.min(*b));
-            height += (travel / natural.voxel_size()).round();
+            height += (input::span(&heights(geometry)) / natural.voxel_size()).round();
         }
         let count = |pixels: f64| ((pixels * natural.voxel_size() / voxel).round() as usize).max(1);
         Ok(Grid::new([count(width), count(width), if height == 1.0 { 1 } else { count(height) }], voxel)?)

@@ -12,12 +12,16 @@ use gensart::solver::Solver;
 
 /// Seconds for `count` transforms of one line, shared between all threads.
 fn transforms_alone(length: usize, count: u64) -> f64 {
-    let (fft, start) = (rustfft::FftPlanner::<f32>::new().plan_fft_forward(length), Instant::now());
+    let (fft, start) = (
+        rustfft::FftPlanner::<f32>::new().plan_fft_forward(length),
+        Instant::now(),
+    );
     rayon::broadcast(|threads| {
         let [mut line, mut spectrum, mut scratch] =
             [length, length, fft.get_outofplace_scratch_len()].map(|n| vec![Complex32::ZERO; n]);
-        (0..count / threads.num_threads() as u64)
-            .for_each(|_| fft.process_outofplace_with_scratch(&mut line, &mut spectrum, &mut scratch));
+        (0..count / threads.num_threads() as u64).for_each(|_| {
+            fft.process_outofplace_with_scratch(&mut line, &mut spectrum, &mut scratch)
+        });
     });
     start.elapsed().as_secs_f64()
 }
@@ -30,9 +34,15 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let builder = Fresnel::builder(5e-4, [1024, 1024]).window(384..640, 330..694);
     let phantom = Phantom::colloidal_crystal(&grid, 12, 0).scaled(0.008);
     let (mut model, mut holograms) = (builder.clone().build()?, Array3::zeros([249, 1024, 1024]));
-    for (phase, hologram) in phantom.project(&geometry, 1).outer_iter().zip(holograms.outer_iter_mut()) {
-        model
-            .value(phase.as_slice().ok_or("not contiguous")?, hologram.into_slice().ok_or("not contiguous")?);
+    for (phase, hologram) in phantom
+        .project(&geometry, 1)
+        .outer_iter()
+        .zip(holograms.outer_iter_mut())
+    {
+        model.value(
+            phase.as_slice().ok_or("not contiguous")?,
+            hologram.into_slice().ok_or("not contiguous")?,
+        );
     }
 
     let (start, mut model) = (Instant::now(), builder.build()?);
@@ -44,8 +54,11 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         .bounds(0.0, f32::INFINITY);
     let volume = solver.passes(1).run(&holograms)?;
     let (whole, truth) = (start.elapsed().as_secs_f64(), phantom.sample(&grid, 2));
-    let alone: f64 =
-        model.transforms().into_iter().map(|(length, count)| transforms_alone(length, count)).sum();
+    let alone: f64 = model
+        .transforms()
+        .into_iter()
+        .map(|(length, count)| transforms_alone(length, count))
+        .sum();
     println!(
         "one pass: {whole:.1} s, error {:.3}",
         ((volume.to_array() - &truth).pow2().sum() / truth.pow2().sum()).sqrt()

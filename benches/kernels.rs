@@ -16,11 +16,14 @@ use rayon::prelude::*;
 const VIEWS: usize = 8;
 
 fn geometry(orbit: Orbit) -> Geometry {
-    orbit.geometry(&std::array::from_fn::<_, VIEWS, _>(|i| 137.5 * i as f64)).unwrap()
+    orbit
+        .geometry(&std::array::from_fn::<_, VIEWS, _>(|i| 137.5 * i as f64))
+        .unwrap()
 }
 
 fn pass(sweeper: &mut Sweeper<'_>, volume: &mut Volume, pixels: usize) {
-    let (increment, mut projection, mut norm) = (vec![1e-6; pixels], vec![0.0; pixels], vec![0.0; pixels]);
+    let (increment, mut projection, mut norm) =
+        (vec![1e-6; pixels], vec![0.0; pixels], vec![0.0; pixels]);
     for view in 0..VIEWS {
         let next = (view + 1) % VIEWS;
         sweeper
@@ -39,10 +42,17 @@ fn pass(sweeper: &mut Sweeper<'_>, volume: &mut Volume, pixels: usize) {
 fn slabs(criterion: &mut Criterion) {
     for width in [512, 2048] {
         let geometry = geometry(Orbit::parallel(16, width));
-        let projector = Projector::new(&geometry, &geometry.default_grid().unwrap(), &Support::Box).unwrap();
-        let alone = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+        let projector =
+            Projector::new(&geometry, &geometry.default_grid().unwrap(), &Support::Box).unwrap();
+        let alone = rayon::ThreadPoolBuilder::new()
+            .num_threads(1)
+            .build()
+            .unwrap();
         let slab = |_| {
-            std::sync::Mutex::new((alone.install(|| Sweeper::new(&projector)), projector.volume().unwrap()))
+            std::sync::Mutex::new((
+                alone.install(|| Sweeper::new(&projector)),
+                projector.volume().unwrap(),
+            ))
         };
         let slabs: Vec<_> = (0..rayon::current_num_threads()).map(slab).collect();
         let on_each = |work: &(dyn Fn(&mut Sweeper<'_>, &mut Volume) + Sync)| {
@@ -52,7 +62,9 @@ fn slabs(criterion: &mut Criterion) {
             })
         };
         let mut group = criterion.benchmark_group(format!("slabs {width}"));
-        group.throughput(Throughput::Elements((VIEWS * slabs.len()) as u64 * projector.grid().voxels()));
+        group.throughput(Throughput::Elements(
+            (VIEWS * slabs.len()) as u64 * projector.grid().voxels(),
+        ));
         group.bench_function("sweep", |bench| {
             bench.iter(|| on_each(&|sweeper, volume| pass(sweeper, volume, 16 * width)))
         });
@@ -65,7 +77,8 @@ fn slabs(criterion: &mut Criterion) {
 
 /// One volume shared between all threads.
 fn paths(criterion: &mut Criterion) {
-    let cone = |rows, columns| Orbit::cone(rows, columns, 3.0 * columns as f64, 1.5 * columns as f64);
+    let cone =
+        |rows, columns| Orbit::cone(rows, columns, 3.0 * columns as f64, 1.5 * columns as f64);
     let cases = [
         ("parallel 512 x 512 x 64", Orbit::parallel(64, 512)),
         ("parallel 512 x 512", Orbit::parallel(1, 512)),
@@ -76,13 +89,25 @@ fn paths(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("paths");
     for (name, orbit) in cases {
         let geometry = geometry(orbit);
-        let projector =
-            Projector::new(&geometry, &geometry.default_grid().unwrap(), &Support::Cylinder).unwrap();
+        let projector = Projector::new(
+            &geometry,
+            &geometry.default_grid().unwrap(),
+            &Support::Cylinder,
+        )
+        .unwrap();
         let (mut sweeper, mut volume) = (Sweeper::new(&projector), projector.volume().unwrap());
-        group.throughput(Throughput::Elements(VIEWS as u64 * projector.grid().voxels()));
+        group.throughput(Throughput::Elements(
+            VIEWS as u64 * projector.grid().voxels(),
+        ));
         group.bench_function(name, |bench| {
             bench.iter(|| {
-                rayon::scope(|_| pass(&mut sweeper, &mut volume, geometry.rows() * geometry.columns()))
+                rayon::scope(|_| {
+                    pass(
+                        &mut sweeper,
+                        &mut volume,
+                        geometry.rows() * geometry.columns(),
+                    )
+                })
             })
         });
     }
@@ -90,7 +115,10 @@ fn paths(criterion: &mut Criterion) {
 
 fn proximal_maps(criterion: &mut Criterion) {
     let [p, data, tau] = [0.7, 1.3, 2.9].map(|rate: f32| {
-        (0..1 << 14).into_par_iter().map(|i| 0.6 + 0.1 * (rate * i as f32).sin()).collect::<Vec<_>>()
+        (0..1 << 14)
+            .into_par_iter()
+            .map(|i| 0.6 + 0.1 * (rate * i as f32).sin())
+            .collect::<Vec<_>>()
     });
     let terms: [(&str, &dyn DataTerm); 5] = [
         ("l2", &L2),
@@ -102,8 +130,9 @@ fn proximal_maps(criterion: &mut Criterion) {
     let (mut group, mut out) = (criterion.benchmark_group("proximal maps"), p.clone());
     group.throughput(Throughput::Elements(p.len() as u64));
     for (name, term) in terms {
-        group
-            .bench_function(name, |bench| bench.iter(|| term.descents(&p, &data, &tau, black_box(&mut out))));
+        group.bench_function(name, |bench| {
+            bench.iter(|| term.descents(&p, &data, &tau, black_box(&mut out)))
+        });
     }
 }
 

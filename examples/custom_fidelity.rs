@@ -24,14 +24,30 @@ fn main() -> Result {
     let geometry = Orbit::parallel(1, 256).geometry(&even_angles(180, 180.0))?;
     let grid = geometry.default_grid()?;
     let phantom = Phantom::random_ellipsoids(&grid, 12, 0);
-    let (truth, mut scan) = (phantom.sample(&grid, 4), noisy(&phantom.project(&geometry, 2), 0.01));
-    scan.iter_mut().step_by(53).for_each(|zinger| *zinger -= 60.0);
+    let (truth, mut scan) = (
+        phantom.sample(&grid, 4),
+        noisy(&phantom.project(&geometry, 2), 0.01),
+    );
+    scan.iter_mut()
+        .step_by(53)
+        .for_each(|zinger| *zinger -= 60.0);
 
     let projector = Projector::new(&geometry, &grid, &Support::Cylinder)?;
     let l2 = Solver::new(&projector).run(&scan)?.to_array();
-    let own = Solver::new(&projector).data_term(OneSided(1.5)).run(&scan)?.to_array();
+    let own = Solver::new(&projector)
+        .data_term(OneSided(1.5))
+        .run(&scan)?
+        .to_array();
 
-    save(&show(show(picture_of(&truth), "L2", &l2, &truth), "one-sided", &own, &truth), "custom_fidelity")?;
+    save(
+        &show(
+            show(picture_of(&truth), "L2", &l2, &truth),
+            "one-sided",
+            &own,
+            &truth,
+        ),
+        "custom_fidelity",
+    )?;
     assert!(error(&own, &truth) < 0.3 * error(&l2, &truth));
     Ok(())
 }

@@ -29,7 +29,10 @@ pub fn middle(volume: &Array3<f32>, axis: usize) -> ArrayView2<'_, f32> {
 /// Prints a volume's error, and adds its central slice to the picture.
 pub fn show(picture: Picture, name: &str, volume: &Array3<f32>, truth: &Array3<f32>) -> Picture {
     println!("{name:<28} error {:.3}", error(volume, truth));
-    picture.panel(&format!("{name}: {:.3}", error(volume, truth)), middle(volume, 0))
+    picture.panel(
+        &format!("{name}: {:.3}", error(volume, truth)),
+        middle(volume, 0),
+    )
 }
 
 /// A picture on the truth's grey scale, with the truth as its first panel.

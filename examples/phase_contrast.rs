@@ -7,11 +7,19 @@ use gensart_examples::*;
 
 fn main() -> Result {
     let mut simulation = Simulation::default();
-    (simulation.phantom, simulation.views, simulation.pixels) =
-        (Some(PhantomKind::Crystal), Some(120), Some(Counts([256, 256])));
+    (simulation.phantom, simulation.views, simulation.pixels) = (
+        Some(PhantomKind::Crystal),
+        Some(120),
+        Some(Counts([256, 256])),
+    );
     (simulation.peak, simulation.noise) = (Some(1.5), Some(0.02));
     let scene = Settings::from_toml("model = 'xpct'\nfresnel-number = 0.005\nsize = [96, 96, 96]")?;
-    let SimulatedScan { scan: holograms, truth, mut settings, .. } = simulation.run(&scene)?;
+    let SimulatedScan {
+        scan: holograms,
+        truth,
+        mut settings,
+        ..
+    } = simulation.run(&scene)?;
     (settings.support, settings.alpha, settings.passes) =
         (Some("box".parse()?), Some(Auto::Value(300.0)), Some(1));
 
@@ -33,7 +41,10 @@ fn main() -> Result {
                 .unwrap_or_default();
             picture = show(
                 picture,
-                &format!("gamma {gamma}{}", if min.is_some() { ", min 0" } else { "" }),
+                &format!(
+                    "gamma {gamma}{}",
+                    if min.is_some() { ", min 0" } else { "" }
+                ),
                 &volume,
                 &truth,
             );

@@ -12,9 +12,18 @@ use rand_distr::{Distribution, Poisson};
 const OPEN_BEAM: f32 = 2000.0;
 
 /// The best of a sweep over alpha.
-fn best(first: f64, truth: &Array3<f32>, solve: impl Fn(f64) -> Result<Array3<f32>>) -> Result<Array3<f32>> {
-    let volumes = (0..12).map(|i| solve(first * 1.6f64.powi(i))).collect::<Result<Vec<_>>>()?;
-    Ok(volumes.into_iter().min_by(|a, b| error(a, truth).total_cmp(&error(b, truth))).unwrap_or_default())
+fn best(
+    first: f64,
+    truth: &Array3<f32>,
+    solve: impl Fn(f64) -> Result<Array3<f32>>,
+) -> Result<Array3<f32>> {
+    let volumes = (0..12)
+        .map(|i| solve(first * 1.6f64.powi(i)))
+        .collect::<Result<Vec<_>>>()?;
+    Ok(volumes
+        .into_iter()
+        .min_by(|a, b| error(a, truth).total_cmp(&error(b, truth)))
+        .unwrap_or_default())
 }
 
 fn main() -> Result {
@@ -28,8 +37,9 @@ fn main() -> Result {
     ]);
     let (truth, exact) = (phantom.sample(&grid, 4), phantom.project(&geometry, 2));
     let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
-    let counts =
-        exact.mapv(|p| Poisson::new(OPEN_BEAM * (-p).exp()).map_or(0.0, |poisson| poisson.sample(&mut rng)));
+    let counts = exact.mapv(|p| {
+        Poisson::new(OPEN_BEAM * (-p).exp()).map_or(0.0, |poisson| poisson.sample(&mut rng))
+    });
     println!(
         "line integrals up to {:.1}; {} rays see no photon",
         exact.fold(0.0, |a: f32, b| a.max(*b)),
@@ -38,17 +48,30 @@ fn main() -> Result {
 
     let projector = Projector::new(&geometry, &grid, &Support::Cylinder)?;
     let logarithms = counts.mapv(|n| (OPEN_BEAM / n.max(0.5)).ln());
-    let l2 =
-        best(100.0, &truth, |alpha| Ok(Solver::new(&projector).alpha(alpha).run(&logarithms)?.to_array()))?;
+    let l2 = best(100.0, &truth, |alpha| {
+        Ok(Solver::new(&projector)
+            .alpha(alpha)
+            .run(&logarithms)?
+            .to_array())
+    })?;
     // The datum is the count over the open beam's, which is the weight.
     let (transmission, open_beam) = (&counts / OPEN_BEAM, Array3::from_elem([1; 3], OPEN_BEAM));
     let data = WeightedScan::new(transmission.view(), open_beam.view())?;
     let poisson = best(2000.0, &truth, |alpha| {
-        Ok(Solver::new(&projector).data_term(PoissonTransmission).alpha(alpha).run(&data)?.to_array())
+        Ok(Solver::new(&projector)
+            .data_term(PoissonTransmission)
+            .alpha(alpha)
+            .run(&data)?
+            .to_array())
     })?;
 
     save(
-        &show(show(picture_of(&truth), "L2", &l2, &truth), "Poisson", &poisson, &truth),
+        &show(
+            show(picture_of(&truth), "L2", &l2, &truth),
+            "Poisson",
+            &poisson,
+            &truth,
+        ),
         "photon_starvation",
     )?;
     assert!(error(&poisson, &truth) < 0.8 * error(&l2, &truth));

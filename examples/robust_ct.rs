@@ -14,7 +14,10 @@ const VIEWS: usize = 180;
 const ALPHA: f64 = 600.0;
 
 /// The minimiser, and the passes that the method takes to come within 1 % of it.
-fn minimise<'a>(method: impl Fn() -> Tikhonov<'a>, scan: &Array3<f32>) -> Result<(Array3<f32>, usize)> {
+fn minimise<'a>(
+    method: impl Fn() -> Tikhonov<'a>,
+    scan: &Array3<f32>,
+) -> Result<(Array3<f32>, usize)> {
     let minimiser = method().passes(400).run(scan)?.to_array();
     let (sender, passes) = std::sync::mpsc::channel();
     let goal = minimiser.clone();
@@ -34,9 +37,13 @@ fn main() -> Result {
     let geometry = Orbit::parallel(1, 512).geometry(&even_angles(VIEWS, 180.0))?;
     let grid = geometry.default_grid()?;
     let phantom = Phantom::random_ellipsoids(&grid, 16, 0);
-    let (truth, intact) = (phantom.sample(&grid, 4), noisy(&phantom.project(&geometry, 2), 0.02));
+    let (truth, intact) = (
+        phantom.sample(&grid, 4),
+        noisy(&phantom.project(&geometry, 2), 0.02),
+    );
     let (mut scan, highest) = (intact.clone(), intact.fold(0.0, |a: f32, b| a.max(*b)));
-    for column in rand::seq::index::sample(&mut rand_chacha::ChaCha8Rng::seed_from_u64(0), 512, 10) {
+    for column in rand::seq::index::sample(&mut rand_chacha::ChaCha8Rng::seed_from_u64(0), 512, 10)
+    {
         scan.index_axis_mut(Axis(2), column).fill(highest);
     }
     let nu = 0.2 * f64::from(scan.std(0.0));
@@ -46,12 +53,17 @@ fn main() -> Result {
     let (huber_term, tikhonov) = (Huber::new(nu)?, || Tikhonov::new(&projector, ALPHA / 2.0));
     let l2 = solver().run(&scan)?.to_array();
     let huber = solver().data_term(huber_term).run(&scan)?.to_array();
-    let student = solver().data_term(StudentT::new(nu)?).run(&scan)?.to_array();
+    let student = solver()
+        .data_term(StudentT::new(nu)?)
+        .run(&scan)?
+        .to_array();
     let undamaged = solver().run(&intact)?.to_array();
     let (tikhonov_l2, l2_passes) = minimise(tikhonov, &scan)?;
     let (tikhonov_huber, huber_passes) = minimise(|| tikhonov().data_term(huber_term), &scan)?;
 
-    let mut picture = picture_of(&truth).columns(3).unscaled_panel("sinogram", scan.index_axis(Axis(1), 0));
+    let mut picture = picture_of(&truth)
+        .columns(3)
+        .unscaled_panel("sinogram", scan.index_axis(Axis(1), 0));
     for (name, volume) in [
         ("FBP", &Fbp::new(&projector).run(&scan)?.to_array()),
         ("Tikhonov L2", &tikhonov_l2),
@@ -63,7 +75,10 @@ fn main() -> Result {
     ] {
         picture = show(picture, name, volume, &truth);
     }
-    println!("L2: 2 passes end {:.3} from Tikhonov, which takes {l2_passes}", error(&l2, &tikhonov_l2));
+    println!(
+        "L2: 2 passes end {:.3} from Tikhonov, which takes {l2_passes}",
+        error(&l2, &tikhonov_l2)
+    );
     println!(
         "Huber: 2 passes end {:.3} from Tikhonov, which takes {huber_passes}",
         error(&huber, &tikhonov_huber)

@@ -56,15 +56,29 @@ pub struct Source {
 }
 
 /// The flags that `simulate` shares with `reconstruct`, beyond the geometry and the model.
-const SIMULATED: [&str; 8] = ["angles", "radians", "size", "voxel_size", "seed", "threads", "force", "quiet"];
+const SIMULATED: [&str; 8] = [
+    "angles",
+    "radians",
+    "size",
+    "voxel_size",
+    "seed",
+    "threads",
+    "force",
+    "quiet",
+];
 
 fn parser() -> clap::Command {
     let unused = |flag: &clap::Arg| {
-        flag.get_help_heading().is_some_and(|heading| !["Geometry", "Model"].contains(&heading))
+        flag.get_help_heading()
+            .is_some_and(|heading| !["Geometry", "Model"].contains(&heading))
             && !SIMULATED.contains(&flag.get_id().as_str())
     };
     let signed = |flag: clap::Arg| {
-        if flag.get_action().takes_values() { flag.allow_negative_numbers(true) } else { flag }
+        if flag.get_action().takes_values() {
+            flag.allow_negative_numbers(true)
+        } else {
+            flag
+        }
     };
     Command::command()
         .mut_subcommands(|command| command.mut_args(signed))
@@ -74,7 +88,9 @@ fn parser() -> clap::Command {
 }
 
 /// The command, or the exit code once the help or the mistake has been printed.
-pub fn parse(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> Result<Command, u8> {
+pub fn parse(
+    arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>,
+) -> Result<Command, u8> {
     parser().try_get_matches_from(arguments).and_then(|matches| Command::from_arg_matches(&matches)).map_err(
         |error| {
             if matches!(error.kind(), ErrorKind::ValueValidation | ErrorKind::InvalidValue) {

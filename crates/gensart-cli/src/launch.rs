@@ -5,7 +5,10 @@ use gensart::Cluster;
 /// Whether a launcher says that it has started more than one process.
 fn is_one_of_many() -> bool {
     let many = |name: &str| {
-        std::env::var(name).ok().and_then(|size| size.parse::<usize>().ok()).is_some_and(|size| size > 1)
+        std::env::var(name)
+            .ok()
+            .and_then(|size| size.parse::<usize>().ok())
+            .is_some_and(|size| size > 1)
     };
     many("OMPI_COMM_WORLD_SIZE")
         || many("PMI_SIZE")

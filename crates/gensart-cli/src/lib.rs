@@ -41,7 +41,11 @@ pub fn main(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) ->
         Ok(code) => code,
         Err(error) => {
             complain("error", &error.to_string());
-            if matches!(error, Error::Settings(_)) { 2 } else { 1 }
+            if matches!(error, Error::Settings(_)) {
+                2
+            } else {
+                1
+            }
         }
     })
 }
@@ -55,7 +59,13 @@ fn complain(kind: &str, text: &str) {
     let _ = std::io::stderr().write_all(format!("{kind}: {text}\n").as_bytes());
 }
 
-fn job(Source { scan, config, mut settings }: Source) -> Job {
+fn job(
+    Source {
+        scan,
+        config,
+        mut settings,
+    }: Source,
+) -> Job {
     settings.scan = scan;
     config.into_iter().fold(Job::new(settings), Job::config)
 }
@@ -64,11 +74,20 @@ fn run(command: Command, cluster: Cluster) -> Result<u8, Error> {
     match command {
         Command::Reconstruct { source, output } => {
             let quiet = source.settings.quiet;
-            return reconstruct(&job(source).output(&output).cluster(cluster), &output, quiet, cluster);
+            return reconstruct(
+                &job(source).output(&output).cluster(cluster),
+                &output,
+                quiet,
+                cluster,
+            );
         }
         _ if cluster.rank() > 0 => {}
         Command::Info { source } => say(&job(source).describe()?),
-        Command::Simulate { output, simulation, settings } => {
+        Command::Simulate {
+            output,
+            simulation,
+            settings,
+        } => {
             let files = simulation.write(&settings, &output)?;
             let [scan, truth, config] =
                 [&files.scan, &files.truth, &files.settings].map(|path| path.display());
@@ -80,7 +99,9 @@ fn run(command: Command, cluster: Cluster) -> Result<u8, Error> {
         }
         Command::Demo { output, force } => {
             let [plain, robust] = gensart::demo(&output, force)?.map(|error| 100.0 * error);
-            say("A 512 × 512 slice from 180 views, with 2 % noise and 2 % dead pixels, in two passes.\n");
+            say(
+                "A 512 × 512 slice from 180 views, with 2 % noise and 2 % dead pixels, in two passes.\n",
+            );
             say(&format!(
                 "Error of least squares: {plain:.0} %. Error of Student-t: {robust:.0} %.\nwrote {}\n",
                 output.display()
@@ -103,7 +124,10 @@ fn reconstruct(
     if chatty {
         say(&plan.to_string());
     }
-    plan.warnings().iter().filter(|_| speaks).for_each(|warning| complain("warning", warning));
+    plan.warnings()
+        .iter()
+        .filter(|_| speaks)
+        .for_each(|warning| complain("warning", warning));
 
     // The first signal asks for a stop, and a second Ctrl-C does not wait. Without handlers a signal just kills.
     let stop = Arc::new(AtomicBool::new(false));
@@ -112,23 +136,37 @@ fn reconstruct(
     let mut bar = progress::Bar::new(chatty);
     let outcome = plan.run_with(|done| {
         bar.show(done);
-        if stop.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        if stop.load(Ordering::Relaxed) {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
+        }
     })?;
     drop(bar);
 
-    outcome.warnings.iter().filter(|_| speaks).for_each(|warning| complain("warning", warning));
+    outcome
+        .warnings
+        .iter()
+        .filter(|_| speaks)
+        .for_each(|warning| complain("warning", warning));
     if !outcome.finished && speaks {
         match &plan.settings().checkpoint {
             Some(path) => complain(
                 "stopped",
-                &format!("the progress is saved in {}; the same command resumes", path.display()),
+                &format!(
+                    "the progress is saved in {}; the same command resumes",
+                    path.display()
+                ),
             ),
-            None => complain("stopped", "nothing was written; with --checkpoint a run can be resumed"),
+            None => complain(
+                "stopped",
+                "nothing was written; with --checkpoint a run can be resumed",
+            ),
         }
     } else if chatty {
-        let residual = outcome
-            .residual
-            .map_or(String::new(), |residual| format!(", residual {:.2} %", 100.0 * residual));
+        let residual = outcome.residual.map_or(String::new(), |residual| {
+            format!(", residual {:.2} %", 100.0 * residual)
+        });
         let resumed = if outcome.resumed > 0.0 {
             format!(", resumed at {:.0} %", 100.0 * outcome.resumed)
         } else {

@@ -19,25 +19,42 @@ pub struct Bar {
 impl Bar {
     pub fn new(visible: bool) -> Self {
         let terminal = std::io::stderr().is_terminal();
-        let bar = if visible && terminal { ProgressBar::new(STEPS) } else { ProgressBar::hidden() };
+        let bar = if visible && terminal {
+            ProgressBar::new(STEPS)
+        } else {
+            ProgressBar::hidden()
+        };
         bar.set_style(
             ProgressStyle::with_template("{wide_bar} {percent:>3} %  {msg:20}")
                 .unwrap_or_else(|_| ProgressStyle::default_bar()),
         );
-        Self { bar, logged: (visible && !terminal).then(Instant::now), start: None }
+        Self {
+            bar,
+            logged: (visible && !terminal).then(Instant::now),
+            start: None,
+        }
     }
 
     pub fn show(&mut self, done: f64) {
         let (since, before) = *self.start.get_or_insert((Instant::now(), done));
-        let Ok(left) =
-            Duration::try_from_secs_f64(since.elapsed().as_secs_f64() * (1.0 - done) / (done - before))
-        else {
+        let Ok(left) = Duration::try_from_secs_f64(
+            since.elapsed().as_secs_f64() * (1.0 - done) / (done - before),
+        ) else {
             return;
         };
-        self.bar.set_message(format!("{} left", HumanDuration(left)));
+        self.bar
+            .set_message(format!("{} left", HumanDuration(left)));
         self.bar.set_position((done * STEPS as f64) as u64);
-        if let Some(logged) = self.logged.as_mut().filter(|logged| logged.elapsed() >= LOG_INTERVAL) {
-            crate::say(&format!("progress  {:.0} %, {} left\n", 100.0 * done, HumanDuration(left)));
+        if let Some(logged) = self
+            .logged
+            .as_mut()
+            .filter(|logged| logged.elapsed() >= LOG_INTERVAL)
+        {
+            crate::say(&format!(
+                "progress  {:.0} %, {} left\n",
+                100.0 * done,
+                HumanDuration(left)
+            ));
             *logged = Instant::now();
         }
     }

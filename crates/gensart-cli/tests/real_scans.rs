@@ -8,7 +8,10 @@ use gensart::ndarray::{Array3, s};
 const HELSINKI: &str = "--angles 0..=360 --source-distance 410.66 --detector-distance 143.08 --pixel-size 0.2 --size 512,512,1 --voxel-size 0.148322";
 
 fn data(folder: &Folder, name: &str) -> Array3<f32> {
-    folder.load(format!("{}/{name}", std::env::var("GENSART_TEST_DATA").unwrap()))
+    folder.load(format!(
+        "{}/{name}",
+        std::env::var("GENSART_TEST_DATA").unwrap()
+    ))
 }
 
 /// The mean of a slice between two distances from `[x, y]`.
@@ -25,7 +28,11 @@ fn ring(volume: &Array3<f32>, [x, y]: [f32; 2], radii: std::ops::Range<f32>) -> 
 #[ignore = "needs GENSART_TEST_DATA"]
 fn centres_are_found_and_student_t_removes_the_arcs() {
     let folder = Folder::new();
-    assert!(!folder.run("reconstruct $DATA/tooth/tooth.h5 -o v.npy").contains("warning"));
+    assert!(
+        !folder
+            .run("reconstruct $DATA/tooth/tooth.h5 -o v.npy")
+            .contains("warning")
+    );
     assert!((folder.resolved().0 - 295.5).abs() < 0.5);
     // Column 314 is partly dead, and lies 69 pixels from the axis.
     let arc = |fidelity: &str| {
@@ -33,7 +40,10 @@ fn centres_are_found_and_student_t_removes_the_arcs() {
             "$DATA/neutron/sinogram_360.tif --angles 0..=360 --flat 46900 --fidelity {fidelity}"
         ));
         let peak = |y: usize| {
-            volume.slice(s![0, y, 179..186]).fold(f32::MIN, |a, b| a.max(*b)) - volume[[0, y, 172]]
+            volume
+                .slice(s![0, y, 179..186])
+                .fold(f32::MIN, |a, b| a.max(*b))
+                - volume[[0, y, 172]]
         };
         (246..262).map(peak).sum::<f32>()
     };
@@ -45,14 +55,19 @@ fn centres_are_found_and_student_t_removes_the_arcs() {
 #[ignore = "needs GENSART_TEST_DATA"]
 fn the_helsinki_disc_matches_its_mask() {
     let folder = Folder::new();
-    let (volume, mask) =
-        (folder.volume(&format!("$DATA/htc2022/ta.npy {HELSINKI}")), data(&folder, "htc2022/ta_mask.npy"));
+    let (volume, mask) = (
+        folder.volume(&format!("$DATA/htc2022/ta.npy {HELSINKI}")),
+        data(&folder, "htc2022/ta_mask.npy"),
+    );
     let between_classes = |threshold: &f32| {
         let (count, sum) = volume
             .iter()
             .filter(|&value| value > threshold)
-            .fold((0.0, 0.0), |(n, sum), &value| (n + 1.0, sum + f64::from(value)));
-        (sum - count * f64::from(volume.mean().unwrap())).powi(2) / (count * (volume.len() as f64 - count))
+            .fold((0.0, 0.0), |(n, sum), &value| {
+                (n + 1.0, sum + f64::from(value))
+            });
+        (sum - count * f64::from(volume.mean().unwrap())).powi(2)
+            / (count * (volume.len() as f64 - count))
     };
     let otsu = (20..140u8)
         .map(|i| 2.5e-4 * f32::from(i))
@@ -75,9 +90,12 @@ fn the_helsinki_disc_matches_its_mask() {
 fn the_polychromatic_model_flattens_the_solid_disc() {
     let folder = Folder::new();
     let cupping = |flags: &str| {
-        let (volume, mm) =
-            (folder.volume(&format!("$DATA/htc2022/solid_disc.npy {HELSINKI} {flags}")), 0.148322);
-        ring(&volume, [254.3, 252.8], 30.0 / mm..33.0 / mm) / ring(&volume, [254.3, 252.8], 0.0..10.0 / mm)
+        let (volume, mm) = (
+            folder.volume(&format!("$DATA/htc2022/solid_disc.npy {HELSINKI} {flags}")),
+            0.148322,
+        );
+        ring(&volume, [254.3, 252.8], 30.0 / mm..33.0 / mm)
+            / ring(&volume, [254.3, 252.8], 0.0..10.0 / mm)
     };
     let (linear, modelled) = (
         cupping(""),
@@ -128,11 +146,17 @@ fn hardened_water_and_aluminium_come_out_right() {
     let truth = data(&folder, "simulated/hardened_truth.npy");
     let (water, aluminium) = (truth[[0, 128, 128]], truth.fold(0.0, |a: f32, b| a.max(*b)));
     let worst = |value: f32| {
-        let windows = truth.windows([1, 14, 14]).into_iter().zip(volume.windows([1, 14, 14]));
-        let pure = windows.filter(|(truth, _)| truth.iter().all(|x| (x / value - 1.0).abs() < 1e-4));
-        pure.map(|(_, found)| (found.slice(s![.., 3..11, 3..11]).mean().unwrap() / value - 1.0).abs())
-            .reduce(f32::max)
-            .unwrap()
+        let windows = truth
+            .windows([1, 14, 14])
+            .into_iter()
+            .zip(volume.windows([1, 14, 14]));
+        let pure =
+            windows.filter(|(truth, _)| truth.iter().all(|x| (x / value - 1.0).abs() < 1e-4));
+        pure.map(|(_, found)| {
+            (found.slice(s![.., 3..11, 3..11]).mean().unwrap() / value - 1.0).abs()
+        })
+        .reduce(f32::max)
+        .unwrap()
     };
     println!(
         "error {:.3}, water {:.1} HU, aluminium {:.2} %",
@@ -158,10 +182,18 @@ fn the_other_files_are_understood() {
             && diamond.contains("100 flats and 100 darks")
             && diamond.contains("/entry/imaging/gts_theta_value")
     );
-    assert!(folder.run("info $DATA/nexus/24888.nxs").contains("pco1-24888.hdf"));
-    assert!(folder.run("info $DATA/nikon/settings.xtekct").contains("3142 views"));
-    let needle =
-        folder.run("reconstruct $DATA/needle/needle.mrc -o n.mrc --axis horizontal --signal emission");
+    assert!(
+        folder
+            .run("info $DATA/nexus/24888.nxs")
+            .contains("pco1-24888.hdf")
+    );
+    assert!(
+        folder
+            .run("info $DATA/nikon/settings.xtekct")
+            .contains("3142 views")
+    );
+    let needle = folder
+        .run("reconstruct $DATA/needle/needle.mrc -o n.mrc --axis horizontal --signal emission");
     assert!(
         needle.contains("-76° to 76°")
             && needle.contains("the middle is used")
@@ -178,9 +210,20 @@ fn the_other_files_are_understood() {
         ("tungsten_tar10.0_120_filt.dat", 50.0..70.0),
     ] {
         let lines = gensart::io::read_spectrum(
-            format!("{}/spectra/{name}", std::env::var("GENSART_TEST_DATA").unwrap()).as_ref(),
+            format!(
+                "{}/spectra/{name}",
+                std::env::var("GENSART_TEST_DATA").unwrap()
+            )
+            .as_ref(),
         )
         .unwrap();
-        assert!(mean.contains(&gensart::physics::Spectrum::new(lines).unwrap().mean_energy()), "{name}");
+        assert!(
+            mean.contains(
+                &gensart::physics::Spectrum::new(lines)
+                    .unwrap()
+                    .mean_energy()
+            ),
+            "{name}"
+        );
     }
 }

@@ -15,7 +15,10 @@ fn a_small_budget_and_other_thread_counts_give_the_same_volume() {
     let whole = folder.volume("--config s_settings.toml --threads 2");
     for flags in ["--memory 36M --threads 2", "--threads 1", "--threads 7"] {
         assert!(
-            distance(&folder.volume(&format!("--config s_settings.toml {flags}")), &whole) < 1e-5,
+            distance(
+                &folder.volume(&format!("--config s_settings.toml {flags}")),
+                &whole
+            ) < 1e-5,
             "{flags}"
         );
     }
@@ -49,7 +52,12 @@ fn a_killed_run_resumes_to_the_same_bytes() {
         }
         folder.run(JOB);
         assert_eq!(folder.load("w.npy"), whole);
-        assert!(!folder.names().iter().any(|name| name == "c" || name.starts_with('.')));
+        assert!(
+            !folder
+                .names()
+                .iter()
+                .any(|name| name == "c" || name.starts_with('.'))
+        );
     }
 }
 
@@ -66,7 +74,11 @@ fn a_signal_saves_a_checkpoint_that_only_its_own_job_accepts() {
     while !folder.path("c").exists() {
         std::thread::sleep(Duration::from_millis(10));
     }
-    folder.command("sh", "-c").arg(format!("kill -TERM {}", child.id())).status().unwrap();
+    folder
+        .command("sh", "-c")
+        .arg(format!("kill -TERM {}", child.id()))
+        .status()
+        .unwrap();
     let output = child.wait_with_output().unwrap();
     assert!(
         output.status.code() == Some(1)
@@ -77,7 +89,11 @@ fn a_signal_saves_a_checkpoint_that_only_its_own_job_accepts() {
     for flags in ["--min 0", "--alpha 7", "--center 30", "--fidelity huber"] {
         folder.refuses(&format!("{job} {flags}"), 1, "other settings");
     }
-    folder.refuses(&format!("{job} --signal emission --dark 0.001"), 1, "other data");
+    folder.refuses(
+        &format!("{job} --signal emission --dark 0.001"),
+        1,
+        "other data",
+    );
     folder.save("other.npy", &(folder.load("s.npy") * 1.01));
     folder.refuses(&format!("{job} other.npy"), 1, "other data");
     let mut bytes = std::fs::read(folder.path("c")).unwrap();
@@ -93,8 +109,11 @@ fn a_signal_saves_a_checkpoint_that_only_its_own_job_accepts() {
 fn stored_settings_and_checkpoints_still_open() {
     let folder = Folder::new();
     for name in ["scan.npy", "settings-1.toml", "checkpoint-1"] {
-        std::fs::copy(format!("{}/tests/fixtures/{name}", env!("CARGO_MANIFEST_DIR")), folder.path(name))
-            .unwrap();
+        std::fs::copy(
+            format!("{}/tests/fixtures/{name}", env!("CARGO_MANIFEST_DIR")),
+            folder.path(name),
+        )
+        .unwrap();
     }
     // The checkpoint says that alpha was decided, and as a value that this release would not choose.
     assert!(
@@ -102,15 +121,19 @@ fn stored_settings_and_checkpoints_still_open() {
             .run("reconstruct --config settings-1.toml -o w.npy --checkpoint checkpoint-1 --alpha auto")
             .contains("resumed at")
     );
-    assert!(distance(&folder.load("w.npy"), &folder.volume("--config settings-1.toml")) < 1e-4);
+    assert!(
+        distance(
+            &folder.load("w.npy"),
+            &folder.volume("--config settings-1.toml")
+        ) < 1e-4
+    );
     std::fs::write(folder.path("later.toml"), "version = 99").unwrap();
     folder.refuses("reconstruct --config later.toml -o x.npy", 2, "update");
 }
 
 #[cfg(feature = "mpi")]
 fn on_ranks(folder: &Folder, ranks: usize, flags: &str) -> std::process::Output {
-    let local =
-        "--allow-run-as-root --oversubscribe --mca pml ob1 --mca btl self,vader --mca oob_tcp_if_include lo";
+    let local = "--allow-run-as-root --oversubscribe --mca pml ob1 --mca btl self,vader --mca oob_tcp_if_include lo";
     folder
         .command(
             "mpirun",

@@ -17,8 +17,8 @@ pub trait DataSource: Sync {
 }
 
 fn copy_view(from: ArrayView3<'_, f32>, view: usize, to: &mut [f32]) -> Result<(), Error> {
-    let mut to =
-        ArrayViewMut2::from_shape((from.dim().1, from.dim().2), to).map_err(|e| Error::Data(e.into()))?;
+    let mut to = ArrayViewMut2::from_shape((from.dim().1, from.dim().2), to)
+        .map_err(|e| Error::Data(e.into()))?;
     to.assign(&from.index_axis(Axis(0), view));
     Ok(())
 }
@@ -46,9 +46,17 @@ impl<'a> WeightedScan<'a> {
     pub fn new(data: ArrayView3<'a, f32>, weights: ArrayView3<'a, f32>) -> Result<Self, Error> {
         if weights.broadcast(data.dim()).is_none() {
             let (found, expected) = (weights.shape().into(), data.shape().into());
-            return Err(gensart_proj::Error::Shape { what: "array of weights", found, expected }.into());
+            return Err(gensart_proj::Error::Shape {
+                what: "array of weights",
+                found,
+                expected,
+            }
+            .into());
         }
-        match weights.iter().find(|weight| !(**weight >= 0.0 && weight.is_finite())) {
+        match weights
+            .iter()
+            .find(|weight| !(**weight >= 0.0 && weight.is_finite()))
+        {
             Some(&value) => Err(Error::Parameter {
                 name: "each weight",
                 expected: "zero or positive",
@@ -66,7 +74,13 @@ impl DataSource for WeightedScan<'_> {
 
     fn read(&self, view: usize, data: &mut [f32], weights: &mut [f32]) -> Result<(), Error> {
         copy_view(self.data, view, data)?;
-        copy_view(self.weights.broadcast(self.data.dim()).expect("checked in `new`"), view, weights)
+        copy_view(
+            self.weights
+                .broadcast(self.data.dim())
+                .expect("checked in `new`"),
+            view,
+            weights,
+        )
     }
 }
 
@@ -87,14 +101,19 @@ impl Frame {
             .into());
         }
         let pixels = expected[1] * expected[2];
-        Ok(Self { data: vec![0.0; pixels], weights: vec![0.0; pixels] })
+        Ok(Self {
+            data: vec![0.0; pixels],
+            weights: vec![0.0; pixels],
+        })
     }
 
     pub fn read(&mut self, source: &dyn DataSource, view: usize) -> Result<(), Error> {
         self.weights.fill(1.0);
         source.read(view, &mut self.data, &mut self.weights)?;
-        let parts =
-            self.data.par_chunks_mut(PIXELS_PER_TASK).zip(self.weights.par_chunks_mut(PIXELS_PER_TASK));
+        let parts = self
+            .data
+            .par_chunks_mut(PIXELS_PER_TASK)
+            .zip(self.weights.par_chunks_mut(PIXELS_PER_TASK));
         parts.for_each(|(data, weights)| {
             for (datum, weight) in data.iter_mut().zip(weights) {
                 let used = datum.is_finite() & (*weight > 0.0) & weight.is_finite();

@@ -22,7 +22,9 @@ pub enum Error {
     #[error(transparent)]
     Data(Box<dyn std::error::Error + Send + Sync>),
     /// A step gave values that are not finite.
-    #[error("the step for view {0} gave values that are not finite; check the data's scale, or raise alpha")]
+    #[error(
+        "the step for view {0} gave values that are not finite; check the data's scale, or raise alpha"
+    )]
     Diverged(usize),
 }
 
@@ -39,19 +41,34 @@ pub(crate) fn require(
     valid: bool,
     expected: &'static str,
 ) -> Result<f64, Error> {
-    if valid && value.is_finite() { Ok(value) } else { Err(Error::Parameter { name, expected, value }) }
+    if valid && value.is_finite() {
+        Ok(value)
+    } else {
+        Err(Error::Parameter {
+            name,
+            expected,
+            value,
+        })
+    }
 }
 
 pub(crate) fn check_bounds([min, max]: [f32; 2]) -> Result<(), Error> {
     if min <= max && min < f32::INFINITY && max > f32::NEG_INFINITY {
         return Ok(());
     }
-    Err(Error::Unsupported(format!("no value lies between the bounds min = {min} and max = {max}")))
+    Err(Error::Unsupported(format!(
+        "no value lies between the bounds min = {min} and max = {max}"
+    )))
 }
 
 pub(crate) fn check_passes(passes: usize) -> Result<(), Error> {
-    require("the number of passes", passes as f64, (1..=100_000).contains(&passes), "from 1 to 100000")
-        .map(drop)
+    require(
+        "the number of passes",
+        passes as f64,
+        (1..=100_000).contains(&passes),
+        "from 1 to 100000",
+    )
+    .map(drop)
 }
 
 pub(crate) fn unsupported<T>(message: &str) -> Result<T, Error> {

@@ -29,7 +29,9 @@ pub(crate) struct Kaczmarz<'a> {
 impl<'a> Kaczmarz<'a> {
     /// The model for the sweep between the steps `next − 1` and `next`.
     fn model_before(&self, next: usize) -> Model<'a> {
-        let Model::Weighted(mut weights) = self.model else { return self.model };
+        let Model::Weighted(mut weights) = self.model else {
+            return self.model;
+        };
         let steps = [next.saturating_sub(1), next.min(self.schedule.len() - 1)];
         weights.pull =
             steps.map(|step| (self.static_alpha / ((self.alpha)(step) + self.static_alpha)) as f32);
@@ -40,7 +42,8 @@ impl<'a> Kaczmarz<'a> {
     fn prior_after(&self, done: usize) -> Option<(&dyn Prior, f64)> {
         let ((prior, every), views) = (self.prior?, self.projector.geometry().views().len());
         let (groups, within) = (views.div_ceil(every), (done - 1) % views);
-        ((within + 1) * groups / views > within * groups / views).then_some((prior, 1.0 / groups as f64))
+        ((within + 1) * groups / views > within * groups / views)
+            .then_some((prior, 1.0 / groups as f64))
     }
 
     pub fn run(
@@ -58,7 +61,10 @@ impl<'a> Kaczmarz<'a> {
         volume.confine(min, max);
         for (step, &view) in self.schedule.iter().enumerate().skip(self.first_step) {
             if !projected {
-                sweeper.run(volume, images.sweep(&self.model_before(step), None, Some(view)))?;
+                sweeper.run(
+                    volume,
+                    images.sweep(&self.model_before(step), None, Some(view)),
+                )?;
             }
             frame.read(source, view)?;
             images.linearise(self.model);
@@ -66,7 +72,8 @@ impl<'a> Kaczmarz<'a> {
             let problem = Problem {
                 pixels,
                 step,
-                alpha: require("alpha", alpha, alpha > 0.0, "positive and finite")? + self.static_alpha,
+                alpha: require("alpha", alpha, alpha > 0.0, "positive and finite")?
+                    + self.static_alpha,
                 projection: &images.projection,
                 norm: &images.norm,
                 data: &frame.data,
@@ -75,28 +82,48 @@ impl<'a> Kaczmarz<'a> {
             let misfit = detector.solve(&problem, &mut images.increment);
             if let Some(factors) = self.relaxation {
                 for row in images.increment.chunks_exact_mut(pixels.columns) {
-                    row.iter_mut().zip(factors).for_each(|(e, factor)| *e *= factor);
+                    row.iter_mut()
+                        .zip(factors)
+                        .for_each(|(e, factor)| *e *= factor);
                 }
             }
             // Such a step is no exact transpose, so it serves only to give the later passes a good start.
             if let Some(margins) = self.margins.filter(|_| step < geometry.views().len()) {
                 margins.extrapolate(&mut images.increment);
             }
-            if !images.increment.iter().fold(true, |finite, e| finite & e.is_finite()) {
+            if !images
+                .increment
+                .iter()
+                .fold(true, |finite, e| finite & e.is_finite())
+            {
                 return Err(Error::Diverged(view));
             }
 
             let prior = self.prior_after(step + 1);
-            let next = self.schedule.get(step + 1).copied().filter(|_| prior.is_none());
-            sweeper
-                .run(volume, images.sweep(&self.model_before(step + 1), Some(view), next).clamp(min, max))?;
+            let next = self
+                .schedule
+                .get(step + 1)
+                .copied()
+                .filter(|_| prior.is_none());
+            sweeper.run(
+                volume,
+                images
+                    .sweep(&self.model_before(step + 1), Some(view), next)
+                    .clamp(min, max),
+            )?;
             projected = next.is_some();
             if let Some((prior, size)) = prior {
                 prior.step(volume, size);
                 volume.confine(min, max);
             }
-            if observer(&Progress { step: step + 1, steps: self.schedule.len(), view, misfit, volume })
-                .is_break()
+            if observer(&Progress {
+                step: step + 1,
+                steps: self.schedule.len(),
+                view,
+                misfit,
+                volume,
+            })
+            .is_break()
             {
                 break;
             }

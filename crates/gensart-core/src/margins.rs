@@ -21,7 +21,8 @@ impl Margins {
 
     /// Fills the margins from the nearest measured pixels.
     pub fn extrapolate(&self, image: &mut [f32]) {
-        let ([_, width], [[above, _], [left, _]], [rows, columns]) = (self.outer(), self.sizes, self.inner);
+        let ([_, width], [[above, _], [left, _]], [rows, columns]) =
+            (self.outer(), self.sizes, self.inner);
         let mean = |pixels: &[f32]| pixels.iter().sum::<f32>() / pixels.len() as f32;
         for line in image.chunks_exact_mut(width).skip(above).take(rows) {
             let (before, rest) = line.split_at_mut(left);
@@ -37,7 +38,8 @@ impl Margins {
 
     /// Moves the measured pixels from the start of `image` to their places, and sets all others to zero.
     fn spread(&self, image: &mut [f32]) {
-        let ([_, width], [[above, _], [left, _]], [rows, columns]) = (self.outer(), self.sizes, self.inner);
+        let ([_, width], [[above, _], [left, _]], [rows, columns]) =
+            (self.outer(), self.sizes, self.inner);
         let mut end = image.len();
         for row in (0..rows).rev() {
             let start = (above + row) * width + left;
@@ -60,8 +62,11 @@ impl DataSource for Surrounded<'_> {
 
     fn read(&self, view: usize, data: &mut [f32], weights: &mut [f32]) -> Result<(), Error> {
         let measured = self.1.inner[0] * self.1.inner[1];
-        self.0.read(view, &mut data[..measured], &mut weights[..measured])?;
-        [data, weights].into_iter().for_each(|image| self.1.spread(image));
+        self.0
+            .read(view, &mut data[..measured], &mut weights[..measured])?;
+        [data, weights]
+            .into_iter()
+            .for_each(|image| self.1.spread(image));
         Ok(())
     }
 }

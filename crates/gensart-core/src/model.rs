@@ -46,7 +46,10 @@ impl Weights<'_> {
 
 fn multiply(values: &mut [f32], offset: usize, factors: &[Option<&Volume>]) {
     for factor in factors.iter().flatten() {
-        values.iter_mut().zip(&factor.storage()[offset..]).for_each(|(value, factor)| *value *= factor);
+        values
+            .iter_mut()
+            .zip(&factor.storage()[offset..])
+            .for_each(|(value, factor)| *value *= factor);
     }
 }
 
@@ -68,7 +71,10 @@ impl VoxelMap for Model<'_> {
                 weights.blend(offset + at, weights.pull[0], values);
                 multiply(copy, offset + at, &[weights.penalty, weights.projector]);
             }
-            values.iter_mut().zip(copy).for_each(|(value, change)| *value += *change);
+            values
+                .iter_mut()
+                .zip(copy)
+                .for_each(|(value, change)| *value += *change);
         }
     }
 
@@ -83,7 +89,11 @@ impl VoxelMap for Model<'_> {
         if let Self::Weighted(weights) = self {
             weights.blend(offset, weights.pull[1], first);
             multiply(first, offset, &[weights.projector]);
-            multiply(rest, offset, &[weights.penalty, weights.projector, weights.projector]);
+            multiply(
+                rest,
+                offset,
+                &[weights.penalty, weights.projector, weights.projector],
+            );
         }
     }
 }
@@ -103,7 +113,14 @@ pub(crate) struct Images {
 
 impl Images {
     pub fn new(model: Model<'_>, pixels: usize) -> Self {
-        let extra = vec![0.0; if matches!(model, Model::Polychromatic(_)) { pixels } else { 0 }];
+        let extra = vec![
+            0.0;
+            if matches!(model, Model::Polychromatic(_)) {
+                pixels
+            } else {
+                0
+            }
+        ];
         let [projection, norm, increment] = [(); 3].map(|()| vec![0.0; pixels]);
         Self {
             projection,
@@ -122,15 +139,30 @@ impl Images {
         next: Option<usize>,
     ) -> Sweep<'s> {
         use Weighting::{Density, Mean, Plain};
-        let Self { projection, norm, increment, parts: [photo, compton, steepness], slopes } = self;
-        let mut sweep = if let Model::Linear = model { Sweep::new() } else { Sweep::new().through(model) };
+        let Self {
+            projection,
+            norm,
+            increment,
+            parts: [photo, compton, steepness],
+            slopes,
+        } = self;
+        let mut sweep = if let Model::Linear = model {
+            Sweep::new()
+        } else {
+            Sweep::new().through(model)
+        };
         if let Some(view) = back {
             sweep = match model {
                 Model::Polychromatic(_) => {
                     for slope in &mut *slopes {
-                        slope.iter_mut().zip(&*increment).for_each(|(slope, e)| *slope *= e);
+                        slope
+                            .iter_mut()
+                            .zip(&*increment)
+                            .for_each(|(slope, e)| *slope *= e);
                     }
-                    sweep.back(view, &slopes[0], Plain).back(view, &slopes[1], Plain)
+                    sweep
+                        .back(view, &slopes[0], Plain)
+                        .back(view, &slopes[1], Plain)
                 }
                 Model::Classical => sweep.back(view, increment, Mean),
                 Model::Linear | Model::Weighted(_) => sweep.back(view, increment, Plain),
@@ -143,27 +175,47 @@ impl Images {
                 .forward(view, compton, Plain)
                 .forward(view, steepness, Density)
                 .norm(view, norm),
-            Model::Classical => sweep.forward(view, projection, Plain).forward(view, norm, Plain),
-            Model::Weighted(weights) if weights.changes_norm() => {
-                sweep.forward(view, projection, Plain).forward(view, norm, Density)
+            Model::Classical => sweep
+                .forward(view, projection, Plain)
+                .forward(view, norm, Plain),
+            Model::Weighted(weights) if weights.changes_norm() => sweep
+                .forward(view, projection, Plain)
+                .forward(view, norm, Density),
+            Model::Linear | Model::Weighted(_) => {
+                sweep.forward(view, projection, Plain).norm(view, norm)
             }
-            Model::Linear | Model::Weighted(_) => sweep.forward(view, projection, Plain).norm(view, norm),
         }
     }
 
     /// Completes `p` and `ũ` from what the sweep projected.
     pub fn linearise(&mut self, model: Model<'_>) {
-        let Model::Polychromatic(model) = model else { return };
-        let Self { projection, norm, parts, slopes: [by_photo, by_compton], .. } = self;
-        let [p, norm, a, b] =
-            [projection, norm, by_photo, by_compton].map(|image| image.par_chunks_mut(PIXELS_PER_TASK));
-        (p, norm, a, b).into_par_iter().enumerate().for_each(|(task, (p, norm, a, b))| {
-            let [photo, compton, steepness] = parts.each_ref().map(|part| &part[task * PIXELS_PER_TASK..]);
-            model.attenuate([photo, compton], [p, a, b]);
-            // By the triangle inequality this is at least P(λ² Pᵀ1), and it is equal along a ray through one material.
-            for ((norm, steepness), (a, b)) in norm.iter_mut().zip(steepness).zip(a.iter().zip(&*b)) {
-                *norm = (a * steepness.max(0.0).sqrt() + b * model.steepest_compton() * norm.sqrt()).powi(2);
-            }
-        });
+        let Model::Polychromatic(model) = model else {
+            return;
+        };
+        let Self {
+            projection,
+            norm,
+            parts,
+            slopes: [by_photo, by_compton],
+            ..
+        } = self;
+        let [p, norm, a, b] = [projection, norm, by_photo, by_compton]
+            .map(|image| image.par_chunks_mut(PIXELS_PER_TASK));
+        (p, norm, a, b)
+            .into_par_iter()
+            .enumerate()
+            .for_each(|(task, (p, norm, a, b))| {
+                let [photo, compton, steepness] =
+                    parts.each_ref().map(|part| &part[task * PIXELS_PER_TASK..]);
+                model.attenuate([photo, compton], [p, a, b]);
+                // By the triangle inequality this is at least P(λ² Pᵀ1), and it is equal along a ray through one material.
+                for ((norm, steepness), (a, b)) in
+                    norm.iter_mut().zip(steepness).zip(a.iter().zip(&*b))
+                {
+                    *norm = (a * steepness.max(0.0).sqrt()
+                        + b * model.steepest_compton() * norm.sqrt())
+                    .powi(2);
+                }
+            });
     }
 }

@@ -48,10 +48,15 @@ fn dot(a: [f64; 3], b: [f64; 3]) -> f64 {
 fn multilevel(directions: &[[f64; 3]]) -> Vec<usize> {
     let first = directions[0];
     let across = |d: &[f64; 3]| std::array::from_fn(|i| d[i] - dot(*d, first) * first[i]);
-    let side: [f64; 3] =
-        directions.iter().map(across).max_by(|a, b| dot(*a, *a).total_cmp(&dot(*b, *b))).unwrap_or_default();
+    let side: [f64; 3] = directions
+        .iter()
+        .map(across)
+        .max_by(|a, b| dot(*a, *a).total_cmp(&dot(*b, *b)))
+        .unwrap_or_default();
     let side = side.map(|x| x / dot(side, side).sqrt().max(1e-12));
-    let in_one_plane = directions.iter().all(|&d| dot(d, first).hypot(dot(d, side)) > 0.99);
+    let in_one_plane = directions
+        .iter()
+        .all(|&d| dot(d, first).hypot(dot(d, side)) > 0.99);
     let place = |d: &[f64; 3]| -> Vec<f64> {
         if in_one_plane {
             vec![(dot(*d, side).atan2(dot(*d, first)) + 1e-6).rem_euclid(PI)]
@@ -62,8 +67,10 @@ fn multilevel(directions: &[[f64; 3]]) -> Vec<usize> {
         }
     };
     // Rounding makes equal directions tie, whatever the unit of length.
-    let places: Vec<Vec<i64>> =
-        directions.iter().map(|d| place(d).iter().map(|x| (x * 1e5).round() as i64).collect()).collect();
+    let places: Vec<Vec<i64>> = directions
+        .iter()
+        .map(|d| place(d).iter().map(|x| (x * 1e5).round() as i64).collect())
+        .collect();
     interleave_halves(&mut (0..directions.len()).collect::<Vec<_>>(), &places)
 }
 
@@ -78,6 +85,14 @@ fn interleave_halves(views: &mut [usize], places: &[Vec<i64>]) -> Vec<usize> {
     // Ties are scrambled, so that no half of a full turn comes all first.
     views.sort_by_key(|&view| (places[view][axis], (view as u32).wrapping_mul(0x9e37_79b9)));
     let (low, high) = views.split_at_mut(views.len().div_ceil(2));
-    let (low, high) = (interleave_halves(low, places), interleave_halves(high, places));
-    low.iter().enumerate().flat_map(|(i, view)| [Some(view), high.get(i)]).flatten().copied().collect()
+    let (low, high) = (
+        interleave_halves(low, places),
+        interleave_halves(high, places),
+    );
+    low.iter()
+        .enumerate()
+        .flat_map(|(i, view)| [Some(view), high.get(i)])
+        .flatten()
+        .copied()
+        .collect()
 }

@@ -18,10 +18,19 @@ impl Misfit {
 
     /// `‖prediction − data‖ / ‖data‖`, or 0 where there is no signal.
     pub fn relative(&self) -> f64 {
-        if self.signal > 0.0 { (self.residual / self.signal).sqrt() } else { 0.0 }
+        if self.signal > 0.0 {
+            (self.residual / self.signal).sqrt()
+        } else {
+            0.0
+        }
     }
 
-    pub(crate) fn of(data: &[f32], weights: &[f32], empty: f64, predict: impl Fn(usize) -> f64) -> Self {
+    pub(crate) fn of(
+        data: &[f32],
+        weights: &[f32],
+        empty: f64,
+        predict: impl Fn(usize) -> f64,
+    ) -> Self {
         let mut misfit = Self::default();
         for i in (0..data.len()).step_by(Self::SAMPLING) {
             let (datum, weight) = (f64::from(data[i]), f64::from(weights[i]));

@@ -8,7 +8,9 @@ use gensart_proj::{Projector, Volume};
 use gensart_prox::{DataTerm, L2};
 
 use crate::data::Frame;
-use crate::detector::{ClassicalSart, DetectorStep, Newton, Pixels, Pointwise, Power, Sobolev, WarmUp};
+use crate::detector::{
+    ClassicalSart, DetectorStep, Newton, Pixels, Pointwise, Power, Sobolev, WarmUp,
+};
 use crate::error::{Error, check_bounds, check_passes, require, unsupported};
 use crate::kaczmarz::Kaczmarz;
 use crate::margins::{Margins, Surrounded};
@@ -75,13 +77,19 @@ impl<'a> Solver<'a> {
 
     /// The data term.
     pub fn data_term(self, term: impl DataTerm + 'a) -> Self {
-        Self { term: Some(Box::new(term)), ..self }
+        Self {
+            term: Some(Box::new(term)),
+            ..self
+        }
     }
 
     /// Fits the first `steps` views by least squares, to the running median of their rows. To a robust term that
     /// starts from nothing, every dense part of the object looks like an outlier; a few dozen such steps mend that.
     pub fn warm_up(self, steps: usize) -> Self {
-        Self { warm_up: steps, ..self }
+        Self {
+            warm_up: steps,
+            ..self
+        }
     }
 
     /// The weight `α` of each step's penalty. Larger is smoother.
@@ -91,7 +99,10 @@ impl<'a> Solver<'a> {
 
     /// `α` as a function of the step, counted from 0 over all passes.
     pub fn alpha_schedule(self, alpha: impl Fn(usize) -> f64 + Send + Sync + 'a) -> Self {
-        Self { alpha: Box::new(alpha), ..self }
+        Self {
+            alpha: Box::new(alpha),
+            ..self
+        }
     }
 
     /// How often each view is visited. Two passes are one symmetric cycle.
@@ -106,7 +117,10 @@ impl<'a> Solver<'a> {
 
     /// Clamps the volume after each step. Either bound may be infinite.
     pub fn bounds(self, min: f32, max: f32) -> Self {
-        Self { bounds: [min, max], ..self }
+        Self {
+            bounds: [min, max],
+            ..self
+        }
     }
 
     /// Starts from this volume in place of zeros.
@@ -116,7 +130,10 @@ impl<'a> Solver<'a> {
 
     /// Goes on from what an observer saw after `step` steps. On as many threads, the result has the same bits.
     pub fn resume(self, volume: Volume, step: usize) -> Self {
-        Self { start: Some((volume, step)), ..self }
+        Self {
+            start: Some((volume, step)),
+            ..self
+        }
     }
 
     /// The Sobolev penalty `(1 − γ)‖Δf‖² + γ‖∇Δf‖²` on each step's change `Δf`.
@@ -126,95 +143,175 @@ impl<'a> Solver<'a> {
 
     /// The penalty `Σ |Δf|^r`, for `r ≥ 1`, a parallel beam and a convex data term.
     pub fn power(self, r: f64) -> Self {
-        Self { power: Some(r), ..self }
+        Self {
+            power: Some(r),
+            ..self
+        }
     }
 
     /// The penalty `Σ Δf² / w`. A voxel with a larger weight `w ≥ 0` changes more readily.
     pub fn voxel_weights(self, w: &'a Volume) -> Self {
-        Self { weights: Weights { penalty: Some(w), ..self.weights }, ..self }
+        Self {
+            weights: Weights {
+                penalty: Some(w),
+                ..self.weights
+            },
+            ..self
+        }
     }
 
     /// Fits the data with the weighted projector `P(λ f)`.
     pub fn projector_weights(self, lambda: &'a Volume) -> Self {
-        Self { weights: Weights { projector: Some(lambda), ..self.weights }, ..self }
+        Self {
+            weights: Weights {
+                projector: Some(lambda),
+                ..self.weights
+            },
+            ..self
+        }
     }
 
     /// Adds `alpha · ‖f − reference‖²` to every step.
     pub fn reference(self, reference: &'a Volume, alpha: f64) -> Self {
-        Self { weights: Weights { reference: Some(reference), ..self.weights }, static_alpha: alpha, ..self }
+        Self {
+            weights: Weights {
+                reference: Some(reference),
+                ..self.weights
+            },
+            static_alpha: alpha,
+            ..self
+        }
     }
 
     /// Fits images of the projections, such as holograms, by least squares and one Newton step for each view.
     /// The projector's detector is the model's projection, and the data are its images.
     pub fn image_formation(self, model: &'a mut dyn ImageFormation) -> Self {
-        Self { formation: Some(model), ..self }
+        Self {
+            formation: Some(model),
+            ..self
+        }
     }
 
     /// Models beam hardening. The data term then sees the apparent line integral. Lengths must be in mm.
     pub fn polychromatic(self, model: &'a Polychromatic) -> Self {
-        Self { polychromatic: Some(model), ..self }
+        Self {
+            polychromatic: Some(model),
+            ..self
+        }
     }
 
     /// Andersen and Kak's SART with this relaxation, as a baseline. It has no `α` and no other data term.
     pub fn classical_sart(self, relaxation: f64) -> Self {
-        Self { classical: Some(relaxation), ..self }
+        Self {
+            classical: Some(relaxation),
+            ..self
+        }
     }
 
     /// The relative accuracy of the iteration within a Sobolev step (0.01) or a Newton step (0.1).
     pub fn tolerance(self, tolerance: f64) -> Self {
-        Self { tolerance: Some(tolerance), ..self }
+        Self {
+            tolerance: Some(tolerance),
+            ..self
+        }
     }
 
     /// Interlaces steps on a prior.
     pub fn prior(self, prior: &'a dyn Prior) -> Self {
-        Self { prior: Some(prior), ..self }
+        Self {
+            prior: Some(prior),
+            ..self
+        }
     }
 
     /// The most data steps between two steps on the prior (16).
     pub fn prior_every(self, steps: usize) -> Self {
-        Self { prior_every: steps, ..self }
+        Self {
+            prior_every: steps,
+            ..self
+        }
     }
 
     /// Scales each detector column's increment by a factor from 0 to 1. Fading out towards an edge that cuts the
     /// object avoids a ring.
     pub fn column_relaxation(self, factors: &'a [f32]) -> Self {
-        Self { relaxation: Some(factors), ..self }
+        Self {
+            relaxation: Some(factors),
+            ..self
+        }
     }
 
     /// In the first pass, continues each step's increment beyond the detector, by so many `rows` and `columns`,
     /// each as `[before the first, after the last]`. Where the object leaves the field of view, the voxels
     /// outside then follow their neighbours, and the detector's edge leaves no ring and no bright end slices.
     pub fn extrapolate(self, rows: [usize; 2], columns: [usize; 2]) -> Self {
-        Self { margins: [rows, columns], ..self }
+        Self {
+            margins: [rows, columns],
+            ..self
+        }
     }
 
     /// Calls `observer` after each step. If it breaks, the run returns the volume so far.
-    pub fn observer(self, observer: impl FnMut(&Progress<'_>) -> ControlFlow<()> + Send + 'a) -> Self {
-        Self { observer: Box::new(observer), ..self }
+    pub fn observer(
+        self,
+        observer: impl FnMut(&Progress<'_>) -> ControlFlow<()> + Send + 'a,
+    ) -> Self {
+        Self {
+            observer: Box::new(observer),
+            ..self
+        }
     }
 
     fn check_numbers(&self) -> Result<(), Error> {
         check_bounds(self.bounds)?;
-        require("alpha", (self.alpha)(0), (self.alpha)(0) > 0.0, "positive and finite")?;
+        require(
+            "alpha",
+            (self.alpha)(0),
+            (self.alpha)(0) > 0.0,
+            "positive and finite",
+        )?;
         check_passes(self.passes)?;
-        require("gamma", self.gamma, (0.0..=1.0).contains(&self.gamma), "from 0 to 1")?;
-        require("the reference's alpha", self.static_alpha, self.static_alpha >= 0.0, "zero or positive")?;
+        require(
+            "gamma",
+            self.gamma,
+            (0.0..=1.0).contains(&self.gamma),
+            "from 0 to 1",
+        )?;
+        require(
+            "the reference's alpha",
+            self.static_alpha,
+            self.static_alpha >= 0.0,
+            "zero or positive",
+        )?;
         require(
             "the number of steps between prior steps",
             self.prior_every as f64,
             self.prior_every > 0,
             "at least 1",
         )?;
-        self.power.map(|r| require("the penalty's power", r, r >= 1.0, "at least 1")).transpose()?;
+        self.power
+            .map(|r| require("the penalty's power", r, r >= 1.0, "at least 1"))
+            .transpose()?;
         self.classical
             .map(|x| require("the relaxation", x, x > 0.0 && x < 2.0, "between 0 and 2"))
             .transpose()?;
         self.tolerance
             .map(|x| require("the tolerance", x, x > 0.0 && x < 1.0, "between 0 and 1"))
             .transpose()?;
-        let Weights { penalty, projector, reference, .. } = self.weights;
-        for volume in
-            [penalty, projector, reference, self.start.as_ref().map(|start| &start.0)].into_iter().flatten()
+        let Weights {
+            penalty,
+            projector,
+            reference,
+            ..
+        } = self.weights;
+        for volume in [
+            penalty,
+            projector,
+            reference,
+            self.start.as_ref().map(|start| &start.0),
+        ]
+        .into_iter()
+        .flatten()
         {
             if !self.projector.owns(volume) {
                 return unsupported(
@@ -248,17 +345,27 @@ impl<'a> Solver<'a> {
 
     /// The model, if the theory covers the options together.
     fn model(&self) -> Result<Model<'a>, Error> {
-        let Weights { penalty, projector, reference, .. } = self.weights;
+        let Weights {
+            penalty,
+            projector,
+            reference,
+            ..
+        } = self.weights;
         let weighted = penalty.or(projector).or(reference).is_some();
         let nonlinear = self.formation.is_some() || self.polychromatic.is_some();
         let special = weighted || nonlinear || self.gamma > 0.0;
         let conflicts = [
             (
-                self.warm_up > 0 && self.term.as_ref().is_none_or(|term| term.predict(1.0) != 1.0),
+                self.warm_up > 0
+                    && self
+                        .term
+                        .as_ref()
+                        .is_none_or(|term| term.predict(1.0) != 1.0),
                 "a warm-up is for a robust data term on line integrals",
             ),
             (
-                self.classical.is_some() && (special || self.power.is_some() || self.term.is_some()),
+                self.classical.is_some()
+                    && (special || self.power.is_some() || self.term.is_some()),
                 "classical SART has no data term, penalty or model to choose",
             ),
             (
@@ -321,9 +428,13 @@ impl<'a> Solver<'a> {
             [rows, columns] = formation.image_shape();
         }
         let mut frame = Frame::new(data, [views, rows, columns])?;
-        let margins = Margins { inner: [rows, columns], sizes: self.margins };
-        let widened =
-            (self.margins != [[0; 2]; 2]).then(|| self.projector.widened(self.margins)).transpose()?;
+        let margins = Margins {
+            inner: [rows, columns],
+            sizes: self.margins,
+        };
+        let widened = (self.margins != [[0; 2]; 2])
+            .then(|| self.projector.widened(self.margins))
+            .transpose()?;
         let (surrounded, mut data) = (Surrounded(data, margins), data);
         if widened.is_some() {
             (data, frame) = (&surrounded, Frame::new(&surrounded, surrounded.shape())?);
@@ -333,7 +444,8 @@ impl<'a> Solver<'a> {
             None => (self.projector.volume()?, 0),
         };
         let term = self.term.as_deref().unwrap_or(&L2);
-        let mut detector: Box<dyn DetectorStep> = match (self.formation, self.classical, self.power) {
+        let mut detector: Box<dyn DetectorStep> = match (self.formation, self.classical, self.power)
+        {
             (Some(formation), ..) => Box::new(Newton::new(
                 formation,
                 Pixels::new(geometry, self.projector.grid()),
@@ -342,11 +454,18 @@ impl<'a> Solver<'a> {
             )),
             (_, Some(relaxation), _) => Box::new(ClassicalSart(relaxation as f32)),
             (.., Some(power)) => Box::new(Power(term, power)),
-            _ if self.gamma > 0.0 => Box::new(Sobolev::new(term, self.gamma, self.tolerance.unwrap_or(0.01))),
+            _ if self.gamma > 0.0 => Box::new(Sobolev::new(
+                term,
+                self.gamma,
+                self.tolerance.unwrap_or(0.01),
+            )),
             _ => Box::new(Pointwise(term)),
         };
         if self.warm_up > 0 {
-            detector = Box::new(WarmUp { steps: self.warm_up, then: detector });
+            detector = Box::new(WarmUp {
+                steps: self.warm_up,
+                then: detector,
+            });
         }
         let relaxation = self.relaxation.map(|factors| {
             let [before, after] = self.margins[1].map(|count| vec![1.0; count]);
@@ -365,7 +484,14 @@ impl<'a> Solver<'a> {
             relaxation: relaxation.as_deref(),
         };
         // Inside the pool, the many short parallel loops need not wake a thread each.
-        rayon::scope(|_| kaczmarz.run(&mut volume, (data, &mut frame), &mut *detector, &mut self.observer))?;
+        rayon::scope(|_| {
+            kaczmarz.run(
+                &mut volume,
+                (data, &mut frame),
+                &mut *detector,
+                &mut self.observer,
+            )
+        })?;
         Ok(volume)
     }
 }

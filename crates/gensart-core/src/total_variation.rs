@@ -27,14 +27,22 @@ impl TotalVariation {
     /// `strength` is in the unit of the volume's values: about how far one pass moves a noisy voxel.
     pub fn new(strength: f64) -> Result<Self, Error> {
         Ok(Self {
-            strength: require("the TV weight", strength, strength >= 0.0, "zero or positive")?,
+            strength: require(
+                "the TV weight",
+                strength,
+                strength >= 0.0,
+                "zero or positive",
+            )?,
             iterations: 3,
         })
     }
 
     /// The iterations of each proximal step (3). More make it exact; few round off the corner of `|∇f|`.
     pub fn iterations(self, count: usize) -> Self {
-        Self { iterations: count.max(1), ..self }
+        Self {
+            iterations: count.max(1),
+            ..self
+        }
     }
 
     /// The distance, in voxels, over which a step lets a voxel feel others.
@@ -109,9 +117,11 @@ impl Plane {
         let [mut next, mut squares] = [[f32x16::splat(simd, 0.0); RUN]; 2];
         // Short loops over short runs: one long chain would idle the processor.
         let runs = (0..last).step_by(RUN * LANES).map(|at| (at, last, stride));
-        for (at, end, across) in
-            runs.chain((last..self.size()).step_by(RUN * LANES).map(|at| (at, self.size(), 0)))
-        {
+        for (at, end, across) in runs.chain(
+            (last..self.size())
+                .step_by(RUN * LANES)
+                .map(|at| (at, self.size(), 0)),
+        ) {
             let count = ((end - at) / LANES).min(RUN);
             macro_rules! blocks {
                 ($values:expr, $from:expr) => {
@@ -127,33 +137,50 @@ impl Plane {
                 .map(|q| &mut q[stride + at..].as_chunks_mut::<LANES>().0[..count]);
             let (f, next) = (blocks!(f, at), &mut next[..count]);
             if stage.first {
-                next.iter_mut().zip(f).for_each(|(next, f)| *next = load!(f));
+                next.iter_mut()
+                    .zip(f)
+                    .for_each(|(next, f)| *next = load!(f));
             } else {
-                let (p0, p1, p1_before) =
-                    (blocks!(p0, stride + at), blocks!(p1, stride + at), blocks!(p1, at));
+                let (p0, p1, p1_before) = (
+                    blocks!(p0, stride + at),
+                    blocks!(p1, stride + at),
+                    blocks!(p1, at),
+                );
                 let (p2, p2_before) = (blocks!(p2, stride + at), blocks!(p2, stride + at - 1));
                 for i in 0..count {
-                    let within = (load!(p1[i]) - load!(p1_before[i])) + (load!(p2[i]) - load!(p2_before[i]));
+                    let within =
+                        (load!(p1[i]) - load!(p1_before[i])) + (load!(p2[i]) - load!(p2_before[i]));
                     next[i] = load!(f[i]) + (load!(p0[i]) - load!(q0[i])) + within;
                 }
             }
             if stage.dual {
-                let (here, beside, ahead) = (blocks!(u, at), blocks!(u, at + across), blocks!(u, at + 1));
+                let (here, beside, ahead) =
+                    (blocks!(u, at), blocks!(u, at + across), blocks!(u, at + 1));
                 let (along, inverse) = (blocks!(along, at % stride), self.lambda.recip());
-                let (zero, tau) = (f32x16::splat(simd, 0.0), if stage.primal { self.tau } else { 0.0 });
+                let (zero, tau) = (
+                    f32x16::splat(simd, 0.0),
+                    if stage.primal { self.tau } else { 0.0 },
+                );
                 for i in 0..count {
-                    let [a, b, c] =
-                        if stage.first { [zero; 3] } else { [load!(q0[i]), load!(q1[i]), load!(q2[i])] };
+                    let [a, b, c] = if stage.first {
+                        [zero; 3]
+                    } else {
+                        [load!(q0[i]), load!(q1[i]), load!(q2[i])]
+                    };
                     let a = (next[i] - load!(here[i])).mul_add(tau, a);
                     let b = (load!(beside[i]) - load!(here[i])).mul_add(self.tau, b);
                     let c = (load!(ahead[i]) - load!(here[i])).mul_add(load!(along[i]), c);
                     let [x, y, z] = [a * inverse, b * inverse, c * inverse];
-                    (q0[i], q1[i], q2[i], squares[i]) = (*a, *b, *c, x.mul_add(x, y.mul_add(y, z * z)));
+                    (q0[i], q1[i], q2[i], squares[i]) =
+                        (*a, *b, *c, x.mul_add(x, y.mul_add(y, z * z)));
                 }
                 for i in 0..count {
                     let scale = shrinkage(squares[i]);
-                    (q0[i], q1[i], q2[i]) =
-                        (*(load!(q0[i]) * scale), *(load!(q1[i]) * scale), *(load!(q2[i]) * scale));
+                    (q0[i], q1[i], q2[i]) = (
+                        *(load!(q0[i]) * scale),
+                        *(load!(q1[i]) * scale),
+                        *(load!(q2[i]) * scale),
+                    );
                 }
             }
             for (u, next) in u[at..].as_chunks_mut().0.iter_mut().zip(next) {
@@ -172,10 +199,16 @@ impl Plane {
         read: impl Fn(&mut T, usize, &mut [f32]),
         write: impl Fn(&mut T, usize, &[f32]),
     ) {
-        let (ring, size) = ((iterations + 2).min(planes + 1), self.size() + self.stride + LANES);
+        let (ring, size) = (
+            (iterations + 2).min(planes + 1),
+            self.size() + self.stride + LANES,
+        );
         // One allocation, cut so that no vector straddles two cache lines.
         let mut memory = vec![0.0f32; (4 * ring + iterations + 4) * size + LANES];
-        let skipped = memory.as_ptr().align_offset(size_of::<[f32; LANES]>()).min(LANES);
+        let skipped = memory
+            .as_ptr()
+            .align_offset(size_of::<[f32; LANES]>())
+            .min(LANES);
         let mut spare = memory[skipped..].chunks_exact_mut(size);
         let mut take = || spare.next().expect("every plane was counted");
         // The last field stays zero, and stands for the plane before the first.
@@ -183,7 +216,13 @@ impl Plane {
         let [mut inputs, mut iterates] =
             [ring, iterations + 1].map(|count| Vec::from_iter((0..count).map(|_| take())));
         let along: Vec<f32> = (0..self.stride + RUN * LANES)
-            .map(|i| if i % self.stride + 1 < self.length { self.tau } else { 0.0 })
+            .map(|i| {
+                if i % self.stride + 1 < self.length {
+                    self.tau
+                } else {
+                    0.0
+                }
+            })
             .collect();
         for front in 0..planes + iterations {
             if front < planes {
@@ -191,15 +230,20 @@ impl Plane {
             }
             for j in (front.saturating_sub(iterations)..=planes.min(front)).rev() {
                 let (k, before) = (front - j, j.checked_sub(1).map_or(ring, |j| j % ring));
-                let pair =
-                    fields.get_disjoint_mut([j % ring, before]).expect("the ring has two planes or more");
+                let pair = fields
+                    .get_disjoint_mut([j % ring, before])
+                    .expect("the ring has two planes or more");
                 let (given, u) = ([&inputs[j % ring][..], &along], &mut *iterates[k]);
                 // The usual stages are compiled with what they know.
                 macro_rules! advance {
                     ($first:expr, $primal:expr, $dual:expr) => {
                         self.advance(
                             simd,
-                            Stage { first: $first, primal: $primal, dual: $dual },
+                            Stage {
+                                first: $first,
+                                primal: $primal,
+                                dual: $dual,
+                            },
                             given,
                             pair,
                             u,
@@ -227,15 +271,26 @@ impl Plane {
         let (first, owned) = (halo[0].len() / n, own.len() / n);
         let height = (STRIP_VALUES / stride).max(6 * reach);
         // For each plane, the last lines of the strip before, as they were.
-        let mut edges = vec![0.0; if height < self.lines { owned * reach * stride } else { 0 }];
+        let mut edges = vec![
+            0.0;
+            if height < self.lines {
+                owned * reach * stride
+            } else {
+                0
+            }
+        ];
         for top in (0..self.lines).step_by(height) {
             let bottom = self.lines.min(top + height);
             let lines = top.saturating_sub(reach)..self.lines.min(bottom + reach);
-            let [start, top, bottom, end] = [lines.start, top, bottom, lines.end].map(|line| line * stride);
+            let [start, top, bottom, end] =
+                [lines.start, top, bottom, lines.end].map(|line| line * stride);
             let read = |own: &mut (&mut [f32], &mut [f32]), j: usize, f: &mut [f32]| {
                 let Some(i) = j.checked_sub(first).filter(|&i| i < owned) else {
-                    let plane =
-                        if j < first { &halo[0][j * n..] } else { &halo[1][(j - first - owned) * n..] };
+                    let plane = if j < first {
+                        &halo[0][j * n..]
+                    } else {
+                        &halo[1][(j - first - owned) * n..]
+                    };
                     return f.copy_from_slice(&plane[start..end]);
                 };
                 f.copy_from_slice(&own.0[i * n..][start..end]);
@@ -249,8 +304,20 @@ impl Plane {
                     own.0[i * n..][top..bottom].copy_from_slice(&u[top - start..bottom - start]);
                 }
             };
-            let (strip, planes) = (Self { lines: lines.len(), ..self }, first + owned + halo[1].len() / n);
-            strip.run(simd, [reach, planes], &mut (&mut *own, &mut edges[..]), read, write);
+            let (strip, planes) = (
+                Self {
+                    lines: lines.len(),
+                    ..self
+                },
+                first + owned + halo[1].len() / n,
+            );
+            strip.run(
+                simd,
+                [reach, planes],
+                &mut (&mut *own, &mut edges[..]),
+                read,
+                write,
+            );
         }
     }
 }
@@ -267,14 +334,26 @@ impl Prior for TotalVariation {
         if planes == 1 {
             (planes, lines) = (lines, 1);
         }
-        let plane = Plane { lines, length, stride, tau, lambda };
+        let plane = Plane {
+            lines,
+            length,
+            stride,
+            tau,
+            lambda,
+        };
         let (n, values, reach) = (plane.size(), volume.storage_mut(), self.iterations);
         // Each thread redoes `reach` planes of its neighbours, so its share should be larger than that.
         let share = planes.div_ceil(rayon::current_num_threads()).max(4 * reach);
-        let copy = |from: usize, to: usize| values[from.min(planes) * n..to.min(planes) * n].to_vec();
+        let copy =
+            |from: usize, to: usize| values[from.min(planes) * n..to.min(planes) * n].to_vec();
         let halos: Vec<_> = (0..planes)
             .step_by(share)
-            .map(|i| [copy(i.saturating_sub(reach), i), copy(i + share, i + share + reach)])
+            .map(|i| {
+                [
+                    copy(i.saturating_sub(reach), i),
+                    copy(i + share, i + share + reach),
+                ]
+            })
             .collect();
         values.par_chunks_mut(share * n).zip(&halos).for_each(
             |(own, halo)| dispatch!(Level::new(), simd => plane.run_in_strips(simd, reach, own, halo)),

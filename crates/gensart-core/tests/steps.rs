@@ -26,7 +26,9 @@ fn smooth(shape: [usize; 3], seed: f64) -> Array3<f32> {
     let wave = |i: usize, axis: usize| {
         (3.0 * (i as f64 + 0.5) / shape[axis] as f64 + seed * (axis + 1) as f64).sin()
     };
-    Array3::from_shape_fn(shape, |(i, j, k)| (1.0 + 0.2 * (wave(i, 0) + wave(j, 1) + wave(k, 2))) as f32)
+    Array3::from_shape_fn(shape, |(i, j, k)| {
+        (1.0 + 0.2 * (wave(i, 0) + wave(j, 1) + wave(k, 2))) as f32
+    })
 }
 
 fn vector(array: &Array3<f32>) -> DVector<f64> {
@@ -35,12 +37,20 @@ fn vector(array: &Array3<f32>) -> DVector<f64> {
 
 impl Small {
     fn new(orbit: Orbit, angle: f64, size: [usize; 3], seed: f64) -> Self {
-        let (geometry, grid) = (orbit.geometry(&[angle]).unwrap(), Grid::new(size, VOXEL).unwrap());
+        let (geometry, grid) = (
+            orbit.geometry(&[angle]).unwrap(),
+            Grid::new(size, VOXEL).unwrap(),
+        );
         let columns = geometry.columns();
         let mut matrix = DMatrix::<f64>::zeros(geometry.rows() * columns, size.iter().product());
-        reference::for_each_weight(&geometry, &grid, &Support::Box, |[_, r, c], [z, y, x], weight| {
-            matrix[(r * columns + c, (z * size[1] + y) * size[0] + x)] += weight / VOXEL;
-        })
+        reference::for_each_weight(
+            &geometry,
+            &grid,
+            &Support::Box,
+            |[_, r, c], [z, y, x], weight| {
+                matrix[(r * columns + c, (z * size[1] + y) * size[0] + x)] += weight / VOXEL;
+            },
+        )
         .unwrap();
         let [width, height] = geometry.pixel_at_axis().map(|side| side / VOXEL);
         let start = vector(&smooth(grid.shape(), seed)) * 0.1;
@@ -48,8 +58,11 @@ impl Small {
         Self {
             projector: Projector::new(&geometry, &grid, &Support::Box).unwrap(),
             area: if size[2] == 1 { width } else { width * height },
-            data: Array3::from_shape_vec(geometry.shape(), target.iter().map(|&x| x as f32).collect())
-                .unwrap(),
+            data: Array3::from_shape_vec(
+                geometry.shape(),
+                target.iter().map(|&x| x as f32).collect(),
+            )
+            .unwrap(),
             weights: smooth(geometry.shape(), seed + 1.0),
             matrix,
             start,
@@ -69,7 +82,11 @@ impl Small {
     fn volume(&self, values: &DVector<f64>, scale: f64) -> Volume {
         let values = values.iter().map(|x| (x * scale) as f32).collect();
         self.projector
-            .volume_from(Array3::from_shape_vec(self.projector.grid().shape(), values).unwrap().view())
+            .volume_from(
+                Array3::from_shape_vec(self.projector.grid().shape(), values)
+                    .unwrap()
+                    .view(),
+            )
             .unwrap()
     }
 
@@ -83,22 +100,26 @@ impl Small {
 
     /// The change that one step makes.
     fn change(&self, solver: Solver<'_>) -> DVector<f64> {
-        let result = solver.run(&WeightedScan::new(self.data.view(), self.weights.view()).unwrap()).unwrap();
+        let result = solver
+            .run(&WeightedScan::new(self.data.view(), self.weights.view()).unwrap())
+            .unwrap();
         vector(&result.to_array()) * VOXEL - &self.start
     }
 
     /// The gradient of `a Σ w·s(P f)`.
     fn data_gradient(&self, term: &dyn DataTerm, f: &DVector<f64>) -> DVector<f64> {
-        let slopes =
-            (&self.matrix * f).zip_zip_map(&vector(&self.data), &vector(&self.weights), |q, g, w| {
-                w * term.derivative(q, g)
-            });
+        let slopes = (&self.matrix * f).zip_zip_map(
+            &vector(&self.data),
+            &vector(&self.weights),
+            |q, g, w| w * term.derivative(q, g),
+        );
         self.matrix.tr_mul(&slopes) * self.area
     }
 
     /// The gradient of `(1 − γ)‖d‖² + γ‖∇d‖²`.
     fn sobolev_gradient(&self, gamma: f64, d: &DVector<f64>) -> DVector<f64> {
-        let ([nx, ny, nz], mut gradient) = (self.projector.grid().size(), d * (2.0 * (1.0 - gamma)));
+        let ([nx, ny, nz], mut gradient) =
+            (self.projector.grid().size(), d * (2.0 * (1.0 - gamma)));
         for (step, count) in [(1, nx), (nx, ny), (nx * ny, nz)] {
             for i in (0..d.len()).filter(|i| i / step % count + 1 < count) {
                 gradient[i] += 2.0 * gamma * (d[i] - d[i + step]);
@@ -109,7 +130,11 @@ impl Small {
     }
 
     /// How far `change` is from the zero of `gradient` that plain gradient descent finds.
-    fn error(&self, change: &DVector<f64>, gradient: impl Fn(&DVector<f64>) -> DVector<f64>) -> f64 {
+    fn error(
+        &self,
+        change: &DVector<f64>,
+        gradient: impl Fn(&DVector<f64>) -> DVector<f64>,
+    ) -> f64 {
         let mut best = DVector::zeros(self.start.len());
         for _ in 0..20_000 {
             let step = gradient(&best) * 1e-3;
@@ -234,6 +259,11 @@ fn what_the_theory_does_not_cover_is_refused() {
     assert!(message(small.solver(1.0).gamma(1.5)).contains("gamma"));
     assert!(message(small.solver(1.0).power(0.5)).contains("at least 1"));
     assert!(message(small.solver(1.0).bounds(1.0, 0.0)).contains("bounds"));
-    assert!(Tikhonov::new(&small.projector, 1.0).data_term(term(2)).check().is_err());
+    assert!(
+        Tikhonov::new(&small.projector, 1.0)
+            .data_term(term(2))
+            .check()
+            .is_err()
+    );
     assert!(small.solver(1.0).run(&fan.data).is_err());
 }

@@ -29,7 +29,11 @@ pub(crate) fn positive(name: &'static str, value: f64) -> Result<f64, Error> {
     if value > 0.0 && value.is_finite() {
         Ok(value)
     } else {
-        Err(Error::Parameter { name, expected: "positive and finite", value })
+        Err(Error::Parameter {
+            name,
+            expected: "positive and finite",
+            value,
+        })
     }
 }
 
@@ -40,6 +44,10 @@ pub(crate) fn side(name: &'static str, count: usize) -> Result<usize, Error> {
     if (1..=MAX_SIDE).contains(&count) {
         Ok(count)
     } else {
-        Err(Error::Parameter { name, expected: "from 1 to 131072", value: count as f64 })
+        Err(Error::Parameter {
+            name,
+            expected: "from 1 to 131072",
+            value: count as f64,
+        })
     }
 }

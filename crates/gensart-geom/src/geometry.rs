@@ -33,7 +33,12 @@ impl View {
     /// from one column to the next, and the step from one row to the next.
     pub fn from_vectors(v: [f64; 12]) -> Self {
         let at = |i: usize| Vector::new(v[i], v[i + 1], v[i + 2]);
-        Self { source: at(0), center: at(3), column_step: at(6), row_step: at(9) }
+        Self {
+            source: at(0),
+            center: at(3),
+            column_step: at(6),
+            row_step: at(9),
+        }
     }
 
     /// The twelve numbers of [`View::from_vectors`].
@@ -64,7 +69,10 @@ impl View {
     pub(crate) fn shifted(&self, beam: Beam, rows: f64, columns: f64) -> Self {
         let center = self.center + self.row_step * rows;
         if beam != Beam::CylindricalCone {
-            return Self { center: center + self.column_step * columns, ..*self };
+            return Self {
+                center: center + self.column_step * columns,
+                ..*self
+            };
         }
         let (radius, tangent) = self.cylinder();
         let (length, pitch) = (radius.norm(), self.column_step.norm());
@@ -98,14 +106,24 @@ impl Geometry {
         side("the number of detector rows", rows)?;
         side("the number of detector columns", columns)?;
         if views.is_empty() {
-            return Err(Error::Parameter { name: "the number of views", expected: "at least 1", value: 0.0 });
+            return Err(Error::Parameter {
+                name: "the number of views",
+                expected: "at least 1",
+                value: 0.0,
+            });
         }
         for (index, view) in views.iter().enumerate() {
             let fail = |problem| Err(Error::View { index, problem });
             if !view.vectors().iter().all(|x| x.is_finite()) {
-                return fail("its angle or one of its vectors is not a finite number; correct or remove it");
+                return fail(
+                    "its angle or one of its vectors is not a finite number; correct or remove it",
+                );
             }
-            let ray = if beam == Beam::Parallel { view.source } else { view.center - view.source };
+            let ray = if beam == Beam::Parallel {
+                view.source
+            } else {
+                view.center - view.source
+            };
             let volume = view.column_step.cross(&view.row_step).dot(&ray).abs();
             if volume <= 1e-6 * view.column_step.norm() * view.row_step.norm() * ray.norm() {
                 return fail(
@@ -120,7 +138,12 @@ impl Geometry {
                 );
             }
         }
-        Ok(Self { beam, rows, columns, views })
+        Ok(Self {
+            beam,
+            rows,
+            columns,
+            views,
+        })
     }
 
     /// The kind of beam.
@@ -150,8 +173,17 @@ impl Geometry {
 
     /// The unit direction of each view's central ray.
     pub fn directions(&self) -> Vec<[f64; 3]> {
-        let ray = |v: &View| if self.beam == Beam::Parallel { v.source } else { v.center - v.source };
-        self.views.iter().map(|view| ray(view).normalize().into()).collect()
+        let ray = |v: &View| {
+            if self.beam == Beam::Parallel {
+                v.source
+            } else {
+                v.center - v.source
+            }
+        };
+        self.views
+            .iter()
+            .map(|view| ray(view).normalize().into())
+            .collect()
     }
 
     /// The width and height of a pixel as the origin sees it: demagnified, across the beam, and averaged
@@ -179,7 +211,11 @@ impl Geometry {
     /// The grid as wide and as high as the detector, with the voxel of [`Geometry::pixel_at_axis`].
     pub fn default_grid(&self) -> Result<Grid, Error> {
         let [width, height] = self.pixel_at_axis();
-        let slices = if self.rows == 1 { 1 } else { (self.rows as f64 * height / width).round() as usize };
+        let slices = if self.rows == 1 {
+            1
+        } else {
+            (self.rows as f64 * height / width).round() as usize
+        };
         Grid::new([self.columns, self.columns, slices.max(1)], width)
     }
 
@@ -200,22 +236,40 @@ impl Geometry {
     #[doc(hidden)]
     pub fn mappings(&self, grid: &Grid) -> Vec<Mapping> {
         let planar = self.is_planar(grid);
-        self.views.iter().map(|view| Mapping::new(self, view, grid, planar)).collect()
+        self.views
+            .iter()
+            .map(|view| Mapping::new(self, view, grid, planar))
+            .collect()
     }
 
     /// The same scan as a part of the detector sees it.
     pub fn cropped(&self, rows: Range<usize>, columns: Range<usize>) -> Result<Self, Error> {
-        let shift = |part: &Range<usize>, all: usize| ((part.start + part.end) as f64 - all as f64) / 2.0;
+        let shift =
+            |part: &Range<usize>, all: usize| ((part.start + part.end) as f64 - all as f64) / 2.0;
         let (up, right) = (shift(&rows, self.rows), shift(&columns, self.columns));
-        let views = self.views.iter().map(|view| view.shifted(self.beam, up, right)).collect();
+        let views = self
+            .views
+            .iter()
+            .map(|view| view.shifted(self.beam, up, right))
+            .collect();
         Self::new(self.beam, rows.len(), columns.len(), views)
     }
 
     /// The same scan on a detector with more `rows` and `columns`, each as `[before the first, after the last]`.
     pub fn widened(&self, rows: [usize; 2], columns: [usize; 2]) -> Result<Self, Error> {
-        let [up, right] = [rows, columns].map(|[before, after]| (after as f64 - before as f64) / 2.0);
-        let views = self.views.iter().map(|view| view.shifted(self.beam, up, right)).collect();
-        Self::new(self.beam, rows[0] + self.rows + rows[1], columns[0] + self.columns + columns[1], views)
+        let [up, right] =
+            [rows, columns].map(|[before, after]| (after as f64 - before as f64) / 2.0);
+        let views = self
+            .views
+            .iter()
+            .map(|view| view.shifted(self.beam, up, right))
+            .collect();
+        Self::new(
+            self.beam,
+            rows[0] + self.rows + rows[1],
+            columns[0] + self.columns + columns[1],
+            views,
+        )
     }
 
     /// The same scan with `factor` × `factor` pixels joined, leaving out those that remain at the far edges.
@@ -235,8 +289,16 @@ impl Geometry {
     /// The sources and detectors, moved by `offset`.
     pub fn translated(&self, offset: [f64; 3]) -> Result<Self, Error> {
         let offset = Vector::from(offset);
-        let source_offset = if self.beam == Beam::Parallel { Vector::zeros() } else { offset };
-        self.with_views(|v| View { source: v.source + source_offset, center: v.center + offset, ..*v })
+        let source_offset = if self.beam == Beam::Parallel {
+            Vector::zeros()
+        } else {
+            offset
+        };
+        self.with_views(|v| View {
+            source: v.source + source_offset,
+            center: v.center + offset,
+            ..*v
+        })
     }
 
     /// The sources and detectors, turned about an axis through the origin.
@@ -264,18 +326,33 @@ impl Geometry {
     /// by 90° about y, is a dual-axis series.
     pub fn joined(&self, other: &Self) -> Result<Self, Error> {
         if (self.beam, self.rows, self.columns) != (other.beam, other.rows, other.columns) {
-            return Err(Error::Mismatch("only scans with the same beam and detector can be joined".into()));
+            return Err(Error::Mismatch(
+                "only scans with the same beam and detector can be joined".into(),
+            ));
         }
-        Self::new(self.beam, self.rows, self.columns, [&self.views[..], &other.views[..]].concat())
+        Self::new(
+            self.beam,
+            self.rows,
+            self.columns,
+            [&self.views[..], &other.views[..]].concat(),
+        )
     }
 
     fn with_views(&self, change: impl FnMut(&View) -> View) -> Result<Self, Error> {
-        Self::new(self.beam, self.rows, self.columns, self.views.iter().map(change).collect())
+        Self::new(
+            self.beam,
+            self.rows,
+            self.columns,
+            self.views.iter().map(change).collect(),
+        )
     }
 
     /// A point on the ray to a (possibly fractional) pixel, and the ray's unit direction.
     pub(crate) fn ray(&self, view: &View, row: f64, column: f64) -> (Vector, Vector) {
-        let (up, right) = (row - (self.rows - 1) as f64 / 2.0, column - (self.columns - 1) as f64 / 2.0);
+        let (up, right) = (
+            row - (self.rows - 1) as f64 / 2.0,
+            column - (self.columns - 1) as f64 / 2.0,
+        );
         let pixel = view.shifted(self.beam, up, right).center;
         match self.beam {
             Beam::Parallel => (pixel, view.source.normalize()),

@@ -13,7 +13,10 @@ impl Grid {
         for count in size {
             side("each side of the grid", count)?;
         }
-        Ok(Self { size, voxel_size: positive("the voxel size", voxel_size)? })
+        Ok(Self {
+            size,
+            voxel_size: positive("the voxel size", voxel_size)?,
+        })
     }
 
     /// The number of voxels along `[x, y, z]`.

@@ -50,7 +50,10 @@ impl Mapping {
             (view.source.z, view.center.z, view.column_step.z) = (0.0, 0.0, 0.0);
             view.row_step = Vector::z();
         }
-        let mut origin = [(geometry.columns() - 1) as f64 / 2.0, (geometry.rows() - 1) as f64 / 2.0];
+        let mut origin = [
+            (geometry.columns() - 1) as f64 / 2.0,
+            (geometry.rows() - 1) as f64 / 2.0,
+        ];
         let mut arc = None;
         let (apex, mut ray) = if parallel {
             (view.center, view.source.normalize())
@@ -65,10 +68,19 @@ impl Mapping {
             (ray, across) = (radius, tangent * radius.norm());
         }
         // `Geometry::new` has refused singular frames.
-        let inverse = Matrix3::from_columns(&[across, view.row_step, ray]).try_inverse().unwrap_or_default();
+        let inverse = Matrix3::from_columns(&[across, view.row_step, ray])
+            .try_inverse()
+            .unwrap_or_default();
         let corner = Vector::from(grid.position([0.0; 3])) / grid.voxel_size();
         let constant = inverse * (corner - apex);
-        let mut affine = [0, 1, 2].map(|i| [inverse[(i, 0)], inverse[(i, 1)], inverse[(i, 2)], constant[i]]);
+        let mut affine = [0, 1, 2].map(|i| {
+            [
+                inverse[(i, 0)],
+                inverse[(i, 1)],
+                inverse[(i, 2)],
+                constant[i],
+            ]
+        });
         let scale = inverse.determinant().abs() * arc.unwrap_or(1.0);
         let mut rays = [ray, view.column_step, view.row_step].map(|v| v * scale);
         if parallel {
@@ -78,7 +90,13 @@ impl Mapping {
         if parallel || arc.is_some() {
             rays[1] = Vector::zeros();
         }
-        Self { affine, origin, arc, planar, rays }
+        Self {
+            affine,
+            origin,
+            arc,
+            planar,
+            rays,
+        }
     }
 
     /// The functions `across`, `up` and `depth`, each as its coefficients of `[x, y, z, 1]`.
@@ -101,22 +119,38 @@ impl Mapping {
 
     /// Where the point with the index `[x, y, z]` falls.
     pub fn locate(&self, index: [f64; 3]) -> Location {
-        let [across, up, depth] =
-            self.affine.map(|c| c[0] * index[0] + c[1] * index[1] + c[2] * index[2] + c[3]);
+        let [across, up, depth] = self
+            .affine
+            .map(|c| c[0] * index[0] + c[1] * index[1] + c[2] * index[2] + c[3]);
         let [d_across, d_up, d_depth] = self.affine.map(|c| Vector::new(c[0], c[1], c[2]));
         let (column, d_column, reach, d_reach) = match self.arc {
-            None => (across / depth, (d_across - d_depth * (across / depth)) / depth, depth, d_depth),
+            None => (
+                across / depth,
+                (d_across - d_depth * (across / depth)) / depth,
+                depth,
+                d_depth,
+            ),
             Some(arc) => {
                 let reach = across.hypot(depth);
                 let turn = (d_across * depth - d_depth * across) * (arc / (reach * reach));
-                (arc * across.atan2(depth), turn, reach, (d_across * across + d_depth * depth) / reach)
+                (
+                    arc * across.atan2(depth),
+                    turn,
+                    reach,
+                    (d_across * across + d_depth * depth) / reach,
+                )
             }
         };
         Location {
             column: self.origin[0] + column,
             row: self.origin[1] + up / reach,
             column_gradient: d_column.into(),
-            row_gradient: if self.planar { d_up } else { (d_up - d_reach * (up / reach)) / reach }.into(),
+            row_gradient: if self.planar {
+                d_up
+            } else {
+                (d_up - d_reach * (up / reach)) / reach
+            }
+            .into(),
             density: reach.powi(if self.planar { -1 } else { -2 }),
         }
     }
@@ -125,7 +159,11 @@ impl Mapping {
     /// `c = column − origin[0]`; this returns `q`.
     pub fn pixel_factor_squared(&self, row: f64) -> [f64; 3] {
         let ray = self.rays[0] + self.rays[2] * (row - self.origin[1]);
-        [ray.norm_squared(), 2.0 * ray.dot(&self.rays[1]), self.rays[1].norm_squared()]
+        [
+            ray.norm_squared(),
+            2.0 * ray.dot(&self.rays[1]),
+            self.rays[1].norm_squared(),
+        ]
     }
 
     /// The pixel's factor of the ray density.

@@ -3,7 +3,9 @@ use crate::{Beam, Geometry, Vector, View, rotation};
 
 /// `count` equally spaced angles from 0 up to, but without, `degrees`.
 pub fn even_angles(count: usize, degrees: f64) -> Vec<f64> {
-    (0..count).map(|i| degrees * i as f64 / count as f64).collect()
+    (0..count)
+        .map(|i| degrees * i as f64 / count as f64)
+        .collect()
 }
 
 /// A trajectory about the z axis: a circle, a helix, or the tilted circle of laminography.
@@ -51,8 +53,16 @@ impl Orbit {
     }
 
     /// As [`Orbit::cone`], onto a detector bent around the source.
-    pub fn cylindrical(rows: usize, columns: usize, source_distance: f64, detector_distance: f64) -> Self {
-        Self { beam: Beam::CylindricalCone, ..Self::cone(rows, columns, source_distance, detector_distance) }
+    pub fn cylindrical(
+        rows: usize,
+        columns: usize,
+        source_distance: f64,
+        detector_distance: f64,
+    ) -> Self {
+        Self {
+            beam: Beam::CylindricalCone,
+            ..Self::cone(rows, columns, source_distance, detector_distance)
+        }
     }
 
     /// The size of a square pixel.
@@ -62,42 +72,67 @@ impl Orbit {
 
     /// The size of an oblong pixel.
     pub fn pixel_sizes(self, width: f64, height: f64) -> Self {
-        Self { pixel: [width, height], ..self }
+        Self {
+            pixel: [width, height],
+            ..self
+        }
     }
 
     /// The column onto which the axis projects. Pixel centres are whole numbers.
     pub fn center(self, column: f64) -> Self {
-        Self { center: Some(column), ..self }
+        Self {
+            center: Some(column),
+            ..self
+        }
     }
 
     /// The row that is level with the source. The default is the middle.
     pub fn central_row(self, row: f64) -> Self {
-        Self { central_row: Some(row), ..self }
+        Self {
+            central_row: Some(row),
+            ..self
+        }
     }
 
     /// Makes a helix that rises by `length` per turn, and is at z = 0 halfway through the angles.
     pub fn pitch(self, length: f64) -> Self {
-        Self { pitch: length, ..self }
+        Self {
+            pitch: length,
+            ..self
+        }
     }
 
     /// Laminography: the angle between the beam and the plane z = 0.
     pub fn tilt(self, degrees: f64) -> Self {
-        Self { tilt: degrees, ..self }
+        Self {
+            tilt: degrees,
+            ..self
+        }
     }
 
     /// Turns the detector in its own plane, about the central ray.
     pub fn roll(self, degrees: f64) -> Self {
-        Self { roll: degrees, ..self }
+        Self {
+            roll: degrees,
+            ..self
+        }
     }
 
     /// The views at these angles, in degrees.
     pub fn geometry(&self, angles: &[f64]) -> Result<Geometry, Error> {
         let [source, detector] = self.distances;
         positive("the source distance", source)?;
-        positive("the source distance plus the detector distance", source + detector)?;
+        positive(
+            "the source distance plus the detector distance",
+            source + detector,
+        )?;
         let middle = |count: usize| (count as f64 - 1.0) / 2.0;
         let shift = |name, given: Option<f64>, count| match given {
-            Some(value) if !value.is_finite() => Err(Error::Parameter { name, expected: "finite", value }),
+            Some(value) if !value.is_finite() => Err(Error::Parameter {
+                name,
+                expected: "finite",
+                value,
+            }),
             _ => Ok(given.map_or(0.0, |at| middle(count) - at)),
         };
         let rest = View {

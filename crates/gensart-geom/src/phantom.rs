@@ -21,7 +21,12 @@ impl Ellipsoid {
     pub fn new(center: [f64; 3], half_axes: [f64; 3], value: f64) -> Self {
         let half_axes = Vector::from(half_axes);
         let shape = Matrix3::from_diagonal(&half_axes.map(f64::recip));
-        Self { center: center.into(), shape, radius: half_axes.amax(), value }
+        Self {
+            center: center.into(),
+            shape,
+            radius: half_axes.amax(),
+            value,
+        }
     }
 
     /// A ball.
@@ -31,14 +36,21 @@ impl Ellipsoid {
 
     /// Turned about an axis through its own centre.
     pub fn rotated(self, axis: [f64; 3], degrees: f64) -> Self {
-        Self { shape: self.shape * rotation(axis, -degrees).matrix(), ..self }
+        Self {
+            shape: self.shape * rotation(axis, -degrees).matrix(),
+            ..self
+        }
     }
 
     fn line_integral(&self, point: &Vector, direction: &Vector) -> f64 {
         let (p, d) = (self.shape * (point - self.center), self.shape * direction);
         let speed = d.norm_squared();
         let miss = p.cross(&d).norm_squared() / speed;
-        if miss < 1.0 { 2.0 * self.value * ((1.0 - miss) / speed).sqrt() } else { 0.0 }
+        if miss < 1.0 {
+            2.0 * self.value * ((1.0 - miss) / speed).sqrt()
+        } else {
+            0.0
+        }
     }
 
     /// The rows and columns outside which this casts no shadow. `mapping` is that of a unit voxel at the origin.
@@ -93,31 +105,37 @@ impl Phantom {
         let (across, up) = (samples.max(1), if rows == 1 { 1 } else { samples.max(1) });
         let unit = Grid::new([1; 3], 1.0).expect("one voxel is a grid");
         let mut scan = vec![0.0; geometry.views().len() * rows * columns];
-        scan.par_chunks_mut(rows * columns).zip(geometry.views()).for_each(|(image, view)| {
-            let mapping = Mapping::new(geometry, view, &unit, false);
-            let shadows: Vec<_> = self.parts.iter().map(|part| part.shadow(&mapping)).collect();
-            let (mut rays, mut sums) = (Vec::new(), vec![0.0; columns * across]);
-            for (row, line) in image.chunks_mut(columns).enumerate() {
-                sums.fill(0.0);
-                for height in offsets(up).map(|offset| row as f64 + offset) {
-                    let places =
-                        (0..columns).flat_map(|c| offsets(across).map(move |offset| c as f64 + offset));
-                    rays.clear();
-                    rays.extend(places.map(|column| geometry.ray(view, height, column)));
-                    for (part, [high, wide]) in self.parts.iter().zip(&shadows) {
-                        if high.contains(&height) {
-                            let index = |column: f64| (column as usize).min(columns) * across;
-                            for i in index(wide.start)..index(wide.end + 1.0) {
-                                sums[i] += part.line_integral(&rays[i].0, &rays[i].1);
+        scan.par_chunks_mut(rows * columns)
+            .zip(geometry.views())
+            .for_each(|(image, view)| {
+                let mapping = Mapping::new(geometry, view, &unit, false);
+                let shadows: Vec<_> = self
+                    .parts
+                    .iter()
+                    .map(|part| part.shadow(&mapping))
+                    .collect();
+                let (mut rays, mut sums) = (Vec::new(), vec![0.0; columns * across]);
+                for (row, line) in image.chunks_mut(columns).enumerate() {
+                    sums.fill(0.0);
+                    for height in offsets(up).map(|offset| row as f64 + offset) {
+                        let places = (0..columns)
+                            .flat_map(|c| offsets(across).map(move |offset| c as f64 + offset));
+                        rays.clear();
+                        rays.extend(places.map(|column| geometry.ray(view, height, column)));
+                        for (part, [high, wide]) in self.parts.iter().zip(&shadows) {
+                            if high.contains(&height) {
+                                let index = |column: f64| (column as usize).min(columns) * across;
+                                for i in index(wide.start)..index(wide.end + 1.0) {
+                                    sums[i] += part.line_integral(&rays[i].0, &rays[i].1);
+                                }
                             }
                         }
                     }
+                    for (pixel, sums) in line.iter_mut().zip(sums.chunks(across)) {
+                        *pixel = (sums.iter().sum::<f64>() / (across * up) as f64) as f32;
+                    }
                 }
-                for (pixel, sums) in line.iter_mut().zip(sums.chunks(across)) {
-                    *pixel = (sums.iter().sum::<f64>() / (across * up) as f64) as f32;
-                }
-            }
-        });
+            });
         Array3::from_shape_vec(geometry.shape(), scan).expect("the length is the shape's product")
     }
 
@@ -128,33 +146,45 @@ impl Phantom {
         let (across, up) = (samples.max(1), if nz == 1 { 1 } else { samples.max(1) });
         let step = Vector::x() * grid.voxel_size() / across as f64;
         let mut volume = vec![0.0; nx * ny * nz];
-        volume.par_chunks_mut(nx).enumerate().for_each(|(line, values)| {
-            // Each ellipsoid covers one interval of a line of samples; mark its ends, then accumulate.
-            let mut jumps = vec![0.0; nx * across + 1];
-            for (dz, dy) in offsets(up).flat_map(|dz| offsets(across).map(move |dy| (dz, dy))) {
-                let first = [0.5 / across as f64 - 0.5, (line % ny) as f64 + dy, (line / ny) as f64 + dz];
-                let start = Vector::from(grid.position(first));
-                for part in self.parts.iter().filter(|part| (part.center.z - start.z).abs() < part.radius) {
-                    let (p, d) = (part.shape * (start - part.center), part.shape * step);
-                    let speed = d.norm_squared();
-                    let half = ((1.0 - p.cross(&d).norm_squared() / speed) / speed).sqrt();
-                    if half > 0.0 {
-                        let index = |t: f64| ((t - p.dot(&d) / speed).ceil() as usize).min(nx * across);
-                        jumps[index(-half)] += part.value;
-                        jumps[index(half)] -= part.value;
+        volume
+            .par_chunks_mut(nx)
+            .enumerate()
+            .for_each(|(line, values)| {
+                // Each ellipsoid covers one interval of a line of samples; mark its ends, then accumulate.
+                let mut jumps = vec![0.0; nx * across + 1];
+                for (dz, dy) in offsets(up).flat_map(|dz| offsets(across).map(move |dy| (dz, dy))) {
+                    let first = [
+                        0.5 / across as f64 - 0.5,
+                        (line % ny) as f64 + dy,
+                        (line / ny) as f64 + dz,
+                    ];
+                    let start = Vector::from(grid.position(first));
+                    for part in self
+                        .parts
+                        .iter()
+                        .filter(|part| (part.center.z - start.z).abs() < part.radius)
+                    {
+                        let (p, d) = (part.shape * (start - part.center), part.shape * step);
+                        let speed = d.norm_squared();
+                        let half = ((1.0 - p.cross(&d).norm_squared() / speed) / speed).sqrt();
+                        if half > 0.0 {
+                            let index =
+                                |t: f64| ((t - p.dot(&d) / speed).ceil() as usize).min(nx * across);
+                            jumps[index(-half)] += part.value;
+                            jumps[index(half)] -= part.value;
+                        }
                     }
                 }
-            }
-            let mut level = 0.0;
-            for (value, jumps) in values.iter_mut().zip(jumps.chunks(across)) {
-                let mut sum = 0.0;
-                for jump in jumps {
-                    level += jump;
-                    sum += level;
+                let mut level = 0.0;
+                for (value, jumps) in values.iter_mut().zip(jumps.chunks(across)) {
+                    let mut sum = 0.0;
+                    for jump in jumps {
+                        level += jump;
+                        sum += level;
+                    }
+                    *value = (sum / (across * across * up) as f64) as f32;
                 }
-                *value = (sum / (across * across * up) as f64) as f32;
-            }
-        });
+            });
         Array3::from_shape_vec(grid.shape(), volume).expect("the length is the shape's product")
     }
 }

@@ -46,12 +46,19 @@ impl Phantom {
         let half = half_extent(grid);
         let flat = if grid.size()[2] == 1 { 0.0 } else { 1.0 };
         let across = half[0].min(half[1]);
-        let mut parts = vec![Ellipsoid::new([0.0; 3], stretch([0.9, 0.8, 0.9], half), 0.2)];
+        let mut parts = vec![Ellipsoid::new(
+            [0.0; 3],
+            stretch([0.9, 0.8, 0.9], half),
+            0.2,
+        )];
         while parts.len() <= count {
-            let center = stretch([(); 3].map(|()| rng.random_range(-0.7..0.7)), [1.0, 1.0, flat]);
+            let center = stretch(
+                [(); 3].map(|()| rng.random_range(-0.7..0.7)),
+                [1.0, 1.0, flat],
+            );
             let axes = [(); 3].map(|()| rng.random_range(0.03..0.25));
-            let reach =
-                center.iter().map(|c| c * c).sum::<f64>().sqrt() + axes.into_iter().fold(0.0, f64::max);
+            let reach = center.iter().map(|c| c * c).sum::<f64>().sqrt()
+                + axes.into_iter().fold(0.0, f64::max);
             if reach < 0.8 {
                 let axes = stretch(axes, [across, across, half[2]]);
                 let part = Ellipsoid::new(stretch(center, half), axes, rng.random_range(0.1..0.6));
@@ -67,7 +74,8 @@ impl Phantom {
         let extent = 0.9 * half_extent(grid).into_iter().fold(f64::MAX, f64::min);
         let radius = extent / across.max(1) as f64;
         let n = across as i64;
-        let sites = (-n..=n).flat_map(|i| (-n..=n).flat_map(move |j| (-n..=n).map(move |k| [i, j, k])));
+        let sites =
+            (-n..=n).flat_map(|i| (-n..=n).flat_map(move |j| (-n..=n).map(move |k| [i, j, k])));
         let balls = sites
             .filter(|site| site.iter().sum::<i64>() % 2 == 0)
             .map(|site| site.map(|i| i as f64 * radius * std::f64::consts::SQRT_2))

@@ -23,7 +23,9 @@ impl Support {
     /// Checks that a mask fits the grid and is not empty.
     #[doc(hidden)]
     pub fn check(&self, grid: &Grid) -> Result<(), Error> {
-        let Self::Mask(mask) = self else { return Ok(()) };
+        let Self::Mask(mask) = self else {
+            return Ok(());
+        };
         let shape = grid.shape();
         if mask.shape() != shape && mask.shape() != [1, shape[1], shape[2]] {
             return Err(Error::Mismatch(format!(
@@ -32,7 +34,9 @@ impl Support {
             )));
         }
         if !mask.iter().any(|&inside| inside) {
-            return Err(Error::Mismatch("the support mask is empty; mark the voxels to reconstruct".into()));
+            return Err(Error::Mismatch(
+                "the support mask is empty; mark the voxels to reconstruct".into(),
+            ));
         }
         Ok(())
     }
@@ -81,7 +85,11 @@ impl Support {
                 }
                 slices = (slices.0.min(z), z);
             }
-            for (y, (first, last)) in ends.into_iter().enumerate().filter(|(_, end)| end.0 <= end.1) {
+            for (y, (first, last)) in ends
+                .into_iter()
+                .enumerate()
+                .filter(|(_, end)| end.0 <= end.1)
+            {
                 outline.extend([[first as f64, y as f64], [last as f64, y as f64]]);
             }
             if !self.is_prism() {
@@ -99,7 +107,10 @@ impl Support {
                 Self::Cylinder => middle + boxed.min(radius(0).hypot(radius(1)) + corner(2)),
                 Self::Ball => middle + boxed.min(radius(0).hypot(radius(1)).hypot(radius(2))),
                 Self::Mask(_) => {
-                    let plane = outline.iter().map(|p| c[0] * p[0] + c[1] * p[1]).fold(f64::MIN, f64::max);
+                    let plane = outline
+                        .iter()
+                        .map(|p| c[0] * p[0] + c[1] * p[1])
+                        .fold(f64::MIN, f64::max);
                     c[3] + plane + (c[2] * heights[0]).max(c[2] * heights[1])
                 }
             }

@@ -5,7 +5,11 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
 fn orbit(kind: usize) -> Orbit {
-    [Orbit::parallel(41, 61), Orbit::cone(41, 61, 90.0, 40.0), Orbit::cylindrical(41, 61, 90.0, 40.0)][kind]
+    [
+        Orbit::parallel(41, 61),
+        Orbit::cone(41, 61, 90.0, 40.0),
+        Orbit::cylindrical(41, 61, 90.0, 40.0),
+    ][kind]
         .clone()
 }
 
@@ -80,16 +84,44 @@ proptest! {
 
 #[test]
 fn the_circle_follows_astra() {
-    let view = Orbit::cone(4, 6, 10.0, 5.0).pixel_size(2.0).geometry(&[30.0]).unwrap().views()[0];
+    let view = Orbit::cone(4, 6, 10.0, 5.0)
+        .pixel_size(2.0)
+        .geometry(&[30.0])
+        .unwrap()
+        .views()[0];
     let (s, c) = 30f64.to_radians().sin_cos();
-    let expected = [10.0 * s, -10.0 * c, 0.0, -5.0 * s, 5.0 * c, 0.0, 2.0 * c, 2.0 * s, 0.0, 0.0, 0.0, 2.0];
-    assert!(view.vectors().iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-12));
+    let expected = [
+        10.0 * s,
+        -10.0 * c,
+        0.0,
+        -5.0 * s,
+        5.0 * c,
+        0.0,
+        2.0 * c,
+        2.0 * s,
+        0.0,
+        0.0,
+        0.0,
+        2.0,
+    ];
+    assert!(
+        view.vectors()
+            .iter()
+            .zip(expected)
+            .all(|(a, b)| (a - b).abs() < 1e-12)
+    );
 }
 
 #[test]
 fn the_default_voxel_is_the_demagnified_pixel() {
     for kind in 1..3 {
-        let grid = orbit(kind).pixel_size(1.3).center(10.0).geometry(&[5.0]).unwrap().default_grid().unwrap();
+        let grid = orbit(kind)
+            .pixel_size(1.3)
+            .center(10.0)
+            .geometry(&[5.0])
+            .unwrap()
+            .default_grid()
+            .unwrap();
         assert_eq!(grid.size(), [61, 61, 41]);
         assert!((grid.voxel_size() - 0.9).abs() < 1e-12);
     }
@@ -97,8 +129,14 @@ fn the_default_voxel_is_the_demagnified_pixel() {
 
 #[test]
 fn bad_views_are_named() {
-    assert!(matches!(orbit(0).geometry(&[0.0, f64::NAN]), Err(Error::View { index: 1, .. })));
+    assert!(matches!(
+        orbit(0).geometry(&[0.0, f64::NAN]),
+        Err(Error::View { index: 1, .. })
+    ));
     let flat = View::from_vectors([1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 1.0]);
-    assert!(matches!(Geometry::new(Beam::Parallel, 2, 2, vec![flat]), Err(Error::View { index: 0, .. })));
+    assert!(matches!(
+        Geometry::new(Beam::Parallel, 2, 2, vec![flat]),
+        Err(Error::View { index: 0, .. })
+    ));
     assert!(Grid::new([4, 0, 4], 1.0).is_err());
 }

@@ -55,21 +55,35 @@ impl Error {
     /// Turns the system's refusal to read `path` into an error.
     #[doc(hidden)]
     pub fn reading(path: &Path) -> impl Fn(std::io::Error) -> Self {
-        move |cause| Self::System { action: "read", path: path.into(), cause }
+        move |cause| Self::System {
+            action: "read",
+            path: path.into(),
+            cause,
+        }
     }
 
     /// Turns the system's refusal to write `path` into an error.
     #[doc(hidden)]
     pub fn writing(path: &Path) -> impl Fn(std::io::Error) -> Self {
-        move |cause| Self::System { action: "write", path: path.into(), cause }
+        move |cause| Self::System {
+            action: "write",
+            path: path.into(),
+            cause,
+        }
     }
 
     pub(crate) fn content(path: &Path, problem: impl Into<String>) -> Self {
-        Self::Content { path: path.into(), problem: problem.into() }
+        Self::Content {
+            path: path.into(),
+            problem: problem.into(),
+        }
     }
 
     pub(crate) fn damaged(path: &Path, detail: impl std::fmt::Display) -> Self {
-        Self::content(path, format!("the file is damaged or truncated ({detail}); copy it again"))
+        Self::content(
+            path,
+            format!("the file is damaged or truncated ({detail}); copy it again"),
+        )
     }
 }
 
@@ -99,7 +113,10 @@ pub(crate) fn checked_shape(path: &Path, shape: &[usize]) -> Result<[usize; 3], 
         }
     };
     if shape.contains(&0) {
-        return Err(Error::content(path, format!("the array has shape {shape:?} and holds no data")));
+        return Err(Error::content(
+            path,
+            format!("the array has shape {shape:?} and holds no data"),
+        ));
     }
     if frames > 1 << 20
         || rows.max(columns) > 1 << 17

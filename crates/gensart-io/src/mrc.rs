@@ -27,8 +27,13 @@ pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
     // Old files have no machine stamp, but only one byte order gives small numbers.
     let largest = |read: fn([u8; 4]) -> u32| words[..4].iter().map(|word| read(*word)).max();
     let big_endian = largest(u32::from_be_bytes) < largest(u32::from_le_bytes);
-    let word =
-        |i: usize| if big_endian { u32::from_be_bytes(words[i]) } else { u32::from_le_bytes(words[i]) };
+    let word = |i: usize| {
+        if big_endian {
+            u32::from_be_bytes(words[i])
+        } else {
+            u32::from_le_bytes(words[i])
+        }
+    };
     let real = |i: usize| f64::from(f32::from_bits(word(i)));
 
     // Bytes are signed since 2014. IMOD flags its own, and other old files betray themselves by their maximum.
@@ -38,7 +43,15 @@ pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
         _ => real(STATISTICS + 1) <= 127.0,
     };
     let sample = match word(MODE) {
-        0 => Sample::new(if signed_bytes { Kind::Signed } else { Kind::Unsigned }, 1, big_endian),
+        0 => Sample::new(
+            if signed_bytes {
+                Kind::Signed
+            } else {
+                Kind::Unsigned
+            },
+            1,
+            big_endian,
+        ),
         1 => Sample::new(Kind::Signed, 2, big_endian),
         2 => Sample::new(Kind::Float, 4, big_endian),
         6 => Sample::new(Kind::Unsigned, 2, big_endian),
@@ -48,32 +61,54 @@ pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
     .ok_or_else(|| {
         Error::content(
             path,
-            format!("MRC mode {} is not read; convert the file to mode 0, 1, 2, 6 or 12", word(MODE)),
+            format!(
+                "MRC mode {} is not read; convert the file to mode 0, 1, 2, 6 or 12",
+                word(MODE)
+            ),
         )
     })?;
     let shape = [2, 1, 0].map(|i| word(i) as usize);
-    let array = RawArray::filling(path, HEADER_BYTES as u64 + u64::from(word(EXTENDED)), &shape, sample)?;
-    let mut scan = Scan { is_image: shape[0] == 1, ..Scan::new("MRC", path, Stack::new(array)) };
+    let array = RawArray::filling(
+        path,
+        HEADER_BYTES as u64 + u64::from(word(EXTENDED)),
+        &shape,
+        sample,
+    )?;
+    let mut scan = Scan {
+        is_image: shape[0] == 1,
+        ..Scan::new("MRC", path, Stack::new(array))
+    };
 
     let axes = [0, 1, 2].map(|i| word(AXES + i));
     if axes != [1, 2, 3] && axes != [0; 3] {
-        scan.notes.push(format!("the header's axis order {axes:?} is ignored; sections are taken as views"));
+        scan.notes.push(format!(
+            "the header's axis order {axes:?} is ignored; sections are taken as views"
+        ));
     }
     // Programs that know no pixel size write 0 or 1 Å.
     let pixel = real(CELL) / f64::from(word(SAMPLING));
     scan.pixel_size = (pixel.is_normal() && pixel > 0.0 && pixel != 1.0)
         .then(|| [f64::from(pixel as f32) / ANGSTROMS_PER_MM; 2]);
     // An aligned stack goes with the refined angles, a raw one with the raw.
-    let raw_first = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("st"));
-    let extensions = if raw_first { ["rawtlt", "tlt"] } else { ["tlt", "rawtlt"] };
-    if let Some(tilts) =
-        extensions.iter().map(|extension| path.with_extension(extension)).find(|tilts| tilts.is_file())
+    let raw_first = path
+        .extension()
+        .is_some_and(|extension| extension.eq_ignore_ascii_case("st"));
+    let extensions = if raw_first {
+        ["rawtlt", "tlt"]
+    } else {
+        ["tlt", "rawtlt"]
+    };
+    if let Some(tilts) = extensions
+        .iter()
+        .map(|extension| path.with_extension(extension))
+        .find(|tilts| tilts.is_file())
     {
         match read_angles(&tilts) {
             Ok(angles) => scan.angles = Some(angles.values),
             Err(error) => scan.angle_problem = Some(error.to_string()),
         }
-        scan.notes.push(format!("tilt angles are in {}", tilts.display()));
+        scan.notes
+            .push(format!("tilt angles are in {}", tilts.display()));
         scan.files.push(tilts);
     }
     Ok(scan)
@@ -87,12 +122,16 @@ pub(crate) fn header_for(
 ) -> Vec<u8> {
     let mut words = [0u32; HEADER_BYTES / 4];
     for (i, count) in [nx, ny, nz].into_iter().enumerate() {
-        (words[i], words[SAMPLING + i], words[AXES + i]) = (count as u32, count as u32, i as u32 + 1);
-        words[CELL + i] = ((count as f64 * voxel_size.unwrap_or(0.0) * ANGSTROMS_PER_MM) as f32).to_bits();
+        (words[i], words[SAMPLING + i], words[AXES + i]) =
+            (count as u32, count as u32, i as u32 + 1);
+        words[CELL + i] =
+            ((count as f64 * voxel_size.unwrap_or(0.0) * ANGSTROMS_PER_MM) as f32).to_bits();
         words[CELL + 3 + i] = 90f32.to_bits();
     }
     // The standard's way of saying that they are not known.
-    let [min, max, mean, deviation] = statistics.unwrap_or([0.0, -1.0, -2.0, -1.0]).map(f32::to_bits);
+    let [min, max, mean, deviation] = statistics
+        .unwrap_or([0.0, -1.0, -2.0, -1.0])
+        .map(f32::to_bits);
     words[STATISTICS..STATISTICS + 4].copy_from_slice(&[min, max, mean, 1]);
     (words[MODE], words[VERSION]) = (2, 20_141);
     words[52..55].copy_from_slice(&[u32::from_le_bytes(*b"MAP "), 0x4444, deviation]);

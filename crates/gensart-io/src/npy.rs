@@ -14,7 +14,10 @@ fn header(bytes: &[u8]) -> Option<(&str, usize)> {
         [2 | 3, _, a, b, c, d, ..] => (12, u32::from_le_bytes([*a, *b, *c, *d]) as usize),
         _ => return None,
     };
-    Some((str::from_utf8(bytes.get(start..start + length)?).ok()?, start + length))
+    Some((
+        str::from_utf8(bytes.get(start..start + length)?).ok()?,
+        start + length,
+    ))
 }
 
 /// What follows a key of the dictionary.
@@ -23,7 +26,10 @@ fn value<'a>(header: &'a str, key: &str) -> Option<&'a str> {
 }
 
 fn sample(description: &str) -> Option<Sample> {
-    let description = description.strip_prefix(['\'', '"'])?.split(['\'', '"']).next()?;
+    let description = description
+        .strip_prefix(['\'', '"'])?
+        .split(['\'', '"'])
+        .next()?;
     let code = description.trim_start_matches(['<', '>', '|', '=']);
     let kind = match code.chars().next()? {
         'u' | 'b' => Kind::Unsigned,
@@ -35,9 +41,16 @@ fn sample(description: &str) -> Option<Sample> {
 }
 
 fn shape(tuple: &str) -> Option<Vec<usize>> {
-    let sides =
-        tuple.strip_prefix('(')?.split_once(')')?.0.split(',').map(|side| side.trim().trim_end_matches('L'));
-    sides.filter(|side| !side.is_empty()).map(|side| side.parse().ok()).collect()
+    let sides = tuple
+        .strip_prefix('(')?
+        .split_once(')')?
+        .0
+        .split(',')
+        .map(|side| side.trim().trim_end_matches('L'));
+    sides
+        .filter(|side| !side.is_empty())
+        .map(|side| side.parse().ok())
+        .collect()
 }
 
 /// The array's type, its shape as stored, whether that is reversed, and its offset.
@@ -46,7 +59,10 @@ fn describe(path: &Path) -> Result<(Sample, Vec<usize>, bool, u64), Error> {
     let broken = || Error::damaged(path, "its NumPy header cannot be read");
     let (header, offset) = header(&bytes).ok_or_else(broken)?;
     let sample = sample(value(header, "descr").ok_or_else(broken)?).ok_or_else(|| {
-        Error::content(path, "the array does not hold real numbers of up to 64 bits; save it as float32")
+        Error::content(
+            path,
+            "the array does not hold real numbers of up to 64 bits; save it as float32",
+        )
     })?;
     let mut shape = value(header, "shape").and_then(shape).ok_or_else(broken)?;
     let fortran = match value(header, "fortran_order") {
@@ -68,12 +84,16 @@ pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
         _ => [0, 1, 2],
     };
     let frames = Stack::new(RawArray::filling(path, offset, &shape, sample)?).permute(axes)?;
-    Ok(Scan { is_image: shape.len() < 3, ..Scan::new("NumPy array", path, frames) })
+    Ok(Scan {
+        is_image: shape.len() < 3,
+        ..Scan::new("NumPy array", path, frames)
+    })
 }
 
 /// The header of a little-endian `f32` array.
 pub(crate) fn header_for([frames, rows, columns]: [usize; 3]) -> Vec<u8> {
-    let text =
-        format!("{{'descr': '<f4', 'fortran_order': False, 'shape': ({frames}, {rows}, {columns}), }}");
+    let text = format!(
+        "{{'descr': '<f4', 'fortran_order': False, 'shape': ({frames}, {rows}, {columns}), }}"
+    );
     [MAGIC, &[1, 0, 118, 0], format!("{text:117}\n").as_bytes()].concat()
 }

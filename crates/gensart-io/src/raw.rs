@@ -36,12 +36,12 @@ impl Sample {
             ($type:ty, $convert:expr) => {{
                 let pairs = out.iter_mut().zip(bytes.as_chunks().0);
                 match self.big_endian {
-                    true => {
-                        pairs.for_each(|(out, bytes)| *out = $convert(<$type>::from_be_bytes(*bytes)) as f32)
-                    }
-                    false => {
-                        pairs.for_each(|(out, bytes)| *out = $convert(<$type>::from_le_bytes(*bytes)) as f32)
-                    }
+                    true => pairs.for_each(|(out, bytes)| {
+                        *out = $convert(<$type>::from_be_bytes(*bytes)) as f32
+                    }),
+                    false => pairs.for_each(|(out, bytes)| {
+                        *out = $convert(<$type>::from_le_bytes(*bytes)) as f32
+                    }),
                 }
             }};
         }
@@ -87,30 +87,47 @@ pub(crate) struct RawArray {
 impl RawArray {
     /// Checks the shape against the limits and against the file's length.
     pub fn new(path: &Path, offset: u64, shape: &[usize], sample: Sample) -> Result<Self, Error> {
-        let array = Self { path: path.into(), offset, shape: checked_shape(path, shape)?, sample };
+        let array = Self {
+            path: path.into(),
+            offset,
+            shape: checked_shape(path, shape)?,
+            sample,
+        };
         let length = file_length(path)?;
         if length < array.end() {
             return Err(Error::damaged(
                 path,
-                format!("its header calls for {} bytes, but it has {length}", array.end()),
+                format!(
+                    "its header calls for {} bytes, but it has {length}",
+                    array.end()
+                ),
             ));
         }
         Ok(array)
     }
 
     /// As [`RawArray::new`], for a format in which nothing follows the array.
-    pub fn filling(path: &Path, offset: u64, shape: &[usize], sample: Sample) -> Result<Self, Error> {
+    pub fn filling(
+        path: &Path,
+        offset: u64,
+        shape: &[usize],
+        sample: Sample,
+    ) -> Result<Self, Error> {
         let array = Self::new(path, offset, shape, sample)?;
         let spare = file_length(path)? - array.end();
         // Some programs pad to a block, or append a short trailer.
         if spare >= ((array.shape[1] * array.shape[2] * sample.bytes) as u64).min(1 << 16) {
-            return Err(Error::damaged(path, format!("it has {spare} bytes more than its header calls for")));
+            return Err(Error::damaged(
+                path,
+                format!("it has {spare} bytes more than its header calls for"),
+            ));
         }
         Ok(array)
     }
 
     fn end(&self) -> u64 {
-        self.offset.saturating_add((self.shape.iter().product::<usize>() * self.sample.bytes) as u64)
+        self.offset
+            .saturating_add((self.shape.iter().product::<usize>() * self.sample.bytes) as u64)
     }
 }
 
@@ -122,16 +139,23 @@ impl Frames for RawArray {
     fn read(&self, [frames, rows, columns]: &Region, out: &mut [f32]) -> Result<(), Error> {
         let ([_, height, width], size) = (self.shape, self.sample.bytes);
         let mut read = || {
-            let (mut file, batch) = (File::open(&self.path)?, ((1 << 16) / width).clamp(1, rows.len()));
+            let (mut file, batch) = (
+                File::open(&self.path)?,
+                ((1 << 16) / width).clamp(1, rows.len()),
+            );
             let mut bytes = vec![0; batch * width * size];
-            for (frame, out) in frames.clone().zip(out.chunks_exact_mut(rows.len() * columns.len())) {
+            for (frame, out) in frames
+                .clone()
+                .zip(out.chunks_exact_mut(rows.len() * columns.len()))
+            {
                 file.seek(SeekFrom::Start(
                     self.offset + ((frame * height + rows.start) * width * size) as u64,
                 ))?;
                 for out in out.chunks_mut(batch * columns.len()) {
                     file.read_exact(&mut bytes[..out.len() / columns.len() * width * size])?;
-                    for (out, row) in
-                        out.chunks_exact_mut(columns.len()).zip(bytes.chunks_exact(width * size))
+                    for (out, row) in out
+                        .chunks_exact_mut(columns.len())
+                        .zip(bytes.chunks_exact(width * size))
                     {
                         self.sample.decode(&row[columns.start * size..], out);
                     }

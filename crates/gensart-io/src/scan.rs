@@ -59,7 +59,11 @@ pub struct Datasets {
 
 impl Scan {
     pub(crate) fn new(format: &str, path: &Path, frames: Stack) -> Self {
-        Self { format: format.into(), files: vec![path.into()], ..Self::from_frames(frames) }
+        Self {
+            format: format.into(),
+            files: vec![path.into()],
+            ..Self::from_frames(frames)
+        }
     }
 
     /// Frames about which nothing else is known.
@@ -94,8 +98,10 @@ impl Scan {
         let path = path.as_ref();
         if path.is_dir() {
             let mut files = series::list(path)?;
-            if let [settings] =
-                &files.iter().filter(|file| extension(file) == "xtekct").collect::<Vec<_>>()[..]
+            if let [settings] = &files
+                .iter()
+                .filter(|file| extension(file) == "xtekct")
+                .collect::<Vec<_>>()[..]
             {
                 return open_file(settings, datasets);
             }
@@ -110,13 +116,18 @@ impl Scan {
 }
 
 pub(crate) fn extension(path: &Path) -> String {
-    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+    path.extension()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .to_lowercase()
 }
 
 /// Goes by the first bytes where the format has a signature, and else by the extension.
 pub(crate) fn open_file(path: &Path, datasets: &Datasets) -> Result<Scan, Error> {
     let (start, extension) = (bytes_at(path, 0, 256)?, extension(path));
-    let tiff = [b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"].iter().any(|magic| start.starts_with(*magic));
+    let tiff = [b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"]
+        .iter()
+        .any(|magic| start.starts_with(*magic));
     let npy = start.starts_with(npy::MAGIC);
     if start.starts_with(b"\x89HDF")
         || (!tiff && !npy && ["h5", "hdf5", "hdf", "nxs", "nx"].contains(&&*extension))
@@ -124,7 +135,10 @@ pub(crate) fn open_file(path: &Path, datasets: &Datasets) -> Result<Scan, Error>
         #[cfg(feature = "hdf5")]
         return crate::hdf5::open(path, datasets);
         #[cfg(not(feature = "hdf5"))]
-        return Err(Error::content(path, "this build reads no HDF5; enable the feature `hdf5`"));
+        return Err(Error::content(
+            path,
+            "this build reads no HDF5; enable the feature `hdf5`",
+        ));
     }
     if *datasets != Datasets::default() {
         return Err(Error::content(
@@ -137,13 +151,20 @@ pub(crate) fn open_file(path: &Path, datasets: &Datasets) -> Result<Scan, Error>
         #[cfg(feature = "tiff")]
         _ if tiff => crate::tiff::open(path),
         #[cfg(not(feature = "tiff"))]
-        _ if tiff => Err(Error::content(path, "this build reads no TIFF; enable the feature `tiff`")),
+        _ if tiff => Err(Error::content(
+            path,
+            "this build reads no TIFF; enable the feature `tiff`",
+        )),
         "xtekct" => nikon::open(path),
         "mrc" | "mrcs" | "st" | "ali" | "preali" | "rec" => mrc::open(path),
         _ if start.get(208..211) == Some(b"MAP") => mrc::open(path),
-        "npy" | "tif" | "tiff" => {
-            Err(Error::damaged(path, format!("it does not begin as a .{extension} file does")))
-        }
-        _ => Err(Error::content(path, "the format is not known; give HDF5, TIFF, MRC, .npy or .xtekct")),
+        "npy" | "tif" | "tiff" => Err(Error::damaged(
+            path,
+            format!("it does not begin as a .{extension} file does"),
+        )),
+        _ => Err(Error::content(
+            path,
+            "the format is not known; give HDF5, TIFF, MRC, .npy or .xtekct",
+        )),
     }
 }

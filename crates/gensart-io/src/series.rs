@@ -20,7 +20,9 @@ impl Joined {
             total += part.shape()[0];
             (total, part)
         };
-        Stack::new(Self { parts: parts.into_iter().map(ends).collect() })
+        Stack::new(Self {
+            parts: parts.into_iter().map(ends).collect(),
+        })
     }
 }
 
@@ -31,7 +33,10 @@ impl Frames for Joined {
     }
 
     fn read(&self, [frames, rows, columns]: &Region, out: &mut [f32]) -> Result<(), Error> {
-        for (frame, out) in frames.clone().zip(out.chunks_exact_mut(rows.len() * columns.len())) {
+        for (frame, out) in frames
+            .clone()
+            .zip(out.chunks_exact_mut(rows.len() * columns.len()))
+        {
             let (end, part) = &self.parts[self.parts.partition_point(|part| part.0 <= frame)];
             let within = frame + part.shape()[0] - end;
             part.read(&[within..within + 1, rows.clone(), columns.clone()], out)?;
@@ -41,19 +46,35 @@ impl Frames for Joined {
 
     fn grain(&self) -> [usize; 3] {
         let [_, rows, columns] = self.shape();
-        [1, if self.parts.iter().all(|part| part.1.is_direct()) { 1 } else { rows }, columns]
+        [
+            1,
+            if self.parts.iter().all(|part| part.1.is_direct()) {
+                1
+            } else {
+                rows
+            },
+            columns,
+        ]
     }
 }
 
 fn name(path: &Path) -> String {
-    path.file_name().unwrap_or_default().to_string_lossy().into()
+    path.file_name()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .into()
 }
 
 /// A name with each run of digits replaced by `#`, and those numbers.
 fn pattern(path: &Path) -> (String, Vec<u64>) {
-    let (name, mut numbers) = (name(path).to_lowercase().replace(".tiff", ".tif"), Vec::new());
+    let (name, mut numbers) = (
+        name(path).to_lowercase().replace(".tiff", ".tif"),
+        Vec::new(),
+    );
     let characters: Vec<char> = name.chars().collect();
-    let runs = characters.chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit()).map(String::from_iter);
+    let runs = characters
+        .chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit())
+        .map(String::from_iter);
     let parts = runs.map(|run| {
         run.parse().map_or(run, |number| {
             numbers.push(number);
@@ -71,8 +92,8 @@ pub(crate) fn is_tiff(path: &Path) -> bool {
 
 /// The visible files of a folder.
 pub(crate) fn list(folder: &Path) -> Result<Vec<PathBuf>, Error> {
-    let entries =
-        std::fs::read_dir(folder).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+    let entries = std::fs::read_dir(folder)
+        .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
     let mut files: Vec<PathBuf> = entries.map_err(Error::reading(folder))?;
     files.retain(|file| !file.is_dir() && !name(file).starts_with('.'));
     Ok(files)
@@ -82,40 +103,68 @@ pub(crate) fn list(folder: &Path) -> Result<Vec<PathBuf>, Error> {
 fn gaps(files: &[PathBuf]) -> Option<String> {
     let numbers: Vec<Vec<u64>> = files.iter().map(|file| pattern(file).1).collect();
     // The counter is the first number that differs in every file.
-    let counter =
-        (0..numbers[0].len()).find(|&i| numbers.windows(2).all(|pair| pair[0].get(i) < pair[1].get(i)))?;
-    let steps: Vec<(u64, u64)> =
-        numbers.windows(2).map(|pair| (pair[0][counter], pair[1][counter] - pair[0][counter])).collect();
+    let counter = (0..numbers[0].len()).find(|&i| {
+        numbers
+            .windows(2)
+            .all(|pair| pair[0].get(i) < pair[1].get(i))
+    })?;
+    let steps: Vec<(u64, u64)> = numbers
+        .windows(2)
+        .map(|pair| (pair[0][counter], pair[1][counter] - pair[0][counter]))
+        .collect();
     let step = steps.iter().map(|step| step.1).min()?;
-    let missing = steps.iter().filter(|(_, size)| *size >= 2 * step).map(|(at, size)| match size / step {
-        2 => (at + step).to_string(),
-        _ => format!("{} to {}", at + step, at + size - step),
-    });
+    let missing = steps
+        .iter()
+        .filter(|(_, size)| *size >= 2 * step)
+        .map(|(at, size)| match size / step {
+            2 => (at + step).to_string(),
+            _ => format!("{} to {}", at + step, at + size - step),
+        });
     let missing: Vec<String> = missing.take(8).collect();
-    (!missing.is_empty())
-        .then(|| format!("the numbering of the files has gaps: no. {} missing", missing.join(", ")))
+    (!missing.is_empty()).then(|| {
+        format!(
+            "the numbering of the files has gaps: no. {} missing",
+            missing.join(", ")
+        )
+    })
 }
 
 /// Whether a part of a name is a number with a sign, as the angle in `tilt_-40.5deg.tif` is; and all such numbers.
 fn signed_numbers(path: &Path) -> (bool, Vec<f64>) {
     let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-    let parts = stem.split(['_', ' ']).map(|part| part.trim_end_matches(char::is_alphabetic));
-    let numbers: Vec<(&str, f64)> = parts.filter_map(|part| Some((part, part.parse().ok()?))).collect();
+    let parts = stem
+        .split(['_', ' '])
+        .map(|part| part.trim_end_matches(char::is_alphabetic));
+    let numbers: Vec<(&str, f64)> = parts
+        .filter_map(|part| Some((part, part.parse().ok()?)))
+        .collect();
     (
-        numbers.iter().any(|number| number.0.starts_with(['-', '+'])),
+        numbers
+            .iter()
+            .any(|number| number.0.starts_with(['-', '+'])),
         numbers.iter().map(|number| number.1).collect(),
     )
 }
 
 /// Joins files in natural order. `origin` is the folder or the pattern that named them.
-pub(crate) fn join(origin: &Path, mut files: Vec<PathBuf>, datasets: &Datasets) -> Result<Scan, Error> {
+pub(crate) fn join(
+    origin: &Path,
+    mut files: Vec<PathBuf>,
+    datasets: &Datasets,
+) -> Result<Scan, Error> {
     files.sort_by(|a, b| natord::compare_ignore_case(&a.to_string_lossy(), &b.to_string_lossy()));
     if files.iter().any(|file| signed_numbers(file).0) {
         files.sort_by(|a, b| {
-            signed_numbers(a).1.partial_cmp(&signed_numbers(b).1).unwrap_or(std::cmp::Ordering::Equal)
+            signed_numbers(a)
+                .1
+                .partial_cmp(&signed_numbers(b).1)
+                .unwrap_or(std::cmp::Ordering::Equal)
         });
     }
-    let mut parts = files.iter().map(|file| open_file(file, datasets)).collect::<Result<Vec<_>, _>>()?;
+    let mut parts = files
+        .iter()
+        .map(|file| open_file(file, datasets))
+        .collect::<Result<Vec<_>, _>>()?;
     let size = |scan: &Scan| [scan.frames.shape()[1], scan.frames.shape()[2]];
     if let Some(odd) = parts.iter().position(|part| size(part) != size(&parts[0])) {
         let problem = format!(
@@ -134,10 +183,16 @@ pub(crate) fn join(origin: &Path, mut files: Vec<PathBuf>, datasets: &Datasets) 
             )
         });
     }
-    if let Some(whole) = parts.iter().position(|part| part.angles.is_some() || part.flat.is_some()) {
+    if let Some(whole) = parts
+        .iter()
+        .position(|part| part.angles.is_some() || part.flat.is_some())
+    {
         return Err(Error::content(
             origin,
-            format!("{} is a whole scan, and there are other files with it; name one", name(&files[whole])),
+            format!(
+                "{} is a whole scan, and there are other files with it; name one",
+                name(&files[whole])
+            ),
         ));
     }
     let frames = Joined::stack(parts.iter().map(|part| part.frames.clone()).collect());
@@ -163,9 +218,16 @@ fn role(name: &str) -> usize {
 }
 
 /// As [`open`], for the TIFF `files` of a folder. Its subfolders give whatever those lack.
-pub(crate) fn open_folder(folder: &Path, files: Vec<PathBuf>, datasets: &Datasets) -> Result<Scan, Error> {
+pub(crate) fn open_folder(
+    folder: &Path,
+    files: Vec<PathBuf>,
+    datasets: &Datasets,
+) -> Result<Scan, Error> {
     let mut inner: [Vec<(PathBuf, Vec<PathBuf>)>; 4] = Default::default();
-    for entry in std::fs::read_dir(folder).map_err(Error::reading(folder))?.flatten() {
+    for entry in std::fs::read_dir(folder)
+        .map_err(Error::reading(folder))?
+        .flatten()
+    {
         let (path, mut frames) = (entry.path(), list(&entry.path()).unwrap_or_default());
         frames.retain(|file| is_tiff(file));
         if !frames.is_empty() && !name(&path).starts_with('.') {
@@ -173,23 +235,39 @@ pub(crate) fn open_folder(folder: &Path, files: Vec<PathBuf>, datasets: &Dataset
         }
     }
     inner.iter_mut().for_each(|folders| folders.sort());
-    let names =
-        |folders: &[(PathBuf, _)]| folders.iter().map(|inner| name(&inner.0)).collect::<Vec<_>>().join(", ");
+    let names = |folders: &[(PathBuf, _)]| {
+        folders
+            .iter()
+            .map(|inner| name(&inner.0))
+            .collect::<Vec<_>>()
+            .join(", ")
+    };
     let [views, flats, darks, _] = inner;
     let mut scan = match &views[..] {
         [(path, frames)] if files.is_empty() => open(path, frames.clone(), datasets)?,
         [_, _, ..] if files.is_empty() => {
             return Err(Error::content(
                 folder,
-                format!("its frames are in several folders ({}); name one", names(&views)),
+                format!(
+                    "its frames are in several folders ({}); name one",
+                    names(&views)
+                ),
             ));
         }
         _ => open(folder, files, datasets)?,
     };
-    for (folders, slot, kind) in [(flats, &mut scan.flat, "flats"), (darks, &mut scan.dark, "darks")] {
+    for (folders, slot, kind) in [
+        (flats, &mut scan.flat, "flats"),
+        (darks, &mut scan.dark, "darks"),
+    ] {
         if slot.is_none() && !folders.is_empty() {
-            scan.notes.push(format!("the {kind} are in {}", names(&folders)));
-            let reference = join(folder, folders.into_iter().flat_map(|inner| inner.1).collect(), datasets)?;
+            scan.notes
+                .push(format!("the {kind} are in {}", names(&folders)));
+            let reference = join(
+                folder,
+                folders.into_iter().flat_map(|inner| inner.1).collect(),
+                datasets,
+            )?;
             *slot = Some(reference.frames);
             scan.files.extend(reference.files);
         }
@@ -202,17 +280,27 @@ pub(crate) fn open(origin: &Path, files: Vec<PathBuf>, datasets: &Datasets) -> R
     let mut families = BTreeMap::<String, Vec<PathBuf>>::new();
     for file in files {
         // Frames may carry a signed or a decimal angle in their names.
-        families.entry(pattern(&file).0.replace("#.#", "#").replace(['-', '+'], "")).or_default().push(file);
+        families
+            .entry(pattern(&file).0.replace("#.#", "#").replace(['-', '+'], ""))
+            .or_default()
+            .push(file);
     }
 
     let mut groups: [Vec<(String, Vec<PathBuf>)>; 4] = Default::default();
-    families.into_iter().for_each(|family| groups[role(&family.0)].push(family));
+    families
+        .into_iter()
+        .for_each(|family| groups[role(&family.0)].push(family));
     // Where all files are flats, or all darks, the caller has asked for just those.
-    let [mut views, flats, darks, _] = match groups.iter().filter(|group| !group.is_empty()).count() {
+    let [mut views, flats, darks, _] = match groups.iter().filter(|group| !group.is_empty()).count()
+    {
         1 if groups[0].is_empty() => {
             return join(
                 origin,
-                groups.into_iter().flatten().flat_map(|family| family.1).collect(),
+                groups
+                    .into_iter()
+                    .flatten()
+                    .flat_map(|family| family.1)
+                    .collect(),
                 datasets,
             );
         }
@@ -220,7 +308,10 @@ pub(crate) fn open(origin: &Path, files: Vec<PathBuf>, datasets: &Datasets) -> R
     };
     views.sort_by_key(|family| family.1.len());
     let (main_name, main) = views.pop().unwrap_or_default();
-    if let Some((other, _)) = views.last().filter(|family| 2 * family.1.len() > main.len()) {
+    if let Some((other, _)) = views
+        .last()
+        .filter(|family| 2 * family.1.len() > main.len())
+    {
         let problem = format!(
             "it holds two series, `{main_name}` and `{other}`; pick one with a quoted pattern such as '{}'",
             main_name.replace('#', "*")
@@ -238,7 +329,11 @@ pub(crate) fn open(origin: &Path, files: Vec<PathBuf>, datasets: &Datasets) -> R
     }
     for (group, slot) in [(flats, &mut scan.flat), (darks, &mut scan.dark)] {
         if !group.is_empty() {
-            let reference = join(origin, group.into_iter().flat_map(|family| family.1).collect(), datasets)?;
+            let reference = join(
+                origin,
+                group.into_iter().flat_map(|family| family.1).collect(),
+                datasets,
+            )?;
             *slot = Some(reference.frames);
             scan.files.extend(reference.files);
         }
@@ -248,7 +343,10 @@ pub(crate) fn open(origin: &Path, files: Vec<PathBuf>, datasets: &Datasets) -> R
 
 /// The files that a pattern such as `scan/p_*.tif` names.
 pub(crate) fn matching(pattern: &Path) -> Result<Vec<PathBuf>, Error> {
-    let options = glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
+    let options = glob::MatchOptions {
+        require_literal_leading_dot: true,
+        ..glob::MatchOptions::new()
+    };
     let paths = glob::glob_with(&pattern.to_string_lossy(), options)
         .map_err(|error| Error::content(pattern, format!("this is no valid pattern: {error}")))?;
     let mut files: Vec<PathBuf> = paths.flatten().filter(|path| !path.is_dir()).collect();

@@ -2,7 +2,11 @@
 
 /// Millimetres in one `unit`.
 pub(crate) fn millimetres(unit: &str) -> Option<f64> {
-    let unit = unit.trim().to_lowercase().replace("meter", "metre").replace("\\u00b5", "µ");
+    let unit = unit
+        .trim()
+        .to_lowercase()
+        .replace("meter", "metre")
+        .replace("\\u00b5", "µ");
     Some(match unit.trim_end_matches('s') {
         "m" | "metre" => 1e3,
         "cm" | "centimetre" => 10.0,

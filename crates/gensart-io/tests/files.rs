@@ -11,13 +11,17 @@ use proptest::test_runner::{Config, RngSeed};
 const FORMATS: [&str; 4] = ["npy", "tif", "mrc", "h5"];
 
 fn ramp(shape: [usize; 3]) -> Array3<f32> {
-    Array3::from_shape_fn(shape, |(i, j, k)| (i * 1000 + j * 37 + k) as f32 * 0.25 - 3.0)
+    Array3::from_shape_fn(shape, |(i, j, k)| {
+        (i * 1000 + j * 37 + k) as f32 * 0.25 - 3.0
+    })
 }
 
 fn save(path: PathBuf, array: &Array3<f32>) -> PathBuf {
     let writer = ArrayWriter::create(&path, array.dim().into(), Some(0.0125)).unwrap();
     for slice in (0..array.dim().0).rev() {
-        writer.write(slice, array.slice(s![slice..=slice, .., ..])).unwrap();
+        writer
+            .write(slice, array.slice(s![slice..=slice, .., ..]))
+            .unwrap();
     }
     writer.finish().unwrap().commit().unwrap();
     path
@@ -35,14 +39,24 @@ fn with_file<T>(name: &str, bytes: impl AsRef<[u8]>, read: impl Fn(&Path) -> T) 
 
 fn samples() -> Vec<(String, Vec<u8>)> {
     let folder = tempfile::tempdir().unwrap();
-    let own = FORMATS.map(|format| save(folder.path().join(format!("own.{format}")), &ramp([3, 4, 5])));
+    let own = FORMATS.map(|format| {
+        save(
+            folder.path().join(format!("own.{format}")),
+            &ramp([3, 4, 5]),
+        )
+    });
     let fixtures = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures"))
         .unwrap()
         .map(|entry| entry.unwrap().path());
     let mut all: Vec<_> = own
         .into_iter()
         .chain(fixtures)
-        .map(|path| (path.file_name().unwrap().to_string_lossy().into(), std::fs::read(path).unwrap()))
+        .map(|path| {
+            (
+                path.file_name().unwrap().to_string_lossy().into(),
+                std::fs::read(path).unwrap(),
+            )
+        })
         .collect();
     all.retain(|(name, _): &(String, _)| !name.ends_with(".py"));
     all.sort();
@@ -110,13 +124,20 @@ proptest! {
 #[test]
 fn the_fixtures_all_hold_one_array() {
     for (name, bytes) in samples() {
-        assert_eq!(with_file(&name, bytes, load).unwrap(), ramp([3, 4, 5]), "{name}");
+        assert_eq!(
+            with_file(&name, bytes, load).unwrap(),
+            ramp([3, 4, 5]),
+            "{name}"
+        );
     }
 }
 
 #[test]
 fn angles_read_alike_in_every_dialect() {
-    let utf16: Vec<u8> = "\u{feff}-1.5\r\n0\r\n20.25\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let utf16: Vec<u8> = "\u{feff}-1.5\r\n0\r\n20.25\r\n"
+        .encode_utf16()
+        .flat_map(u16::to_le_bytes)
+        .collect();
     let texts = [
         "-1.5\n0\n20.25",
         "\u{feff}Scan 7\nangle [deg]\n\n−1.5\r\n# paused\r\n0 # ok\r\n\"20.25\"\r\n\r\n",
@@ -125,9 +146,11 @@ fn angles_read_alike_in_every_dialect() {
         "-1.5, 0, 20.25",
         "index,angle\n1,-1.5\n2,0\n3,2.025e1\n",
     ];
-    for bytes in
-        texts.map(str::as_bytes).into_iter().chain([&utf16[..], &utf16[2..], b"Winkel \xb0\n-1.5\n0\n20.25"])
-    {
+    for bytes in texts.map(str::as_bytes).into_iter().chain([
+        &utf16[..],
+        &utf16[2..],
+        b"Winkel \xb0\n-1.5\n0\n20.25",
+    ]) {
         assert_eq!(
             with_file("a.txt", bytes, read_angles).unwrap().values,
             [-1.5, 0.0, 20.25],
@@ -145,38 +168,68 @@ fn angles_read_alike_in_every_dialect() {
 
 #[test]
 fn doubtful_tables_name_the_doubt() {
-    let message = |text: &str| with_file("a.txt", text, read_angles).unwrap_err().to_string();
+    let message = |text: &str| {
+        with_file("a.txt", text, read_angles)
+            .unwrap_err()
+            .to_string()
+    };
     assert!(message("0,5\n1,5\n2,5").contains("ambiguous"));
     assert!(message("0\nnan\n2").contains("line 2"));
     assert!(message("0\n1\n2x\n3").contains("line 3"));
     assert!(message("# nothing").contains("no numbers"));
     for first in ["#N/A", "about 9"] {
         let text = format!("keV,photons\n{first},1.5\n20.5,2\n");
-        assert!(with_file("a.txt", text, read_spectrum).unwrap_err().to_string().contains("line 2"));
+        assert!(
+            with_file("a.txt", text, read_spectrum)
+                .unwrap_err()
+                .to_string()
+                .contains("line 2")
+        );
     }
     assert!(
-        with_file("a.txt", "3\n10,1\n20,2", read_spectrum).unwrap_err().to_string().contains("truncated")
+        with_file("a.txt", "3\n10,1\n20,2", read_spectrum)
+            .unwrap_err()
+            .to_string()
+            .contains("truncated")
     );
 }
 
 #[test]
 fn spectra_come_out_in_kev() {
-    for text in
-        ["2\n20.5,1\n21.5,3\n", "keV;photons;lines\n20,5;1;0\n21,5;3;0", "# eV\n20e3 1\n21e3 3\n22e3 -1\n"]
-    {
-        assert_eq!(with_file("a.txt", text, read_spectrum).unwrap(), [(20.5, 1.0), (21.5, 3.0)]);
+    for text in [
+        "2\n20.5,1\n21.5,3\n",
+        "keV;photons;lines\n20,5;1;0\n21,5;3;0",
+        "# eV\n20e3 1\n21e3 3\n22e3 -1\n",
+    ] {
+        assert_eq!(
+            with_file("a.txt", text, read_spectrum).unwrap(),
+            [(20.5, 1.0), (21.5, 3.0)]
+        );
     }
 }
 
 #[test]
 fn attenuation_comes_out_per_mm() {
-    let read = |header: &str| with_file("a.txt", format!("{header}\n20 5\n40 2.5\n"), read_attenuation);
+    let read = |header: &str| {
+        with_file(
+            "a.txt",
+            format!("{header}\n20 5\n40 2.5\n"),
+            read_attenuation,
+        )
+    };
     assert_eq!(read("keV mu").unwrap(), [[(20.0, 5.0), (40.0, 2.5)]]);
     for header in ["keV mu (1/cm)", "# E [keV], mu [cm⁻¹]", "keV mu/CM^-1"] {
-        assert_eq!(read(header).unwrap(), [[(20.0, 0.5), (40.0, 0.25)]], "{header}");
+        assert_eq!(
+            read(header).unwrap(),
+            [[(20.0, 0.5), (40.0, 0.25)]],
+            "{header}"
+        );
     }
     for header in ["keV mu/rho (cm2/g)", "# cm² / g"] {
-        assert!(read(header).unwrap_err().to_string().contains("density"), "{header}");
+        assert!(
+            read(header).unwrap_err().to_string().contains("density"),
+            "{header}"
+        );
     }
 }
 
@@ -192,17 +245,28 @@ fn a_folder_is_read_in_natural_order_without_its_strays() {
         ("flat_0", 50.0),
         ("._p4", 0.0),
     ] {
-        save(folder.path().join(format!("{name}.tif")), &Array3::from_elem([1, 2, 2], value));
+        save(
+            folder.path().join(format!("{name}.tif")),
+            &Array3::from_elem([1, 2, 2], value),
+        );
     }
     std::fs::write(folder.path().join("notes.txt"), "").unwrap();
     for path in [folder.path().into(), folder.path().join("*")] {
         let scan = Scan::open(path).unwrap();
-        assert_eq!(scan.frames.to_array().unwrap().slice(s![.., 0, 0]).to_vec(), [1.0, 2.0, 3.0, 10.0]);
+        assert_eq!(
+            scan.frames.to_array().unwrap().slice(s![.., 0, 0]).to_vec(),
+            [1.0, 2.0, 3.0, 10.0]
+        );
         assert!(scan.gaps.unwrap().contains("4 to 9") && scan.notes[0].contains("overview"));
         assert_eq!(scan.flat.unwrap().to_array().unwrap()[[0, 0, 0]], 50.0);
     }
     save(folder.path().join("p4.tif"), &ramp([1, 3, 2]));
-    assert!(Scan::open(folder.path()).unwrap_err().to_string().contains("p4.tif"));
+    assert!(
+        Scan::open(folder.path())
+            .unwrap_err()
+            .to_string()
+            .contains("p4.tif")
+    );
 }
 
 #[test]
@@ -211,25 +275,49 @@ fn subfolders_give_views_flats_and_darks() {
     let add = |name: &str, value: f32| {
         std::fs::create_dir(folder.path().join(name)).unwrap();
         for file in ["1.tif", "2.tif"] {
-            save(folder.path().join(name).join(file), &Array3::from_elem([1, 2, 2], value));
+            save(
+                folder.path().join(name).join(file),
+                &Array3::from_elem([1, 2, 2], value),
+            );
         }
     };
-    [("projections", 1.0), ("Flats_before", 5.0), ("flats_after", 7.0), ("darks", 3.0)]
-        .into_iter()
-        .for_each(|(name, value)| add(name, value));
+    [
+        ("projections", 1.0),
+        ("Flats_before", 5.0),
+        ("flats_after", 7.0),
+        ("darks", 3.0),
+    ]
+    .into_iter()
+    .for_each(|(name, value)| add(name, value));
     let scan = Scan::open(folder.path()).unwrap();
-    let sums =
-        [scan.frames, scan.flat.unwrap(), scan.dark.unwrap()].map(|stack| stack.to_array().unwrap().sum());
+    let sums = [scan.frames, scan.flat.unwrap(), scan.dark.unwrap()]
+        .map(|stack| stack.to_array().unwrap().sum());
     assert_eq!(sums, [8.0, 96.0, 24.0]);
     add("slices", 0.0);
-    assert!(Scan::open(folder.path()).unwrap_err().to_string().contains("projections, slices"));
+    assert!(
+        Scan::open(folder.path())
+            .unwrap_err()
+            .to_string()
+            .contains("projections, slices")
+    );
 }
 
 #[test]
 fn an_absurd_header_is_refused_at_once() {
-    let header = "{'descr': '<f4', 'fortran_order': False, 'shape': (99999999, 99999999, 99999999), }";
-    let bytes = [b"\x93NUMPY\x01\0", &[header.len() as u8, 0][..], header.as_bytes()].concat();
-    assert!(with_file("a.npy", bytes, load).unwrap_err().to_string().contains("limits"));
+    let header =
+        "{'descr': '<f4', 'fortran_order': False, 'shape': (99999999, 99999999, 99999999), }";
+    let bytes = [
+        b"\x93NUMPY\x01\0",
+        &[header.len() as u8, 0][..],
+        header.as_bytes(),
+    ]
+    .concat();
+    assert!(
+        with_file("a.npy", bytes, load)
+            .unwrap_err()
+            .to_string()
+            .contains("limits")
+    );
 }
 
 #[test]
@@ -237,7 +325,12 @@ fn an_unfinished_output_leaves_the_earlier_one() {
     let folder = tempfile::tempdir().unwrap();
     let path = save(folder.path().join("a.tif"), &ramp([2, 2, 2]));
     let writer = ArrayWriter::create(&path, [9; 3], None).unwrap();
-    assert!(ArrayWriter::create(&path, [9; 3], None).unwrap_err().to_string().contains("another run"));
+    assert!(
+        ArrayWriter::create(&path, [9; 3], None)
+            .unwrap_err()
+            .to_string()
+            .contains("another run")
+    );
     drop(writer);
     assert_eq!(load(&path).unwrap(), ramp([2, 2, 2]));
     assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 1);
@@ -253,7 +346,11 @@ fn slices_past_four_billion_values_are_addressed() {
         writer.write(4099, ramp([1, 1024, 1024]).view()).unwrap();
         writer.finish().unwrap().commit().unwrap();
         assert_eq!(
-            Scan::open(&path).unwrap().frames.array(&[4099..4100, 0..1024, 0..1024]).unwrap(),
+            Scan::open(&path)
+                .unwrap()
+                .frames
+                .array(&[4099..4100, 0..1024, 0..1024])
+                .unwrap(),
             ramp([1, 1024, 1024])
         );
     }

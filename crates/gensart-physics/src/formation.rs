@@ -22,7 +22,10 @@ pub trait ImageFormation: Send {
     /// `out ← Tᵀ(weights · T change)`. `scratch` is the size of an image.
     fn normal(&mut self, weights: &[f32], change: &[f32], scratch: &mut [f32], out: &mut [f32]) {
         self.derivative(change, scratch);
-        scratch.iter_mut().zip(weights).for_each(|(value, weight)| *value *= weight);
+        scratch
+            .iter_mut()
+            .zip(weights)
+            .for_each(|(value, weight)| *value *= weight);
         self.adjoint(scratch, out);
     }
 
@@ -43,7 +46,10 @@ pub struct BeerLambert {
 impl BeerLambert {
     /// For a detector of `[rows, columns]`.
     pub fn new(shape: [usize; 2]) -> Self {
-        Self { shape, transmission: vec![1.0; shape[0] * shape[1]] }
+        Self {
+            shape,
+            transmission: vec![1.0; shape[0] * shape[1]],
+        }
     }
 }
 

@@ -53,12 +53,18 @@ pub struct FresnelBuilder {
 impl FresnelBuilder {
     /// The part of the detector that the object's shadow covers. Projections then have this shape.
     pub fn window(self, rows: Range<usize>, columns: Range<usize>) -> Self {
-        Self { window: [rows, columns], ..self }
+        Self {
+            window: [rows, columns],
+            ..self
+        }
     }
 
     /// The ratio `β/δ` of a homogeneous, absorbing object.
     pub fn beta_delta(self, ratio: f64) -> Self {
-        Self { beta_delta: ratio, ..self }
+        Self {
+            beta_delta: ratio,
+            ..self
+        }
     }
 
     /// Lets an object that reaches the detector's edge go on beyond it. Otherwise it ends there, and that end
@@ -69,7 +75,10 @@ impl FresnelBuilder {
 
     /// For oblong pixels: their height over their width.
     pub fn aspect(self, ratio: f64) -> Self {
-        Self { numbers: [self.numbers[1] * ratio * ratio, self.numbers[1]], ..self }
+        Self {
+            numbers: [self.numbers[1] * ratio * ratio, self.numbers[1]],
+            ..self
+        }
     }
 
     /// Plans the transforms.
@@ -90,7 +99,10 @@ impl FresnelBuilder {
         };
         let propagators = [plan(0)?, plan(1)?];
         let window = [self.window[0].len(), self.window[1].len()];
-        let (kappa, rows) = (Complex32::new(self.beta_delta as f32, 1.0), propagators[0].reach().len());
+        let (kappa, rows) = (
+            Complex32::new(self.beta_delta as f32, 1.0),
+            propagators[0].reach().len(),
+        );
         Ok(Fresnel {
             numbers: self.numbers,
             detector: self.detector,
@@ -111,13 +123,20 @@ impl FresnelBuilder {
 const GROUP: usize = 8;
 
 fn lines(plan: &Propagator) -> (Vec<Line<'_>>, Room) {
-    ((0..GROUP).map(|_| Line::new(plan)).collect(), Room::new(plan))
+    (
+        (0..GROUP).map(|_| Line::new(plan)).collect(),
+        Room::new(plan),
+    )
 }
 
 /// Fills each of `to` from its column of `from`, which has rows of `length`; the first is column `first`.
 fn gather(from: &[Complex32], length: usize, first: usize, mut to: Vec<&mut [Complex32]>) {
     // Whole tiles first: their loads do not wait for each other, and their stores are whole cache lines.
-    let tiles = if first + GROUP <= length { from.len() / length / GROUP } else { 0 };
+    let tiles = if first + GROUP <= length {
+        from.len() / length / GROUP
+    } else {
+        0
+    };
     for tile in 0..tiles {
         let rows: [[Complex32; GROUP]; GROUP] =
             std::array::from_fn(|i| from[(tile * GROUP + i) * length + first..].as_chunks().0[0]);
@@ -126,7 +145,9 @@ fn gather(from: &[Complex32], length: usize, first: usize, mut to: Vec<&mut [Com
         }
     }
     for (i, row) in from.chunks_exact(length).enumerate().skip(tiles * GROUP) {
-        to.iter_mut().zip(&row[first..]).for_each(|(to, value)| to[i] = *value);
+        to.iter_mut()
+            .zip(&row[first..])
+            .for_each(|(to, value)| to[i] = *value);
     }
 }
 
@@ -145,13 +166,25 @@ impl Fresnel {
     /// The length of the one-dimensional transforms, and how many have run, down columns and along rows.
     #[doc(hidden)]
     pub fn transforms(&self) -> [(usize, u64); 2] {
-        [0, 1].map(|axis| (self.propagators[axis].transform_length(), self.transforms[axis]))
+        [0, 1].map(|axis| {
+            (
+                self.propagators[axis].transform_length(),
+                self.transforms[axis],
+            )
+        })
     }
 
     /// Propagates down the window's columns. `field` turns an input pixel and its slope into the field.
-    fn columns_out(&mut self, input: &[f32], field: impl Fn(f32, &mut Complex32) -> Complex32 + Sync) {
+    fn columns_out(
+        &mut self,
+        input: &[f32],
+        field: impl Fn(f32, &mut Complex32) -> Complex32 + Sync,
+    ) {
         let ([rows, columns], plan) = (self.window, &self.propagators[0]);
-        let parts = self.outward.par_chunks_mut(plan.reach().len()).zip(self.slope.par_chunks_mut(rows));
+        let parts = self
+            .outward
+            .par_chunks_mut(plan.reach().len())
+            .zip(self.slope.par_chunks_mut(rows));
         parts.enumerate().with_min_len(2 * GROUP).for_each_init(
             || (Line::new(plan), Room::new(plan)),
             |(line, room), (column, (out, slopes))| {
@@ -175,49 +208,80 @@ impl Fresnel {
     ) {
         let (plan, columns, rows) = (&self.propagators[1], self.window[1], items.len());
         let (outward, width) = (&self.outward, plan.reach().len());
-        let groups = items.par_chunks_mut(GROUP).zip(self.wave.par_chunks_mut(GROUP * width));
-        groups.zip(self.inward.par_chunks_mut(GROUP * columns)).enumerate().with_min_len(16).for_each_init(
-            || lines(plan),
-            |(lines, room), (group, ((items, waves), inward))| {
-                if out {
-                    gather(outward, rows, group * GROUP, lines.iter_mut().map(Line::window).collect());
-                }
-                let parts =
-                    items.iter_mut().zip(waves.chunks_exact_mut(width)).zip(inward.chunks_exact_mut(columns));
-                for (line, ((item, wave), inward)) in lines.iter_mut().zip(parts) {
-                    let field = if out { line.forward(room) } else { line.reach() };
-                    dispatch!(Level::new(), _ => work(field, wave, item));
-                    if back {
-                        inward.copy_from_slice(line.adjoint(room));
+        let groups = items
+            .par_chunks_mut(GROUP)
+            .zip(self.wave.par_chunks_mut(GROUP * width));
+        groups
+            .zip(self.inward.par_chunks_mut(GROUP * columns))
+            .enumerate()
+            .with_min_len(16)
+            .for_each_init(
+                || lines(plan),
+                |(lines, room), (group, ((items, waves), inward))| {
+                    if out {
+                        gather(
+                            outward,
+                            rows,
+                            group * GROUP,
+                            lines.iter_mut().map(Line::window).collect(),
+                        );
                     }
-                }
-            },
-        );
+                    let parts = items
+                        .iter_mut()
+                        .zip(waves.chunks_exact_mut(width))
+                        .zip(inward.chunks_exact_mut(columns));
+                    for (line, ((item, wave), inward)) in lines.iter_mut().zip(parts) {
+                        let field = if out {
+                            line.forward(room)
+                        } else {
+                            line.reach()
+                        };
+                        dispatch!(Level::new(), _ => work(field, wave, item));
+                        if back {
+                            inward.copy_from_slice(line.adjoint(room));
+                        }
+                    }
+                },
+            );
         self.transforms[1] += 2 * rows as u64 * (u64::from(out) + u64::from(back));
     }
 
     /// Propagates back up the window's columns, and finishes `Tᵀ`.
     fn columns_back(&mut self, change: &mut [f32]) {
         let ([rows, columns], plan, inward) = (self.window, &self.propagators[0], &self.inward);
-        let groups = self.transposed.par_chunks_mut(GROUP * rows).zip(self.slope.par_chunks(GROUP * rows));
+        let groups = self
+            .transposed
+            .par_chunks_mut(GROUP * rows)
+            .zip(self.slope.par_chunks(GROUP * rows));
         groups.enumerate().with_min_len(4).for_each_init(
             || lines(plan),
             |(lines, room), (group, (outs, slopes))| {
-                gather(inward, columns, group * GROUP, lines.iter_mut().map(Line::reach).collect());
-                for (line, (out, slopes)) in
-                    lines.iter_mut().zip(outs.chunks_exact_mut(rows).zip(slopes.chunks_exact(rows)))
+                gather(
+                    inward,
+                    columns,
+                    group * GROUP,
+                    lines.iter_mut().map(Line::reach).collect(),
+                );
+                for (line, (out, slopes)) in lines
+                    .iter_mut()
+                    .zip(outs.chunks_exact_mut(rows).zip(slopes.chunks_exact(rows)))
                 {
-                    for ((out, value), slope) in out.iter_mut().zip(line.adjoint(room)).zip(slopes) {
+                    for ((out, value), slope) in out.iter_mut().zip(line.adjoint(room)).zip(slopes)
+                    {
                         *out = overlap(*slope, *value);
                     }
                 }
             },
         );
-        change.par_chunks_mut(columns).enumerate().with_min_len(64).for_each(|(row, out)| {
-            out.iter_mut()
-                .zip(self.transposed[row..].iter().step_by(rows))
-                .for_each(|(out, value)| *out = *value);
-        });
+        change
+            .par_chunks_mut(columns)
+            .enumerate()
+            .with_min_len(64)
+            .for_each(|(row, out)| {
+                out.iter_mut()
+                    .zip(self.transposed[row..].iter().step_by(rows))
+                    .for_each(|(out, value)| *out = *value);
+            });
         self.transforms[0] += 2 * columns as u64;
     }
 
@@ -265,7 +329,11 @@ impl ImageFormation for Fresnel {
     fn value(&mut self, projection: &[f32], image: &mut [f32]) {
         let kappa = self.kappa;
         self.columns_out(projection, |p, slope| {
-            let psi = if p == 0.0 { Complex32::ONE } else { (-kappa * p).exp() };
+            let psi = if p == 0.0 {
+                Complex32::ONE
+            } else {
+                (-kappa * p).exp()
+            };
             *slope = -kappa * psi;
             psi - 1.0
         });
@@ -328,7 +396,12 @@ impl ImageFormation for Fresnel {
 
     /// The contrast transfer `4 |κ|² sin²(χ + atan β/δ)` up to its mean, which stands for its oscillations.
     fn gain(&self, frequency: [f64; 2]) -> f64 {
-        let chirp: f64 = frequency.iter().zip(self.numbers).map(|(k, number)| PI * k * k / number).sum();
-        (4.0 * (chirp + f64::from(self.kappa.re)).powi(2)).min(2.0 * f64::from(self.kappa.norm_sqr()))
+        let chirp: f64 = frequency
+            .iter()
+            .zip(self.numbers)
+            .map(|(k, number)| PI * k * k / number)
+            .sum();
+        (4.0 * (chirp + f64::from(self.kappa.re)).powi(2))
+            .min(2.0 * f64::from(self.kappa.norm_sqr()))
     }
 }

@@ -48,6 +48,8 @@ fn positive(name: &str, value: f64) -> Result<f64, Error> {
     if value > 0.0 && value.is_finite() {
         Ok(value)
     } else {
-        Err(Error::Invalid(format!("{name} must be positive and finite, but is {value}")))
+        Err(Error::Invalid(format!(
+            "{name} must be positive and finite, but is {value}"
+        )))
     }
 }

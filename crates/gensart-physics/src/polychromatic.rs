@@ -28,7 +28,8 @@ pub struct Polychromatic {
 fn klein_nishina(energy: f64) -> f64 {
     let a = energy / 510.999;
     let (b, log) = (1.0 + 2.0 * a, (2.0 * a).ln_1p());
-    (1.0 + a) / (a * a) * (2.0 * (1.0 + a) / b - log / a) + log / (2.0 * a) - (1.0 + 3.0 * a) / (b * b)
+    (1.0 + a) / (a * a) * (2.0 * (1.0 + a) / b - log / a) + log / (2.0 * a)
+        - (1.0 + 3.0 * a) / (b * b)
 }
 
 /// The `[φ, θ]` that fit a material's attenuation with the least relative error over the spectrum.
@@ -38,12 +39,19 @@ fn fit(material: &Material, spectrum: &Spectrum, basis: impl Fn(f64) -> [f64; 2]
     let (mut normal, mut right) = ([0.0; 3], [0.0; 2]);
     for &(energy, weight) in spectrum.lines().iter().chain(&faint) {
         let [a, b] = basis(energy).map(|x| x / material.attenuation(energy));
-        normal = [normal[0] + weight * a * a, normal[1] + weight * a * b, normal[2] + weight * b * b];
+        normal = [
+            normal[0] + weight * a * a,
+            normal[1] + weight * a * b,
+            normal[2] + weight * b * b,
+        ];
         right = [right[0] + weight * a, right[1] + weight * b];
     }
     let determinant = normal[0] * normal[2] - normal[1] * normal[1];
-    [normal[2] * right[0] - normal[1] * right[1], normal[0] * right[1] - normal[1] * right[0]]
-        .map(|x| x / determinant)
+    [
+        normal[2] * right[0] - normal[1] * right[1],
+        normal[0] * right[1] - normal[1] * right[0],
+    ]
+    .map(|x| x / determinant)
 }
 
 /// Calls `work` on runs of `N` values. The last run is padded.
@@ -53,7 +61,12 @@ fn in_runs<const I: usize, const O: usize>(
     mut outputs: [&mut [f32]; O],
     work: impl Fn([&[f32; N]; I]) -> [[f32; N]; O],
 ) {
-    let length = inputs.iter().map(|x| x.len()).chain(outputs.iter().map(|x| x.len())).min().unwrap_or(0);
+    let length = inputs
+        .iter()
+        .map(|x| x.len())
+        .chain(outputs.iter().map(|x| x.len()))
+        .min()
+        .unwrap_or(0);
     let mut run = [&[0.0; N]; I];
     for index in 0..length / N {
         for i in 0..I {
@@ -66,7 +79,8 @@ fn in_runs<const I: usize, const O: usize>(
     }
     let rest = length / N * N..length;
     if !rest.is_empty() {
-        let run = inputs.map(|input| std::array::from_fn(|i| input[(rest.start + i).min(length - 1)]));
+        let run =
+            inputs.map(|input| std::array::from_fn(|i| input[(rest.start + i).min(length - 1)]));
         for (output, result) in outputs.iter_mut().zip(&work(run.each_ref())) {
             output[rest.clone()].copy_from_slice(&result[..rest.len()]);
         }
@@ -75,17 +89,29 @@ fn in_runs<const I: usize, const O: usize>(
 
 impl Polychromatic {
     /// Fits the `materials` over the `spectrum`. Volumes are in 1/mm at `reference_energy` keV.
-    pub fn new(spectrum: &Spectrum, materials: &[Material], reference_energy: f64) -> Result<Self, Error> {
+    pub fn new(
+        spectrum: &Spectrum,
+        materials: &[Material],
+        reference_energy: f64,
+    ) -> Result<Self, Error> {
         let reference = positive("the reference energy", reference_energy)?;
         let spectrum = spectrum.trimmed();
-        let basis =
-            |energy: f64| [(reference / energy).powi(3), klein_nishina(energy) / klein_nishina(reference)];
+        let basis = |energy: f64| {
+            [
+                (reference / energy).powi(3),
+                klein_nishina(energy) / klein_nishina(reference),
+            ]
+        };
         let mut points = Vec::new();
         for material in materials {
             let [low, high] = material.energy_range();
             let covered = |energy: f64| (0.8 * low..=1.25 * high).contains(&energy);
-            let outside: f64 =
-                spectrum.lines().iter().filter(|line| !covered(line.0)).map(|line| line.1).sum();
+            let outside: f64 = spectrum
+                .lines()
+                .iter()
+                .filter(|line| !covered(line.0))
+                .map(|line| line.1)
+                .sum();
             if outside > 0.05 || !covered(reference) {
                 return Err(Error::Invalid(format!(
                     "`{}` is tabulated from {low:.3} to {high:.0} keV, which does not cover the spectrum (mean {:.1} keV) \
@@ -94,11 +120,17 @@ impl Polychromatic {
                     spectrum.mean_energy()
                 )));
             }
-            points.push((material.attenuation(reference), fit(material, &spectrum, basis), material.name()));
+            points.push((
+                material.attenuation(reference),
+                fit(material, &spectrum, basis),
+                material.name(),
+            ));
         }
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         if points.is_empty() {
-            return Err(Error::Invalid("the polychromatic model needs at least one material".into()));
+            return Err(Error::Invalid(
+                "the polychromatic model needs at least one material".into(),
+            ));
         }
         if let Some(pair) = points.windows(2).find(|pair| pair[1].0 < 1.01 * pair[0].0) {
             return Err(Error::Invalid(format!(
@@ -106,17 +138,34 @@ impl Polychromatic {
                 pair[0].2, pair[1].2
             )));
         }
-        let curves = Splines::new(&points.iter().map(|point| (point.0, point.1)).collect::<Vec<_>>());
+        let curves = Splines::new(
+            &points
+                .iter()
+                .map(|point| (point.0, point.1))
+                .collect::<Vec<_>>(),
+        );
 
         let lines = spectrum.lines();
         let span = (lines[lines.len() - 1].0 / lines[0].0).ln() * 1.001;
         let band = |line: &(f64, f64)| ((line.0 / lines[0].0).ln() / span * BANDS) as usize;
         let merge = |lines: &[(f64, f64)]| {
             let weight: f64 = lines.iter().map(|line| line.1).sum();
-            let mean = |i: usize| lines.iter().map(|line| line.1 * basis(line.0)[i]).sum::<f64>() / weight;
+            let mean = |i: usize| {
+                lines
+                    .iter()
+                    .map(|line| line.1 * basis(line.0)[i])
+                    .sum::<f64>()
+                    / weight
+            };
             [weight, mean(0), mean(1)].map(|x| x as f32)
         };
-        Ok(Self { bands: lines.chunk_by(|a, b| band(a) == band(b)).map(merge).collect(), curves })
+        Ok(Self {
+            bands: lines
+                .chunk_by(|a, b| band(a) == band(b))
+                .map(merge)
+                .collect(),
+            curves,
+        })
     }
 
     /// The normalised intensity behind a path, given as pairs of a voxel's value and a length in mm.
@@ -124,7 +173,10 @@ impl Polychromatic {
         let (mut projections, [mut a, mut b, mut c]) = ([[0.0]; 2], [[0.0]; 3]);
         for (value, length) in path {
             self.decompose(&[value], [&mut a, &mut b, &mut c]);
-            projections = [[projections[0][0] + length * a[0]], [projections[1][0] + length * b[0]]];
+            projections = [
+                [projections[0][0] + length * a[0]],
+                [projections[1][0] + length * b[0]],
+            ];
         }
         self.attenuate([&projections[0], &projections[1]], [&mut a, &mut b, &mut c]);
         (-a[0]).exp()
@@ -161,7 +213,10 @@ impl Polychromatic {
     fn stepped<S: Simd>(&self, simd: S, [f, a, b]: [&[f32; N]; 3]) -> f32x16<S> {
         let f = f32x16::load_array_ref(simd, f);
         let [[_, phi], [_, theta]] = self.curves.evaluate(simd, f);
-        phi.mul_add(f32x16::load_array_ref(simd, a), theta.mul_add(f32x16::load_array_ref(simd, b), f))
+        phi.mul_add(
+            f32x16::load_array_ref(simd, a),
+            theta.mul_add(f32x16::load_array_ref(simd, b), f),
+        )
     }
 
     /// The largest `|θ′|`.

@@ -28,25 +28,37 @@ pub struct Propagator {
 /// The least length, from `least` on, that has only small factors.
 pub fn fast_length(least: usize) -> usize {
     let odd = [1, 3, 5, 9, 15, 27, 45, 81];
-    odd.into_iter().map(|odd| odd * least.div_ceil(odd).next_power_of_two().max(8)).min().unwrap_or(least)
+    odd.into_iter()
+        .map(|odd| odd * least.div_ceil(odd).next_power_of_two().max(8))
+        .min()
+        .unwrap_or(least)
 }
 
 fn transfer_function(number: f64, length: usize) -> Vec<Complex64> {
     let frequency = |k: usize| 2.0 * PI * k.min(length - k) as f64 / length as f64;
-    (0..length).map(|k| Complex64::cis(-frequency(k).powi(2) / (4.0 * PI * number))).collect()
+    (0..length)
+        .map(|k| Complex64::cis(-frequency(k).powi(2) / (4.0 * PI * number)))
+        .collect()
 }
 
 /// The response to one pixel, at the distances `0..=farthest`.
 fn impulse_response(number: f64, spread: f64, farthest: usize) -> Vec<Complex64> {
     if spread > 256.0 * farthest as f64 {
         // So near the middle of the chirp, its cut-off at the Nyquist frequency does not show.
-        let chirp = |d: usize| Complex64::from_polar(number.sqrt(), PI * number * (d * d) as f64 - FRAC_PI_4);
+        let chirp = |d: usize| {
+            Complex64::from_polar(number.sqrt(), PI * number * (d * d) as f64 - FRAC_PI_4)
+        };
         return (0..=farthest).map(chirp).collect();
     }
     let length = (4 * (spread as usize + farthest)).next_power_of_two();
     let mut response = transfer_function(number, length);
-    FftPlanner::new().plan_fft_inverse(length).process(&mut response);
-    response[..=farthest].iter().map(|value| value / length as f64).collect()
+    FftPlanner::new()
+        .plan_fft_inverse(length)
+        .process(&mut response);
+    response[..=farthest]
+        .iter()
+        .map(|value| value / length as f64)
+        .collect()
 }
 
 impl Propagator {
@@ -65,24 +77,41 @@ impl Propagator {
     ) -> Result<Self, Error> {
         positive("the Fresnel number", number)?;
         if window.is_empty() || window.end > pixels {
-            return Err(Error::Invalid(format!("the window {window:?} does not lie within {pixels} pixels")));
+            return Err(Error::Invalid(format!(
+                "the window {window:?} does not lie within {pixels} pixels"
+            )));
         }
         // The finest detail moves 1/(2F) pixels, and its front is about 1/√F wide.
         let spread = (0.5 / number + 2.0 / number.sqrt() + 8.0).min(1e15);
-        let reach = window.start.saturating_sub(spread as usize)..pixels.min(window.end + spread as usize);
+        let reach =
+            window.start.saturating_sub(spread as usize)..pixels.min(window.end + spread as usize);
         let tails = [window.start == 0, window.end == pixels].map(|at_edge| {
-            let length = if continued && at_edge { (spread as usize).min(pixels / 2) } else { 0 };
+            let length = if continued && at_edge {
+                (spread as usize).min(pixels / 2)
+            } else {
+                0
+            };
             (0..length)
-                .map(|i| (PI * (1.0 - i as f64 / length as f64).min(0.5)).sin().powi(2) as f32)
+                .map(|i| {
+                    (PI * (1.0 - i as f64 / length as f64).min(0.5))
+                        .sin()
+                        .powi(2) as f32
+                })
                 .collect::<Vec<_>>()
         });
-        let (before, after) =
-            (window.end + tails[1].len() - 1 - reach.start, reach.end - 1 + tails[0].len() - window.start);
+        let (before, after) = (
+            window.end + tails[1].len() - 1 - reach.start,
+            reach.end - 1 + tails[0].len() - window.start,
+        );
         let (periodic, exact) = (before.max(after) + spread as usize + 1, before + after + 1);
         let length = if pixels == 1 {
             1
         } else {
-            fast_length(periodic.min(exact).max(reach.len() + tails[0].len() + tails[1].len()))
+            fast_length(
+                periodic
+                    .min(exact)
+                    .max(reach.len() + tails[0].len() + tails[1].len()),
+            )
         };
         let transfer = if periodic <= length || pixels == 1 {
             transfer_function(number, length)
@@ -92,13 +121,25 @@ impl Propagator {
             let mut kernel = vec![Complex64::ZERO; length];
             kernel[..=after].copy_from_slice(&response[..=after]);
             (1..=before).for_each(|d| kernel[length - d] = response[d]);
-            FftPlanner::new().plan_fft_forward(length).process(&mut kernel);
+            FftPlanner::new()
+                .plan_fft_forward(length)
+                .process(&mut kernel);
             kernel
         };
-        let single = |value: &Complex64| Complex32::new(value.re as f32, value.im as f32) / length as f32;
+        let single =
+            |value: &Complex64| Complex32::new(value.re as f32, value.im as f32) / length as f32;
         let mut planner = FftPlanner::new();
-        let transforms = [planner.plan_fft_forward(length), planner.plan_fft_inverse(length)];
-        Ok(Self { window, reach, tails, transfer: transfer.iter().map(single).collect(), transforms })
+        let transforms = [
+            planner.plan_fft_forward(length),
+            planner.plan_fft_inverse(length),
+        ];
+        Ok(Self {
+            window,
+            reach,
+            tails,
+            transfer: transfer.iter().map(single).collect(),
+            transforms,
+        })
     }
 
     /// The pixels that the window's fringes reach.
@@ -115,7 +156,10 @@ impl Propagator {
     /// The field on [`Propagator::reach`], given that on the window.
     pub fn propagate(&self, field: &[Complex32]) -> Vec<Complex32> {
         let (mut line, mut room) = (Line::new(self), Room::new(self));
-        line.window().iter_mut().zip(field).for_each(|(to, from)| *to = *from);
+        line.window()
+            .iter_mut()
+            .zip(field)
+            .for_each(|(to, from)| *to = *from);
         line.forward(&mut room).to_vec()
     }
 }
@@ -128,8 +172,14 @@ pub(crate) struct Room {
 
 impl Room {
     pub fn new(plan: &Propagator) -> Self {
-        let scratch = plan.transforms.iter().map(|fft| fft.get_outofplace_scratch_len()).max().unwrap_or(0);
-        let [spectrum, scratch] = [plan.transfer.len(), scratch].map(|length| vec![Complex32::ZERO; length]);
+        let scratch = plan
+            .transforms
+            .iter()
+            .map(|fft| fft.get_outofplace_scratch_len())
+            .max()
+            .unwrap_or(0);
+        let [spectrum, scratch] =
+            [plan.transfer.len(), scratch].map(|length| vec![Complex32::ZERO; length]);
         Self { spectrum, scratch }
     }
 }
@@ -142,7 +192,10 @@ pub(crate) struct Line<'p> {
 
 impl<'p> Line<'p> {
     pub fn new(plan: &'p Propagator) -> Self {
-        Self { plan, values: vec![Complex32::ZERO; plan.transfer.len()] }
+        Self {
+            plan,
+            values: vec![Complex32::ZERO; plan.transfer.len()],
+        }
     }
 
     /// Where some pixels of the reach lie in the line.
@@ -165,12 +218,16 @@ impl<'p> Line<'p> {
 
     /// From the window to the reach.
     pub fn forward(&mut self, room: &mut Room) -> &mut [Complex32] {
-        let (Range { start, end }, [before, after]) = (self.place(&self.plan.window), &self.plan.tails);
+        let (Range { start, end }, [before, after]) =
+            (self.place(&self.plan.window), &self.plan.tails);
         before
             .iter()
             .enumerate()
             .for_each(|(i, factor)| self.values[start - 1 - i] = self.values[start] * factor);
-        after.iter().enumerate().for_each(|(i, factor)| self.values[end + i] = self.values[end - 1] * factor);
+        after
+            .iter()
+            .enumerate()
+            .for_each(|(i, factor)| self.values[end + i] = self.values[end - 1] * factor);
         self.filter(start - before.len()..end + after.len(), 1.0, room);
         self.reach()
     }
@@ -178,11 +235,19 @@ impl<'p> Line<'p> {
     /// From the reach to the window.
     pub fn adjoint(&mut self, room: &mut Room) -> &mut [Complex32] {
         self.filter(self.place(&self.plan.reach), -1.0, room);
-        let (Range { start, end }, [before, after]) = (self.place(&self.plan.window), &self.plan.tails);
-        let first: Complex32 =
-            self.values[..start].iter().rev().zip(before).map(|(value, factor)| value * factor).sum();
-        let last: Complex32 =
-            self.values[end..].iter().zip(after).map(|(value, factor)| value * factor).sum();
+        let (Range { start, end }, [before, after]) =
+            (self.place(&self.plan.window), &self.plan.tails);
+        let first: Complex32 = self.values[..start]
+            .iter()
+            .rev()
+            .zip(before)
+            .map(|(value, factor)| value * factor)
+            .sum();
+        let last: Complex32 = self.values[end..]
+            .iter()
+            .zip(after)
+            .map(|(value, factor)| value * factor)
+            .sum();
         self.values[start] += first;
         self.values[end - 1] += last;
         self.window()

@@ -37,7 +37,12 @@ impl Spectrum {
 
     /// As a detector sees it whose signal is the absorbed energy.
     pub fn energy_integrating(&self) -> Self {
-        Self::normalised(self.lines.iter().map(|&(energy, weight)| (energy, energy * weight)).collect())
+        Self::normalised(
+            self.lines
+                .iter()
+                .map(|&(energy, weight)| (energy, energy * weight))
+                .collect(),
+        )
     }
 
     /// The energies in keV, rising, with weights that sum to 1.
@@ -47,7 +52,10 @@ impl Spectrum {
 
     /// The mean energy in keV.
     pub fn mean_energy(&self) -> f64 {
-        self.lines.iter().map(|(energy, weight)| energy * weight).sum()
+        self.lines
+            .iter()
+            .map(|(energy, weight)| energy * weight)
+            .sum()
     }
 
     /// Without the softest hundred-thousandth, which tabulated spectra drag down to 1 keV.

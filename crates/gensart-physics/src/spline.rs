@@ -52,11 +52,24 @@ impl Splines {
                 steepest[curve] = slopes.fold(steepest[curve], f64::max);
                 [start, square, cube, 2.0 * square, 3.0 * cube].map(|x| x as f32)
             });
-            Piece { start: points[i].0 as f32, length: length as f32, terms }
+            Piece {
+                start: points[i].0 as f32,
+                length: length as f32,
+                terms,
+            }
         };
         let pieces = (0..last).map(piece).collect();
-        let ends = [0, last].map(|i| (points[i].0 as f32, [0, 1].map(|curve| slope(i, curve) as f32)));
-        Self { ends, pieces, steepest: steepest.map(|x| x as f32) }
+        let ends = [0, last].map(|i| {
+            (
+                points[i].0 as f32,
+                [0, 1].map(|curve| slope(i, curve) as f32),
+            )
+        });
+        Self {
+            ends,
+            pieces,
+            steepest: steepest.map(|x| x as f32),
+        }
     }
 
     /// Each curve's values and slopes at `x`. Every piece adds what it gains up to there.
@@ -64,8 +77,14 @@ impl Splines {
     pub fn evaluate<S: Simd>(&self, simd: S, x: f32x16<S>) -> [[f32x16<S>; 2]; 2] {
         let [(low, first), (high, last)] = self.ends;
         let (below, above) = (x.min(low), x.max(high) - high);
-        let mut a = [above.mul_add(last[0], below * first[0]), f32x16::splat(simd, first[0])];
-        let mut b = [above.mul_add(last[1], below * first[1]), f32x16::splat(simd, first[1])];
+        let mut a = [
+            above.mul_add(last[0], below * first[0]),
+            f32x16::splat(simd, first[0]),
+        ];
+        let mut b = [
+            above.mul_add(last[1], below * first[1]),
+            f32x16::splat(simd, first[1]),
+        ];
         for piece in &self.pieces {
             // Dense materials are rare, and so are the voxels that need their pieces.
             if !x.simd_gt(piece.start).any_true() {
@@ -84,5 +103,8 @@ fn gained<S: Simd>(
     s: f32x16<S>,
     [b, c, d, c2, d3]: [f32; 5],
 ) -> [f32x16<S>; 2] {
-    [s.mul_add(d, c).mul_add(s, b).mul_add(s, value), s.mul_add(d3, c2).mul_add(s, slope)]
+    [
+        s.mul_add(d, c).mul_add(s, b).mul_add(s, value),
+        s.mul_add(d3, c2).mul_add(s, slope),
+    ]
 }

@@ -5,26 +5,49 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
 fn wiggle(count: usize, seed: u32) -> Vec<f32> {
-    (0..count).map(|i| ((i as f64 + 1.0).powi(2) * (0.37 + f64::from(seed % 1000))).sin() as f32).collect()
+    (0..count)
+        .map(|i| ((i as f64 + 1.0).powi(2) * (0.37 + f64::from(seed % 1000))).sin() as f32)
+        .collect()
 }
 
 fn dot(a: &[f32], b: &[f32]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| f64::from(*a) * f64::from(*b)).sum()
+    a.iter()
+        .zip(b)
+        .map(|(a, b)| f64::from(*a) * f64::from(*b))
+        .sum()
 }
 
 fn check(model: &mut dyn ImageFormation, seed: u32) -> Result<(), TestCaseError> {
-    let (small, large) = (model.projection_shape().iter().product(), model.image_shape().iter().product());
-    let (p, h, r) = (wiggle(small, seed), wiggle(small, seed / 3 + 1), wiggle(large, seed / 7 + 2));
+    let (small, large) = (
+        model.projection_shape().iter().product(),
+        model.image_shape().iter().product(),
+    );
+    let (p, h, r) = (
+        wiggle(small, seed),
+        wiggle(small, seed / 3 + 1),
+        wiggle(large, seed / 7 + 2),
+    );
     let mut at = |step: f32| {
         let mut image = vec![f32::NAN; large];
-        model.value(&p.iter().zip(&h).map(|(p, h)| p + step * h).collect::<Vec<_>>(), &mut image);
+        model.value(
+            &p.iter()
+                .zip(&h)
+                .map(|(p, h)| p + step * h)
+                .collect::<Vec<_>>(),
+            &mut image,
+        );
         image
     };
     let (above, below, _) = (at(0.01), at(-0.01), at(0.0));
-    let (mut forward, mut back, mut normal) =
-        (vec![f32::NAN; large], vec![f32::NAN; small], vec![f32::NAN; small]);
+    let (mut forward, mut back, mut normal) = (
+        vec![f32::NAN; large],
+        vec![f32::NAN; small],
+        vec![f32::NAN; small],
+    );
     model.derivative(&h, &mut forward);
-    let error: Vec<f32> = (0..large).map(|i| (above[i] - below[i]) / 0.02 - forward[i]).collect();
+    let error: Vec<f32> = (0..large)
+        .map(|i| (above[i] - below[i]) / 0.02 - forward[i])
+        .collect();
     prop_assert!(dot(&error, &error) < 1e-6 * (1.0 + dot(&forward, &forward)));
     model.adjoint(&r, &mut back);
     prop_assert!(
@@ -32,20 +55,31 @@ fn check(model: &mut dyn ImageFormation, seed: u32) -> Result<(), TestCaseError>
             < 1e-5 * (1.0 + dot(&forward, &forward) * dot(&r, &r)).sqrt()
     );
     model.normal(&r, &h, &mut vec![0.0; large], &mut normal);
-    model.adjoint(&forward.iter().zip(&r).map(|(a, b)| a * b).collect::<Vec<_>>(), &mut back);
+    model.adjoint(
+        &forward
+            .iter()
+            .zip(&r)
+            .map(|(a, b)| a * b)
+            .collect::<Vec<_>>(),
+        &mut back,
+    );
     prop_assert!(normal.iter().zip(&back).all(|(a, b)| (a - b).abs() < 1e-4));
     Ok(())
 }
 
 fn tube() -> Spectrum {
-    Spectrum::new((25..=100).map(|kev| (f64::from(kev), f64::from((kev - 24) * (101 - kev))))).unwrap()
+    Spectrum::new((25..=100).map(|kev| (f64::from(kev), f64::from((kev - 24) * (101 - kev)))))
+        .unwrap()
 }
 
 /// The apparent line integral through `length` mm of the value `f`, and its derivative by `f`.
 fn through(model: &Polychromatic, f: f32, length: f32) -> (f32, f32) {
     let [mut phi, mut theta, mut square, mut p, mut a, mut b, mut sum] = [[0.0]; 7];
     model.decompose(&[f], [&mut phi, &mut theta, &mut square]);
-    model.attenuate([&[phi[0] * length], &[theta[0] * length]], [&mut p, &mut a, &mut b]);
+    model.attenuate(
+        [&[phi[0] * length], &[theta[0] * length]],
+        [&mut p, &mut a, &mut b],
+    );
     sum[0] = f;
     model.recompose(&mut sum, [&a, &b]);
     (p[0], (sum[0] - f) * length)
@@ -114,8 +148,16 @@ proptest! {
 #[test]
 fn an_object_that_goes_on_casts_no_fringes_at_the_edge() {
     let mut hologram = vec![0.0; 96 * 96];
-    Fresnel::builder(0.05, [96, 96]).continued(true).build().unwrap().value(&[0.7; 96 * 96], &mut hologram);
-    assert!(hologram.iter().all(|intensity| (intensity - 1.0).abs() < 0.01));
+    Fresnel::builder(0.05, [96, 96])
+        .continued(true)
+        .build()
+        .unwrap()
+        .value(&[0.7; 96 * 96], &mut hologram);
+    assert!(
+        hologram
+            .iter()
+            .all(|intensity| (intensity - 1.0).abs() < 0.01)
+    );
 }
 
 #[test]
@@ -123,12 +165,20 @@ fn published_values() {
     // NIST's tables, at 60 keV.
     assert!((Material::named("water").unwrap().attenuation(60.0) / 0.02059 - 1.0).abs() < 3e-3);
     assert!(
-        (Material::named("soft tissue").unwrap().attenuation(60.0) / (1.06 * 0.02048) - 1.0).abs() < 3e-3
+        (Material::named("soft tissue").unwrap().attenuation(60.0) / (1.06 * 0.02048) - 1.0).abs()
+            < 3e-3
     );
     let plane = fresnel_number(11.0, 104.735e-6, 78.881, None).unwrap();
     assert!((plane / 1.2338e-3 - 1.0).abs() < 1e-4);
     assert!(
-        (fresnel_number(11.0, 4.0 * 104.735e-6, 4.0 * 78.881, Some(4.0 * 78.881 / 3.0)).unwrap() / plane
+        (fresnel_number(
+            11.0,
+            4.0 * 104.735e-6,
+            4.0 * 78.881,
+            Some(4.0 * 78.881 / 3.0)
+        )
+        .unwrap()
+            / plane
             - 1.0)
             .abs()
             < 1e-9
@@ -137,14 +187,21 @@ fn published_values() {
 
 #[test]
 fn bad_input_is_explained() {
-    assert!(Material::named("cheese").unwrap_err().to_string().contains("aluminium"));
+    assert!(
+        Material::named("cheese")
+            .unwrap_err()
+            .to_string()
+            .contains("aluminium")
+    );
     assert!(
         Spectrum::new([]).is_err()
             && Spectrum::new([(50.0, 0.0)]).is_err()
             && Spectrum::new([(50.0, 1.0), (60.0, -1.0)]).is_err()
     );
     assert!(
-        [0.0, -1.0, f64::NAN].into_iter().all(|number| Fresnel::builder(number, [8, 8]).build().is_err())
+        [0.0, -1.0, f64::NAN]
+            .into_iter()
+            .all(|number| Fresnel::builder(number, [8, 8]).build().is_err())
     );
     assert!(Polychromatic::new(&tube(), &[], 70.0).is_err());
 }

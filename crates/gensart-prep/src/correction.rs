@@ -76,16 +76,38 @@ const STRIPE_WIDTH: usize = 5;
 fn outstanding(row: &[f32], relative: bool) -> Vec<f32> {
     // A median passes any slope unchanged, and stripes on it too. So take the slope out first.
     let width = (row.len() / 64).clamp(2, STRIPE_WIDTH);
-    let slopes = median(&row.windows(2).map(|pair| pair[1] - pair[0]).collect::<Vec<_>>(), width);
+    let slopes = median(
+        &row.windows(2)
+            .map(|pair| pair[1] - pair[0])
+            .collect::<Vec<_>>(),
+        width,
+    );
     let (mut level, mut trend) = (row.to_vec(), 0.0);
     for (level, slope) in level[1..].iter_mut().zip(slopes) {
         trend += slope;
         *level -= trend;
     }
-    let excesses = level.iter().zip(median(&level, width)).map(|(level, smooth)| level - smooth);
-    let share =
-        |excess: f32, value: f32| if value > excess.max(0.0) { excess / (value - excess) } else { 0.0 };
-    excesses.zip(row).map(|(excess, &value)| if relative { share(excess, value) } else { excess }).collect()
+    let excesses = level
+        .iter()
+        .zip(median(&level, width))
+        .map(|(level, smooth)| level - smooth);
+    let share = |excess: f32, value: f32| {
+        if value > excess.max(0.0) {
+            excess / (value - excess)
+        } else {
+            0.0
+        }
+    };
+    excesses
+        .zip(row)
+        .map(|(excess, &value)| {
+            if relative {
+                share(excess, value)
+            } else {
+                excess
+            }
+        })
+        .collect()
 }
 
 impl Correction {
@@ -106,17 +128,27 @@ impl Correction {
             None => Ok(vec![default; shape[0] * shape[1]]),
         };
         let has_flat = flat.is_some();
-        let (mut open, dark): (Vec<f32>, Vec<f32>) = (image("flat", flat, 1.0)?, image("dark", dark, 0.0)?);
+        let (mut open, dark): (Vec<f32>, Vec<f32>) =
+            (image("flat", flat, 1.0)?, image("dark", dark, 0.0)?);
         if has_flat {
-            open.iter_mut()
-                .zip(&dark)
-                .for_each(|(open, dark)| *open = if (*open - dark).is_finite() { *open - dark } else { 0.0 });
-            let overall =
-                0.005 * quantile(open.iter().step_by((open.len() >> 16) | 1).copied(), 0.75).unwrap_or(0.0);
+            open.iter_mut().zip(&dark).for_each(|(open, dark)| {
+                *open = if (*open - dark).is_finite() {
+                    *open - dark
+                } else {
+                    0.0
+                }
+            });
+            let overall = 0.005
+                * quantile(open.iter().step_by((open.len() >> 16) | 1).copied(), 0.75)
+                    .unwrap_or(0.0);
             for row in open.chunks_mut(shape[1].max(1)) {
                 let around = median(row, 4);
                 for (open, around) in row.iter_mut().zip(around) {
-                    *open = if *open > (DEAD * around).max(overall).max(0.0) { *open } else { f32::NAN };
+                    *open = if *open > (DEAD * around).max(overall).max(0.0) {
+                        *open
+                    } else {
+                        f32::NAN
+                    };
                 }
             }
         }
@@ -156,8 +188,11 @@ impl Correction {
     /// successive views. What stands out from its neighbours in most groups is taken for a pixel's miscalibration.
     pub fn remove_stripes(&mut self, means: ArrayView3<'_, f32>) {
         let relative = self.gives_intensities();
-        self.stripes.par_chunks_mut(self.columns).enumerate().take(means.dim().1).for_each(
-            |(row, stripes)| {
+        self.stripes
+            .par_chunks_mut(self.columns)
+            .enumerate()
+            .take(means.dim().1)
+            .for_each(|(row, stripes)| {
                 let rows = means.index_axis(Axis(1), row);
                 let found: Vec<Vec<f32>> = rows
                     .rows()
@@ -166,16 +201,26 @@ impl Correction {
                     .collect();
                 for (column, stripe) in stripes.iter_mut().enumerate() {
                     *stripe =
-                        quantile(found.iter().filter_map(|row| row.get(column).copied()), 0.5).unwrap_or(0.0);
+                        quantile(found.iter().filter_map(|row| row.get(column).copied()), 0.5)
+                            .unwrap_or(0.0);
                 }
-            },
-        );
+            });
     }
 
     /// Corrects whole rows of one view in place, from `first_row` on. For counts, it scales the weights.
-    pub fn apply(&self, view: usize, first_row: usize, values: &mut [f32], weights: &mut [f32]) -> Faults {
+    pub fn apply(
+        &self,
+        view: usize,
+        first_row: usize,
+        values: &mut [f32],
+        weights: &mut [f32],
+    ) -> Faults {
         let start = (first_row * self.columns).min(self.dark.len());
-        let (dark, open, stripes) = (&self.dark[start..], &self.open[start..], &self.stripes[start..]);
+        let (dark, open, stripes) = (
+            &self.dark[start..],
+            &self.open[start..],
+            &self.stripes[start..],
+        );
         let mut faults = Faults::default();
         dispatch!(Level::new(), _ => {
             macro_rules! each {
@@ -210,7 +255,10 @@ impl Correction {
             None => {}
         }
         if let Datum::Counts(scale) = self.datum {
-            weights.iter_mut().zip(open).for_each(|(weight, open)| *weight *= scale * beam * open);
+            weights
+                .iter_mut()
+                .zip(open)
+                .for_each(|(weight, open)| *weight *= scale * beam * open);
         }
         faults
     }

@@ -2,7 +2,9 @@
 
 /// Rises smoothly from 0 to 1 between 0 and 1.
 pub fn fade(x: f64) -> f64 {
-    (std::f64::consts::FRAC_PI_2 * x.clamp(0.0, 1.0)).sin().powi(2)
+    (std::f64::consts::FRAC_PI_2 * x.clamp(0.0, 1.0))
+        .sin()
+        .powi(2)
 }
 
 /// The value below which the fraction `share` of the finite values lie.

@@ -33,36 +33,51 @@ pub struct Statistics {
 /// Replaces what is far from the median of its neighbours.
 fn despiked(row: &[f32]) -> Vec<f32> {
     let smooth = median(row, 3);
-    let scatter = quantile(row.windows(2).map(|pair| (pair[1] - pair[0]).abs()), 0.8).unwrap_or(0.0);
+    let scatter =
+        quantile(row.windows(2).map(|pair| (pair[1] - pair[0]).abs()), 0.8).unwrap_or(0.0);
     // The cusps of a thin shell are not outliers, however quiet the rest of the row.
-    let range =
-        smooth.iter().fold(f32::MIN, |a, b| a.max(*b)) - smooth.iter().fold(f32::MAX, |a, b| a.min(*b));
+    let range = smooth.iter().fold(f32::MIN, |a, b| a.max(*b))
+        - smooth.iter().fold(f32::MAX, |a, b| a.min(*b));
     let limit = (3.0 * scatter).max(0.3 * range);
     row.iter()
         .zip(smooth)
-        .map(|(&value, smooth)| if (value - smooth).abs() > limit { smooth } else { value })
+        .map(|(&value, smooth)| {
+            if (value - smooth).abs() > limit {
+                smooth
+            } else {
+                value
+            }
+        })
         .collect()
 }
 
 /// Differences make the ends of a row meet; their transfer function is divided out afterwards.
 fn power_spectrum(rows: &[Vec<f32>], columns: usize) -> Vec<f64> {
     let length = columns.next_power_of_two().max(8);
-    let (fft, mut power) = (FftPlanner::new().plan_fft_forward(length), vec![0.0; length / 2]);
+    let (fft, mut power) = (
+        FftPlanner::new().plan_fft_forward(length),
+        vec![0.0; length / 2],
+    );
     let from_end = |i: usize| (i.min(columns - 2 - i) as f64 + 0.5) / (0.03 * columns as f64);
     let window: Vec<f32> = (0..columns - 1).map(|i| fade(from_end(i)) as f32).collect();
     for row in rows {
-        let mut line: Vec<Complex32> =
-            row.windows(2).zip(&window).map(|(pair, w)| ((pair[1] - pair[0]) * w).into()).collect();
+        let mut line: Vec<Complex32> = row
+            .windows(2)
+            .zip(&window)
+            .map(|(pair, w)| ((pair[1] - pair[0]) * w).into())
+            .collect();
         line.resize(length, Complex32::ZERO);
         fft.process(&mut line);
-        power
-            .iter_mut()
-            .zip(line)
-            .for_each(|(power, value)| *power += f64::from(value.re).powi(2) + f64::from(value.im).powi(2));
+        power.iter_mut().zip(line).for_each(|(power, value)| {
+            *power += f64::from(value.re).powi(2) + f64::from(value.im).powi(2)
+        });
     }
-    let scale = (rows.len() as f64 * window.iter().map(|&w| f64::from(w * w)).sum::<f64>()).max(1e-9);
+    let scale =
+        (rows.len() as f64 * window.iter().map(|&w| f64::from(w * w)).sum::<f64>()).max(1e-9);
     (0..length / 2)
-        .map(|i| power[i.max(1)] / (scale * (2.0 * (PI * i.max(1) as f64 / length as f64).sin()).powi(2)))
+        .map(|i| {
+            power[i.max(1)] / (scale * (2.0 * (PI * i.max(1) as f64 / length as f64).sin()).powi(2))
+        })
         .collect()
 }
 
@@ -75,7 +90,9 @@ fn band_power(rows: &[Vec<f32>], [first, more]: [usize; 2]) -> f64 {
             .map(|(wide, narrow)| (wide - narrow).powi(2))
             .collect::<Vec<_>>()
     };
-    let gain: f32 = band(&(0..33).map(|i| f32::from(i == 16)).collect()).iter().sum();
+    let gain: f32 = band(&(0..33).map(|i| f32::from(i == 16)).collect())
+        .iter()
+        .sum();
     // The median of a squared standard normal number is 0.455.
     f64::from(quantile(rows.iter().flat_map(band), 0.5).unwrap_or(0.0) / (0.455 * gain))
 }
@@ -84,25 +101,33 @@ impl Statistics {
     /// From rows `[sample, column]`, of which any pixels may be NaN. With `robust`, outliers do not count as
     /// noise. `None` if there is no value.
     pub fn of(sample: ArrayView2<'_, f32>, robust: bool) -> Option<Self> {
-        let rows: Vec<Vec<f32>> =
-            sample.rows().into_iter().filter_map(|row| filled(row.iter().copied())).collect();
+        let rows: Vec<Vec<f32>> = sample
+            .rows()
+            .into_iter()
+            .filter_map(|row| filled(row.iter().copied()))
+            .collect();
         let columns = rows.first()?.len();
         let clean: Vec<Vec<f32>> = rows.iter().map(|row| despiked(row)).collect();
         let spectrum = power_spectrum(if robust { &clean } else { &rows }, columns);
         let highest = &spectrum[spectrum.len() * 3 / 4..];
         let moments = |row: &Vec<f32>| {
-            row.iter()
-                .fold([0.0; 2], |[sum, squares], &x| [sum + f64::from(x), squares + f64::from(x).powi(2)])
+            row.iter().fold([0.0; 2], |[sum, squares], &x| {
+                [sum + f64::from(x), squares + f64::from(x).powi(2)]
+            })
         };
         let moments: Vec<[f64; 2]> = clean.iter().map(moments).collect();
-        let [mean, square] =
-            [0, 1].map(|i| moments.iter().map(|pair| pair[i]).sum::<f64>() / (rows.len() * columns) as f64);
+        let [mean, square] = [0, 1].map(|i| {
+            moments.iter().map(|pair| pair[i]).sum::<f64>() / (rows.len() * columns) as f64
+        });
         // A box of this width has the rows' sums and their sums of squares.
         let width = moments.iter().map(|[sum, _]| sum * sum).sum::<f64>()
             / (square * (rows.len() * columns) as f64).max(f64::MIN_POSITIVE);
         let details = clean.iter().step_by(3).flat_map(|row| {
             let row = median(row, 1);
-            smoothed(row.clone(), 24).into_iter().zip(row).map(|(smooth, value)| (value - smooth).abs())
+            smoothed(row.clone(), 24)
+                .into_iter()
+                .zip(row)
+                .map(|(smooth, value)| (value - smooth).abs())
         });
         let detail = quantile(details, 0.98).unwrap_or(0.0).into();
         let smooth: Vec<Vec<f32>> = clean.into_iter().map(|row| smoothed(row, 3)).collect();
@@ -129,8 +154,11 @@ impl Statistics {
         }
         // The object all but cancels, except at its edges, which a median ignores.
         let differences = (&before + &after - &here * 2.0) / 6f32.sqrt();
-        let rows: Vec<Vec<f32>> =
-            differences.rows().into_iter().filter_map(|row| filled(row.iter().copied())).collect();
+        let rows: Vec<Vec<f32>> = differences
+            .rows()
+            .into_iter()
+            .filter_map(|row| filled(row.iter().copied()))
+            .collect();
         let [fine, middle, coarse] = [[0, 1], [1, 2], [3, 6]].map(|times| band_power(&rows, times));
         if middle <= 1.5 * fine {
             return;
@@ -140,9 +168,11 @@ impl Statistics {
         let count = self.spectrum.len();
         for (i, noise) in self.noise_spectrum.iter_mut().enumerate() {
             let around = &self.spectrum[i - i / 8..count.min(i + i / 8 + 1)];
-            let gaussian =
-                middle * (rate * (0.225f64.powi(2) - (i as f64 / (2 * count) as f64).powi(2))).exp();
-            *noise = gaussian.min(around.iter().sum::<f64>() / around.len() as f64).max(*noise);
+            let gaussian = middle
+                * (rate * (0.225f64.powi(2) - (i as f64 / (2 * count) as f64).powi(2))).exp();
+            *noise = gaussian
+                .min(around.iter().sum::<f64>() / around.len() as f64)
+                .max(*noise);
         }
         self.noise = (self.noise_spectrum.iter().sum::<f64>() / count as f64).sqrt();
     }

@@ -8,13 +8,26 @@ use proptest::test_runner::{Config, RngSeed};
 use rand::{RngExt, SeedableRng};
 
 /// A sinogram of an object `width` pixels wide, and the standard deviation of its noise.
-fn sinogram(orbit: Orbit, angles: &[f64], width: usize, noise: f32, seed: u64) -> (Array2<f32>, f32) {
+fn sinogram(
+    orbit: Orbit,
+    angles: &[f64],
+    width: usize,
+    noise: f32,
+    seed: u64,
+) -> (Array2<f32>, f32) {
     let geometry = orbit.geometry(angles).unwrap();
     let grid = Grid::new([width, width, 1], geometry.pixel_at_axis()[0]).unwrap();
-    let exact = Phantom::random_ellipsoids(&grid, 12, seed).project(&geometry, 3).index_axis_move(Axis(1), 0);
-    let (mut rng, sigma) =
-        (rand_chacha::ChaCha8Rng::seed_from_u64(seed), noise * exact.pow2().mean().unwrap().sqrt());
-    (exact.mapv(|g| g + sigma * 3f32.sqrt() * rng.random_range(-1.0..1.0)), sigma)
+    let exact = Phantom::random_ellipsoids(&grid, 12, seed)
+        .project(&geometry, 3)
+        .index_axis_move(Axis(1), 0);
+    let (mut rng, sigma) = (
+        rand_chacha::ChaCha8Rng::seed_from_u64(seed),
+        noise * exact.pow2().mean().unwrap().sqrt(),
+    );
+    (
+        exact.mapv(|g| g + sigma * 3f32.sqrt() * rng.random_range(-1.0..1.0)),
+        sigma,
+    )
 }
 
 proptest! {
@@ -105,15 +118,34 @@ proptest! {
 
 #[test]
 fn stripes_are_removed_and_the_object_is_kept() {
-    let (exact, _) = sinogram(Orbit::parallel(1, 200), &even_angles(180, 180.0), 200, 0.0, 1);
+    let (exact, _) = sinogram(
+        Orbit::parallel(1, 200),
+        &even_angles(180, 180.0),
+        200,
+        0.0,
+        1,
+    );
     let mut striped = exact.clone();
     [(30, 2.0), (77, -1.5), (78, -1.0), (140, 1.0)]
         .into_iter()
         .for_each(|(column, offset)| striped.column_mut(column).map_inplace(|g| *g += offset));
     let before = (&striped - &exact).pow2().sum();
-    let mut correction =
-        Correction::new(Signal::LineIntegrals, Datum::LineIntegral, [1, 200], None, None).unwrap();
-    correction.remove_stripes(striped.to_shape([9, 20, 1, 200]).unwrap().mean_axis(Axis(1)).unwrap().view());
+    let mut correction = Correction::new(
+        Signal::LineIntegrals,
+        Datum::LineIntegral,
+        [1, 200],
+        None,
+        None,
+    )
+    .unwrap();
+    correction.remove_stripes(
+        striped
+            .to_shape([9, 20, 1, 200])
+            .unwrap()
+            .mean_axis(Axis(1))
+            .unwrap()
+            .view(),
+    );
     for row in striped.rows_mut() {
         correction.apply(0, 0, row.into_slice().unwrap(), &mut []);
     }
@@ -125,10 +157,17 @@ fn stripes_are_removed_and_the_object_is_kept() {
 fn a_limited_range_or_no_object_gives_no_centre() {
     let angles = even_angles(76, 152.0);
     let (limited, _) = sinogram(Orbit::parallel(1, 64), &angles, 64, 0.0, 1);
-    assert!(matches!(find_center(limited.view(), &angles, Fan::Parallel), Err(Error::Undetermined(_))));
+    assert!(matches!(
+        find_center(limited.view(), &angles, Fan::Parallel),
+        Err(Error::Undetermined(_))
+    ));
     for arc in [180.0, 360.0] {
         assert!(matches!(
-            find_center(Array2::zeros([76, 64]).view(), &even_angles(76, arc), Fan::Parallel),
+            find_center(
+                Array2::zeros([76, 64]).view(),
+                &even_angles(76, arc),
+                Fan::Parallel
+            ),
             Err(Error::Undetermined(_))
         ));
     }

@@ -34,7 +34,11 @@ pub(crate) struct Band {
 
 impl Band {
     pub fn add(&mut self, part: Part) {
-        self.longest = part.chunks.iter().map(|chunk| chunk.blocks as usize).fold(self.longest, usize::max);
+        self.longest = part
+            .chunks
+            .iter()
+            .map(|chunk| chunk.blocks as usize)
+            .fold(self.longest, usize::max);
         self.parts.push(part);
     }
 
@@ -42,10 +46,16 @@ impl Band {
     pub fn run(&mut self, work: &Work<'_>, values: Vec<&mut [Block]>) {
         let images = work.forward.len() + usize::from(work.support.is_some());
         if self.sums.len() < images {
-            self.sums.resize(images, vec![Block::ZERO; sum_blocks(work.plan)]);
+            self.sums
+                .resize(images, vec![Block::ZERO; sum_blocks(work.plan)]);
         }
-        self.sums[..images].iter_mut().for_each(|sums| floats_mut(sums).fill(0.0));
-        self.spare.resize(self.longest * work.back.len().max(work.forward.len()).max(1), Block::ZERO);
+        self.sums[..images]
+            .iter_mut()
+            .for_each(|sums| floats_mut(sums).fill(0.0));
+        self.spare.resize(
+            self.longest * work.back.len().max(work.forward.len()).max(1),
+            Block::ZERO,
+        );
         match work.plan.path {
             KernelPath::Slices => self.run_with::<Slices>(work, values),
             KernelPath::SingleSlices => self.run_with::<Skewed>(work, values),
@@ -79,14 +89,27 @@ impl Band {
         for chunk in chunks {
             let length = chunk.blocks as usize;
             let values = &mut band[chunk.offset..][..length];
-            let limits =
-                Limits { mask: &mask[chunk.offset..][..length], full: chunk.full, bounds: work.bounds };
-            let masked = Limits { bounds: UNBOUNDED, ..limits };
+            let limits = Limits {
+                mask: &mask[chunk.offset..][..length],
+                full: chunk.full,
+                bounds: work.bounds,
+            };
+            let masked = Limits {
+                bounds: UNBOUNDED,
+                ..limits
+            };
             let offset = (blocks.start + chunk.offset) * LANES;
 
             if let (&[(back, image)], &[forward], None, None) =
                 (&work.back[..], &work.forward[..], work.map, work.support)
-                && kernel.fused(simd, [back, forward], chunk, (image, &mut self.sums[0]), values, limits)
+                && kernel.fused(
+                    simd,
+                    [back, forward],
+                    chunk,
+                    (image, &mut self.sums[0]),
+                    values,
+                    limits,
+                )
             {
                 continue;
             }
@@ -94,12 +117,17 @@ impl Band {
                 let address = values.as_ptr().addr();
                 let (mut onto, mut limits, mut swept) = (&mut *values, limits, *chunk);
                 if work.map.is_some() {
-                    (onto, limits) =
-                        (&mut self.spare[channel * length..][..length], Limits { full: true, ..masked });
+                    (onto, limits) = (
+                        &mut self.spare[channel * length..][..length],
+                        Limits {
+                            full: true,
+                            ..masked
+                        },
+                    );
                     onto.iter_mut().for_each(|block| *block = Block::ZERO);
                     // The kernel works on scratch, and meanwhile fetches the values that the map needs next.
-                    swept.ahead =
-                        address.wrapping_sub(onto.as_ptr().addr()) as isize / size_of::<Block>() as isize;
+                    swept.ahead = address.wrapping_sub(onto.as_ptr().addr()) as isize
+                        / size_of::<Block>() as isize;
                 }
                 apart(
                     simd,
@@ -109,7 +137,11 @@ impl Band {
             }
             if let Some(map) = work.map {
                 if !work.back.is_empty() {
-                    map.update(offset, floats_mut(values), floats(&self.spare[..work.back.len() * length]));
+                    map.update(
+                        offset,
+                        floats_mut(values),
+                        floats(&self.spare[..work.back.len() * length]),
+                    );
                     limits.apply(simd, values);
                 }
                 if !work.forward.is_empty() {
@@ -136,7 +168,10 @@ impl Band {
                 );
             }
             if let Some(target) = work.support {
-                let (spare, sums) = (&mut self.spare[..length], &mut self.sums[work.forward.len()]);
+                let (spare, sums) = (
+                    &mut self.spare[..length],
+                    &mut self.sums[work.forward.len()],
+                );
                 apart(
                     simd,
                     #[inline(always)]

@@ -75,11 +75,18 @@ fn store_part<S: Simd>(values: f32x16<S>, out: &mut [f32]) {
 impl Detector<'_> {
     /// The detector row that the kernel knows as `row`.
     fn row(&self, row: usize) -> usize {
-        if self.view.flipped { self.plan.rows.end - 1 - row } else { self.plan.rows.start + row }
+        if self.view.flipped {
+            self.plan.rows.end - 1 - row
+        } else {
+            self.plan.rows.start + row
+        }
     }
 
     fn factor_squared(&self, row: usize) -> [f32; 3] {
-        self.view.mapping.pixel_factor_squared(self.row(row) as f64).map(|q| q as f32)
+        self.view
+            .mapping
+            .pixel_factor_squared(self.row(row) as f64)
+            .map(|q| q as f32)
     }
 
     #[inline(always)]
@@ -179,19 +186,32 @@ impl Detector<'_> {
         before.fill(0.0);
         after.fill(0.0);
         let lines = used.chunks_exact_mut(columns);
-        if self.view.flipped { lines.rev().collect() } else { lines.collect() }
+        if self.view.flipped {
+            lines.rev().collect()
+        } else {
+            lines.collect()
+        }
     }
 
     #[inline(always)]
     fn scale<S: Simd>(&self, simd: S, row: usize, line: &mut [f32]) {
         let q = self.factor_squared(row);
         for (i, values) in line.chunks_mut(LANES).enumerate() {
-            store_part(self.scaled(simd, q, i * LANES, load_part(simd, values)), values);
+            store_part(
+                self.scaled(simd, q, i * LANES, load_part(simd, values)),
+                values,
+            );
         }
     }
 
     #[inline(always)]
-    fn add_columns<S: Simd>(&self, simd: S, sums: &[&[Block]], block: usize, lines: &mut [&mut [f32]]) {
+    fn add_columns<S: Simd>(
+        &self,
+        simd: S,
+        sums: &[&[Block]],
+        block: usize,
+        lines: &mut [&mut [f32]],
+    ) {
         let (columns, stride) = (self.plan.columns, self.plan.rows.len().div_ceil(LANES));
         for left in (0..columns).step_by(LANES) {
             let mut tile = [f32x16::splat(simd, 0.0); LANES];
@@ -208,9 +228,14 @@ impl Detector<'_> {
 
     #[inline(always)]
     fn add_skewed_row<S: Simd>(&self, simd: S, sums: &[&[Block]], row: usize, line: &mut [f32]) {
-        let ((mut plain, start), length) = (self.view.skew.plain_row(self.plan), Skew::row_blocks(self.plan));
+        let ((mut plain, start), length) = (
+            self.view.skew.plain_row(self.plan),
+            Skew::row_blocks(self.plan),
+        );
         for sums in sums {
-            self.view.skew.unskew(simd, &sums[row * length..][..length], &mut plain);
+            self.view
+                .skew
+                .unskew(simd, &sums[row * length..][..length], &mut plain);
         }
         line.copy_from_slice(&floats(&plain)[start..][..line.len()]);
     }

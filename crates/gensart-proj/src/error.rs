@@ -23,10 +23,18 @@ pub enum Error {
     Memory(u64),
 }
 
-pub(crate) fn check_shape(what: &'static str, found: &[usize], expected: &[usize]) -> Result<(), Error> {
+pub(crate) fn check_shape(
+    what: &'static str,
+    found: &[usize],
+    expected: &[usize],
+) -> Result<(), Error> {
     if found == expected {
         Ok(())
     } else {
-        Err(Error::Shape { what, found: found.into(), expected: expected.into() })
+        Err(Error::Shape {
+            what,
+            found: found.into(),
+            expected: expected.into(),
+        })
     }
 }

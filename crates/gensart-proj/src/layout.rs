@@ -60,49 +60,77 @@ const FETCH_DISTANCE: u32 = 64;
 impl Layout {
     pub fn new(grid: &Grid, support: &Support, slices: Range<usize>, path: KernelPath) -> Self {
         let along_z = matches!(path, KernelPath::Slices | KernelPath::Upright);
-        let most_lines = if path == KernelPath::Slices { CHUNK_BLOCKS } else { LANES };
+        let most_lines = if path == KernelPath::Slices {
+            CHUNK_BLOCKS
+        } else {
+            LANES
+        };
         let [nx, ny, _] = grid.size();
         let length = if along_z { slices.len() } else { nx };
         let stride = length.div_ceil(LANES);
         let mut mask = vec![0u16; stride * nx * ny * slices.len() / length];
-        mask.par_chunks_mut(stride).enumerate().with_min_len(1024).for_each(|(line, bits)| {
-            let inside = |i: usize| match along_z {
-                true => support.contains(grid, [line % nx, line / nx, slices.start + i]),
-                false => support.contains(grid, [i, line % ny, slices.start + line / ny]),
-            };
-            if !(along_z && support.is_prism()) {
-                (0..length).for_each(|i| bits[i / LANES] |= u16::from(inside(i)) << (i % LANES));
-            } else if inside(0) {
-                bits.fill(u16::MAX);
-                bits[stride - 1] >>= stride * LANES - length;
-            }
-        });
-        Self { size: [nx, ny, slices.len()], along_z, most_lines, stride, mask }
+        mask.par_chunks_mut(stride)
+            .enumerate()
+            .with_min_len(1024)
+            .for_each(|(line, bits)| {
+                let inside = |i: usize| match along_z {
+                    true => support.contains(grid, [line % nx, line / nx, slices.start + i]),
+                    false => support.contains(grid, [i, line % ny, slices.start + line / ny]),
+                };
+                if !(along_z && support.is_prism()) {
+                    (0..length)
+                        .for_each(|i| bits[i / LANES] |= u16::from(inside(i)) << (i % LANES));
+                } else if inside(0) {
+                    bits.fill(u16::MAX);
+                    bits[stride - 1] >>= stride * LANES - length;
+                }
+            });
+        Self {
+            size: [nx, ny, slices.len()],
+            along_z,
+            most_lines,
+            stride,
+            mask,
+        }
     }
 
     /// Blocks in a *row*: the voxels of one y (lines along z), or one line (lines along x).
     fn row_blocks(&self) -> usize {
-        if self.along_z { self.size[0] * self.stride } else { self.stride }
+        if self.along_z {
+            self.size[0] * self.stride
+        } else {
+            self.stride
+        }
     }
 
     pub fn contains(&self, [x, y, z]: [usize; 3]) -> bool {
-        let (line, i) = if self.along_z { (y * self.size[0] + x, z) } else { (z * self.size[1] + y, x) };
+        let (line, i) = if self.along_z {
+            (y * self.size[0] + x, z)
+        } else {
+            (z * self.size[1] + y, x)
+        };
         self.mask[line * self.stride + i / LANES] >> (i % LANES) & 1 == 1
     }
 
     /// Cuts the volume into at most `count` runs of blocks with equal work, and those into chunks.
     pub fn parts(&self, count: usize) -> Vec<Part> {
         let row = self.row_blocks();
-        let work: Vec<usize> =
-            self.mask.chunks(row).map(|bits| bits.iter().filter(|&&b| b != 0).count()).collect();
+        let work: Vec<usize> = self
+            .mask
+            .chunks(row)
+            .map(|bits| bits.iter().filter(|&&b| b != 0).count())
+            .collect();
         let total: usize = work.iter().sum();
         let (mut parts, mut start, mut done) = (Vec::new(), 0, 0);
         for (i, share) in work.iter().enumerate() {
             done += share;
             let enough = parts.len() + 1 < count && done * count >= total * (parts.len() + 1);
             if enough || i + 1 == work.len() {
-                let mut chunks =
-                    if self.along_z { self.tiles(start..i + 1) } else { self.segments(start..i + 1) };
+                let mut chunks = if self.along_z {
+                    self.tiles(start..i + 1)
+                } else {
+                    self.segments(start..i + 1)
+                };
                 for i in 0..chunks.len() {
                     if let Some(due) =
                         chunks.get(i + FETCH_DISTANCE.div_ceil(chunks[i].blocks.max(16)) as usize)
@@ -110,14 +138,23 @@ impl Layout {
                         chunks[i].ahead = due.offset.wrapping_sub(chunks[i].offset) as isize;
                     }
                 }
-                parts.push(Part { blocks: start * row..(i + 1) * row, chunks });
+                parts.push(Part {
+                    blocks: start * row..(i + 1) * row,
+                    chunks,
+                });
                 start = i + 1;
             }
         }
         parts
     }
 
-    fn chunk(&self, blocks: Range<usize>, first_row: usize, index: [usize; 3], inside: [usize; 2]) -> Chunk {
+    fn chunk(
+        &self,
+        blocks: Range<usize>,
+        first_row: usize,
+        index: [usize; 3],
+        inside: [usize; 2],
+    ) -> Chunk {
         Chunk {
             offset: blocks.start - first_row * self.row_blocks(),
             blocks: blocks.len() as u32,
@@ -137,12 +174,22 @@ impl Layout {
             for left in (0..nx).step_by(width) {
                 for y in top..rows.end.min(top + TILE_ROWS) {
                     let block = |x: usize| (y * nx + x) * self.stride;
-                    let used = |x: &usize| self.mask[block(*x)..block(x + 1)].iter().any(|&bits| bits != 0);
+                    let used = |x: &usize| {
+                        self.mask[block(*x)..block(x + 1)]
+                            .iter()
+                            .any(|&bits| bits != 0)
+                    };
                     let columns = left..nx.min(left + width);
-                    if let (Some(first), Some(last)) = (columns.clone().find(used), columns.rev().find(used))
+                    if let (Some(first), Some(last)) =
+                        (columns.clone().find(used), columns.rev().find(used))
                     {
                         let blocks = block(first)..block(last + 1);
-                        chunks.push(self.chunk(blocks, rows.start, [first, y, 0], [0, last - first]));
+                        chunks.push(self.chunk(
+                            blocks,
+                            rows.start,
+                            [first, y, 0],
+                            [0, last - first],
+                        ));
                     }
                 }
             }
@@ -154,9 +201,14 @@ impl Layout {
         let mut chunks = Vec::new();
         for line in lines.clone() {
             let start = line * self.stride;
-            for (part, bits) in self.mask[start..start + self.stride].chunks(SEGMENT_BLOCKS).enumerate() {
+            for (part, bits) in self.mask[start..start + self.stride]
+                .chunks(SEGMENT_BLOCKS)
+                .enumerate()
+            {
                 let used = |bits: &u16| *bits != 0;
-                if let (Some(first), Some(last)) = (bits.iter().position(used), bits.iter().rposition(used)) {
+                if let (Some(first), Some(last)) =
+                    (bits.iter().position(used), bits.iter().rposition(used))
+                {
                     let at = part * SEGMENT_BLOCKS + first;
                     let inside = [
                         bits[first].trailing_zeros() as usize,

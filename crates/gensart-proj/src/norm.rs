@@ -64,7 +64,11 @@ impl SupportRuns {
                 let mut level = 0.0;
                 for (value, difference) in profile.iter_mut().zip(&differences) {
                     level += difference;
-                    *value = if level.abs() > 1e-6 { (level / step) as f32 } else { 0.0 };
+                    *value = if level.abs() > 1e-6 {
+                        (level / step) as f32
+                    } else {
+                        0.0
+                    };
                 }
             }
             line.copy_from_slice(&profile);

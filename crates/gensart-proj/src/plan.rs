@@ -93,7 +93,8 @@ pub(crate) fn aligned_row(geometry: &Geometry, grid: &Grid, mappings: &[Mapping]
     let first = row(&mappings[0]).round();
     let aligned = mappings.iter().all(|m| {
         let up = m.affine()[1];
-        (row(m) - first).abs() + up[0].abs() * nx + up[1].abs() * ny + (up[2] - 1.0).abs() * nz <= SLACK
+        (row(m) - first).abs() + up[0].abs() * nx + up[1].abs() * ny + (up[2] - 1.0).abs() * nz
+            <= SLACK
     });
     (aligned && first >= 0.0 && first + nz <= geometry.rows() as f64).then_some(first as usize)
 }
@@ -121,7 +122,10 @@ pub(crate) fn check(
         if let Some(arc) = mapping.arc() {
             sides = sides.map(|side| (side / arc).tan());
             let stretch = sides[1].hypot(1.0);
-            ends = [ends[0].min(ends[0] * stretch), ends[1].max(ends[1] * stretch)];
+            ends = [
+                ends[0].min(ends[0] * stretch),
+                ends[1].max(ends[1] * stretch),
+            ];
         }
         let reaches = |f: [f64; 4], edge: f64, sign: f64| {
             let c = std::array::from_fn(|i| sign * (f[i] - edge * depth[i]));
@@ -149,15 +153,23 @@ impl Plan {
         let flat = geometry.is_planar(grid);
         let (path, rows) = match aligned_row(geometry, grid, &mappings).filter(|_| by_slices) {
             Some(row) => (
-                if slices.len() <= FEW_SLICES { KernelPath::SingleSlices } else { KernelPath::Slices },
+                if slices.len() <= FEW_SLICES {
+                    KernelPath::SingleSlices
+                } else {
+                    KernelPath::Slices
+                },
                 row + slices.start..row + slices.end,
             ),
             None if flat => (KernelPath::Fan, 0..1),
-            None if is_upright(geometry, grid, &mappings) => (KernelPath::Upright, 0..geometry.rows()),
+            None if is_upright(geometry, grid, &mappings) => {
+                (KernelPath::Upright, 0..geometry.rows())
+            }
             None => (KernelPath::General, 0..geometry.rows()),
         };
         let view = |mapping: Mapping| {
-            let mut affine = mapping.affine().map(|[x, y, z, c]| [x, y, z, c + z * slices.start as f64]);
+            let mut affine = mapping
+                .affine()
+                .map(|[x, y, z, c]| [x, y, z, c + z * slices.start as f64]);
             let mut origin = mapping.origin().map(|at| at + 0.5);
             let flipped = path == KernelPath::Upright && affine[1][2] < 0.0;
             if flipped {
@@ -184,7 +196,11 @@ impl Plan {
             flat,
             columns: geometry.columns(),
             rows,
-            margin: views.iter().map(|view| view.skew.margin()).max().unwrap_or(0),
+            margin: views
+                .iter()
+                .map(|view| view.skew.margin())
+                .max()
+                .unwrap_or(0),
             views,
         }
     }

@@ -51,25 +51,41 @@ impl ProjectorBuilder<'_> {
 
     /// Use this instruction set in place of the fastest.
     pub fn instruction_set(self, instructions: InstructionSet) -> Self {
-        Self { instructions, ..self }
+        Self {
+            instructions,
+            ..self
+        }
     }
 
     /// Pass each projected image through `add_others`. Processes that each hold some
     /// [slices](Self::slices) sum their images here, and so all see the projection of the whole grid.
     pub fn complete_with(self, add_others: impl Fn(&mut [f32]) + Send + Sync + 'static) -> Self {
-        Self { completion: Some(Arc::new(add_others)), ..self }
+        Self {
+            completion: Some(Arc::new(add_others)),
+            ..self
+        }
     }
 
     /// Checks the geometry and plans the kernel.
     pub fn build(self) -> Result<Projector, Error> {
-        let Self { geometry, grid, support, slices, instructions, completion, by_slices } = self;
+        let Self {
+            geometry,
+            grid,
+            support,
+            slices,
+            instructions,
+            completion,
+            by_slices,
+        } = self;
         if slices.is_empty() || slices.end > grid.size()[2] {
             return Err(Error::Argument(
                 "the range of slices must lie within the grid and hold at least one",
             ));
         }
         if geometry.rows() * (geometry.columns() + 64) > i32::MAX as usize {
-            return Err(Error::Argument("the detector has more than 2³¹ pixels; bin or crop it"));
+            return Err(Error::Argument(
+                "the detector has more than 2³¹ pixels; bin or crop it",
+            ));
         }
         let mappings = geometry.mappings(grid);
         plan::check(geometry, grid, support, &mappings)?;
@@ -98,14 +114,30 @@ impl Projector {
     }
 
     /// As [`Projector::new`], with options.
-    pub fn builder<'a>(geometry: &'a Geometry, grid: &'a Grid, support: &'a Support) -> ProjectorBuilder<'a> {
+    pub fn builder<'a>(
+        geometry: &'a Geometry,
+        grid: &'a Grid,
+        support: &'a Support,
+    ) -> ProjectorBuilder<'a> {
         let (slices, instructions) = (0..grid.size()[2], InstructionSet::best());
-        ProjectorBuilder { geometry, grid, support, slices, instructions, completion: None, by_slices: true }
+        ProjectorBuilder {
+            geometry,
+            grid,
+            support,
+            slices,
+            instructions,
+            completion: None,
+            by_slices: true,
+        }
     }
 
     /// Checks a geometry and tells the kernel that it would get, without allocating.
     #[doc(hidden)]
-    pub fn path_for(geometry: &Geometry, grid: &Grid, support: &Support) -> Result<KernelPath, Error> {
+    pub fn path_for(
+        geometry: &Geometry,
+        grid: &Grid,
+        support: &Support,
+    ) -> Result<KernelPath, Error> {
         let mappings = geometry.mappings(grid);
         plan::check(geometry, grid, support, &mappings)?;
         Ok(Plan::new(geometry, grid, mappings, &(0..grid.size()[2]), true).path)
@@ -183,10 +215,15 @@ impl Projector {
         // Inside the pool, the many short sweeps need not wake a thread each.
         rayon::scope(|_| {
             let mut sweeper = Sweeper::new(self);
-            scan.outer_iter_mut().enumerate().try_for_each(|(view, image)| {
-                let image = image.into_slice().expect("a new array is contiguous");
-                sweeper.run(&mut volume, Sweep::new().forward(view, image, Weighting::Plain))
-            })
+            scan.outer_iter_mut()
+                .enumerate()
+                .try_for_each(|(view, image)| {
+                    let image = image.into_slice().expect("a new array is contiguous");
+                    sweeper.run(
+                        &mut volume,
+                        Sweep::new().forward(view, image, Weighting::Plain),
+                    )
+                })
         })?;
         Ok(scan)
     }
@@ -200,7 +237,10 @@ impl Projector {
             scan.outer_iter().enumerate().try_for_each(|(view, image)| {
                 let image = image.as_standard_layout();
                 let image = image.as_slice().expect("the layout is standard");
-                sweeper.run(&mut volume, Sweep::new().back(view, image, Weighting::Plain))
+                sweeper.run(
+                    &mut volume,
+                    Sweep::new().back(view, image, Weighting::Plain),
+                )
             })
         })?;
         Ok(volume.to_array())
@@ -208,8 +248,14 @@ impl Projector {
 
     /// The support's runs, where they give `ũ`.
     pub(crate) fn runs(&self) -> Option<&SupportRuns> {
-        let sliced = matches!(self.plan.path, KernelPath::Slices | KernelPath::SingleSlices);
-        sliced.then(|| self.runs.get_or_init(|| SupportRuns::new(&self.layout, self.support.is_prism())))
+        let sliced = matches!(
+            self.plan.path,
+            KernelPath::Slices | KernelPath::SingleSlices
+        );
+        sliced.then(|| {
+            self.runs
+                .get_or_init(|| SupportRuns::new(&self.layout, self.support.is_prism()))
+        })
     }
 
     pub(crate) fn complete(&self, image: &mut [f32]) {
@@ -222,7 +268,10 @@ impl Projector {
 impl fmt::Debug for Projector {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut fields = f.debug_struct("Projector");
-        fields.field("scan", &self.geometry.shape()).field("grid", &self.grid).field("path", &self.plan.path);
+        fields
+            .field("scan", &self.geometry.shape())
+            .field("grid", &self.grid)
+            .field("path", &self.plan.path);
         fields.finish_non_exhaustive()
     }
 }

@@ -83,7 +83,9 @@ pub fn forward(
 ) -> Result<Array3<f64>, Error> {
     check_shape("volume", volume.shape(), &grid.shape())?;
     let mut scan = Array3::zeros(geometry.shape());
-    for_each_weight(geometry, grid, support, |pixel, voxel, weight| scan[pixel] += weight * volume[voxel])?;
+    for_each_weight(geometry, grid, support, |pixel, voxel, weight| {
+        scan[pixel] += weight * volume[voxel]
+    })?;
     Ok(scan)
 }
 
@@ -96,6 +98,8 @@ pub fn adjoint(
 ) -> Result<Array3<f64>, Error> {
     check_shape("scan", scan.shape(), &geometry.shape())?;
     let mut volume = Array3::zeros(grid.shape());
-    for_each_weight(geometry, grid, support, |pixel, voxel, weight| volume[voxel] += weight * scan[pixel])?;
+    for_each_weight(geometry, grid, support, |pixel, voxel, weight| {
+        volume[voxel] += weight * scan[pixel]
+    })?;
     Ok(volume)
 }

@@ -37,7 +37,12 @@ pub(crate) fn floats_mut(blocks: &mut [Block]) -> &mut [f32] {
 /// 0, 1, … 15.
 #[inline(always)]
 pub(crate) fn lane_numbers<S: Simd>(simd: S) -> f32x16<S> {
-    f32x16::load_array(simd, [0., 1., 2., 3., 4., 5., 6., 7., 8., 9., 10., 11., 12., 13., 14., 15.])
+    f32x16::load_array(
+        simd,
+        [
+            0., 1., 2., 3., 4., 5., 6., 7., 8., 9., 10., 11., 12., 13., 14., 15.,
+        ],
+    )
 }
 
 /// A SIMD instruction set that this processor has.
@@ -60,7 +65,15 @@ impl InstructionSet {
         ];
         #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
         let levels = [(Some(best), "baseline")];
-        levels.into_iter().filter_map(|(level, name)| Some(Self { level: level?, name })).collect()
+        levels
+            .into_iter()
+            .filter_map(|(level, name)| {
+                Some(Self {
+                    level: level?,
+                    name,
+                })
+            })
+            .collect()
     }
 
     /// The fastest that this processor has.
@@ -82,9 +95,15 @@ mod x86 {
 
     kernel!(
         #[inline(always)]
-        pub fn lookup_512<const W: usize>(simd: Avx512, source: &[f32], index: &[i32]) -> f32x16<Avx512> {
+        pub fn lookup_512<const W: usize>(
+            simd: Avx512,
+            source: &[f32],
+            index: &[i32],
+        ) -> f32x16<Avx512> {
             let index: __m512i = i32x16::from_slice(simd, index).into();
-            let load = |i: usize| -> __m512 { f32x16::from_slice(simd, &source[16 * i..16 * i + 16]).into() };
+            let load = |i: usize| -> __m512 {
+                f32x16::from_slice(simd, &source[16 * i..16 * i + 16]).into()
+            };
             if W == 1 {
                 return _mm512_permutexvar_ps(index, load(0)).simd_into(simd);
             }
@@ -93,17 +112,28 @@ mod x86 {
                 return low.simd_into(simd);
             }
             let high = _mm512_permutex2var_ps(load(2), index, load(3));
-            _mm512_mask_blend_ps(_mm512_test_epi32_mask(index, _mm512_set1_epi32(32)), low, high)
-                .simd_into(simd)
+            _mm512_mask_blend_ps(
+                _mm512_test_epi32_mask(index, _mm512_set1_epi32(32)),
+                low,
+                high,
+            )
+            .simd_into(simd)
         }
     );
 
     kernel!(
         #[inline(always)]
-        pub fn lookup_256<const W: usize>(simd: Avx2, source: &[f32], index: &[i32]) -> f32x8<Avx2> {
+        pub fn lookup_256<const W: usize>(
+            simd: Avx2,
+            source: &[f32],
+            index: &[i32],
+        ) -> f32x8<Avx2> {
             let index: __m256i = i32x8::from_slice(simd, index).into();
             let pick = |i: usize| {
-                _mm256_permutevar8x32_ps(f32x8::from_slice(simd, &source[8 * i..8 * i + 8]).into(), index)
+                _mm256_permutevar8x32_ps(
+                    f32x8::from_slice(simd, &source[8 * i..8 * i + 8]).into(),
+                    index,
+                )
             };
             if W == 1 {
                 return pick(0).simd_into(simd);
@@ -115,7 +145,12 @@ mod x86 {
                 return low.simd_into(simd);
             }
             let high = _mm256_blendv_ps(pick(2), pick(3), odd);
-            _mm256_blendv_ps(low, high, _mm256_castsi256_ps(_mm256_slli_epi32::<27>(index))).simd_into(simd)
+            _mm256_blendv_ps(
+                low,
+                high,
+                _mm256_castsi256_ps(_mm256_slli_epi32::<27>(index)),
+            )
+            .simd_into(simd)
         }
     );
 
@@ -133,9 +168,15 @@ pub(crate) fn lookup<S: Simd, const W: usize>(simd: S, source: &[f32], index: S:
     let source = &source[..W * S::f32s::LEN];
     #[cfg(target_arch = "x86_64")]
     if let Some(wide) = simd.level().as_avx512() {
-        return S::f32s::from_slice(simd, x86::lookup_512::<W>(wide, source, index.as_slice()).as_slice());
+        return S::f32s::from_slice(
+            simd,
+            x86::lookup_512::<W>(wide, source, index.as_slice()).as_slice(),
+        );
     } else if let Some(wide) = simd.level().as_avx2() {
-        return S::f32s::from_slice(simd, x86::lookup_256::<W>(wide, source, index.as_slice()).as_slice());
+        return S::f32s::from_slice(
+            simd,
+            x86::lookup_256::<W>(wide, source, index.as_slice()).as_slice(),
+        );
     }
     S::f32s::from_fn(simd, |lane| source[index[lane] as usize % source.len()])
 }
@@ -146,7 +187,10 @@ pub(crate) fn lookup<S: Simd, const W: usize>(simd: S, source: &[f32], index: S:
 pub(crate) fn prefetch<S: Simd>(simd: S, block: &Block, ahead: isize) {
     #[cfg(target_arch = "x86_64")]
     if let Some(wide) = simd.level().as_avx2() {
-        x86::prefetch(wide, std::ptr::from_ref(block).wrapping_offset(ahead).cast());
+        x86::prefetch(
+            wide,
+            std::ptr::from_ref(block).wrapping_offset(ahead).cast(),
+        );
     }
 }
 

@@ -60,12 +60,18 @@ impl<'a> Sweep<'a> {
 
     /// Then clamp what was changed to `min..=max`.
     pub fn clamp(self, min: f32, max: f32) -> Self {
-        Self { bounds: Some([min, max]), ..self }
+        Self {
+            bounds: Some([min, max]),
+            ..self
+        }
     }
 
     /// Let `map` apply the back projections, and choose what is projected.
     pub fn through(self, map: &'a dyn VoxelMap) -> Self {
-        Self { map: Some(map), ..self }
+        Self {
+            map: Some(map),
+            ..self
+        }
     }
 
     /// Then project onto `view`, overwriting `image`.
@@ -77,7 +83,10 @@ impl<'a> Sweep<'a> {
     /// Also write `ũ = P ρ` for `view`. It equals `P Pᵀ 1` except at the detector's edge, where it is larger,
     /// so `P Pᵀ ⪯ diag(ũ)` always holds.
     pub fn norm(self, view: usize, image: &'a mut [f32]) -> Self {
-        Self { norm: Some((view, image)), ..self }
+        Self {
+            norm: Some((view, image)),
+            ..self
+        }
     }
 }
 
@@ -106,16 +115,29 @@ impl<'p> Sweeper<'p> {
         };
         let count = rayon::current_num_threads().min(projector.layout.mask.len().div_ceil(least));
         // A cone costs more on the source's side. So each band gets two parts, on opposite sides of the axis.
-        let parts =
-            projector.layout.parts(if count > 1 && !projector.plan.parallel { 2 * count } else { count });
+        let parts = projector
+            .layout
+            .parts(if count > 1 && !projector.plan.parallel {
+                2 * count
+            } else {
+                count
+            });
         let mut bands: Vec<Band> = parts.iter().take(count).map(|_| Band::default()).collect();
         let deal = |(i, part): (usize, Part)| {
-            let (band, length) = (if i < count { i } else { 2 * count - 1 - i }, part.blocks.len());
+            let (band, length) = (
+                if i < count { i } else { 2 * count - 1 - i },
+                part.blocks.len(),
+            );
             bands[band].add(part);
             (band, length)
         };
         let parts = parts.into_iter().enumerate().map(deal).collect();
-        Self { projector, bands, parts, images: Vec::new() }
+        Self {
+            projector,
+            bands,
+            parts,
+            images: Vec::new(),
+        }
     }
 
     fn check(&self, volume: &Volume, sweep: &Sweep<'_>) -> Result<(), Error> {
@@ -125,13 +147,22 @@ impl<'p> Sweeper<'p> {
             ));
         }
         let [views, rows, columns] = self.projector.geometry().shape();
-        let back = sweep.back.iter().map(|(view, image, _)| (*view, image.len()));
-        let forward = sweep.forward.iter().map(|(view, image, _)| (*view, image.len()));
-        for (view, length) in
-            back.chain(forward).chain(sweep.norm.iter().map(|(view, image)| (*view, image.len())))
+        let back = sweep
+            .back
+            .iter()
+            .map(|(view, image, _)| (*view, image.len()));
+        let forward = sweep
+            .forward
+            .iter()
+            .map(|(view, image, _)| (*view, image.len()));
+        for (view, length) in back
+            .chain(forward)
+            .chain(sweep.norm.iter().map(|(view, image)| (*view, image.len())))
         {
             if view >= views {
-                return Err(Error::Argument("a sweep names a view that the geometry does not have"));
+                return Err(Error::Argument(
+                    "a sweep names a view that the geometry does not have",
+                ));
             }
             check_shape("detector image", &[length], &[rows * columns])?;
         }
@@ -159,7 +190,8 @@ impl<'p> Sweeper<'p> {
         };
 
         if self.images.len() < sweep.back.len() {
-            self.images.resize(sweep.back.len(), vec![Block::ZERO; image_blocks(plan)]);
+            self.images
+                .resize(sweep.back.len(), vec![Block::ZERO; image_blocks(plan)]);
         }
         for (&(view, image, weighting), out) in sweep.back.iter().zip(&mut self.images) {
             detector(view, weighting).load(image, out);
@@ -187,17 +219,33 @@ impl<'p> Sweeper<'p> {
                 .collect(),
             bounds: sweep.bounds.unwrap_or(UNBOUNDED),
             map: sweep.map,
-            forward: sweep.forward.iter().map(|&(view, _, weighting)| target(view, weighting)).collect(),
-            support: swept_norm.as_ref().map(|&(view, _, weighting)| target(view, weighting)),
+            forward: sweep
+                .forward
+                .iter()
+                .map(|&(view, _, weighting)| target(view, weighting))
+                .collect(),
+            support: swept_norm
+                .as_ref()
+                .map(|&(view, _, weighting)| target(view, weighting)),
         };
         let (mut rest, mut shares) = (volume.blocks_mut(), Vec::new());
         shares.resize_with(self.bands.len(), Vec::new);
-        self.parts.iter().for_each(|&(band, length)| shares[band].extend(rest.split_off_mut(..length)));
-        self.bands.par_iter_mut().zip(shares).for_each(|(band, values)| band.run(&work, values));
+        self.parts
+            .iter()
+            .for_each(|&(band, length)| shares[band].extend(rest.split_off_mut(..length)));
+        self.bands
+            .par_iter_mut()
+            .zip(shares)
+            .for_each(|(band, values)| band.run(&work, values));
 
-        for (channel, (view, image, weighting)) in sweep.forward.iter_mut().chain(&mut swept_norm).enumerate()
+        for (channel, (view, image, weighting)) in
+            sweep.forward.iter_mut().chain(&mut swept_norm).enumerate()
         {
-            let sums: Vec<_> = self.bands.iter().map(|band| &band.sums[channel][..]).collect();
+            let sums: Vec<_> = self
+                .bands
+                .iter()
+                .map(|band| &band.sums[channel][..])
+                .collect();
             detector(*view, *weighting).store(&sums, image);
             projector.complete(image);
         }

@@ -35,7 +35,10 @@ impl Volume {
         // Huge pages make a sweep a third faster. Without them it is still right, so a refusal is no error.
         #[cfg(target_os = "linux")]
         let _ = memory.advise(memmap2::Advice::HugePage);
-        Ok(Self { layout: layout.clone(), memory })
+        Ok(Self {
+            layout: layout.clone(),
+            memory,
+        })
     }
 
     pub(crate) fn blocks_mut(&mut self) -> &mut [Block] {
@@ -59,7 +62,14 @@ impl Volume {
     /// Which of them are x, y and z depends on the projector.
     pub fn storage_shape(&self) -> ([usize; 3], usize) {
         let [nx, ny, nz] = self.layout.size;
-        (if self.layout.along_z { [ny, nx, nz] } else { [nz, ny, nx] }, self.layout.stride * LANES)
+        (
+            if self.layout.along_z {
+                [ny, nx, nz]
+            } else {
+                [nz, ny, nx]
+            },
+            self.layout.stride * LANES,
+        )
     }
 
     /// All values in the order of storage, padding included. Volumes of one projector share that order.
@@ -73,7 +83,11 @@ impl Volume {
     }
 
     fn axes(&self) -> [usize; 3] {
-        if self.layout.along_z { [2, 0, 1] } else { [0, 1, 2] }
+        if self.layout.along_z {
+            [2, 0, 1]
+        } else {
+            [0, 1, 2]
+        }
     }
 
     /// The values as a strided array `[z, y, x]`.
@@ -86,7 +100,8 @@ impl Volume {
     /// As [`Volume::view`], for writing.
     pub fn view_mut(&mut self) -> ArrayViewMut3<'_, f32> {
         let (([n0, n1, n2], padded), axes) = (self.storage_shape(), self.axes());
-        let all = ArrayViewMut3::from_shape((n0, n1, padded), self.storage_mut()).expect(SHAPE_FITS);
+        let all =
+            ArrayViewMut3::from_shape((n0, n1, padded), self.storage_mut()).expect(SHAPE_FITS);
         all.slice_move(s![.., .., ..n2]).permuted_axes(axes)
     }
 
@@ -98,7 +113,9 @@ impl Volume {
     /// A copy, in the standard order, of those slices in `range` that exist.
     pub fn slices(&self, range: Range<usize>) -> Array3<f32> {
         let end = range.end.min(self.shape()[0]);
-        let source = self.view().slice_move(s![range.start.min(end)..end, .., ..]);
+        let source = self
+            .view()
+            .slice_move(s![range.start.min(end)..end, .., ..]);
         let mut array = Array3::zeros(source.dim());
         copy(source, array.view_mut());
         array
@@ -115,9 +132,16 @@ impl Volume {
     /// Clamps the support's voxels to `min..=max`, and sets all others to zero.
     pub fn confine(&mut self, min: f32, max: f32) {
         let layout = self.layout.clone();
-        let parts = self.blocks_mut().par_chunks_mut(4096).zip(layout.mask.par_chunks(4096));
+        let parts = self
+            .blocks_mut()
+            .par_chunks_mut(4096)
+            .zip(layout.mask.par_chunks(4096));
         parts.for_each(|(blocks, mask)| {
-            let limits = Limits { mask, full: false, bounds: [min, max] };
+            let limits = Limits {
+                mask,
+                full: false,
+                bounds: [min, max],
+            };
             dispatch!(Level::new(), simd => limits.apply(simd, blocks));
         });
     }
@@ -125,10 +149,19 @@ impl Volume {
 
 /// Copies plane by plane of equal y, in strips that keep both orders in the cache.
 fn copy(from: ArrayView3<'_, f32>, mut to: ArrayViewMut3<'_, f32>) {
-    let planes: Vec<_> = from.axis_iter(Axis(1)).zip(to.axis_iter_mut(Axis(1))).collect();
+    let planes: Vec<_> = from
+        .axis_iter(Axis(1))
+        .zip(to.axis_iter_mut(Axis(1)))
+        .collect();
     planes.into_par_iter().for_each(|(from, mut to)| {
-        for (from, mut to) in from.axis_chunks_iter(Axis(1), 64).zip(to.axis_chunks_iter_mut(Axis(1), 64)) {
-            from.rows().into_iter().zip(to.rows_mut()).for_each(|(from, mut to)| to.assign(&from));
+        for (from, mut to) in from
+            .axis_chunks_iter(Axis(1), 64)
+            .zip(to.axis_chunks_iter_mut(Axis(1), 64))
+        {
+            from.rows()
+                .into_iter()
+                .zip(to.rows_mut())
+                .for_each(|(from, mut to)| to.assign(&from));
         }
     });
 }

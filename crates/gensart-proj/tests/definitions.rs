@@ -18,7 +18,14 @@ struct Case {
 
 impl std::fmt::Debug for Case {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "{} {:?} {:?} {:?}", self.path, self.geometry.beam(), self.geometry.shape(), self.grid)
+        write!(
+            f,
+            "{} {:?} {:?} {:?}",
+            self.path,
+            self.geometry.beam(),
+            self.geometry.shape(),
+            self.grid
+        )
     }
 }
 
@@ -28,11 +35,23 @@ impl Case {
     }
 
     fn forward(&self, volume: &Array3<f32>) -> Array3<f64> {
-        reference::forward(&self.geometry, &self.grid, &self.support, volume.mapv(f64::from).view()).unwrap()
+        reference::forward(
+            &self.geometry,
+            &self.grid,
+            &self.support,
+            volume.mapv(f64::from).view(),
+        )
+        .unwrap()
     }
 
     fn adjoint(&self, scan: &Array3<f32>) -> Array3<f64> {
-        reference::adjoint(&self.geometry, &self.grid, &self.support, scan.mapv(f64::from).view()).unwrap()
+        reference::adjoint(
+            &self.geometry,
+            &self.grid,
+            &self.support,
+            scan.mapv(f64::from).view(),
+        )
+        .unwrap()
     }
 }
 
@@ -42,9 +61,21 @@ const KINDS: usize = 12;
 fn case(kind: usize, size: [usize; 3], ratio: f64, cover: f64, support: usize, seed: u64) -> Case {
     let voxel = 0.7;
     let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
-    let angles = [0.0, 45.0, 90.0, rng.random_range(0.0..360.0), rng.random_range(0.0..360.0)];
-    let size =
-        [size[0], size[1], [size[2] + 8, 1 + size[2] % 3, 1, 1].get(kind).copied().unwrap_or(size[2] + 1)];
+    let angles = [
+        0.0,
+        45.0,
+        90.0,
+        rng.random_range(0.0..360.0),
+        rng.random_range(0.0..360.0),
+    ];
+    let size = [
+        size[0],
+        size[1],
+        [size[2] + 8, 1 + size[2] % 3, 1, 1]
+            .get(kind)
+            .copied()
+            .unwrap_or(size[2] + 1),
+    ];
     let diagonal = size.iter().map(|&n| (n * n) as f64).sum::<f64>().sqrt();
     let columns = ((1.4 * diagonal + 8.0) * cover / ratio) as usize + 3;
     let (rows, pixel, far) = (columns + 3, voxel * ratio, 2.0 * voxel * diagonal);
@@ -52,11 +83,20 @@ fn case(kind: usize, size: [usize; 3], ratio: f64, cover: f64, support: usize, s
     let cone = |rows| Orbit::cone(rows, columns, far, far / 2.0).pixel_size(1.5 * pixel);
     let bent = |rows| Orbit::cylindrical(rows, columns, far, far / 2.0).pixel_size(1.2 * pixel);
     let (orbit, path) = match kind {
-        0 => (Orbit::parallel(size[2] + 4, columns).pixel_sizes(pixel, voxel), KernelPath::Slices),
-        1 => (Orbit::parallel(size[2], columns).pixel_sizes(pixel, voxel), KernelPath::SingleSlices),
+        0 => (
+            Orbit::parallel(size[2] + 4, columns).pixel_sizes(pixel, voxel),
+            KernelPath::Slices,
+        ),
+        1 => (
+            Orbit::parallel(size[2], columns).pixel_sizes(pixel, voxel),
+            KernelPath::SingleSlices,
+        ),
         2 => (cone(1), KernelPath::Fan),
         3 => (bent(1), KernelPath::Fan),
-        4 => (parallel.central_row(rows as f64 / 2.0 - 0.3), KernelPath::Upright),
+        4 => (
+            parallel.central_row(rows as f64 / 2.0 - 0.3),
+            KernelPath::Upright,
+        ),
         5 | 6 => (cone(rows).pitch(2.0), KernelPath::Upright),
         7 => (bent(rows), KernelPath::Upright),
         8 => (parallel, KernelPath::General),
@@ -64,8 +104,10 @@ fn case(kind: usize, size: [usize; 3], ratio: f64, cover: f64, support: usize, s
         10 => (bent(rows).roll(7.0), KernelPath::General),
         _ => (cone(rows).tilt(30.0), KernelPath::General),
     };
-    let mut geometry =
-        orbit.center(columns as f64 / 2.0 - rng.random_range(0.0..1.0)).geometry(&angles).unwrap();
+    let mut geometry = orbit
+        .center(columns as f64 / 2.0 - rng.random_range(0.0..1.0))
+        .geometry(&angles)
+        .unwrap();
     if kind == 6 {
         geometry = geometry.rotated([1.0, 0.0, 0.0], 180.0).unwrap();
     } else if kind == 8 || kind == 9 {
@@ -74,15 +116,39 @@ fn case(kind: usize, size: [usize; 3], ratio: f64, cover: f64, support: usize, s
     let grid = Grid::new(size, voxel).unwrap();
     let mut mask = Array3::from_shape_simple_fn(grid.shape(), || rng.random_bool(0.6));
     mask[grid.shape().map(|n| n / 2)] = true;
-    let support =
-        [Support::Box, Support::Cylinder, Support::Ball, Support::Mask(mask.into())][support].clone();
-    Case { geometry, grid, support, path }
+    let support = [
+        Support::Box,
+        Support::Cylinder,
+        Support::Ball,
+        Support::Mask(mask.into()),
+    ][support]
+        .clone();
+    Case {
+        geometry,
+        grid,
+        support,
+        path,
+    }
 }
 
 fn cases(cover: std::ops::Range<f64>) -> impl Strategy<Value = Case> {
-    let ratio = prop_oneof![Just(1.0), Just(0.25), Just(4.0), (-2.2..2.2f64).prop_map(f64::exp2)];
-    (0..KINDS, [3..38usize, 3..22usize, 1..36usize], ratio, cover, 0..4usize, any::<u64>())
-        .prop_map(|(kind, size, ratio, cover, support, seed)| case(kind, size, ratio, cover, support, seed))
+    let ratio = prop_oneof![
+        Just(1.0),
+        Just(0.25),
+        Just(4.0),
+        (-2.2..2.2f64).prop_map(f64::exp2)
+    ];
+    (
+        0..KINDS,
+        [3..38usize, 3..22usize, 1..36usize],
+        ratio,
+        cover,
+        0..4usize,
+        any::<u64>(),
+    )
+        .prop_map(|(kind, size, ratio, cover, support, seed)| {
+            case(kind, size, ratio, cover, support, seed)
+        })
 }
 
 fn noise(shape: [usize; 3], seed: u64) -> Array3<f32> {
@@ -105,7 +171,12 @@ fn norms(projector: &Projector) -> Array3<f32> {
     let mut norms = Array3::from_elem(projector.geometry().shape(), f32::NAN);
     let (mut sweeper, mut volume) = (Sweeper::new(projector), projector.volume().unwrap());
     for (view, image) in norms.outer_iter_mut().enumerate() {
-        sweeper.run(&mut volume, Sweep::new().norm(view, image.into_slice().unwrap())).unwrap();
+        sweeper
+            .run(
+                &mut volume,
+                Sweep::new().norm(view, image.into_slice().unwrap()),
+            )
+            .unwrap();
     }
     norms
 }
@@ -200,19 +271,30 @@ proptest! {
 #[test]
 fn every_thread_count_matches_the_reference() {
     for kind in 0..KINDS {
-        let size = if (1..4).contains(&kind) { [611, 433, 1] } else { [67, 61, 37] };
+        let size = if (1..4).contains(&kind) {
+            [611, 433, 1]
+        } else {
+            [67, 61, 37]
+        };
         let case = case(kind, size, 1.3, 0.7, 1, 8);
         let (volume, scan) = (noise(case.grid.shape(), 1), noise(case.geometry.shape(), 2));
         let (forward, adjoint) = (case.forward(&volume), case.adjoint(&scan));
         for threads in [1, 2, 3, 7] {
-            rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
-                let projector = case.projector();
-                assert!(
-                    deviation(&projector.forward(volume.view()).unwrap(), &forward) < 2e-4,
-                    "kind {kind}"
-                );
-                assert!(deviation(&projector.adjoint(scan.view()).unwrap(), &adjoint) < 2e-4, "kind {kind}");
-            });
+            rayon::ThreadPoolBuilder::new()
+                .num_threads(threads)
+                .build()
+                .unwrap()
+                .install(|| {
+                    let projector = case.projector();
+                    assert!(
+                        deviation(&projector.forward(volume.view()).unwrap(), &forward) < 2e-4,
+                        "kind {kind}"
+                    );
+                    assert!(
+                        deviation(&projector.adjoint(scan.view()).unwrap(), &adjoint) < 2e-4,
+                        "kind {kind}"
+                    );
+                });
         }
     }
 }
@@ -224,17 +306,28 @@ fn projections_match_exact_line_integrals() {
             let case = case(kind, [64, 56, 47], ratio, 0.7, 0, 9);
             let phantom = Phantom::random_ellipsoids(&case.grid, 6, 1);
             let exact = phantom.project(&case.geometry, 3);
-            let difference = case.projector().forward(phantom.sample(&case.grid, 3).view()).unwrap() - &exact;
+            let difference = case
+                .projector()
+                .forward(phantom.sample(&case.grid, 3).view())
+                .unwrap()
+                - &exact;
             let error = (dot(&difference, &difference) / dot(&exact, &exact)).sqrt();
             // One or two slices of a three-dimensional phantom are sampled coarsely along z.
-            assert!(error < if kind == 1 { 0.06 } else { 0.03 }, "kind {kind}, ratio {ratio}: {error}");
+            assert!(
+                error < if kind == 1 { 0.06 } else { 0.03 },
+                "kind {kind}, ratio {ratio}: {error}"
+            );
         }
     }
 }
 
 #[test]
 fn a_rolled_detector_sees_no_moire() {
-    let geometry = Orbit::parallel(20, 20).pixel_size(0.5).roll(45.0).geometry(&[0.0]).unwrap();
+    let geometry = Orbit::parallel(20, 20)
+        .pixel_size(0.5)
+        .roll(45.0)
+        .geometry(&[0.0])
+        .unwrap();
     let grid = Grid::new([30; 3], 1.0).unwrap();
     let scan = Projector::new(&geometry, &grid, &Support::Box)
         .unwrap()
@@ -246,11 +339,28 @@ fn a_rolled_detector_sees_no_moire() {
 #[test]
 fn impossible_views_are_named() {
     let grid = Grid::new([20, 20, 4], 1.0).unwrap();
-    let message =
-        |geometry: Geometry| Projector::new(&geometry, &grid, &Support::Box).unwrap_err().to_string();
-    let inside = message(Orbit::cone(4, 20, 12.0, 30.0).geometry(&[0.0, 45.0]).unwrap());
-    assert!(inside.starts_with("view 1: the source lies inside"), "{inside}");
-    let blind =
-        message(Orbit::cone(4, 20, 90.0, 0.0).pitch(30.0).geometry(&[180.0, 170.0, 0.0, 360.0]).unwrap());
-    assert!(blind.starts_with("view 2: the detector sees none"), "{blind}");
+    let message = |geometry: Geometry| {
+        Projector::new(&geometry, &grid, &Support::Box)
+            .unwrap_err()
+            .to_string()
+    };
+    let inside = message(
+        Orbit::cone(4, 20, 12.0, 30.0)
+            .geometry(&[0.0, 45.0])
+            .unwrap(),
+    );
+    assert!(
+        inside.starts_with("view 1: the source lies inside"),
+        "{inside}"
+    );
+    let blind = message(
+        Orbit::cone(4, 20, 90.0, 0.0)
+            .pitch(30.0)
+            .geometry(&[180.0, 170.0, 0.0, 360.0])
+            .unwrap(),
+    );
+    assert!(
+        blind.starts_with("view 2: the detector sees none"),
+        "{blind}"
+    );
 }

@@ -13,7 +13,9 @@ pub fn exp(x: f32) -> f32 {
     let n = shifted - ROUND;
     let r = x - n * LN_2_HIGH - n * LN_2_LOW;
     let series = 1.0
-        + r * (1.0 + r * (0.5 + r * (1.0 / 6.0 + r * (1.0 / 24.0 + r * (1.0 / 120.0 + r * (1.0 / 720.0))))));
+        + r * (1.0
+            + r * (0.5
+                + r * (1.0 / 6.0 + r * (1.0 / 24.0 + r * (1.0 / 120.0 + r * (1.0 / 720.0))))));
     series * f32::from_bits(shifted.to_bits().wrapping_add(127) << 23)
 }
 
@@ -21,13 +23,22 @@ pub fn exp(x: f32) -> f32 {
 #[inline(always)]
 pub fn ln(x: f32) -> f32 {
     // x = m · 2ⁿ with m within √2 of 1, and ln m = 2 artanh((m − 1) / (m + 1)).
-    let n = (x.to_bits().wrapping_sub(std::f32::consts::FRAC_1_SQRT_2.to_bits()) as i32) >> 23;
+    let n = (x
+        .to_bits()
+        .wrapping_sub(std::f32::consts::FRAC_1_SQRT_2.to_bits()) as i32)
+        >> 23;
     let m = f32::from_bits(x.to_bits().wrapping_sub((n << 23) as u32));
     let t = (m - 1.0) / (m + 1.0);
     let square = t * t;
     let series = 2.0
         * t
-        * (1.0 + square * (1.0 / 3.0 + square * (1.0 / 5.0 + square * (1.0 / 7.0 + square * (1.0 / 9.0)))));
+        * (1.0
+            + square
+                * (1.0 / 3.0 + square * (1.0 / 5.0 + square * (1.0 / 7.0 + square * (1.0 / 9.0)))));
     let value = series + n as f32 * LN_2_LOW + n as f32 * LN_2_HIGH;
-    if (f32::MIN_POSITIVE..=f32::MAX).contains(&x) { value } else { f32::NAN }
+    if (f32::MIN_POSITIVE..=f32::MAX).contains(&x) {
+        value
+    } else {
+        f32::NAN
+    }
 }

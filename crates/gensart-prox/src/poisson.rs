@@ -31,14 +31,22 @@ impl DataTerm for PoissonEmission {
     fn descent(&self, p: f64, datum: f64, tau: f64) -> f64 {
         let (t, b) = (datum.max(0.0), p + tau);
         let root = ((p - tau) * (p - tau) + 4.0 * tau * t).sqrt();
-        let (above, below) = if b > 0.0 { (2.0 * (t - p), b + root) } else { (root - b, 2.0 * tau) };
+        let (above, below) = if b > 0.0 {
+            (2.0 * (t - p), b + root)
+        } else {
+            (root - b, 2.0 * tau)
+        };
         above / below
     }
 
     fn prox(&self, p: f64, datum: f64, tau: f64) -> f64 {
         let (t, b) = (datum.max(0.0), p - tau);
         let root = (b * b + 4.0 * tau * t).sqrt();
-        if b >= 0.0 { (b + root) / 2.0 } else { 2.0 * tau * t / (root - b) }
+        if b >= 0.0 {
+            (b + root) / 2.0
+        } else {
+            2.0 * tau * t / (root - b)
+        }
     }
 }
 

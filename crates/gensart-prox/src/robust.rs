@@ -4,7 +4,11 @@ use crate::term::{for_pixels, mend};
 use crate::{DataTerm, Error};
 
 fn scale(nu: f64) -> Result<f64, Error> {
-    if nu > 0.0 && nu.is_finite() { Ok(nu) } else { Err(Error::Scale(nu)) }
+    if nu > 0.0 && nu.is_finite() {
+        Ok(nu)
+    } else {
+        Err(Error::Scale(nu))
+    }
 }
 
 /// Least squares, `r²`.
@@ -42,7 +46,11 @@ impl Huber {
 impl DataTerm for Huber {
     fn value(&self, q: f64, datum: f64) -> f64 {
         let r = (q - datum).abs();
-        if r <= self.nu { r * r } else { self.nu * (2.0 * r - self.nu) }
+        if r <= self.nu {
+            r * r
+        } else {
+            self.nu * (2.0 * r - self.nu)
+        }
     }
 
     fn derivative(&self, q: f64, datum: f64) -> f64 {
@@ -51,13 +59,16 @@ impl DataTerm for Huber {
 
     #[inline]
     fn descent(&self, p: f64, datum: f64, tau: f64) -> f64 {
-        L2.descent(p, datum, tau).max(-2.0 * self.nu).min(2.0 * self.nu)
+        L2.descent(p, datum, tau)
+            .max(-2.0 * self.nu)
+            .min(2.0 * self.nu)
     }
 
     fn descents(&self, p: &[f32], data: &[f32], tau: &[f32], out: &mut [f32]) {
         let most = (2.0 * self.nu) as f32;
         L2.descents(p, data, tau, out);
-        out.iter_mut().for_each(|descent| *descent = descent.clamp(-most, most));
+        out.iter_mut()
+            .for_each(|descent| *descent = descent.clamp(-most, most));
     }
 }
 
@@ -95,10 +106,13 @@ fn student_residual(y: f64, tau: f64) -> f64 {
     };
     let spread = (y * y - 3.0 * (1.0 + 2.0 * tau)).max(0.0).sqrt();
     let objective = |x: f64| (x * x).ln_1p() + 2.0 * tau * (x / (1.0 + x * x)).powi(2);
-    match (cubic((y - spread) / 3.0) >= 0.0, cubic((y + spread) / 3.0) <= 0.0) {
-        (true, true) => {
-            std::cmp::min_by(newton(0.0), newton(y), |a, b| objective(*a).total_cmp(&objective(*b)))
-        }
+    match (
+        cubic((y - spread) / 3.0) >= 0.0,
+        cubic((y + spread) / 3.0) <= 0.0,
+    ) {
+        (true, true) => std::cmp::min_by(newton(0.0), newton(y), |a, b| {
+            objective(*a).total_cmp(&objective(*b))
+        }),
         (true, false) => newton(0.0),
         (false, _) => newton(y),
     }
@@ -130,12 +144,17 @@ impl DataTerm for StudentT {
                 let (y, c) = ((p - datum) * inverse, 1.0 + 2.0 * tau);
                 let (mut x, mut change) = (y * (1.0 + y * y) / (c + y * y), 0.0);
                 for _ in 0..4 {
-                    change = ((x * x + 1.0) * (x - y) + 2.0 * tau * x) / (x * (3.0 * x - 2.0 * y) + c);
+                    change =
+                        ((x * x + 1.0) * (x - y) + 2.0 * tau * x) / (x * (3.0 * x - 2.0 * y) + c);
                     x -= change;
                 }
                 // Dividing this root out leaves a quadratic, which must have no real one.
                 let only = (y - x) * (y - x) * x.abs() <= 4.0 * y.abs();
-                if only & (change.abs() <= 1e-4 * x.abs()) { -2.0 * nu * x / (1.0 + x * x) } else { f32::NAN }
+                if only & (change.abs() <= 1e-4 * x.abs()) {
+                    -2.0 * nu * x / (1.0 + x * x)
+                } else {
+                    f32::NAN
+                }
             },
         );
         mend(self, p, data, tau, out);

@@ -20,7 +20,11 @@ pub trait DataTerm: Send + Sync {
     fn descent(&self, p: f64, datum: f64, tau: f64) -> f64 {
         let gap = |d: f64| d + self.derivative(p + tau * d, datum);
         let start = gap(0.0);
-        let mut far = if start.is_finite() { -start } else { -start.signum() };
+        let mut far = if start.is_finite() {
+            -start
+        } else {
+            -start.signum()
+        };
         for _ in 0..200 {
             let end = gap(far);
             if end * start.signum() <= 0.0 {
@@ -118,7 +122,8 @@ pub fn power_prox(term: &dyn DataTerm, p: f64, datum: f64, weight: f64, power: f
     // The minimiser lies between p and that of s alone.
     let reach = term.prox(p, datum, 1e15) - p;
     let slope = |d: f64| {
-        reach.signum() * term.derivative(p + reach.signum() * d, datum) + weight * power * d.powf(power - 1.0)
+        reach.signum() * term.derivative(p + reach.signum() * d, datum)
+            + weight * power * d.powf(power - 1.0)
     };
     let (near, far) = ((0.0, slope(0.0)), (reach.abs(), slope(reach.abs())));
     match (near.1 < 0.0, far.1 > 0.0) {

@@ -34,7 +34,9 @@ fn minimum(objective: impl Fn(f64) -> f64) -> f64 {
     let (mut center, mut step) = (0.0, 0.01);
     for _ in 0..3 {
         let grid = (-4000..=4000).map(|i| center + step * f64::from(i));
-        center = grid.min_by(|a, b| objective(*a).total_cmp(&objective(*b))).unwrap();
+        center = grid
+            .min_by(|a, b| objective(*a).total_cmp(&objective(*b)))
+            .unwrap();
         step /= 1000.0;
     }
     objective(center)
@@ -130,5 +132,9 @@ fn out_of_range_is_refused() {
     for nu in [0.0, -1.0, f64::NAN, f64::INFINITY] {
         assert!(Huber::new(nu).is_err() && StudentT::new(nu).is_err());
     }
-    assert!([0.0, -1.0, f32::NAN, f32::INFINITY].into_iter().all(|x| ln(x).is_nan()));
+    assert!(
+        [0.0, -1.0, f32::NAN, f32::INFINITY]
+            .into_iter()
+            .all(|x| ln(x).is_nan())
+    );
 }

@@ -3,7 +3,9 @@
 use gensart::io::{Frames, Region, Scan, Stack};
 use gensart::ndarray::ArrayView3;
 use gensart::{Error, Settings};
-use pyo3::exceptions::{PyFileExistsError, PyFileNotFoundError, PyMemoryError, PyTypeError, PyValueError};
+use pyo3::exceptions::{
+    PyFileExistsError, PyFileNotFoundError, PyMemoryError, PyTypeError, PyValueError,
+};
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict};
 use toml::{Table, Value};
@@ -18,7 +20,9 @@ pub fn raise(error: impl Into<Error>) -> PyErr {
         Error::File(gensart::io::Error::System { cause, .. }) => {
             std::io::Error::new(cause.kind(), message).into()
         }
-        Error::File(gensart::io::Error::MissingLink { .. }) => PyFileNotFoundError::new_err(message),
+        Error::File(gensart::io::Error::MissingLink { .. }) => {
+            PyFileNotFoundError::new_err(message)
+        }
         Error::Exists(_) => PyFileExistsError::new_err(message),
         Error::Memory(_) => PyMemoryError::new_err(message),
         _ => PyValueError::new_err(message),
@@ -37,7 +41,9 @@ impl Array {
     pub fn view(&self) -> Result<ArrayView3<'_, f32>, gensart::io::Error> {
         let values = bytemuck::try_cast_slice(self.memory.as_slice()).ok();
         let view = values.and_then(|values| ArrayView3::from_shape(self.shape, values).ok());
-        view.ok_or_else(|| gensart::io::Error::Request("the array's memory does not fit its shape".into()))
+        view.ok_or_else(|| {
+            gensart::io::Error::Request("the array's memory does not fit its shape".into())
+        })
     }
 
     pub fn into_scan(self) -> Scan {
@@ -68,7 +74,12 @@ fn value(object: &Bound<'_, PyAny>) -> PyResult<Value> {
     } else if let Ok(text) = object.extract::<String>() {
         text.into()
     } else {
-        Value::Array(object.try_iter()?.map(|item| value(&item?)).collect::<PyResult<_>>()?)
+        Value::Array(
+            object
+                .try_iter()?
+                .map(|item| value(&item?))
+                .collect::<PyResult<_>>()?,
+        )
     })
 }
 

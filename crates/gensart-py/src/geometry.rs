@@ -11,7 +11,9 @@ use crate::convert::{Array, raise};
 type Values<'py> = Bound<'py, PyArray3<f32>>;
 
 fn unknown<T>(what: &str, name: &str, known: &str) -> PyResult<T> {
-    Err(PyValueError::new_err(format!("{what} must be {known}, but is `{name}`")))
+    Err(PyValueError::new_err(format!(
+        "{what} must be {known}, but is `{name}`"
+    )))
 }
 
 fn beam(beam: &str, detector: &str) -> PyResult<Beam> {
@@ -19,7 +21,11 @@ fn beam(beam: &str, detector: &str) -> PyResult<Beam> {
         ("parallel", "flat") => Ok(Beam::Parallel),
         ("cone", "flat") => Ok(Beam::Cone),
         ("cone", "cylindrical") => Ok(Beam::CylindricalCone),
-        ("parallel" | "cone", _) => unknown("the detector", detector, "flat, or in a cone beam cylindrical"),
+        ("parallel" | "cone", _) => unknown(
+            "the detector",
+            detector,
+            "flat, or in a cone beam cylindrical",
+        ),
         _ => unknown("the beam", beam, "parallel or cone"),
     }
 }
@@ -30,9 +36,16 @@ pub struct Geometry(geom::Geometry);
 #[pymethods]
 impl Geometry {
     #[new]
-    fn new(vectors: Vec<[f64; 12]>, pixels: [usize; 2], kind: &str, detector: &str) -> PyResult<Self> {
+    fn new(
+        vectors: Vec<[f64; 12]>,
+        pixels: [usize; 2],
+        kind: &str,
+        detector: &str,
+    ) -> PyResult<Self> {
         let views = vectors.into_iter().map(View::from_vectors).collect();
-        geom::Geometry::new(beam(kind, detector)?, pixels[0], pixels[1], views).map(Self).map_err(raise)
+        geom::Geometry::new(beam(kind, detector)?, pixels[0], pixels[1], views)
+            .map(Self)
+            .map_err(raise)
     }
 
     #[staticmethod]
@@ -46,7 +59,14 @@ impl Geometry {
     ) -> PyResult<Self> {
         let ([rows, columns], [source, behind], [pixel_size, pitch, tilt]) =
             (pixels, distances.unwrap_or_default(), rest);
-        let orbit = match beam(if distances.is_some() { "cone" } else { "parallel" }, detector)? {
+        let orbit = match beam(
+            if distances.is_some() {
+                "cone"
+            } else {
+                "parallel"
+            },
+            detector,
+        )? {
             Beam::Parallel => Orbit::parallel(rows, columns),
             Beam::Cone => Orbit::cone(rows, columns, source, behind),
             _ => Orbit::cylindrical(rows, columns, source, behind),
@@ -71,7 +91,10 @@ impl Geometry {
     }
 
     fn default_grid(&self) -> PyResult<([usize; 3], f64)> {
-        self.0.default_grid().map(|grid| (grid.size(), grid.voxel_size())).map_err(raise)
+        self.0
+            .default_grid()
+            .map(|grid| (grid.size(), grid.voxel_size()))
+            .map_err(raise)
     }
 }
 
@@ -90,7 +113,13 @@ impl Phantom {
     }
 
     #[staticmethod]
-    fn named(name: &str, size: [usize; 3], voxel_size: f64, count: usize, seed: u64) -> PyResult<Self> {
+    fn named(
+        name: &str,
+        size: [usize; 3],
+        voxel_size: f64,
+        count: usize,
+        seed: u64,
+    ) -> PyResult<Self> {
         let grid = Grid::new(size, voxel_size).map_err(raise)?;
         match name {
             "shepp-logan" => Ok(Self(geom::Phantom::shepp_logan(&grid))),
@@ -100,7 +129,8 @@ impl Phantom {
     }
 
     fn project<'py>(&self, py: Python<'py>, geometry: &Geometry, samples: usize) -> Values<'py> {
-        py.detach(|| self.0.project(&geometry.0, samples)).into_pyarray(py)
+        py.detach(|| self.0.project(&geometry.0, samples))
+            .into_pyarray(py)
     }
 
     fn sample<'py>(
@@ -127,9 +157,19 @@ pub struct Projector(proj::Projector);
 #[pymethods]
 impl Projector {
     #[new]
-    fn new(geometry: &Geometry, size: [usize; 3], voxel_size: f64, support: Shape) -> PyResult<Self> {
+    fn new(
+        geometry: &Geometry,
+        size: [usize; 3],
+        voxel_size: f64,
+        support: Shape,
+    ) -> PyResult<Self> {
         let support = match support {
-            Shape::Mask(mask) => Support::Mask(mask.view().map_err(raise)?.mapv(|value| value != 0.0).into()),
+            Shape::Mask(mask) => Support::Mask(
+                mask.view()
+                    .map_err(raise)?
+                    .mapv(|value| value != 0.0)
+                    .into(),
+            ),
             Shape::Named(name) => match &*name {
                 "box" => Support::Box,
                 "cylinder" => Support::Cylinder,
@@ -137,9 +177,13 @@ impl Projector {
                 _ => return unknown("the support", &name, "box, cylinder, ball or an array"),
             },
         };
-        proj::Projector::new(&geometry.0, &Grid::new(size, voxel_size).map_err(raise)?, &support)
-            .map(Self)
-            .map_err(raise)
+        proj::Projector::new(
+            &geometry.0,
+            &Grid::new(size, voxel_size).map_err(raise)?,
+            &support,
+        )
+        .map(Self)
+        .map_err(raise)
     }
 
     fn path(&self) -> String {
@@ -149,7 +193,13 @@ impl Projector {
     fn apply<'py>(&self, py: Python<'py>, values: Array, adjoint: bool) -> PyResult<Values<'py>> {
         let values = values.view().map_err(raise)?;
         Ok(py
-            .detach(|| if adjoint { self.0.adjoint(values) } else { self.0.forward(values) })
+            .detach(|| {
+                if adjoint {
+                    self.0.adjoint(values)
+                } else {
+                    self.0.forward(values)
+                }
+            })
             .map_err(raise)?
             .into_pyarray(py))
     }

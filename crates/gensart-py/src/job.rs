@@ -18,14 +18,20 @@ pub enum Source {
     Array(Array),
 }
 
-fn job(scan: Option<Source>, keywords: &Bound<'_, PyDict>, arrays: HashMap<String, Array>) -> PyResult<Job> {
+fn job(
+    scan: Option<Source>,
+    keywords: &Bound<'_, PyDict>,
+    arrays: HashMap<String, Array>,
+) -> PyResult<Job> {
     let settings = settings(keywords)?;
     let job = match scan {
         Some(Source::Path(path)) => Job::from_path(path, settings),
         Some(Source::Array(array)) => Job::from_scan(array.into_scan(), settings),
         None => Job::new(settings),
     };
-    Ok(arrays.into_iter().fold(job, |job, (name, array)| job.array(name, array.into_scan())))
+    Ok(arrays
+        .into_iter()
+        .fold(job, |job, (name, array)| job.array(name, array.into_scan())))
 }
 
 /// Returns the volume and the resolved settings. `report` hears of the progress, and stops the run by returning
@@ -41,26 +47,42 @@ pub fn reconstruct<'py>(
     warn: &Bound<'py, PyAny>,
 ) -> PyResult<(Option<Bound<'py, PyArray3<f32>>>, String)> {
     let py = keywords.py();
-    let job = output
-        .into_iter()
-        .fold(config.into_iter().fold(job(scan, keywords, arrays)?, Job::config), Job::output);
+    let job = output.into_iter().fold(
+        config
+            .into_iter()
+            .fold(job(scan, keywords, arrays)?, Job::config),
+        Job::output,
+    );
     let plan = py.detach(|| job.plan()).map_err(raise)?;
-    plan.warnings().iter().try_for_each(|warning| warn.call1((warning,)).map(drop))?;
+    plan.warnings()
+        .iter()
+        .try_for_each(|warning| warn.call1((warning,)).map(drop))?;
     let mut goes_on = Ok(true);
     let outcome = py.detach(|| {
         plan.run_with(|done| {
             if matches!(goes_on, Ok(true)) {
                 goes_on = Python::attach(|py| {
-                    py.check_signals().and_then(|()| report.bind(py).call1((done,))?.is_truthy())
+                    py.check_signals()
+                        .and_then(|()| report.bind(py).call1((done,))?.is_truthy())
                 });
             }
-            if matches!(goes_on, Ok(true)) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+            if matches!(goes_on, Ok(true)) {
+                ControlFlow::Continue(())
+            } else {
+                ControlFlow::Break(())
+            }
         })
     });
     goes_on?;
     let outcome = outcome.map_err(raise)?;
-    outcome.warnings.iter().try_for_each(|warning| warn.call1((warning,)).map(drop))?;
-    Ok((outcome.volume.map(|volume| volume.into_pyarray(py)), plan.settings().to_toml()))
+    outcome
+        .warnings
+        .iter()
+        .try_for_each(|warning| warn.call1((warning,)).map(drop))?;
+    Ok((
+        outcome.volume.map(|volume| volume.into_pyarray(py)),
+        plan.settings().to_toml(),
+    ))
 }
 
 /// The column onto which the axis projects.
@@ -76,14 +98,23 @@ pub fn find_center(
 
 /// The fields of `gensart.Scan`.
 #[pyfunction]
-pub fn read_scan<'py>(path: PathBuf, keywords: &Bound<'py, PyDict>) -> PyResult<Bound<'py, PyDict>> {
+pub fn read_scan<'py>(
+    path: PathBuf,
+    keywords: &Bound<'py, PyDict>,
+) -> PyResult<Bound<'py, PyDict>> {
     let (py, datasets): (_, Datasets) = (keywords.py(), settings(keywords)?.datasets());
-    let scan = py.detach(|| Scan::open_with(path, &datasets)).map_err(raise)?;
+    let scan = py
+        .detach(|| Scan::open_with(path, &datasets))
+        .map_err(raise)?;
     let fields = PyDict::new(py);
-    for (name, stack) in
-        [("data", Some(&scan.frames)), ("flat", scan.flat.as_ref()), ("dark", scan.dark.as_ref())]
-    {
-        let array = py.detach(|| stack.map(Stack::to_array).transpose()).map_err(raise)?;
+    for (name, stack) in [
+        ("data", Some(&scan.frames)),
+        ("flat", scan.flat.as_ref()),
+        ("dark", scan.dark.as_ref()),
+    ] {
+        let array = py
+            .detach(|| stack.map(Stack::to_array).transpose())
+            .map_err(raise)?;
         fields.set_item(name, array.map(|array| array.into_pyarray(py)))?;
     }
     fields.set_item("is_image", scan.is_image)?;

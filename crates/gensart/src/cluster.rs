@@ -11,7 +11,11 @@ pub struct Cluster {
 
 impl Default for Cluster {
     fn default() -> Self {
-        Self { rank: 0, size: 1, neighbours: 1 }
+        Self {
+            rank: 0,
+            size: 1,
+            neighbours: 1,
+        }
     }
 }
 
@@ -71,7 +75,8 @@ mod with_mpi {
         /// Starts MPI, unless it has been started.
         pub fn start() -> Option<Self> {
             // Calls come from a solver's thread, one at a time.
-            mpi::initialize_with_threading(mpi::Threading::Serialized).map(|(universe, _)| Self(universe))
+            mpi::initialize_with_threading(mpi::Threading::Serialized)
+                .map(|(universe, _)| Self(universe))
         }
 
         /// All processes. Every one must call this, and then run the same job.
@@ -94,7 +99,11 @@ mod with_mpi {
         /// Replaces the values by their sums over all processes.
         pub(crate) fn sum<T: Equivalence + Clone>(&self, values: &mut [T]) {
             for part in values.chunks_mut(1 << 24).filter(|_| self.size > 1) {
-                SimpleCommunicator::world().all_reduce_into(&part.to_vec()[..], part, SystemOperation::sum());
+                SimpleCommunicator::world().all_reduce_into(
+                    &part.to_vec()[..],
+                    part,
+                    SystemOperation::sum(),
+                );
             }
         }
 
@@ -108,7 +117,9 @@ mod with_mpi {
                     .map(|rank| world.process_at_rank(rank as i32))
             };
             match (at(step), at(-step)) {
-                (Some(to), Some(from)) => drop(mpi::point_to_point::send_receive_into(out, &to, into, &from)),
+                (Some(to), Some(from)) => drop(mpi::point_to_point::send_receive_into(
+                    out, &to, into, &from,
+                )),
                 (Some(to), None) => to.send(out),
                 (None, Some(from)) => drop(from.receive_into(into)),
                 (None, None) => {}

@@ -52,7 +52,9 @@ impl From<gensart_core::Error> for Error {
         match error {
             Projection(error) => error.into(),
             Parameter { .. } | Unsupported(_) => Self::Settings(error.to_string()),
-            Data(error) => error.downcast().map_or_else(|other| Self::Data(other.to_string()), |own| *own),
+            Data(error) => error
+                .downcast()
+                .map_or_else(|other| Self::Data(other.to_string()), |own| *own),
             _ => Self::Data(error.to_string()),
         }
     }

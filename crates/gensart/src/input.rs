@@ -24,7 +24,12 @@ pub(crate) struct Window {
 
 impl Window {
     pub fn whole(shape: [usize; 3]) -> Self {
-        Self { shape, rows: 0..shape[1], bin: 1, aspect: 1.0 }
+        Self {
+            shape,
+            rows: 0..shape[1],
+            bin: 1,
+            aspect: 1.0,
+        }
     }
 
     /// The middle column.
@@ -37,9 +42,14 @@ impl Window {
     }
 
     fn apply(&self, stack: &Stack) -> Result<Stack, Error> {
-        let cropped =
-            if self.rows.len() == self.shape[1] { stack.clone() } else { stack.crop(self.rows.clone())? };
-        cropped.bin(self.factors()).or_else(|error| wrong(error.to_string()))
+        let cropped = if self.rows.len() == self.shape[1] {
+            stack.clone()
+        } else {
+            stack.crop(self.rows.clone())?
+        };
+        cropped
+            .bin(self.factors())
+            .or_else(|error| wrong(error.to_string()))
     }
 }
 
@@ -78,7 +88,9 @@ fn axes(text: &str) -> Result<[usize; 3], Error> {
     let place = |aliases: [&str; 2]| names.iter().position(|name| aliases.contains(name));
     match [["view", "theta"], ["row", "y"], ["column", "x"]].map(place) {
         [Some(view), Some(row), Some(column)] if names.len() == 3 => Ok([view, row, column]),
-        _ => wrong(format!("--axes must name view, row and column in the file's order, but is `{text}`")),
+        _ => wrong(format!(
+            "--axes must name view, row and column in the file's order, but is `{text}`"
+        )),
     }
 }
 
@@ -89,7 +101,9 @@ pub(crate) fn angles(
     views: usize,
 ) -> Result<(Vec<f64>, Option<String>), Error> {
     let even = |start: f64, end: f64, steps: usize| {
-        (0..views).map(|i| start + (end - start) * i as f64 / steps.max(1) as f64).collect()
+        (0..views)
+            .map(|i| start + (end - start) * i as f64 / steps.max(1) as f64)
+            .collect()
     };
     let (mut angles, has_unit): (Vec<f64>, bool) = match (&settings.angles, scan) {
         (Some(Numbers::Until(start, end)), _) => (even(*start, *end, views), false),
@@ -98,21 +112,38 @@ pub(crate) fn angles(
         (Some(Numbers::File(path)), _) => {
             gensart_io::read_angles(path).map(|list| (list.values, list.has_unit))?
         }
-        (None, Some(Scan { angles: Some(angles), angles_have_unit, .. })) => {
-            (angles.clone(), *angles_have_unit)
-        }
-        (None, Some(Scan { angle_problem: Some(problem), .. })) => {
+        (
+            None,
+            Some(Scan {
+                angles: Some(angles),
+                angles_have_unit,
+                ..
+            }),
+        ) => (angles.clone(), *angles_have_unit),
+        (
+            None,
+            Some(Scan {
+                angle_problem: Some(problem),
+                ..
+            }),
+        ) => {
             return unfit(format!("{problem}; or give --angles"));
         }
         (None, _) if views == 1 => (vec![0.0], false),
         (None, _) => {
-            return wrong("the scan does not say its angles; give --angles, such as 0..180 or a file");
+            return wrong(
+                "the scan does not say its angles; give --angles, such as 0..180 or a file",
+            );
         }
     };
     let gaps = scan.and_then(|scan| scan.gaps.as_ref());
     if angles.len() != views {
         let swapped = scan.is_some_and(|scan| scan.frames.shape()[1..].contains(&angles.len()));
-        let other = if swapped { " (if the views are along another axis, give --axes)" } else { "" };
+        let other = if swapped {
+            " (if the views are along another axis, give --axes)"
+        } else {
+            ""
+        };
         let gaps = gaps.map_or(other.into(), |gaps| format!(" ({gaps})"));
         return unfit(format!(
             "the scan has {views} views, but there are {} angles{gaps}; give one angle for each view",
@@ -120,24 +151,36 @@ pub(crate) fn angles(
         ));
     }
     if let Some(view) = angles.iter().position(|angle| !angle.is_finite()) {
-        return unfit(format!("the angle of view {view} is {}; correct it, or give --angles", angles[view]));
+        return unfit(format!(
+            "the angle of view {view} is {}; correct it, or give --angles",
+            angles[view]
+        ));
     }
     let span = span(&angles);
     let radians = settings.radians == Some(true);
     if radians && has_unit && span > 7.0 {
-        return wrong("--radians has no effect, because the file states the angles' unit; leave it out");
+        return wrong(
+            "--radians has no effect, because the file states the angles' unit; leave it out",
+        );
     }
     if radians {
-        angles.iter_mut().for_each(|angle| *angle = angle.to_degrees());
+        angles
+            .iter_mut()
+            .for_each(|angle| *angle = angle.to_degrees());
     }
     let warning = match (radians, gaps) {
-        (false, _) if views > 4 && span > 0.0 && span < 6.5 => {
-            Some(format!("the angles span only {span:.3}°; if they are in radians, give --radians"))
-        }
-        (true, _) if span > 60.0 => {
-            Some(format!("the angles span {span:.0} radians; if they are in degrees, leave out --radians"))
-        }
-        (_, Some(gaps)) if matches!(settings.angles, Some(Numbers::Until(..) | Numbers::Through(..))) => {
+        (false, _) if views > 4 && span > 0.0 && span < 6.5 => Some(format!(
+            "the angles span only {span:.3}°; if they are in radians, give --radians"
+        )),
+        (true, _) if span > 60.0 => Some(format!(
+            "the angles span {span:.0} radians; if they are in degrees, leave out --radians"
+        )),
+        (_, Some(gaps))
+            if matches!(
+                settings.angles,
+                Some(Numbers::Until(..) | Numbers::Through(..))
+            ) =>
+        {
             Some(format!(
                 "{gaps}, but the angles are taken as equally spaced; give --angles FILE if views are lost"
             ))
@@ -156,7 +199,8 @@ impl Input {
             Some(Numbers::File(path)) => gensart_io::read_angles(path)?.values.len() == 1,
             None => settings.the_model() == Model::Xpct && settings.vectors.is_none(),
         };
-        let thin = settings.the_model() == Model::Xpct && settings.size.is_some_and(|size| size.0[2] > 1);
+        let thin =
+            settings.the_model() == Model::Xpct && settings.size.is_some_and(|size| size.0[2] > 1);
         let sinogram = scan.is_image && !one_angle && !thin;
         let order = match settings.axes.as_deref() {
             Some(text) => axes(text)?,
@@ -169,24 +213,46 @@ impl Input {
                 "--axis has no effect on one sinogram; if its columns are the views, give --axes row,column,view",
             );
         }
-        let turned = |stack: Stack| if horizontal { stack.permute([0, 2, 1]) } else { Ok(stack) };
+        let turned = |stack: Stack| {
+            if horizontal {
+                stack.permute([0, 2, 1])
+            } else {
+                Ok(stack)
+            }
+        };
         let frames = turned(scan.frames.permute(order)?)?;
         let shape = frames.shape();
         let aspect = scan
             .pixel_size
             .filter(|size| Some(size[0]) == settings.pixel_size)
             .map_or(1.0, |size| size[1] / size[0]);
-        let rows = settings.rows.as_ref().map_or(0..shape[1], |rows| rows.0.clone());
+        let rows = settings
+            .rows
+            .as_ref()
+            .map_or(0..shape[1], |rows| rows.0.clone());
         if rows.end > shape[1] {
-            return wrong(format!("--rows {rows:?} goes beyond the detector's 0..{}", shape[1]));
+            return wrong(format!(
+                "--rows {rows:?} goes beyond the detector's 0..{}",
+                shape[1]
+            ));
         }
         if horizontal && aspect != 1.0 {
             return unfit("a horizontal axis needs square pixels; give --pixel-size");
         }
-        let window = Window { shape, rows, bin: settings.bin.unwrap_or(1), aspect };
+        let window = Window {
+            shape,
+            rows,
+            bin: settings.bin.unwrap_or(1),
+            aspect,
+        };
 
         let mut files = scan.files.clone();
-        files.extend(settings.paths_mut().map(|path| path.clone()).chain(job.config.clone()));
+        files.extend(
+            settings
+                .paths_mut()
+                .map(|path| path.clone())
+                .chain(job.config.clone()),
+        );
         // Other frames are stored like the scan, or as plain frames.
         let fit = |name: &str, stack: Stack| {
             let fitting = [order, [0, 1, 2]]
@@ -201,9 +267,12 @@ impl Input {
             window.apply(&fitting.ok_or(Error::Data(problem))?)
         };
         let mut named = |name: &str, given: Option<&Image>, own: Option<&Stack>| match given {
-            Some(Image::Number(level)) => {
-                window.apply(&Stack::new(Array3::from_elem([1, shape[1], shape[2]], *level as f32))).map(Some)
-            }
+            Some(Image::Number(level)) => window
+                .apply(&Stack::new(Array3::from_elem(
+                    [1, shape[1], shape[2]],
+                    *level as f32,
+                )))
+                .map(Some),
             Some(Image::File(path)) => {
                 let opened = job.open_named(path)?;
                 files.extend(opened.files);
@@ -217,10 +286,18 @@ impl Input {
         );
         let weights = named(
             "array of weights",
-            settings.weights.clone().or(settings.variances.clone()).map(Image::File).as_ref(),
+            settings
+                .weights
+                .clone()
+                .or(settings.variances.clone())
+                .map(Image::File)
+                .as_ref(),
             None,
         )?;
-        if weights.as_ref().is_some_and(|weights| ![1, shape[0]].contains(&weights.shape()[0])) {
+        if weights
+            .as_ref()
+            .is_some_and(|weights| ![1, shape[0]].contains(&weights.shape()[0]))
+        {
             return unfit(format!(
                 "weights and variances need one frame, or one for each of the {} views",
                 shape[0]
@@ -249,9 +326,12 @@ impl Input {
             }
             (flat, dark) = (flat.filter(|_| poisson), None);
         }
-        let signal_is_assumed = settings.signal.replace(signal).is_none() && signal == Signal::LineIntegrals;
-        let remarks =
-            Remarks { notes: scan.notes.iter().chain(&scan.gaps).cloned().collect(), warnings: Vec::new() };
+        let signal_is_assumed =
+            settings.signal.replace(signal).is_none() && signal == Signal::LineIntegrals;
+        let remarks = Remarks {
+            notes: scan.notes.iter().chain(&scan.gaps).cloned().collect(),
+            warnings: Vec::new(),
+        };
         Ok(Self {
             frames: window.apply(&frames)?,
             scan,
@@ -298,8 +378,16 @@ impl Input {
             }
             Ok::<_, Error>(average.mean())
         };
-        let flat = self.flat.as_ref().map(|stack| mean("flat", stack)).transpose()?;
-        let dark = self.dark.as_ref().map(|stack| mean("dark", stack)).transpose()?;
+        let flat = self
+            .flat
+            .as_ref()
+            .map(|stack| mean("flat", stack))
+            .transpose()?;
+        let dark = self
+            .dark
+            .as_ref()
+            .map(|stack| mean("dark", stack))
+            .transpose()?;
         Ok(Correction::new(signal, datum, [rows, columns], flat, dark)?)
     }
 }

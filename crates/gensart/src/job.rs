@@ -34,10 +34,14 @@ fn stale(explicit: &Settings, stored: &Settings) -> Option<String> {
         ("fidelity", "alpha"),
     ];
     let (explicit, stored) = (explicit.to_table(), stored.to_table());
-    let changed = |name: &str| explicit.get(name).is_some_and(|value| stored.get(name) != Some(value));
-    let (flag, kept) = dependents
-        .into_iter()
-        .find(|(flag, kept)| changed(flag) && stored.contains_key(*kept) && !explicit.contains_key(*kept))?;
+    let changed = |name: &str| {
+        explicit
+            .get(name)
+            .is_some_and(|value| stored.get(name) != Some(value))
+    };
+    let (flag, kept) = dependents.into_iter().find(|(flag, kept)| {
+        changed(flag) && stored.contains_key(*kept) && !explicit.contains_key(*kept)
+    })?;
     Some(format!(
         "--{flag} differs from the settings file, whose `{kept}` still applies; give --{kept} too, or take that line out of the file"
     ))
@@ -58,7 +62,10 @@ impl Job {
 
     /// For a file, a folder or a pattern.
     pub fn from_path(scan: impl Into<PathBuf>, settings: Settings) -> Self {
-        Self::new(Settings { scan: Some(scan.into()), ..settings })
+        Self::new(Settings {
+            scan: Some(scan.into()),
+            ..settings
+        })
     }
 
     /// For frames `[view, row, column]`, such as an array.
@@ -68,12 +75,18 @@ impl Job {
 
     /// For a scan that is open already.
     pub fn from_scan(scan: Scan, settings: Settings) -> Self {
-        Self { frames: Some(scan), ..Self::new(settings) }
+        Self {
+            frames: Some(scan),
+            ..Self::new(settings)
+        }
     }
 
     /// Takes what the settings leave open from this settings file. Its entries may be without effect.
     pub fn config(self, path: impl Into<PathBuf>) -> Self {
-        Self { config: Some(path.into()), ..self }
+        Self {
+            config: Some(path.into()),
+            ..self
+        }
     }
 
     /// Uses `array` wherever a setting names the file `name`.
@@ -84,7 +97,10 @@ impl Job {
 
     /// Writes the volume to this file, with a preview and the settings beside it, in place of returning it.
     pub fn output(self, path: impl Into<PathBuf>) -> Self {
-        Self { output: Some(path.into()), ..self }
+        Self {
+            output: Some(path.into()),
+            ..self
+        }
     }
 
     /// Shares the job with other processes. It then needs an [`output`](Self::output) that all can write.
@@ -115,14 +131,22 @@ impl Job {
 
     /// The explicit settings win over the settings file, and that over the scan's metadata.
     fn open(&self) -> Result<Input, Error> {
-        let stored = self.config.as_deref().map(Settings::load).transpose()?.unwrap_or_default();
+        let stored = self
+            .config
+            .as_deref()
+            .map(Settings::load)
+            .transpose()?
+            .unwrap_or_default();
         let mut settings = self.explicit.or(&stored)?;
         // The unit of stored angles says nothing of new ones.
         if self.explicit.angles.is_some() {
             settings.radians = self.explicit.radians;
         }
         let datasets = settings.datasets();
-        let scan = match (&self.frames, self.explicit.scan.as_ref().or(settings.scan.as_ref())) {
+        let scan = match (
+            &self.frames,
+            self.explicit.scan.as_ref().or(settings.scan.as_ref()),
+        ) {
             (Some(_), _) if datasets != Datasets::default() => {
                 return wrong("dataset paths have no effect on an array; leave them out");
             }
@@ -143,12 +167,19 @@ impl Job {
         let settings = settings.or(&known)?.pruned(&self.explicit, false)?;
         settings.check()?;
         let mut input = Input::new(self, scan, settings)?;
-        input.remarks.warnings.extend(stale(&self.explicit, &stored));
+        input
+            .remarks
+            .warnings
+            .extend(stale(&self.explicit, &stored));
         Ok(input)
     }
 
     /// A file that a setting names, or the array that stands for it.
     pub(crate) fn open_named(&self, path: &Path) -> Result<Scan, Error> {
-        Ok(self.arrays.get(path).cloned().map_or_else(|| Scan::open(path), Ok)?)
+        Ok(self
+            .arrays
+            .get(path)
+            .cloned()
+            .map_or_else(|| Scan::open(path), Ok)?)
     }
 }

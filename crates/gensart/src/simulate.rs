@@ -90,8 +90,8 @@ fn material_phantoms(grid: &Grid, count: usize) -> Vec<Phantom> {
     let radius = (0.5 / count as f64).min(0.12) * x.min(y);
     let tall = if grid.size()[2] == 1 { x } else { z };
     let balls = |material: usize, value: f64| {
-        let turns =
-            [0.0, 0.5].map(|half| std::f64::consts::TAU * (half + material as f64 / (2 * count - 2) as f64));
+        let turns = [0.0, 0.5]
+            .map(|half| std::f64::consts::TAU * (half + material as f64 / (2 * count - 2) as f64));
         turns.map(|turn| {
             Ellipsoid::new(
                 [0.45 * x * turn.cos(), 0.45 * y * turn.sin(), 0.0],
@@ -100,22 +100,35 @@ fn material_phantoms(grid: &Grid, count: usize) -> Vec<Phantom> {
             )
         })
     };
-    let body = std::iter::once(Ellipsoid::new([0.0; 3], [0.9 * x, 0.8 * y, 0.9 * tall], 1.0))
-        .chain((1..count).flat_map(|material| balls(material, -1.0)));
+    let body = std::iter::once(Ellipsoid::new(
+        [0.0; 3],
+        [0.9 * x, 0.8 * y, 0.9 * tall],
+        1.0,
+    ))
+    .chain((1..count).flat_map(|material| balls(material, -1.0)));
     std::iter::once(Phantom::new(body.collect()))
         .chain((1..count).map(|material| Phantom::new(balls(material, 1.0).into())))
         .collect()
 }
 
 /// The noise-free scan: line integrals, or normalised intensities for a nonlinear model.
-fn measure(phantoms: &[Phantom], geometry: &Geometry, physics: &Physics) -> Result<Array3<f32>, Error> {
-    let mut lengths: Vec<Array3<f32>> =
-        phantoms.iter().map(|phantom| phantom.project(geometry, SAMPLES)).collect();
+fn measure(
+    phantoms: &[Phantom],
+    geometry: &Geometry,
+    physics: &Physics,
+) -> Result<Array3<f32>, Error> {
+    let mut lengths: Vec<Array3<f32>> = phantoms
+        .iter()
+        .map(|phantom| phantom.project(geometry, SAMPLES))
+        .collect();
     match physics {
         Physics::Linear => Ok(lengths.remove(0)),
         Physics::Xpct(builder, _) => {
             let mut model = builder.clone().build()?;
-            for image in lengths[0].outer_iter_mut().filter_map(|image| image.into_slice()) {
+            for image in lengths[0]
+                .outer_iter_mut()
+                .filter_map(|image| image.into_slice())
+            {
                 let phase = image.to_vec();
                 model.value(&phase, image);
             }
@@ -125,12 +138,15 @@ fn measure(phantoms: &[Phantom], geometry: &Geometry, physics: &Physics) -> Resu
             let mut light = Array3::zeros(geometry.shape());
             for &(energy, weight) in spectrum.lines() {
                 let mut depth = Array3::<f32>::zeros(geometry.shape());
-                lengths.iter().zip(materials).for_each(|(length, material)| {
-                    depth.scaled_add(material.attenuation(energy) as f32, length)
+                lengths
+                    .iter()
+                    .zip(materials)
+                    .for_each(|(length, material)| {
+                        depth.scaled_add(material.attenuation(energy) as f32, length)
+                    });
+                Zip::from(&mut light).and(&depth).for_each(|light, depth| {
+                    *light += weight as f32 * gensart_prox::exp(-depth.max(0.0))
                 });
-                Zip::from(&mut light)
-                    .and(&depth)
-                    .for_each(|light, depth| *light += weight as f32 * gensart_prox::exp(-depth.max(0.0)));
             }
             Ok(light)
         }
@@ -151,7 +167,9 @@ impl Simulation {
         {
             return wrong(format!("--{name} must be from {least} to {most}"));
         }
-        if matches!(physics, Physics::Polychromatic(..)) && (self.phantom.is_some() || self.peak.is_some()) {
+        if matches!(physics, Physics::Polychromatic(..))
+            && (self.phantom.is_some() || self.peak.is_some())
+        {
             return wrong(
                 "--phantom and --peak have no effect with --model polychromatic, whose materials make the object; leave them out",
             );
@@ -169,8 +187,9 @@ impl Simulation {
             });
         }
         if let Some(noise) = self.noise {
-            let sigma =
-                noise * (scan.iter().map(|&x| f64::from(x).powi(2)).sum::<f64>() / scan.len() as f64).sqrt();
+            let sigma = noise
+                * (scan.iter().map(|&x| f64::from(x).powi(2)).sum::<f64>() / scan.len() as f64)
+                    .sqrt();
             scan.mapv_inplace(|value| value + sigma as f32 * rng.sample::<f32, _>(StandardNormal));
         }
         if let Some(share) = self.dead_pixels {
@@ -180,7 +199,9 @@ impl Simulation {
                 rows * columns,
                 (share * (rows * columns) as f64).round() as usize,
             ) {
-                scan.index_axis_mut(Axis(1), pixel / columns).column_mut(pixel % columns).fill(highest);
+                scan.index_axis_mut(Axis(1), pixel / columns)
+                    .column_mut(pixel % columns)
+                    .fill(highest);
             }
         }
     }
@@ -198,7 +219,9 @@ impl Simulation {
         let [rows, columns] = self
             .pixels
             .map(|pixels| pixels.0)
-            .or(settings.size.map(|size| [size.0[2], size.0[0].max(size.0[1])]))
+            .or(settings
+                .size
+                .map(|size| [size.0[2], size.0[0].max(size.0[1])]))
             .unwrap_or([16, 256]);
         let window = Window::whole([self.views.or(listed).unwrap_or(180), rows, columns]);
         if !(1..=1 << 20).contains(&window.shape[0]) {
@@ -207,7 +230,11 @@ impl Simulation {
         if settings.vectors.is_none() {
             settings.angles.get_or_insert(Numbers::Until(
                 0.0,
-                if settings.source_distance.is_some() { 360.0 } else { 180.0 },
+                if settings.source_distance.is_some() {
+                    360.0
+                } else {
+                    180.0
+                },
             ));
             match settings.center {
                 Some(Center::Auto) => {
@@ -222,8 +249,11 @@ impl Simulation {
         let grid = trajectory.grid(&settings, &window, &geometry)?;
         let physics = Physics::new(&mut settings, &window, &geometry, &mut Remarks::default())?;
         self.check(&physics)?;
-        let arrays =
-            if let Physics::Polychromatic(_, _, materials) = &physics { materials.len() + 2 } else { 1 };
+        let arrays = if let Physics::Polychromatic(_, _, materials) = &physics {
+            materials.len() + 2
+        } else {
+            1
+        };
         let Resources { threads, budget } = Resources::new(&settings, crate::Cluster::default());
         if 4 * (grid.voxels() + (arrays * window.shape.iter().product::<usize>()) as u64) > budget {
             return Err(Error::Memory(
@@ -244,10 +274,17 @@ impl Simulation {
         let linear = matches!(physics, Physics::Linear);
         self.damage(&mut scan, linear, seed);
         settings.flat = self.counts.map(Image::Number);
-        settings.signal =
-            Some(if linear && self.counts.is_none() { Signal::LineIntegrals } else { Signal::Transmission });
+        settings.signal = Some(if linear && self.counts.is_none() {
+            Signal::LineIntegrals
+        } else {
+            Signal::Transmission
+        });
         (settings.size, settings.voxel_size) = (Some(Counts(grid.size())), Some(grid.voxel_size()));
-        Ok(SimulatedScan { scan, truth, settings })
+        Ok(SimulatedScan {
+            scan,
+            truth,
+            settings,
+        })
     }
 
     /// The object's parts, and the value of each.
@@ -260,8 +297,13 @@ impl Simulation {
         seed: u64,
     ) -> Result<(Vec<Phantom>, Vec<f64>), Error> {
         if let Physics::Polychromatic(_, _, materials) = physics {
-            let value = |material: &Material| material.attenuation(settings.reference_energy.unwrap_or(1.0));
-            return Ok((material_phantoms(grid, materials.len()), materials.iter().map(value).collect()));
+            let value = |material: &Material| {
+                material.attenuation(settings.reference_energy.unwrap_or(1.0))
+            };
+            return Ok((
+                material_phantoms(grid, materials.len()),
+                materials.iter().map(value).collect(),
+            ));
         }
         let phantom = match self.phantom.unwrap_or(PhantomKind::Ellipsoids) {
             PhantomKind::Ellipsoids => {
@@ -270,14 +312,27 @@ impl Simulation {
             PhantomKind::SheppLogan => Phantom::shepp_logan(grid),
             PhantomKind::Crystal => Phantom::colloidal_crystal(grid, 9, seed),
         };
-        let some = geometry.views().iter().step_by(geometry.views().len().div_ceil(12)).copied().collect();
+        let some = geometry
+            .views()
+            .iter()
+            .step_by(geometry.views().len().div_ceil(12))
+            .copied()
+            .collect();
         let highest = phantom
-            .project(&Geometry::new(geometry.beam(), geometry.rows(), geometry.columns(), some)?, 1)
+            .project(
+                &Geometry::new(geometry.beam(), geometry.rows(), geometry.columns(), some)?,
+                1,
+            )
             .fold(0.0, |a: f32, b| a.max(*b));
         if highest == 0.0 {
-            return wrong("the detector sees none of the phantom; check --center, --size and the vectors");
+            return wrong(
+                "the detector sees none of the phantom; check --center, --size and the vectors",
+            );
         }
-        Ok((vec![phantom.scaled(self.peak.unwrap_or(2.0) / f64::from(highest))], vec![1.0]))
+        Ok((
+            vec![phantom.scaled(self.peak.unwrap_or(2.0) / f64::from(highest))],
+            vec![1.0],
+        ))
     }
 
     /// Writes the scan to `path`, and beside it the true volume and the settings.
@@ -291,13 +346,28 @@ impl Simulation {
         };
         let paths = [
             path.into(),
-            beside(&format!("truth.{}", path.extension().unwrap_or_default().to_string_lossy())),
+            beside(&format!(
+                "truth.{}",
+                path.extension().unwrap_or_default().to_string_lossy()
+            )),
             beside("settings.toml"),
         ];
-        let inputs: Vec<PathBuf> = settings.clone().paths_mut().map(|input| input.clone()).collect();
-        claim(&paths.each_ref().map(PathBuf::as_path), &inputs, settings.force == Some(true))?;
+        let inputs: Vec<PathBuf> = settings
+            .clone()
+            .paths_mut()
+            .map(|input| input.clone())
+            .collect();
+        claim(
+            &paths.each_ref().map(PathBuf::as_path),
+            &inputs,
+            settings.force == Some(true),
+        )?;
 
-        let SimulatedScan { scan, truth, mut settings } = self.run(settings)?;
+        let SimulatedScan {
+            scan,
+            truth,
+            mut settings,
+        } = self.run(settings)?;
         let angles = if settings.vectors.is_none() {
             crate::input::angles(&settings, None, scan.dim().0)?.0
         } else {
@@ -306,16 +376,27 @@ impl Simulation {
         let in_mm = settings.has_lengths();
         let writers = [
             ArrayWriter::create_scan(&paths[0], scan.dim().into(), settings.pixel_size, &angles)?,
-            ArrayWriter::create(&paths[1], truth.dim().into(), settings.voxel_size.filter(|_| in_mm))?,
+            ArrayWriter::create(
+                &paths[1],
+                truth.dim().into(),
+                settings.voxel_size.filter(|_| in_mm),
+            )?,
         ];
         (settings.scan, settings.threads) = (Some(path.into()), None);
-        let mut files = vec![PendingFile::with_bytes(&paths[2], settings_text(&settings, &[]).as_bytes())?];
+        let mut files = vec![PendingFile::with_bytes(
+            &paths[2],
+            settings_text(&settings, &[]).as_bytes(),
+        )?];
         for (writer, array) in writers.into_iter().zip([scan, truth]) {
             writer.write(0, array.view())?;
             files.push(writer.finish()?);
         }
         files.into_iter().try_for_each(PendingFile::commit)?;
         let [scan, truth, settings] = paths;
-        Ok(SimulatedFiles { scan, truth, settings })
+        Ok(SimulatedFiles {
+            scan,
+            truth,
+            settings,
+        })
     }
 }

@@ -16,13 +16,19 @@ pub(crate) fn available() -> usize {
 /// A step takes a millisecond or less, and some schedulers keep threads that sleep so often on one core. So a
 /// job that uses every core gives each thread its own.
 pub(crate) fn pool(share: Range<usize>, total: usize) -> Result<ThreadPool, Error> {
-    let cores = core_affinity::get_core_ids().filter(|cores| cores.len() == total).unwrap_or_default();
-    let builder = rayon::ThreadPoolBuilder::new().num_threads(share.len()).start_handler(move |thread| {
-        if let Some(&core) = cores.get(share.start + thread) {
-            core_affinity::set_for_current(core);
-        }
-    });
-    builder
-        .build()
-        .map_err(|error| Error::Memory(format!("cannot start {total} threads ({error}); lower --threads")))
+    let cores = core_affinity::get_core_ids()
+        .filter(|cores| cores.len() == total)
+        .unwrap_or_default();
+    let builder = rayon::ThreadPoolBuilder::new()
+        .num_threads(share.len())
+        .start_handler(move |thread| {
+            if let Some(&core) = cores.get(share.start + thread) {
+                core_affinity::set_for_current(core);
+            }
+        });
+    builder.build().map_err(|error| {
+        Error::Memory(format!(
+            "cannot start {total} threads ({error}); lower --threads"
+        ))
+    })
 }

@@ -19,7 +19,9 @@ pub fn distance(a: &Array3<f32>, b: &Array3<f32>) -> f64 {
 }
 
 pub fn text(output: &Output) -> String {
-    [&output.stdout, &output.stderr].map(|bytes| String::from_utf8_lossy(bytes)).concat()
+    [&output.stdout, &output.stderr]
+        .map(|bytes| String::from_utf8_lossy(bytes))
+        .concat()
 }
 
 impl Folder {
@@ -57,7 +59,9 @@ impl Folder {
             }
         };
         let mut command = Command::new(program);
-        command.args(line.split_whitespace().map(data)).current_dir(self.0.path());
+        command
+            .args(line.split_whitespace().map(data))
+            .current_dir(self.0.path());
         command
     }
 
@@ -74,14 +78,20 @@ impl Folder {
         let output = self.command(GENSART, line).output().unwrap();
         let message = String::from_utf8_lossy(&output.stderr);
         assert!(
-            output.status.code() == Some(code) && message.lines().count() == 1 && message.contains(words),
+            output.status.code() == Some(code)
+                && message.lines().count() == 1
+                && message.contains(words),
             "{line}\n{message}"
         );
         assert_eq!(self.names(), before, "{line}");
     }
 
     pub fn load(&self, name: impl AsRef<Path>) -> Array3<f32> {
-        Scan::open(self.path(name)).unwrap().frames.to_array().unwrap()
+        Scan::open(self.path(name))
+            .unwrap()
+            .frames
+            .to_array()
+            .unwrap()
     }
 
     pub fn save(&self, name: &str, array: &Array3<f32>) {
@@ -98,13 +108,17 @@ impl Folder {
 
     /// The error of reconstructing `s.npy`.
     pub fn error(&self, flags: &str) -> f64 {
-        distance(&self.volume(&format!("--config s_settings.toml {flags}")), &self.load("s_truth.npy"))
+        distance(
+            &self.volume(&format!("--config s_settings.toml {flags}")),
+            &self.load("s_truth.npy"),
+        )
     }
 
     /// The centre and the alpha of the last volume.
     pub fn resolved(&self) -> (f64, f64) {
         let settings = Settings::load(&self.path("v.toml")).unwrap();
-        let (Some(Center::Column(center)), Some(Auto::Value(alpha))) = (settings.center, settings.alpha)
+        let (Some(Center::Column(center)), Some(Auto::Value(alpha))) =
+            (settings.center, settings.alpha)
         else {
             panic!("{settings:?}")
         };

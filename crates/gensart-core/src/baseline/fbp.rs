@@ -62,11 +62,21 @@ impl Circle {
             );
         }
         let middle = grid.size().map(|n| (n - 1) as f64 / 2.0);
-        let axis =
-            [middle[0], middle[1], middle[2] + if parallel { 0.0 } else { first[2] / grid.voxel_size() }];
+        let axis = [
+            middle[0],
+            middle[1],
+            middle[2]
+                + if parallel {
+                    0.0
+                } else {
+                    first[2] / grid.voxel_size()
+                },
+        ];
         Ok(Self {
             angles: vectors.iter().map(|v| v[0].atan2(-v[1])).collect(),
-            opening: geometry.pixel_at_axis().map(|side| if parallel { 0.0 } else { side / radius(first) }),
+            opening: geometry
+                .pixel_at_axis()
+                .map(|side| if parallel { 0.0 } else { side / radius(first) }),
             handedness: (first[0] * first[7] - first[1] * first[6]).signum(),
             centers: geometry
                 .mappings(grid)
@@ -87,10 +97,14 @@ impl Circle {
     fn shares(&self, coverage: &Coverage, view: usize, columns: usize) -> Vec<f64> {
         let (center, last) = (self.centers[view][0], columns as f64 - 1.0);
         // A shifted detector fades out over as many columns as it is shifted by, or over all that are seen twice.
-        let shift = (2.0 * center - last).abs().min(2.0 * center.min(last - center) + 1.0).max(1e-3);
+        let shift = (2.0 * center - last)
+            .abs()
+            .min(2.0 * center.min(last - center) + 1.0)
+            .max(1e-3);
         let seen = |column: f64| fade((column.min(last - column) + 0.5) / shift);
         let share = |column: f64| {
-            let opposite = self.angles[view] + PI - 2.0 * self.handedness * self.fan_angle(view, column);
+            let opposite =
+                self.angles[view] + PI - 2.0 * self.handedness * self.fan_angle(view, column);
             let own = coverage.confidence(self.angles[view]) * seen(column);
             coverage.cells[view] * own
                 / (own + coverage.confidence(opposite) * seen(2.0 * center - column)).max(1e-300)
@@ -121,12 +135,20 @@ impl Ramp {
             n if arc_step > 0.0 => -(arc_step / (PI * (n as f64 * arc_step).sin())).powi(2),
             n => -(PI * n as f64).powi(-2),
         };
-        let mut kernel: Vec<_> =
-            (0..length).map(|i| Complex32::from((tap(i) / length as f64) as f32)).collect();
+        let mut kernel: Vec<_> = (0..length)
+            .map(|i| Complex32::from((tap(i) / length as f64) as f32))
+            .collect();
         let mut planner = FftPlanner::new();
-        let transforms = [planner.plan_fft_forward(length), planner.plan_fft_inverse(length)];
+        let transforms = [
+            planner.plan_fft_forward(length),
+            planner.plan_fft_inverse(length),
+        ];
         transforms[0].process(&mut kernel);
-        Self { transfer: kernel.iter().map(|value| value.re).collect(), transforms, margin }
+        Self {
+            transfer: kernel.iter().map(|value| value.re).collect(),
+            transforms,
+            margin,
+        }
     }
 
     /// Filters two rows at once, as the real and imaginary parts of `line[margin..][..columns]`. They fade out
@@ -137,10 +159,13 @@ impl Ramp {
         for distance in 1..=self.margin {
             let x = 1.0 - distance as f32 / self.margin as f32;
             let factor = x * x * (3.0 - 2.0 * x);
-            (line[first - distance], line[last + distance]) = (line[first] * factor, line[last] * factor);
+            (line[first - distance], line[last + distance]) =
+                (line[first] * factor, line[last] * factor);
         }
         self.transforms[0].process_with_scratch(line, scratch);
-        line.iter_mut().zip(&self.transfer).for_each(|(value, gain)| *value *= gain);
+        line.iter_mut()
+            .zip(&self.transfer)
+            .for_each(|(value, gain)| *value *= gain);
         self.transforms[1].process_with_scratch(line, scratch);
     }
 }
@@ -171,12 +196,21 @@ fn overhang(geometry: &Geometry, circle: &Circle) -> [usize; 2] {
 impl<'a> Fbp<'a> {
     /// On the projector's geometry and support.
     pub fn new(projector: &'a Projector) -> Self {
-        Self { projector, observer: no_observer() }
+        Self {
+            projector,
+            observer: no_observer(),
+        }
     }
 
     /// Calls `observer` after each view. If it breaks, the run returns the sum so far.
-    pub fn observer(self, observer: impl FnMut(&Progress<'_>) -> ControlFlow<()> + Send + 'a) -> Self {
-        Self { observer: Box::new(observer), ..self }
+    pub fn observer(
+        self,
+        observer: impl FnMut(&Progress<'_>) -> ControlFlow<()> + Send + 'a,
+    ) -> Self {
+        Self {
+            observer: Box::new(observer),
+            ..self
+        }
     }
 
     /// Checks the geometry without running.
@@ -188,7 +222,10 @@ impl<'a> Fbp<'a> {
     pub fn run(mut self, data: &dyn DataSource) -> Result<Volume, Error> {
         let (geometry, grid) = (self.projector.geometry(), self.projector.grid());
         let [views, rows, columns] = geometry.shape();
-        let (circle, mut frame) = (Circle::new(self.projector)?, Frame::new(data, geometry.shape())?);
+        let (circle, mut frame) = (
+            Circle::new(self.projector)?,
+            Frame::new(data, geometry.shape())?,
+        );
         let [before, after] = overhang(geometry, &circle);
         let projector = self.projector.widened([[0; 2], [before, after]])?;
         let wide = projector.geometry();
@@ -198,53 +235,84 @@ impl<'a> Fbp<'a> {
             (columns / 4).max(before).max(after),
             if circle.bent { circle.opening[0] } else { 0.0 },
         );
-        let (weighting, power) =
-            if geometry.is_planar(grid) { (Weighting::Density, 2) } else { (Weighting::Plain, 1) };
+        let (weighting, power) = if geometry.is_planar(grid) {
+            (Weighting::Density, 2)
+        } else {
+            (Weighting::Plain, 1)
+        };
         let (mut volume, mut filtered) = (projector.volume()?, vec![0.0; rows * wide.columns()]);
-        let (middle, width) = (grid.size().map(|n| (n - 1) as f64 / 2.0), geometry.pixel_at_axis()[0]);
+        let (middle, width) = (
+            grid.size().map(|n| (n - 1) as f64 / 2.0),
+            geometry.pixel_at_axis()[0],
+        );
 
         let mut filter = |view: usize, mapping: &Mapping, filtered: &mut [f32]| {
             frame.read(data, view)?;
             let shares = circle.shares(&coverage, view, columns);
-            let cosines: Vec<f32> =
-                (0..columns).map(|c| circle.fan_angle(view, c as f64).cos() as f32).collect();
+            let cosines: Vec<f32> = (0..columns)
+                .map(|c| circle.fan_angle(view, c as f64).cos() as f32)
+                .collect();
             // The sweep multiplies by the whole density; keep only the voxel's factor, relative to the axis.
-            let scale =
-                (1.0 / (width * (grid.voxel_size() * mapping.locate(middle).density).powi(power))) as f32;
-            let pairs = frame.data.par_chunks_mut(2 * columns).zip(frame.weights.par_chunks(2 * columns));
-            pairs.zip(filtered.par_chunks_mut(2 * wide.columns())).enumerate().with_min_len(8).for_each_init(
-                || {
-                    [
-                        ramp.transfer.len(),
-                        ramp.transforms.iter().map(|fft| fft.get_inplace_scratch_len()).sum(),
-                    ]
-                    .map(|n| vec![Complex32::ZERO; n])
-                },
-                |[line, scratch], (pair, ((data, weights), out))| {
-                    line.fill(Complex32::ZERO);
-                    for (part, (data, weights)) in
-                        data.chunks_mut(columns).zip(weights.chunks(columns)).enumerate()
-                    {
-                        fill_gaps(data, weights);
-                        for (c, value) in line[ramp.margin..][..columns].iter_mut().enumerate() {
-                            let weighted =
-                                data[c] * shares[c] as f32 * circle.cosine(view, cosines[c], 2 * pair + part);
-                            *(if part == 0 { &mut value.re } else { &mut value.im }) = weighted;
-                        }
-                    }
-                    ramp.apply(line, columns, scratch);
-                    for (part, out) in out.chunks_mut(wide.columns()).enumerate() {
-                        let q = mapping.pixel_factor_squared((2 * pair + part) as f64).map(|q| q as f32);
-                        for (c, (out, value)) in out.iter_mut().zip(&line[ramp.margin - before..]).enumerate()
+            let scale = (1.0
+                / (width * (grid.voxel_size() * mapping.locate(middle).density).powi(power)))
+                as f32;
+            let pairs = frame
+                .data
+                .par_chunks_mut(2 * columns)
+                .zip(frame.weights.par_chunks(2 * columns));
+            pairs
+                .zip(filtered.par_chunks_mut(2 * wide.columns()))
+                .enumerate()
+                .with_min_len(8)
+                .for_each_init(
+                    || {
+                        [
+                            ramp.transfer.len(),
+                            ramp.transforms
+                                .iter()
+                                .map(|fft| fft.get_inplace_scratch_len())
+                                .sum(),
+                        ]
+                        .map(|n| vec![Complex32::ZERO; n])
+                    },
+                    |[line, scratch], (pair, ((data, weights), out))| {
+                        line.fill(Complex32::ZERO);
+                        for (part, (data, weights)) in data
+                            .chunks_mut(columns)
+                            .zip(weights.chunks(columns))
+                            .enumerate()
                         {
-                            let x = c as f32 - mapping.origin()[0] as f32;
-                            let square = q[0] + x * (q[1] + x * q[2]);
-                            *out = scale * if part == 0 { value.re } else { value.im }
-                                / if power == 2 { square } else { square.sqrt() };
+                            fill_gaps(data, weights);
+                            for (c, value) in line[ramp.margin..][..columns].iter_mut().enumerate()
+                            {
+                                let weighted = data[c]
+                                    * shares[c] as f32
+                                    * circle.cosine(view, cosines[c], 2 * pair + part);
+                                *(if part == 0 {
+                                    &mut value.re
+                                } else {
+                                    &mut value.im
+                                }) = weighted;
+                            }
                         }
-                    }
-                },
-            );
+                        ramp.apply(line, columns, scratch);
+                        for (part, out) in out.chunks_mut(wide.columns()).enumerate() {
+                            let q = mapping
+                                .pixel_factor_squared((2 * pair + part) as f64)
+                                .map(|q| q as f32);
+                            for (c, (out, value)) in out
+                                .iter_mut()
+                                .zip(&line[ramp.margin - before..])
+                                .enumerate()
+                            {
+                                let x = c as f32 - mapping.origin()[0] as f32;
+                                let square = q[0] + x * (q[1] + x * q[2]);
+                                *out = scale * if part == 0 { value.re } else { value.im }
+                                    / if power == 2 { square } else { square.sqrt() };
+                            }
+                        }
+                    },
+                );
             Ok::<(), Error>(())
         };
         rayon::scope(|_| {

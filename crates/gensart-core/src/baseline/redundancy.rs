@@ -24,19 +24,27 @@ impl Coverage {
         let place = |view: usize| (angles[view] + 1e-7).rem_euclid(TAU);
         let mut views: Vec<usize> = (0..angles.len()).collect();
         views.sort_by(|&a, &b| place(a).total_cmp(&place(b)));
-        let groups: Vec<&[usize]> = views.chunk_by(|&a, &b| place(b) - place(a) < 1e-5).collect();
+        let groups: Vec<&[usize]> = views
+            .chunk_by(|&a, &b| place(b) - place(a) < 1e-5)
+            .collect();
         let n = groups.len();
         let start = |i: usize| place(groups[i % n][0]) + if i == n { TAU } else { 0.0 };
         let step = |i: usize| start(i % n + 1) - start(i % n);
         let missing = |i: usize| step(i) > (3.0 * TAU / n as f64).max(PI / 9.0);
         // Next to a gap, a view reaches as far into it as it does on its other side.
         let half = |side: usize, other: usize| {
-            [side, other].into_iter().find(|&i| !missing(i)).map_or(PI / 180.0, step) / 2.0
+            [side, other]
+                .into_iter()
+                .find(|&i| !missing(i))
+                .map_or(PI / 180.0, step)
+                / 2.0
         };
         let (mut cells, mut gaps) = (vec![0.0; angles.len()], Vec::new());
         for (i, group) in groups.iter().enumerate() {
             let (before, after) = (half(i + n - 1, i), half(i, i + n - 1));
-            group.iter().for_each(|&view| cells[view] = (before + after) / group.len() as f64);
+            group
+                .iter()
+                .for_each(|&view| cells[view] = (before + after) / group.len() as f64);
             if missing(i) {
                 gaps.push((start(i) + after, step(i) - after - half(i, i + 1)));
             }

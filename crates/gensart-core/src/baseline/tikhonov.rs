@@ -37,17 +37,32 @@ pub struct Tikhonov<'a> {
 const TASK: usize = 1 << 16;
 
 fn dot(a: &Volume, b: &Volume) -> f64 {
-    let part =
-        |(a, b): (&[f32], &[f32])| a.iter().zip(b).map(|(a, b)| f64::from(*a) * f64::from(*b)).sum::<f64>();
-    a.storage().par_chunks(TASK).zip(b.storage().par_chunks(TASK)).map(part).collect::<Vec<_>>().iter().sum()
+    let part = |(a, b): (&[f32], &[f32])| {
+        a.iter()
+            .zip(b)
+            .map(|(a, b)| f64::from(*a) * f64::from(*b))
+            .sum::<f64>()
+    };
+    a.storage()
+        .par_chunks(TASK)
+        .zip(b.storage().par_chunks(TASK))
+        .map(part)
+        .collect::<Vec<_>>()
+        .iter()
+        .sum()
 }
 
 /// `x ← keep·x + add·y`
 fn combine(x: &mut Volume, keep: f64, add: f64, y: &Volume) {
     let (keep, add) = (keep as f32, add as f32);
-    x.storage_mut().par_chunks_mut(TASK).zip(y.storage().par_chunks(TASK)).for_each(|(x, y)| {
-        x.iter_mut().zip(y).for_each(|(x, y)| *x = keep * *x + add * y);
-    });
+    x.storage_mut()
+        .par_chunks_mut(TASK)
+        .zip(y.storage().par_chunks(TASK))
+        .for_each(|(x, y)| {
+            x.iter_mut()
+                .zip(y)
+                .for_each(|(x, y)| *x = keep * *x + add * y);
+        });
 }
 
 /// What both methods need to visit a view.
@@ -79,22 +94,34 @@ impl<'a> Tikhonov<'a> {
 
     /// A convex data term in place of least squares.
     pub fn data_term(self, term: impl DataTerm + 'a) -> Self {
-        Self { term: Some(Box::new(term)), ..self }
+        Self {
+            term: Some(Box::new(term)),
+            ..self
+        }
     }
 
     /// Constrains the volume. Either bound may be infinite.
     pub fn bounds(self, min: f32, max: f32) -> Self {
-        Self { bounds: [min, max], ..self }
+        Self {
+            bounds: [min, max],
+            ..self
+        }
     }
 
     /// Adds a convex prior `R`, whose step must be proximal.
     pub fn prior(self, prior: &'a dyn Prior) -> Self {
-        Self { prior: Some(prior), ..self }
+        Self {
+            prior: Some(prior),
+            ..self
+        }
     }
 
     /// Stochastic PDHG: updates the volume after each view, drawn at random with this seed.
     pub fn stochastic(self, seed: u64) -> Self {
-        Self { seed: Some(seed), ..self }
+        Self {
+            seed: Some(seed),
+            ..self
+        }
     }
 
     /// The most passes over the data (200).
@@ -108,8 +135,14 @@ impl<'a> Tikhonov<'a> {
     }
 
     /// Calls `observer` after each view. If it breaks, the run returns the volume so far.
-    pub fn observer(self, observer: impl FnMut(&Progress<'_>) -> ControlFlow<()> + Send + 'a) -> Self {
-        Self { observer: Box::new(observer), ..self }
+    pub fn observer(
+        self,
+        observer: impl FnMut(&Progress<'_>) -> ControlFlow<()> + Send + 'a,
+    ) -> Self {
+        Self {
+            observer: Box::new(observer),
+            ..self
+        }
     }
 
     /// Checks the options without running.
@@ -117,7 +150,12 @@ impl<'a> Tikhonov<'a> {
         check_bounds(self.bounds)?;
         require("alpha", self.alpha, self.alpha >= 0.0, "zero or positive")?;
         check_passes(self.passes)?;
-        require("the tolerance", self.tolerance, (0.0..1.0).contains(&self.tolerance), "from 0 to 1")?;
+        require(
+            "the tolerance",
+            self.tolerance,
+            (0.0..1.0).contains(&self.tolerance),
+            "from 0 to 1",
+        )?;
         if self.term.as_ref().is_some_and(|term| !term.is_convex()) {
             return unsupported(
                 "Tikhonov's method and stochastic PDHG need a convex data term, which Student-t is not; use Huber, or the GenSART method",
@@ -130,8 +168,10 @@ impl<'a> Tikhonov<'a> {
     pub fn run(mut self, source: &dyn DataSource) -> Result<Volume, Error> {
         self.check()?;
         let geometry = self.projector.geometry();
-        let (frame, pixels) =
-            (Frame::new(source, geometry.shape())?, Pixels::new(geometry, self.projector.grid()));
+        let (frame, pixels) = (
+            Frame::new(source, geometry.shape())?,
+            Pixels::new(geometry, self.projector.grid()),
+        );
         let plain = self.term.is_none()
             && self.prior.is_none()
             && self.seed.is_none()
@@ -163,8 +203,14 @@ impl<'a> Tikhonov<'a> {
         misfit: Misfit,
         volume: &Volume,
     ) -> bool {
-        (self.observer)(&Progress { step: step + 1, steps: self.passes * views.count, view, misfit, volume })
-            .is_break()
+        (self.observer)(&Progress {
+            step: step + 1,
+            steps: self.passes * views.count,
+            view,
+            misfit,
+            volume,
+        })
+        .is_break()
     }
 
     /// On `(Pᵀ w P + α h²/a) f = Pᵀ w g`, divided by `h²`.
@@ -173,8 +219,16 @@ impl<'a> Tikhonov<'a> {
         let (mut residual, mut product) = (self.projector.volume()?, self.projector.volume()?);
         for view in 0..views.count {
             views.frame.read(views.source, view)?;
-            views.frame.data.iter_mut().zip(&views.frame.weights).for_each(|(g, w)| *g *= w / unit);
-            views.sweeper.run(&mut residual, Sweep::new().back(view, &views.frame.data, Plain))?;
+            views
+                .frame
+                .data
+                .iter_mut()
+                .zip(&views.frame.weights)
+                .for_each(|(g, w)| *g *= w / unit);
+            views.sweeper.run(
+                &mut residual,
+                Sweep::new().back(view, &views.frame.data, Plain),
+            )?;
         }
         let (mut direction, mut size) = (residual.try_clone()?, dot(&residual, &residual));
         for pass in 0..self.passes {
@@ -184,9 +238,18 @@ impl<'a> Tikhonov<'a> {
             combine(&mut product, 0.0, shift, &direction);
             for view in 0..views.count {
                 views.frame.read(views.source, view)?;
-                views.sweeper.run(&mut direction, Sweep::new().forward(view, &mut views.image, Plain))?;
-                views.image.iter_mut().zip(&views.frame.weights).for_each(|(p, w)| *p *= w / unit);
-                views.sweeper.run(&mut product, Sweep::new().back(view, &views.image, Plain))?;
+                views.sweeper.run(
+                    &mut direction,
+                    Sweep::new().forward(view, &mut views.image, Plain),
+                )?;
+                views
+                    .image
+                    .iter_mut()
+                    .zip(&views.frame.weights)
+                    .for_each(|(p, w)| *p *= w / unit);
+                views
+                    .sweeper
+                    .run(&mut product, Sweep::new().back(view, &views.image, Plain))?;
                 if self.stops(views, pass * views.count + view, view, Misfit::default(), f) {
                     return Ok(());
                 }
@@ -212,43 +275,79 @@ impl<'a> Tikhonov<'a> {
         let (mut norm, mut weight, mut lit) = (0.0, 0.0, 1e-9);
         for view in (0..views.count).step_by(views.count.div_ceil(8)) {
             views.frame.read(views.source, view)?;
-            views.sweeper.run(f, Sweep::new().norm(view, &mut views.image))?;
-            for (&u, &w) in views.image.iter().zip(&views.frame.weights).filter(|(u, _)| **u > 0.0) {
+            views
+                .sweeper
+                .run(f, Sweep::new().norm(view, &mut views.image))?;
+            for (&u, &w) in views
+                .image
+                .iter()
+                .zip(&views.frame.weights)
+                .filter(|(u, _)| **u > 0.0)
+            {
                 (norm, weight, lit) = (norm + f64::from(u), weight + f64::from(w), lit + 1.0);
             }
         }
         let (norm, curvature) = (norm / lit, 2.0 * views.pixels.area * weight / lit);
         // The data themselves make the primal problem about this convex.
         let convexity = 2.0 * self.alpha * views.pixels.unit + 0.1 * curvature * norm;
-        let at_once = if self.seed.is_some() { 1.0 } else { views.count as f64 };
-        Ok((convexity * curvature * norm / at_once).sqrt().max(f64::MIN_POSITIVE))
+        let at_once = if self.seed.is_some() {
+            1.0
+        } else {
+            views.count as f64
+        };
+        Ok((convexity * curvature * norm / at_once)
+            .sqrt()
+            .max(f64::MIN_POSITIVE))
     }
 
     fn primal_dual(&mut self, views: &mut Views<'_>, f: &mut Volume) -> Result<(), Error> {
         let (count, pixels) = (views.count, views.image.len());
         let mut kappa = self.balance(views, f)?;
         let mut rng = self.seed.map(rand_chacha::ChaCha8Rng::seed_from_u64);
-        let (batch, extrapolation) = if rng.is_some() { (1, count as f64) } else { (count, 1.0) };
+        let (batch, extrapolation) = if rng.is_some() {
+            (1, count as f64)
+        } else {
+            (count, 1.0)
+        };
         if rng.is_some() {
             kappa /= (count as f64).sqrt();
         }
         let tau = 0.99 / (kappa * count as f64);
         let shrink = 1.0 / (1.0 + 2.0 * self.alpha * views.pixels.unit * tau);
         // `sum` is Pᵀy, and `change` what the last batch added to it.
-        let (mut sum, mut change, mut before) =
-            (self.projector.volume()?, self.projector.volume()?, self.projector.volume()?);
+        let (mut sum, mut change, mut before) = (
+            self.projector.volume()?,
+            self.projector.volume()?,
+            self.projector.volume()?,
+        );
         let mut duals = vec![0.0f32; count * pixels];
         let [mut norm, mut steps, mut descents] = [(); 3].map(|()| vec![0.0; pixels]);
         f.confine(self.bounds[0], self.bounds[1]);
         for step in 0..self.passes * count {
-            let view = rng.as_mut().map_or(step % count, |rng| rng.random_range(0..count));
-            let Views { frame, sweeper, image, .. } = views;
+            let view = rng
+                .as_mut()
+                .map_or(step % count, |rng| rng.random_range(0..count));
+            let Views {
+                frame,
+                sweeper,
+                image,
+                ..
+            } = views;
             frame.read(views.source, view)?;
-            sweeper.run(f, Sweep::new().forward(view, image, Plain).norm(view, &mut norm))?;
+            sweeper.run(
+                f,
+                Sweep::new()
+                    .forward(view, image, Plain)
+                    .norm(view, &mut norm),
+            )?;
             // By Moreau's identity, y ← −a w · descent(p + y/σ, a w/σ).
-            let (term, dual) = (self.term.as_deref().unwrap_or(&L2), &mut duals[view * pixels..][..pixels]);
-            let misfit =
-                Misfit::of(&frame.data, &frame.weights, term.predict(0.0), |i| term.predict(image[i].into()));
+            let (term, dual) = (
+                self.term.as_deref().unwrap_or(&L2),
+                &mut duals[view * pixels..][..pixels],
+            );
+            let misfit = Misfit::of(&frame.data, &frame.weights, term.predict(0.0), |i| {
+                term.predict(image[i].into())
+            });
             let (area, kappa) = (views.pixels.area as f32, kappa as f32);
             for i in 0..pixels {
                 image[i] += dual[i] * norm[i] / kappa;
@@ -256,7 +355,11 @@ impl<'a> Tikhonov<'a> {
             }
             term.descents(image, &frame.data, &steps, &mut descents);
             for i in 0..pixels {
-                let new = if steps[i] > 0.0 { -area * frame.weights[i] * descents[i] } else { 0.0 };
+                let new = if steps[i] > 0.0 {
+                    -area * frame.weights[i] * descents[i]
+                } else {
+                    0.0
+                };
                 image[i] = new - std::mem::replace(&mut dual[i], new);
             }
             if !image.iter().all(|x| x.is_finite()) {
@@ -266,14 +369,16 @@ impl<'a> Tikhonov<'a> {
             if (step + 1) % batch == 0 {
                 let [keep, plain, ahead] =
                     [shrink, tau * shrink, tau * shrink * extrapolation].map(|x| x as f32);
-                let [x, sum, change] =
-                    [&mut *f, &mut sum, &mut change].map(|volume| volume.storage_mut().par_chunks_mut(TASK));
-                (x, sum, change).into_par_iter().for_each(|(x, sum, change)| {
-                    for ((x, sum), change) in x.iter_mut().zip(sum).zip(change) {
-                        *sum += *change;
-                        *x = keep * *x - plain * *sum - ahead * std::mem::take(change);
-                    }
-                });
+                let [x, sum, change] = [&mut *f, &mut sum, &mut change]
+                    .map(|volume| volume.storage_mut().par_chunks_mut(TASK));
+                (x, sum, change)
+                    .into_par_iter()
+                    .for_each(|(x, sum, change)| {
+                        for ((x, sum), change) in x.iter_mut().zip(sum).zip(change) {
+                            *sum += *change;
+                            *x = keep * *x - plain * *sum - ahead * std::mem::take(change);
+                        }
+                    });
                 if let Some(prior) = self.prior {
                     prior.step(f, tau * shrink);
                 }

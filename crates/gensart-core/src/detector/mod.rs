@@ -34,9 +34,20 @@ pub(crate) struct Pixels {
 
 impl Pixels {
     pub fn new(geometry: &Geometry, grid: &Grid) -> Self {
-        let pitch = geometry.pixel_at_axis().map(|side| side / grid.voxel_size());
-        let area = if geometry.is_planar(grid) { pitch[0] } else { pitch[0] * pitch[1] };
-        Self { columns: geometry.columns(), pitch, area, unit: grid.voxel_size().powi(2) }
+        let pitch = geometry
+            .pixel_at_axis()
+            .map(|side| side / grid.voxel_size());
+        let area = if geometry.is_planar(grid) {
+            pitch[0]
+        } else {
+            pitch[0] * pitch[1]
+        };
+        Self {
+            columns: geometry.columns(),
+            pitch,
+            area,
+            unit: grid.voxel_size().powi(2),
+        }
     }
 }
 
@@ -64,7 +75,11 @@ impl Problem<'_> {
     /// Pixels that see nothing of the volume do not count against it.
     fn misfit(&self, term: &dyn DataTerm) -> Misfit {
         let predict = |i: usize| {
-            if self.norm[i] > 0.0 { term.predict(self.projection[i].into()) } else { self.data[i].into() }
+            if self.norm[i] > 0.0 {
+                term.predict(self.projection[i].into())
+            } else {
+                self.data[i].into()
+            }
         };
         Misfit::of(self.data, self.weights, term.predict(0.0), predict)
     }

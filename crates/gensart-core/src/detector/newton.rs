@@ -42,16 +42,29 @@ fn dot(a: &[f32], b: &[f32]) -> f64 {
             (0..16).for_each(|i| sums[i] += f64::from(a[i]) * f64::from(b[i]));
         }
     });
-    a_rest.iter().zip(b_rest).map(|(a, b)| f64::from(*a) * f64::from(*b)).chain(sums).sum()
+    a_rest
+        .iter()
+        .zip(b_rest)
+        .map(|(a, b)| f64::from(*a) * f64::from(*b))
+        .chain(sums)
+        .sum()
 }
 
 impl<'a> Newton<'a> {
-    pub fn new(model: &'a mut dyn ImageFormation, pixels: Pixels, gamma: f64, tolerance: f64) -> Self {
-        let (shape, filter) = (model.projection_shape(), SpectralFilter::new(model.projection_shape()));
+    pub fn new(
+        model: &'a mut dyn ImageFormation,
+        pixels: Pixels,
+        gamma: f64,
+        tolerance: f64,
+    ) -> Self {
+        let (shape, filter) = (
+            model.projection_shape(),
+            SpectralFilter::new(model.projection_shape()),
+        );
         let transfer = |[down, along]: [f64; 2]| {
             let gradient = |k: f64, pitch: f64| (2.0 * (PI * k).sin() / pitch).powi(2);
-            let penalty =
-                1.0 - gamma + gamma * (gradient(along, pixels.pitch[0]) + gradient(down, pixels.pitch[1]));
+            let penalty = 1.0 - gamma
+                + gamma * (gradient(along, pixels.pitch[0]) + gradient(down, pixels.pitch[1]));
             // No wave within the shadow is longer than it.
             let frequency = [(down, shape[0]), (along, shape[1])]
                 .map(|(k, n)| if n > 1 { k.max(0.25 / n as f64) } else { 0.0 });
@@ -79,8 +92,10 @@ impl<'a> Newton<'a> {
         let weight = sample.clone().sum::<f32>() / sample.len() as f32;
         let lengths = || norm.iter().step_by(7);
         let length = lengths().map(|u| u * u).sum::<f32>() / lengths().sum::<f32>().max(1e-30);
-        let transfer = |[gain, smoothness]: &[f32; 2]| weight * length * gain + penalty * smoothness;
-        self.filter.set(self.transfers.iter().map(|pair| transfer(pair).recip()));
+        let transfer =
+            |[gain, smoothness]: &[f32; 2]| weight * length * gain + penalty * smoothness;
+        self.filter
+            .set(self.transfers.iter().map(|pair| transfer(pair).recip()));
 
         let sample = self.transfers.iter().step_by(61);
         let [gain, smoothness] =
@@ -97,23 +112,42 @@ impl DetectorStep for Newton<'_> {
     fn solve(&mut self, problem: &Problem<'_>, solution: &mut [f32]) -> Misfit {
         self.model.value(problem.projection, &mut self.image);
         let misfit = Misfit::of(problem.data, problem.weights, 1.0, |i| self.image[i].into());
-        let [data, weights] = [problem.data, problem.weights].map(|image| image.par_chunks(PIXELS_PER_TASK));
-        (self.image.par_chunks_mut(PIXELS_PER_TASK), data, weights).into_par_iter().for_each(
-            |(image, data, weights)| {
+        let [data, weights] =
+            [problem.data, problem.weights].map(|image| image.par_chunks(PIXELS_PER_TASK));
+        (self.image.par_chunks_mut(PIXELS_PER_TASK), data, weights)
+            .into_par_iter()
+            .for_each(|(image, data, weights)| {
                 for ((value, datum), weight) in image.iter_mut().zip(data).zip(weights) {
                     *value = weight * (datum - *value);
                 }
-            },
-        );
+            });
 
         // Lengths in voxels, so that single precision suffices in any unit.
-        let (per_unit, penalty) =
-            (problem.pixels.unit.recip() as f32, (problem.alpha / problem.pixels.area) as f32);
-        self.vectors[1].iter_mut().zip(problem.norm).for_each(|(scaled, norm)| *scaled = norm * per_unit);
-        self.stiffness.set(&Problem { norm: &self.vectors[1], ..*problem }, self.gamma);
+        let (per_unit, penalty) = (
+            problem.pixels.unit.recip() as f32,
+            (problem.alpha / problem.pixels.area) as f32,
+        );
+        self.vectors[1]
+            .iter_mut()
+            .zip(problem.norm)
+            .for_each(|(scaled, norm)| *scaled = norm * per_unit);
+        self.stiffness.set(
+            &Problem {
+                norm: &self.vectors[1],
+                ..*problem
+            },
+            self.gamma,
+        );
         self.precondition(problem.weights, penalty);
 
-        let Self { model, stiffness, filter, image, vectors, .. } = self;
+        let Self {
+            model,
+            stiffness,
+            filter,
+            image,
+            vectors,
+            ..
+        } = self;
         let [direction, norm, scales, residual, scaled, product] = vectors;
         let inner = problem.pixels.columns..problem.pixels.columns + solution.len();
         model.adjoint(image, residual);
@@ -129,21 +163,30 @@ impl DetectorStep for Newton<'_> {
                 break;
             }
             let memory = (size / std::mem::replace(&mut last, size)) as f32;
-            for ((d, z), u) in direction[inner.clone()].iter_mut().zip(&mut *scaled).zip(&*norm) {
+            for ((d, z), u) in direction[inner.clone()]
+                .iter_mut()
+                .zip(&mut *scaled)
+                .zip(&*norm)
+            {
                 *d = *z + memory * *d;
                 *z = u * *d;
             }
             model.normal(problem.weights, scaled, image, product);
             dispatch!(Level::new(), _ => stiffness.neighbours(direction, 0, scaled));
             let here = &direction[inner.clone()];
-            for (((out, u), (diagonal, d)), around) in
-                product.iter_mut().zip(&*norm).zip(stiffness.diagonal.iter().zip(here)).zip(&*scaled)
+            for (((out, u), (diagonal, d)), around) in product
+                .iter_mut()
+                .zip(&*norm)
+                .zip(stiffness.diagonal.iter().zip(here))
+                .zip(&*scaled)
             {
                 *out = u * *out + penalty * (diagonal * d - around);
             }
             let length = (size / dot(here, product)) as f32;
-            for ((x, r), (d, product)) in
-                solution.iter_mut().zip(&mut *residual).zip(here.iter().zip(&*product))
+            for ((x, r), (d, product)) in solution
+                .iter_mut()
+                .zip(&mut *residual)
+                .zip(here.iter().zip(&*product))
             {
                 *x += length * per_unit * d;
                 *r -= length * product;

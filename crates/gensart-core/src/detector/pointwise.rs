@@ -28,17 +28,34 @@ pub(super) fn increments(
         }
         term.descents(&p[part.clone()], &data[part], tau, out);
         for ((out, tau), weight) in out.iter_mut().zip(tau).zip(weights) {
-            *out = if *tau > 0.0 { gain * weight * *out } else { 0.0 };
+            *out = if *tau > 0.0 {
+                gain * weight * *out
+            } else {
+                0.0
+            };
         }
     }
 }
 
 impl DetectorStep for Pointwise<'_> {
     fn solve(&mut self, problem: &Problem<'_>, increment: &mut [f32]) -> Misfit {
-        let inputs = [problem.projection, problem.norm, problem.data, problem.weights];
-        increment.par_chunks_mut(PIXELS_PER_TASK).enumerate().for_each(|(task, out)| {
-            increments(self.0, problem.gain(), inputs.map(|image| &image[task * PIXELS_PER_TASK..]), out);
-        });
+        let inputs = [
+            problem.projection,
+            problem.norm,
+            problem.data,
+            problem.weights,
+        ];
+        increment
+            .par_chunks_mut(PIXELS_PER_TASK)
+            .enumerate()
+            .for_each(|(task, out)| {
+                increments(
+                    self.0,
+                    problem.gain(),
+                    inputs.map(|image| &image[task * PIXELS_PER_TASK..]),
+                    out,
+                );
+            });
         problem.misfit(self.0)
     }
 }
@@ -50,18 +67,31 @@ pub(crate) struct Power<'a>(pub &'a dyn DataTerm, pub f64);
 impl DetectorStep for Power<'_> {
     fn solve(&mut self, problem: &Problem<'_>, increment: &mut [f32]) -> Misfit {
         let Self(term, power) = *self;
-        increment.par_iter_mut().enumerate().with_min_len(1024).for_each(|(i, out)| {
-            let [p, norm, datum, weight] =
-                [problem.projection, problem.norm, problem.data, problem.weights].map(|x| f64::from(x[i]));
-            *out = 0.0;
-            if norm > 0.0 && weight > 0.0 {
-                let length = problem.pixels.area * norm / problem.pixels.unit;
-                *out =
-                    ((power_prox(term, p, datum, problem.alpha * length.powf(1.0 - power) / weight, power)
-                        - p)
+        increment
+            .par_iter_mut()
+            .enumerate()
+            .with_min_len(1024)
+            .for_each(|(i, out)| {
+                let [p, norm, datum, weight] = [
+                    problem.projection,
+                    problem.norm,
+                    problem.data,
+                    problem.weights,
+                ]
+                .map(|x| f64::from(x[i]));
+                *out = 0.0;
+                if norm > 0.0 && weight > 0.0 {
+                    let length = problem.pixels.area * norm / problem.pixels.unit;
+                    *out = ((power_prox(
+                        term,
+                        p,
+                        datum,
+                        problem.alpha * length.powf(1.0 - power) / weight,
+                        power,
+                    ) - p)
                         / norm) as f32;
-            }
-        });
+                }
+            });
         problem.misfit(term)
     }
 }
@@ -75,7 +105,11 @@ impl DetectorStep for ClassicalSart {
         let shortest = 0.5 * problem.pixels.unit.sqrt() as f32;
         for (i, out) in increment.iter_mut().enumerate() {
             let change = (problem.data[i] - problem.projection[i]) / problem.norm[i].max(shortest);
-            *out = if problem.weights[i] > 0.0 { self.0 * change } else { 0.0 };
+            *out = if problem.weights[i] > 0.0 {
+                self.0 * change
+            } else {
+                0.0
+            };
         }
         problem.misfit(&L2)
     }

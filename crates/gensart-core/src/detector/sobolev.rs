@@ -27,20 +27,36 @@ impl Stiffness {
         let (norm, columns) = (problem.norm, problem.pixels.columns);
         self.columns = columns;
         self.diagonal.clear();
-        self.diagonal.extend(norm.iter().map(|norm| (1.0 - gamma).max(1e-6) * norm));
-        for ((couplings, step), pitch) in
-            self.couplings.iter_mut().zip([1, columns]).zip(problem.pixels.pitch)
+        self.diagonal
+            .extend(norm.iter().map(|norm| (1.0 - gamma).max(1e-6) * norm));
+        for ((couplings, step), pitch) in self
+            .couplings
+            .iter_mut()
+            .zip([1, columns])
+            .zip(problem.pixels.pitch)
         {
             let scale = gamma / (2.0 * pitch * pitch) as f32;
             couplings.resize(norm.len() + 2 * columns, 0.0);
-            for ((coupling, &a), &b) in couplings[columns..].iter_mut().zip(norm).zip(&norm[step..]) {
-                *coupling = if a > 0.0 && b > 0.0 { scale * (a + b) } else { 0.0 };
+            for ((coupling, &a), &b) in couplings[columns..].iter_mut().zip(norm).zip(&norm[step..])
+            {
+                *coupling = if a > 0.0 && b > 0.0 {
+                    scale * (a + b)
+                } else {
+                    0.0
+                };
             }
         }
-        self.couplings[0].iter_mut().skip(columns - 1).step_by(columns).for_each(|at_end| *at_end = 0.0);
+        self.couplings[0]
+            .iter_mut()
+            .skip(columns - 1)
+            .step_by(columns)
+            .for_each(|at_end| *at_end = 0.0);
         for (couplings, step) in self.couplings.iter().zip([1, columns]) {
-            for ((sum, after), before) in
-                self.diagonal.iter_mut().zip(&couplings[columns..]).zip(&couplings[columns - step..])
+            for ((sum, after), before) in self
+                .diagonal
+                .iter_mut()
+                .zip(&couplings[columns..])
+                .zip(&couplings[columns - step..])
             {
                 *sum += after + before;
             }
@@ -54,7 +70,9 @@ impl Stiffness {
         out.fill(0.0);
         for (couplings, step) in self.couplings.iter().zip([1, self.columns]) {
             let after = couplings[at..][..n].iter().zip(&padded[at + step..][..n]);
-            let before = couplings[at - step..][..n].iter().zip(&padded[at - step..][..n]);
+            let before = couplings[at - step..][..n]
+                .iter()
+                .zip(&padded[at - step..][..n]);
             for ((out, after), before) in out.iter_mut().zip(after).zip(before) {
                 *out += after.0 * after.1 + before.0 * before.1;
             }
@@ -77,14 +95,24 @@ const RUN: usize = 512;
 impl<'a> Sobolev<'a> {
     pub fn new(term: &'a dyn DataTerm, gamma: f64, tolerance: f64) -> Self {
         let (gamma, tolerance) = (gamma as f32, tolerance as f32);
-        Self { term, gamma, tolerance, stiffness: Stiffness::default(), iterates: Default::default() }
+        Self {
+            term,
+            gamma,
+            tolerance,
+            stiffness: Stiffness::default(),
+            iterates: Default::default(),
+        }
     }
 
     /// The factor by which a Jacobi step shrinks the smoothest error, if the term were least squares.
     fn contraction(&self, problem: &Problem<'_>) -> f32 {
         let (mut coupled, mut all) = (0.0, f64::MIN_POSITIVE);
-        for ((&diagonal, &norm), &weight) in
-            self.stiffness.diagonal.iter().zip(problem.norm).zip(problem.weights)
+        for ((&diagonal, &norm), &weight) in self
+            .stiffness
+            .diagonal
+            .iter()
+            .zip(problem.norm)
+            .zip(problem.weights)
         {
             coupled += f64::from(diagonal - (1.0 - self.gamma) * norm);
             all += f64::from(diagonal + 2.0 * problem.gain() * weight * norm * norm);
@@ -103,7 +131,8 @@ impl<'a> Sobolev<'a> {
         start: usize,
         older: &mut [f32],
     ) -> [f32; 2] {
-        let ([mut mean, mut shifted, mut norm, mut step], mut sizes) = ([[0.0; RUN]; 4], [[0.0; 16]; 2]);
+        let ([mut mean, mut shifted, mut norm, mut step], mut sizes) =
+            ([[0.0; RUN]; 4], [[0.0; 16]; 2]);
         for (older, at) in older.chunks_mut(RUN).zip((start..).step_by(RUN)) {
             let n = older.len().min(RUN);
             let [p, whole, diagonal, newer_here] = [
@@ -115,7 +144,11 @@ impl<'a> Sobolev<'a> {
             self.stiffness.neighbours(newer, at, &mut mean[..n]);
             let mut ratio = [0.0; RUN];
             for i in 0..n {
-                let inverse = if diagonal[i] > 0.0 { 1.0 / diagonal[i] } else { 0.0 };
+                let inverse = if diagonal[i] > 0.0 {
+                    1.0 / diagonal[i]
+                } else {
+                    0.0
+                };
                 mean[i] *= inverse;
                 ratio[i] = whole[i] * inverse;
                 (shifted[i], norm[i]) = (p[i] + whole[i] * mean[i], whole[i] * ratio[i]);
@@ -133,7 +166,9 @@ impl<'a> Sobolev<'a> {
             }
             for (sums, values) in sizes.iter_mut().zip([&mean[..n], &step[..n]]) {
                 for run in values.chunks(16) {
-                    sums.iter_mut().zip(run).for_each(|(sum, value)| *sum += value * value);
+                    sums.iter_mut()
+                        .zip(run)
+                        .for_each(|(sum, value)| *sum += value * value);
                 }
             }
         }
@@ -153,14 +188,17 @@ impl DetectorStep for Sobolev<'_> {
         let rho = self.contraction(problem);
         let (mut omega, mut least) = (1.0, f32::MAX);
         for _ in 0..MOST_ITERATIONS {
-            let tasks = older[inner.clone()].par_chunks_mut(PIXELS_PER_TASK).enumerate();
+            let tasks = older[inner.clone()]
+                .par_chunks_mut(PIXELS_PER_TASK)
+                .enumerate();
             let sizes: Vec<_> = tasks
                 .map(|(task, older)| dispatch!(Level::new(), _ => self.relax(problem, omega, &newer, task * PIXELS_PER_TASK, older)))
                 .collect();
             let [change, size] = [0, 1].map(|i| sizes.iter().map(|pair| pair[i]).sum::<f32>());
             std::mem::swap(&mut older, &mut newer);
             // The error that remains is about the update over 1 − ρ.
-            if change <= size * (self.tolerance * (1.0 - rho)).max(2e-7).powi(2) || change.is_nan() {
+            if change <= size * (self.tolerance * (1.0 - rho)).max(2e-7).powi(2) || change.is_nan()
+            {
                 break;
             }
             // A term that is far from quadratic can feed the momentum; start it anew then.
@@ -169,7 +207,11 @@ impl DetectorStep for Sobolev<'_> {
                 (false, true) => 1.0 / (1.0 - rho * rho / 2.0),
                 (false, false) => 1.0 / (1.0 - rho * rho * omega / 4.0),
             };
-            least = if omega == 1.0 { change } else { least.min(change) };
+            least = if omega == 1.0 {
+                change
+            } else {
+                least.min(change)
+            };
         }
         increment.copy_from_slice(&newer[inner]);
         self.iterates = [older, newer];

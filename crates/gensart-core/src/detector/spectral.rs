@@ -24,12 +24,24 @@ pub(super) struct SpectralFilter {
 impl SpectralFilter {
     pub fn new(shape: [usize; 2]) -> Self {
         // A margin keeps opposite edges apart.
-        let lengths = shape.map(|n| if n == 1 { 1 } else { gensart_physics::fast_length(n + n / 12) });
+        let lengths = shape.map(|n| {
+            if n == 1 {
+                1
+            } else {
+                gensart_physics::fast_length(n + n / 12)
+            }
+        });
         let mut planner = FftPlanner::new();
-        let transforms = lengths.map(|n| [planner.plan_fft_forward(n), planner.plan_fft_inverse(n)]);
+        let transforms =
+            lengths.map(|n| [planner.plan_fft_forward(n), planner.plan_fft_inverse(n)]);
         let groups = (lengths[1] / 2 + 1).div_ceil(GROUP);
         let spectra = vec![[Complex32::ZERO; GROUP]; groups * shape[0]];
-        Self { shape, transforms, spectra, gains: vec![0.0; groups * GROUP * lengths[0]] }
+        Self {
+            shape,
+            transforms,
+            spectra,
+            gains: vec![0.0; groups * GROUP * lengths[0]],
+        }
     }
 
     fn lengths(&self) -> [usize; 2] {
@@ -40,31 +52,60 @@ impl SpectralFilter {
     pub fn frequencies(&self) -> impl Iterator<Item = [f64; 2]> + use<> {
         let [down, along] = self.lengths();
         (0..=along / 2).flat_map(move |j| {
-            (0..down).map(move |i| [i.min(down - i) as f64 / down as f64, j as f64 / along as f64])
+            (0..down).map(move |i| {
+                [
+                    i.min(down - i) as f64 / down as f64,
+                    j as f64 / along as f64,
+                ]
+            })
         })
     }
 
     pub fn set(&mut self, mut gains: impl Iterator<Item = f32>) {
         let [down, along] = self.lengths();
-        for (j, column) in self.gains.chunks_exact_mut(down).enumerate().take(along / 2 + 1) {
+        for (j, column) in self
+            .gains
+            .chunks_exact_mut(down)
+            .enumerate()
+            .take(along / 2 + 1)
+        {
             // Each frequency stands for its negative too.
             let scale = if j == 0 || 2 * j == along { 1.0 } else { 2.0 } / (down * along) as f32;
-            column.iter_mut().zip(&mut gains).for_each(|(slot, gain)| *slot = scale * gain);
+            column
+                .iter_mut()
+                .zip(&mut gains)
+                .for_each(|(slot, gain)| *slot = scale * gain);
         }
     }
 
     /// `out ← scales · filter(scales · image)`
     pub fn apply(&mut self, scales: &[f32], image: &[f32], out: &mut [f32]) {
         let ([rows, columns], [down, along]) = (self.shape, self.lengths());
-        let Self { transforms, spectra, gains, .. } = self;
-        let scratch = transforms.as_flattened().iter().map(|fft| fft.get_inplace_scratch_len()).max();
-        let room = |length: usize| move || [length, scratch.unwrap_or(0)].map(|n| vec![Complex32::ZERO; n]);
-        let (padded, height) =
-            (along.next_multiple_of(GROUP), rows.div_ceil(rayon::current_num_threads()).max(32));
+        let Self {
+            transforms,
+            spectra,
+            gains,
+            ..
+        } = self;
+        let scratch = transforms
+            .as_flattened()
+            .iter()
+            .map(|fft| fft.get_inplace_scratch_len())
+            .max();
+        let room = |length: usize| {
+            move || [length, scratch.unwrap_or(0)].map(|n| vec![Complex32::ZERO; n])
+        };
+        let (padded, height) = (
+            along.next_multiple_of(GROUP),
+            rows.div_ceil(rayon::current_num_threads()).max(32),
+        );
 
         let mut bands: Vec<Vec<_>> = (0..rows.div_ceil(height)).map(|_| Vec::new()).collect();
         for group in spectra.chunks_mut(rows) {
-            bands.iter_mut().zip(group.chunks_mut(height)).for_each(|(band, part)| band.push(part));
+            bands
+                .iter_mut()
+                .zip(group.chunks_mut(height))
+                .for_each(|(band, part)| band.push(part));
         }
         bands.into_par_iter().enumerate().for_each_init(
             room(padded),
@@ -72,39 +113,67 @@ impl SpectralFilter {
                 for i in 0..groups[0].len() {
                     let start = (band * height + i) * columns;
                     line[columns..].fill(Complex32::ZERO);
-                    for ((value, pixel), scale) in
-                        line[..columns].iter_mut().zip(&image[start..]).zip(&scales[start..])
+                    for ((value, pixel), scale) in line[..columns]
+                        .iter_mut()
+                        .zip(&image[start..])
+                        .zip(&scales[start..])
                     {
                         *value = (pixel * scale).into();
                     }
                     transforms[1][0].process_with_scratch(&mut line[..along], scratch);
-                    groups.iter_mut().zip(line.as_chunks().0).for_each(|(group, values)| group[i] = *values);
+                    groups
+                        .iter_mut()
+                        .zip(line.as_chunks().0)
+                        .for_each(|(group, values)| group[i] = *values);
                 }
             },
         );
 
-        let groups = spectra.par_chunks_mut(rows).zip(gains.par_chunks(GROUP * down)).with_min_len(4);
+        let groups = spectra
+            .par_chunks_mut(rows)
+            .zip(gains.par_chunks(GROUP * down))
+            .with_min_len(4);
         groups.for_each_init(room(GROUP * down), |[lines, scratch], (group, gains)| {
             for (j, line) in lines.chunks_exact_mut(down).enumerate() {
-                line.iter_mut().zip(&*group).for_each(|(value, row)| *value = row[j % GROUP]);
+                line.iter_mut()
+                    .zip(&*group)
+                    .for_each(|(value, row)| *value = row[j % GROUP]);
                 line[rows..].fill(Complex32::ZERO);
             }
             transforms[0][0].process_with_scratch(lines, scratch);
-            lines.iter_mut().zip(gains).for_each(|(value, gain)| *value *= gain);
+            lines
+                .iter_mut()
+                .zip(gains)
+                .for_each(|(value, gain)| *value *= gain);
             transforms[0][1].process_with_scratch(lines, scratch);
             for (j, line) in lines.chunks_exact(down).enumerate() {
-                group.iter_mut().zip(line).for_each(|(row, value)| row[j % GROUP] = *value);
+                group
+                    .iter_mut()
+                    .zip(line)
+                    .for_each(|(row, value)| row[j % GROUP] = *value);
             }
         });
 
-        let lines = out.par_chunks_mut(columns).zip(scales.par_chunks(columns)).enumerate().with_min_len(32);
+        let lines = out
+            .par_chunks_mut(columns)
+            .zip(scales.par_chunks(columns))
+            .enumerate()
+            .with_min_len(32);
         lines.for_each_init(room(padded), |[line, scratch], (row, (out, scales))| {
             line.fill(Complex32::ZERO);
-            for (values, group) in line.as_chunks_mut().0.iter_mut().zip(spectra.chunks_exact(rows)) {
+            for (values, group) in line
+                .as_chunks_mut()
+                .0
+                .iter_mut()
+                .zip(spectra.chunks_exact(rows))
+            {
                 *values = group[row];
             }
             transforms[1][1].process_with_scratch(&mut line[..along], scratch);
-            out.iter_mut().zip(&*line).zip(scales).for_each(|((out, value), scale)| *out = value.re * scale);
+            out.iter_mut()
+                .zip(&*line)
+                .zip(scales)
+                .for_each(|((out, value), scale)| *out = value.re * scale);
         });
     }
 }

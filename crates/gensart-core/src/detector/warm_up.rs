@@ -39,14 +39,25 @@ impl DetectorStep for WarmUp<'_> {
             return self.then.solve(problem, increment);
         }
         // A pixel that is left out stands in with what the volume predicts.
-        let inputs = problem.data.iter().zip(problem.projection).zip(problem.weights);
-        let known: Vec<f32> =
-            inputs.map(|((datum, p), weight)| if *weight > 0.0 { *datum } else { *p }).collect();
+        let inputs = problem
+            .data
+            .iter()
+            .zip(problem.projection)
+            .zip(problem.weights);
+        let known: Vec<f32> = inputs
+            .map(|((datum, p), weight)| if *weight > 0.0 { *datum } else { *p })
+            .collect();
         let (mut data, columns) = (vec![0.0; known.len()], problem.pixels.columns);
         data.par_chunks_mut(columns)
             .zip(known.par_chunks(columns))
             .with_min_len(16)
             .for_each(|(out, row)| median(row, out));
-        Pointwise(&L2).solve(&Problem { data: &data, ..*problem }, increment)
+        Pointwise(&L2).solve(
+            &Problem {
+                data: &data,
+                ..*problem
+            },
+            increment,
+        )
     }
 }

@@ -26,11 +26,16 @@ struct Stored {
 impl Stored {
     /// The library takes a chunk that was never written for zeros, and does not verify Fletcher's checksum.
     fn verify(&self, chunk: [usize; 3]) -> Result<(), Error> {
-        let fail =
-            |what| Error::damaged(self.node.file(), format!("chunk {chunk:?} of {} {what}", self.node.path));
-        let (bytes, skipped) =
-            guarded(self.node.file(), || self.dataset.read_chunk_raw_at(&chunk[self.added..]))
-                .map_err(|_| fail("was never written"))?;
+        let fail = |what| {
+            Error::damaged(
+                self.node.file(),
+                format!("chunk {chunk:?} of {} {what}", self.node.path),
+            )
+        };
+        let (bytes, skipped) = guarded(self.node.file(), || {
+            self.dataset.read_chunk_raw_at(&chunk[self.added..])
+        })
+        .map_err(|_| fail("was never written"))?;
         match &self.fletcher {
             Some(pipeline)
                 if skipped == 0
@@ -51,26 +56,35 @@ impl Frames for Stored {
 
     fn read(&self, region: &Region, out: &mut [f32]) -> Result<(), Error> {
         if let Some(chunk) = self.chunk {
-            let span = |axis: usize| region[axis].start / chunk[axis]..region[axis].end.div_ceil(chunk[axis]);
+            let span = |axis: usize| {
+                region[axis].start / chunk[axis]..region[axis].end.div_ceil(chunk[axis])
+            };
             for (i, j) in span(0).flat_map(|i| span(1).map(move |j| (i, j))) {
                 span(2).try_for_each(|k| self.verify([i, j, k]))?;
             }
         }
         let (starts, counts) = (region.clone().map(|range| range.start), extent(region));
-        let (starts, counts, dataset) = (&starts[self.added..], &counts[self.added..], &self.dataset);
+        let (starts, counts, dataset) =
+            (&starts[self.added..], &counts[self.added..], &self.dataset);
         macro_rules! through {
             ($type:ty) => {
                 dataset
                     .read_numeric_slice_as::<$type>(starts, counts)
-                    .map(|values| out.iter_mut().zip(values).for_each(|(out, x)| *out = x as f32))
+                    .map(|values| {
+                        out.iter_mut()
+                            .zip(values)
+                            .for_each(|(out, x)| *out = x as f32)
+                    })
             };
         }
         // The library converts only without loss.
-        guarded(self.node.file(), || match (dataset.datatype()?, dataset.element_size()) {
-            (DatatypeMessage::FloatingPoint { .. }, ..=4) => through!(f32),
-            (DatatypeMessage::FloatingPoint { .. }, _) => through!(f64),
-            (_, ..=2) => through!(i32),
-            _ => through!(i64),
+        guarded(self.node.file(), || {
+            match (dataset.datatype()?, dataset.element_size()) {
+                (DatatypeMessage::FloatingPoint { .. }, ..=4) => through!(f32),
+                (DatatypeMessage::FloatingPoint { .. }, _) => through!(f64),
+                (_, ..=2) => through!(i32),
+                _ => through!(i64),
+            }
         })
     }
 
@@ -103,18 +117,21 @@ impl Frames for Virtual {
     fn read(&self, region: &Region, out: &mut [f32]) -> Result<(), Error> {
         // Gaps between a detector's modules hold no data.
         out.fill(f32::NAN);
-        let mut out = ArrayViewMut3::from_shape(extent(region), out).expect("`out` has the region's size");
+        let mut out =
+            ArrayViewMut3::from_shape(extent(region), out).expect("`out` has the region's size");
         for piece in &self.pieces {
             let [rows, columns] = [0, 1].map(|i| {
-                piece.area[i].start.max(region[i + 1].start)..piece.area[i].end.min(region[i + 1].end)
+                piece.area[i].start.max(region[i + 1].start)
+                    ..piece.area[i].end.min(region[i + 1].end)
             });
             let [first, last] = [region[0].start, region[0].end]
                 .map(|frame| piece.frames.partition_point(|pair| pair.0 < frame));
             if rows.is_empty() || columns.is_empty() {
                 continue;
             }
-            let moved =
-                |range: &Range<usize>, from: usize, to: usize| range.start + to - from..range.end + to - from;
+            let moved = |range: &Range<usize>, from: usize, to: usize| {
+                range.start + to - from..range.end + to - from
+            };
             let from = [
                 moved(&rows, piece.area[0].start, piece.corner[0]),
                 moved(&columns, piece.area[1].start, piece.corner[1]),
@@ -138,8 +155,13 @@ impl Frames for Virtual {
     }
 
     fn grain(&self) -> [usize; 3] {
-        let grain =
-            |axis: usize| self.pieces.iter().map(|piece| piece.source.grain()[axis]).max().unwrap_or(1);
+        let grain = |axis: usize| {
+            self.pieces
+                .iter()
+                .map(|piece| piece.source.grain()[axis])
+                .max()
+                .unwrap_or(1)
+        };
         [grain(0), grain(1), self.shape[2]]
     }
 }
@@ -150,7 +172,9 @@ fn indices(selection: &Selection, shape: [usize; 3]) -> Option<[Vec<usize>; 3]> 
         return (*selection == Selection::All).then(|| shape.map(|length| (0..length).collect()));
     };
     let along = |axis: usize| -> Option<Vec<usize>> {
-        let Some(i) = (axis + rank).checked_sub(3) else { return Some(vec![0]) };
+        let Some(i) = (axis + rank).checked_sub(3) else {
+            return Some(vec![0]);
+        };
         let inside = 0..shape[axis] as u64;
         Some(match form {
             Hyperslab::Regular(slab) => {
@@ -162,7 +186,11 @@ fn indices(selection: &Selection, shape: [usize; 3]) -> Option<[Vec<usize>; 3]> 
                 );
                 let taken = |x: &u64| {
                     x.checked_sub(start).is_some_and(|x| {
-                        if count == 1 { x < block } else { x / stride < count && x % stride < block }
+                        if count == 1 {
+                            x < block
+                        } else {
+                            x / stride < count && x % stride < block
+                        }
                     })
                 };
                 inside.filter(taken).map(|x| x as usize).collect()
@@ -170,7 +198,9 @@ fn indices(selection: &Selection, shape: [usize; 3]) -> Option<[Vec<usize>; 3]> 
             Hyperslab::Blocks(blocks) => {
                 let spans: Option<Vec<_>> = blocks
                     .iter()
-                    .map(|block| Some(*block.start.get(i)?..=(*block.end.get(i)?).min(inside.end - 1)))
+                    .map(|block| {
+                        Some(*block.start.get(i)?..=(*block.end.get(i)?).min(inside.end - 1))
+                    })
                     .collect();
                 spans?
                     .into_iter()
@@ -185,22 +215,31 @@ fn indices(selection: &Selection, shape: [usize; 3]) -> Option<[Vec<usize>; 3]> 
     (*rank <= 3).then_some([along(0)?, along(1)?, along(2)?])
 }
 
-fn virtual_stack(node: &Node, dataset: &H5Dataset, shape: [usize; 3], depth: usize) -> Result<Stack, Error> {
+fn virtual_stack(
+    node: &Node,
+    dataset: &H5Dataset,
+    shape: [usize; 3],
+    depth: usize,
+) -> Result<Stack, Error> {
     let (mut pieces, mut covered) = (Vec::new(), vec![false; shape[0]]);
     for mapping in guarded(node.file(), || dataset.virtual_mappings())? {
         let (file, name) = (&mapping.source_file_name, &mapping.source_dset_name);
         let source = node.linked_root(file)?.find(name)?;
         let source = nested_stack(
-            &source
-                .ok_or_else(|| Error::content(node.file(), format!("its source {name} is not in {file}")))?,
+            &source.ok_or_else(|| {
+                Error::content(node.file(), format!("its source {name} is not in {file}"))
+            })?,
             depth + 1,
         )?;
         let unbroken = |list: &[usize]| {
-            list.first().zip(list.last()).is_some_and(|(first, last)| last - first + 1 == list.len())
+            list.first()
+                .zip(list.last())
+                .is_some_and(|(first, last)| last - first + 1 == list.len())
         };
         let fits = |(to, from): &([Vec<usize>; 3], [Vec<usize>; 3])| {
-            (0..3)
-                .all(|i| to[i].len() == from[i].len() && (i == 0 || (unbroken(&to[i]) && unbroken(&from[i]))))
+            (0..3).all(|i| {
+                to[i].len() == from[i].len() && (i == 0 || (unbroken(&to[i]) && unbroken(&from[i])))
+            })
         };
         let Some((to, from)) = indices(&mapping.virtual_selection, shape)
             .zip(indices(&mapping.source_selection, source.shape()))
@@ -224,7 +263,10 @@ fn virtual_stack(node: &Node, dataset: &H5Dataset, shape: [usize; 3], depth: usi
     match covered.iter().position(|covered| !covered) {
         Some(frame) => Err(Error::damaged(
             node.file(),
-            format!("frame {frame} of the virtual dataset {} has no source", node.path),
+            format!(
+                "frame {frame} of the virtual dataset {} has no source",
+                node.path
+            ),
         )),
         None => Ok(Stack::new(Virtual { shape, pieces })),
     }
@@ -239,23 +281,43 @@ fn nested_stack(node: &Node, depth: usize) -> Result<Stack, Error> {
     let shape = checked_shape(path, &dataset.shape())?;
     match guarded(path, || dataset.storage_layout())? {
         StorageLayout::Virtual if depth < 4 => return virtual_stack(node, &dataset, shape, depth),
-        StorageLayout::Virtual => return Err(Error::damaged(path, "its virtual datasets form a loop")),
+        StorageLayout::Virtual => {
+            return Err(Error::damaged(path, "its virtual datasets form a loop"));
+        }
         StorageLayout::Chunked => {}
         _ if !guarded(path, || dataset.external_files())?.is_empty() => {}
-        _ if (shape.iter().product::<usize>() as u64).saturating_mul(dataset.element_size() as u64)
+        _ if (shape.iter().product::<usize>() as u64)
+            .saturating_mul(dataset.element_size() as u64)
             > file_length(path)? =>
         {
             return Err(Error::damaged(
                 path,
-                format!("{} claims the shape {shape:?}, which is more than the file holds", node.path),
+                format!(
+                    "{} claims the shape {shape:?}, which is more than the file holds",
+                    node.path
+                ),
             ));
         }
         _ => {}
     }
-    let chunk = dataset.chunk_dims().map(|chunk| checked_shape(path, &chunk)).transpose()?;
-    let last = guarded(path, || dataset.filters())?.pop().filter(|filter| filter.id == FILTER_FLETCHER32);
-    let fletcher = last.map(|filter| FilterPipeline { filters: vec![filter] });
-    let stored = Stored { node: node.clone(), added: 3 - dataset.ndims(), dataset, shape, chunk, fletcher };
+    let chunk = dataset
+        .chunk_dims()
+        .map(|chunk| checked_shape(path, &chunk))
+        .transpose()?;
+    let last = guarded(path, || dataset.filters())?
+        .pop()
+        .filter(|filter| filter.id == FILTER_FLETCHER32);
+    let fletcher = last.map(|filter| FilterPipeline {
+        filters: vec![filter],
+    });
+    let stored = Stored {
+        node: node.clone(),
+        added: 3 - dataset.ndims(),
+        dataset,
+        shape,
+        chunk,
+        fletcher,
+    };
     if let Some(chunk) = chunk {
         stored.verify([0, 1, 2].map(|axis| (shape[axis] - 1) / chunk[axis]))?;
     }

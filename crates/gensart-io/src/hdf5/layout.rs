@@ -44,23 +44,37 @@ impl Index<'_> {
             .map(|name| format!("{group}/{name}"))
             .filter(|path| self.paths.contains(path))
             .collect();
-        present.iter().find(|path| self.node(path).is_some()).or(present.first()).cloned()
+        present
+            .iter()
+            .find(|path| self.node(path).is_some())
+            .or(present.first())
+            .cloned()
     }
 
     fn exchange(&self, group: &str) -> Layout {
-        let mut layout = Layout { format: "Data Exchange", ..Layout::default() };
+        let mut layout = Layout {
+            format: "Data Exchange",
+            ..Layout::default()
+        };
         layout.datasets.data = self.first(group, &["data"]);
         layout.datasets.flat = self.first(group, &["data_white", "data_flat", "data_bright"]);
         layout.datasets.dark = self.first(group, &["data_dark"]);
         layout.datasets.angles = self.first(group, &["theta"]);
-        let instrument =
-            |names: &[&str]| names.iter().map(|name| format!("/measurement/instrument/{name}")).collect();
+        let instrument = |names: &[&str]| {
+            names
+                .iter()
+                .map(|name| format!("/measurement/instrument/{name}"))
+                .collect()
+        };
         layout.pixel_width = instrument(&[
             "detection_system/objective/resolution",
             "detector/actual_pixel_size_x",
             "detector/x_actual_pixel_size",
         ]);
-        layout.pixel_height = instrument(&["detector/actual_pixel_size_y", "detector/y_actual_pixel_size"]);
+        layout.pixel_height = instrument(&[
+            "detector/actual_pixel_size_y",
+            "detector/y_actual_pixel_size",
+        ]);
         layout.energy = instrument(&["monochromator/energy"]);
         layout
     }
@@ -72,21 +86,31 @@ impl Index<'_> {
             .node(&format!("{entry}/definition"))
             .and_then(|node| node.text())
             .is_some_and(|text| text.trim() == "NXtomo");
-        let mut layout = Layout { format: if declared { "NXtomo" } else { "NeXus" }, ..Layout::default() };
+        let mut layout = Layout {
+            format: if declared { "NXtomo" } else { "NeXus" },
+            ..Layout::default()
+        };
         layout.datasets.keys = self.first(detector, &["image_key", "image_key_control"]);
         layout.control_keys = self.first(detector, &["image_key_control"]);
         layout.datasets.data = self
             .first(detector, &["data"])
             .or_else(|| self.first(entry, &["data/data", &format!("{}/data", last(detector))]));
-        let count = layout.datasets.keys.as_ref().and_then(|keys| self.node(keys)?.shape());
+        let count = layout
+            .datasets
+            .keys
+            .as_ref()
+            .and_then(|keys| self.node(keys)?.shape());
         let named_like_angles = |path: &&String| {
             let name = last(path).to_lowercase();
             path.starts_with(entry)
-                && ["theta", "angle", "rot"].iter().any(|word| name.contains(word))
+                && ["theta", "angle", "rot"]
+                    .iter()
+                    .any(|word| name.contains(word))
                 && self.node(path).and_then(|node| node.shape()) == count
         };
-        layout.datasets.angles =
-            self.first(entry, &["sample/rotation_angle", "data/rotation_angle"]).or_else(|| {
+        layout.datasets.angles = self
+            .first(entry, &["sample/rotation_angle", "data/rotation_angle"])
+            .or_else(|| {
                 self.paths
                     .iter()
                     .filter(named_like_angles)
@@ -97,10 +121,13 @@ impl Index<'_> {
         layout.pixel_height = vec![format!("{detector}/y_pixel_size")];
         layout.detector_distance = vec![format!("{detector}/distance")];
         layout.source_distance = vec![format!("{instrument}/source/distance")];
-        layout.energy =
-            ["beam/incident_energy", "instrument/beam/incident_energy", "instrument/monochromator/energy"]
-                .map(|name| format!("{entry}/{name}"))
-                .into();
+        layout.energy = [
+            "beam/incident_energy",
+            "instrument/beam/incident_energy",
+            "instrument/monochromator/energy",
+        ]
+        .map(|name| format!("{entry}/{name}"))
+        .into();
         layout
     }
 
@@ -108,25 +135,39 @@ impl Index<'_> {
     fn plain(&self) -> Result<Layout, Error> {
         let of_rank = |rank: usize| {
             self.paths.iter().filter(move |path| {
-                self.node(path).and_then(|node| node.shape()).is_some_and(|shape| shape.len() == rank)
+                self.node(path)
+                    .and_then(|node| node.shape())
+                    .is_some_and(|shape| shape.len() == rank)
             })
         };
-        let candidates: Vec<&String> =
-            if of_rank(3).next().is_some() { of_rank(3).collect() } else { of_rank(2).collect() };
+        let candidates: Vec<&String> = if of_rank(3).next().is_some() {
+            of_rank(3).collect()
+        } else {
+            of_rank(2).collect()
+        };
         let problem = match candidates[..] {
             [only] => {
                 return Ok(Layout {
                     format: "HDF5",
-                    datasets: Datasets { data: Some(only.clone()), ..Datasets::default() },
+                    datasets: Datasets {
+                        data: Some(only.clone()),
+                        ..Datasets::default()
+                    },
                     ..Layout::default()
                 });
             }
             [] => {
-                self.paths.iter().try_for_each(|path| self.root.find(path).map(drop))?;
+                self.paths
+                    .iter()
+                    .try_for_each(|path| self.root.find(path).map(drop))?;
                 "it holds no readable array of two or three axes".into()
             }
             _ => {
-                let names: Vec<&str> = candidates.iter().take(8).map(|path| path.as_str()).collect();
+                let names: Vec<&str> = candidates
+                    .iter()
+                    .take(8)
+                    .map(|path| path.as_str())
+                    .collect();
                 format!(
                     "it is neither Data Exchange nor NXtomo; name the frames with --data-path (it holds {})",
                     names.join(", ")
@@ -138,8 +179,14 @@ impl Index<'_> {
 }
 
 pub(super) fn recognise(root: &Node, given: &Datasets) -> Result<Layout, Error> {
-    let index = Index { root, paths: root.descendants(6) };
-    let data = given.data.as_ref().map(|path| format!("/{}", path.trim_start_matches('/')));
+    let index = Index {
+        root,
+        paths: root.descendants(6),
+    };
+    let data = given
+        .data
+        .as_ref()
+        .map(|path| format!("/{}", path.trim_start_matches('/')));
     let top = |path: &str| path.split('/').nth(1).map(String::from);
     let related = |group: &&str| data.as_ref().is_none_or(|data| top(data) == top(group));
     let keyed = index
@@ -169,7 +216,10 @@ pub(super) fn recognise(root: &Node, given: &Datasets) -> Result<Layout, Error> 
         (
             !has_frames(layout),
             layout.format != "NXtomo",
-            layout.pixel_width.iter().all(|path| !path.contains("/instrument/")),
+            layout
+                .pixel_width
+                .iter()
+                .all(|path| !path.contains("/instrument/")),
         )
     });
     let exchanges = index
@@ -186,11 +236,16 @@ pub(super) fn recognise(root: &Node, given: &Datasets) -> Result<Layout, Error> 
         .and_then(|layout| layout.datasets.data.clone());
     let mut layout = match layouts.into_iter().next() {
         Some(layout) => layout,
-        None if data.is_some() => Layout { format: "HDF5", ..Layout::default() },
+        None if data.is_some() => Layout {
+            format: "HDF5",
+            ..Layout::default()
+        },
         None => index.plain()?,
     };
     layout.notes.extend(other.map(|path| {
-        format!("the file holds more than one scan; choose another with --data-path, such as {path}")
+        format!(
+            "the file holds more than one scan; choose another with --data-path, such as {path}"
+        )
     }));
     if given.keys.is_some() {
         layout.control_keys = None;

@@ -25,13 +25,18 @@ impl Reader {
     }
 
     fn node(&self, path: &str) -> Result<Node, Error> {
-        self.root.find(path)?.ok_or_else(|| self.problem(format!("it has no dataset {path}; check the path")))
+        self.root
+            .find(path)?
+            .ok_or_else(|| self.problem(format!("it has no dataset {path}; check the path")))
     }
 
     /// Frames in the order that their `axes` attribute gives, and whether they are one image.
     fn stack(&self, path: &str) -> Result<(Stack, bool), Error> {
         let node = self.node(path)?;
-        let (stack, is_image) = (frames::stack(&node)?, node.shape().is_some_and(|shape| shape.len() < 3));
+        let (stack, is_image) = (
+            frames::stack(&node)?,
+            node.shape().is_some_and(|shape| shape.len() < 3),
+        );
         let axes = node.attribute("axes").unwrap_or_default().to_lowercase();
         let names: Vec<&str> = axes.split([':', ',']).map(str::trim).collect();
         let place = |name: &str| names.iter().position(|axis| *axis == name);
@@ -45,24 +50,46 @@ impl Reader {
     /// Degrees, and whether the file states a unit.
     fn angles(&self, path: &str) -> Result<(Vec<f64>, bool), Error> {
         let node = self.node(path)?;
-        let unit = node.attribute("units").or_else(|| node.attribute("unit")).filter(|unit| !unit.is_empty());
-        let unknown =
-            |unit| self.problem(format!("the angles {path} have the unit `{unit}`, which is not known"));
-        let factor =
-            unit.as_ref().map_or(Ok(1.0), |unit| units::degrees(unit).ok_or_else(|| unknown(unit)))?;
-        Ok((node.numbers()?.iter().map(|angle| angle * factor).collect(), unit.is_some()))
+        let unit = node
+            .attribute("units")
+            .or_else(|| node.attribute("unit"))
+            .filter(|unit| !unit.is_empty());
+        let unknown = |unit| {
+            self.problem(format!(
+                "the angles {path} have the unit `{unit}`, which is not known"
+            ))
+        };
+        let factor = unit.as_ref().map_or(Ok(1.0), |unit| {
+            units::degrees(unit).ok_or_else(|| unknown(unit))
+        })?;
+        Ok((
+            node.numbers()?.iter().map(|angle| angle * factor).collect(),
+            unit.is_some(),
+        ))
     }
 
     /// The magnitude of the first of `paths` that is there, if it is a number with a known unit.
     fn quantity(&mut self, paths: &[String], convert: fn(&str) -> Option<f64>) -> Option<f64> {
-        let (path, node) = paths.iter().find_map(|path| Some((path, self.root.find(path).ok()??)))?;
-        let value =
-            node.numbers().ok().and_then(|values| values.first().copied()).filter(|value| value.is_normal());
-        let unit = node.attribute("units").or_else(|| node.attribute("unit")).and_then(|unit| convert(&unit));
+        let (path, node) = paths
+            .iter()
+            .find_map(|path| Some((path, self.root.find(path).ok()??)))?;
+        let value = node
+            .numbers()
+            .ok()
+            .and_then(|values| values.first().copied())
+            .filter(|value| value.is_normal());
+        let unit = node
+            .attribute("units")
+            .or_else(|| node.attribute("unit"))
+            .and_then(|unit| convert(&unit));
         if value.is_none() || unit.is_none() {
             self.notes.push(format!(
                 "{path} is ignored: it {}",
-                if value.is_none() { "holds no usable number" } else { "has no known unit" }
+                if value.is_none() {
+                    "holds no usable number"
+                } else {
+                    "has no known unit"
+                }
             ));
         }
         Some(value?.abs() * unit?)
@@ -71,11 +98,19 @@ impl Reader {
     /// The frames with the keys 0, 1 and 2, and the number of all frames.
     fn keyed_frames(&mut self, path: &str) -> Result<([Vec<usize>; 3], usize), Error> {
         let keys = self.node(path)?.numbers()?;
-        if let Some(key) = keys.iter().find(|key| ![-1.0, 0.0, 1.0, 2.0, 3.0].contains(key)) {
-            return Err(self.problem(format!("{path} holds the image key {key}; only -1 to 3 are defined")));
+        if let Some(key) = keys
+            .iter()
+            .find(|key| ![-1.0, 0.0, 1.0, 2.0, 3.0].contains(key))
+        {
+            return Err(self.problem(format!(
+                "{path} holds the image key {key}; only -1 to 3 are defined"
+            )));
         }
-        let groups = [0.0, 1.0, 2.0]
-            .map(|key| (0..keys.len()).filter(|&frame| keys[frame] == key).collect::<Vec<_>>());
+        let groups = [0.0, 1.0, 2.0].map(|key| {
+            (0..keys.len())
+                .filter(|&frame| keys[frame] == key)
+                .collect::<Vec<_>>()
+        });
         let [views, flats, darks] = groups.each_ref().map(Vec::len);
         let dropped = keys.len() - views - flats - darks;
         self.notes.push(format!(
@@ -91,11 +126,20 @@ impl Reader {
 pub(crate) fn open(path: &Path, given: &Datasets) -> Result<Scan, Error> {
     let root = Node::root(path)?;
     let layout = layout::recognise(&root, given)?;
-    let (found, mut reader) = (&layout.datasets, Reader { root, notes: layout.notes.clone() });
+    let (found, mut reader) = (
+        &layout.datasets,
+        Reader {
+            root,
+            notes: layout.notes.clone(),
+        },
+    );
     let data = found.data.as_deref().unwrap_or_default();
     reader.notes.push(format!(
         "frames are in {data}{}",
-        found.angles.as_ref().map_or(String::new(), |path| format!(", angles in {path}"))
+        found
+            .angles
+            .as_ref()
+            .map_or(String::new(), |path| format!(", angles in {path}"))
     ));
     let keyed = layout
         .control_keys
@@ -121,7 +165,9 @@ pub(crate) fn open(path: &Path, given: &Datasets) -> Result<Scan, Error> {
         ..Scan::new(layout.format, path, all.clone())
     };
     match found.angles.as_ref().map(|path| reader.angles(path)) {
-        Some(Ok((angles, has_unit))) => (scan.angles, scan.angles_have_unit) = (Some(angles), has_unit),
+        Some(Ok((angles, has_unit))) => {
+            (scan.angles, scan.angles_have_unit) = (Some(angles), has_unit)
+        }
         Some(Err(error)) if given.angles.is_some() => return Err(error),
         Some(Err(error)) => scan.angle_problem = Some(error.to_string()),
         None => {}
@@ -139,18 +185,26 @@ pub(crate) fn open(path: &Path, given: &Datasets) -> Result<Scan, Error> {
             }
             Some(angles) if angles.len() == views.len() => scan.angles = Some(angles),
             Some(angles) => {
-                scan.angle_problem =
-                    Some(format!("{} has {count} frames but {} angles", path.display(), angles.len()))
+                scan.angle_problem = Some(format!(
+                    "{} has {count} frames but {} angles",
+                    path.display(),
+                    angles.len()
+                ))
             }
             None => {}
         }
-        (scan.frames, scan.flat, scan.dark) =
-            (all.select(views)?, all.select(flats).ok(), all.select(darks).ok());
+        (scan.frames, scan.flat, scan.dark) = (
+            all.select(views)?,
+            all.select(flats).ok(),
+            all.select(darks).ok(),
+        );
     }
     for (slot, path) in [(&mut scan.flat, &found.flat), (&mut scan.dark, &found.dark)] {
         // Some beamlines write an empty dataset where no frames were taken.
         if let Some(path) = path.as_ref().filter(|path| {
-            !reader.node(path).is_ok_and(|node| node.shape().is_some_and(|shape| shape.contains(&0)))
+            !reader
+                .node(path)
+                .is_ok_and(|node| node.shape().is_some_and(|shape| shape.contains(&0)))
         }) {
             *slot = Some(reader.stack(path)?.0);
         }
@@ -158,9 +212,12 @@ pub(crate) fn open(path: &Path, given: &Datasets) -> Result<Scan, Error> {
     scan.energy = reader.quantity(&layout.energy, units::kiloelectronvolts);
     scan.detector_distance = reader.quantity(&layout.detector_distance, units::millimetres);
     let magnifies = |source: &f64| {
-        scan.detector_distance.is_some_and(|detector| 1.0 + detector / source >= LEAST_MAGNIFICATION)
+        scan.detector_distance
+            .is_some_and(|detector| 1.0 + detector / source >= LEAST_MAGNIFICATION)
     };
-    scan.source_distance = reader.quantity(&layout.source_distance, units::millimetres).filter(magnifies);
+    scan.source_distance = reader
+        .quantity(&layout.source_distance, units::millimetres)
+        .filter(magnifies);
     scan.files = reader
         .root
         .files
@@ -169,5 +226,8 @@ pub(crate) fn open(path: &Path, given: &Datasets) -> Result<Scan, Error> {
         .iter()
         .map(|opened| opened.path.clone())
         .collect();
-    Ok(Scan { notes: reader.notes, ..scan })
+    Ok(Scan {
+        notes: reader.notes,
+        ..scan
+    })
 }

@@ -29,10 +29,15 @@ const MOST_LINKS: usize = 16;
 /// The library reads what a file lacks as zeros, so compare its length with the superblock's end address.
 fn check_length(path: &Path) -> Result<(), Error> {
     let length = file_length(path)?;
-    for start in [0].into_iter().chain((9..40).map(|power| 1u64 << power)).take_while(|&start| start < length)
+    for start in [0]
+        .into_iter()
+        .chain((9..40).map(|power| 1u64 << power))
+        .take_while(|&start| start < length)
     {
         let block = bytes_at(path, start, 96)?;
-        let Some(rest) = block.strip_prefix(b"\x89HDF\r\n\x1a\n") else { continue };
+        let Some(rest) = block.strip_prefix(b"\x89HDF\r\n\x1a\n") else {
+            continue;
+        };
         // The size of an address, and where the base address is. The end is the third address.
         let (size, base) = match rest {
             [0, _, _, _, _, size, ..] => (usize::from(*size), 16),
@@ -40,10 +45,21 @@ fn check_length(path: &Path) -> Result<(), Error> {
             [_, size, ..] => (usize::from(*size), 4),
             _ => break,
         };
-        let Some(end) = rest.get(base + 2 * size..base + 3 * size).filter(|_| size <= 8) else { break };
-        let end = end.iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte));
+        let Some(end) = rest
+            .get(base + 2 * size..base + 3 * size)
+            .filter(|_| size <= 8)
+        else {
+            break;
+        };
+        let end = end
+            .iter()
+            .rev()
+            .fold(0, |sum, &byte| sum << 8 | u64::from(byte));
         return if length < end {
-            Err(Error::damaged(path, format!("it should have {end} bytes, but has {length}")))
+            Err(Error::damaged(
+                path,
+                format!("it should have {end} bytes, but has {length}"),
+            ))
         } else {
             Ok(())
         };
@@ -57,17 +73,28 @@ impl Node {
     }
 
     fn root_among(path: &Path, files: Arc<Mutex<Vec<Arc<Opened>>>>) -> Result<Self, Error> {
-        let mut known = files.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
+        let mut known = files
+            .lock()
+            .unwrap_or_else(|poisoned| poisoned.into_inner());
         let owner = match known.iter().find(|opened| opened.path == path) {
             Some(opened) => opened.clone(),
             None => {
                 check_length(path)?;
                 let file = guarded(path, || H5File::options().no_locking().open(path))?;
-                known.push_mut(Arc::new(Opened { path: path.into(), file })).clone()
+                known
+                    .push_mut(Arc::new(Opened {
+                        path: path.into(),
+                        file,
+                    }))
+                    .clone()
             }
         };
         drop(known);
-        Ok(Self { owner, path: String::new(), files })
+        Ok(Self {
+            owner,
+            path: String::new(),
+            files,
+        })
     }
 
     pub fn file(&self) -> &Path {
@@ -77,11 +104,19 @@ impl Node {
     /// The root of a file that this one names. Files move together, so it is also sought beside this one.
     pub fn linked_root(&self, name: &str) -> Result<Self, Error> {
         if name == "." {
-            return Ok(Self { path: String::new(), ..self.clone() });
+            return Ok(Self {
+                path: String::new(),
+                ..self.clone()
+            });
         }
-        let (folder, last) =
-            (self.file().parent().unwrap_or(Path::new("")), name.rsplit(['/', '\\']).next().unwrap_or(name));
-        match [folder.join(name), folder.join(last), name.into()].into_iter().find(|path| path.is_file()) {
+        let (folder, last) = (
+            self.file().parent().unwrap_or(Path::new("")),
+            name.rsplit(['/', '\\']).next().unwrap_or(name),
+        );
+        match [folder.join(name), folder.join(last), name.into()]
+            .into_iter()
+            .find(|path| path.is_file())
+        {
             Some(path) => Self::root_among(&path, self.files.clone()),
             None => Err(Error::MissingLink {
                 path: self.file().into(),
@@ -101,7 +136,9 @@ impl Node {
     }
 
     pub fn children(&self) -> Vec<String> {
-        self.group().and_then(|group| guarded(self.file(), || group.link_names()).ok()).unwrap_or_default()
+        self.group()
+            .and_then(|group| guarded(self.file(), || group.link_names()).ok())
+            .unwrap_or_default()
     }
 
     /// The object at `path` from here, or `None` if there is no such link. A link that leads nowhere is an error.
@@ -114,12 +151,20 @@ impl Node {
             return Err(Error::damaged(self.file(), "its links form a loop"));
         }
         let mut node = Self {
-            path: if path.starts_with('/') { String::new() } else { self.path.clone() },
+            path: if path.starts_with('/') {
+                String::new()
+            } else {
+                self.path.clone()
+            },
             ..self.clone()
         };
-        for name in path.split('/').filter(|name| !name.is_empty() && *name != ".") {
-            let Some(link) =
-                node.group().and_then(|group| guarded(node.file(), || group.link_class(name)).ok())
+        for name in path
+            .split('/')
+            .filter(|name| !name.is_empty() && *name != ".")
+        {
+            let Some(link) = node
+                .group()
+                .and_then(|group| guarded(node.file(), || group.link_class(name)).ok())
             else {
                 return Ok(None);
             };
@@ -164,9 +209,9 @@ impl Node {
     pub fn attribute(&self, name: &str) -> Option<String> {
         let text = match self.group() {
             Some(group) => guarded(self.file(), || group.attr_string(name)),
-            None => {
-                self.dataset().and_then(|dataset| guarded(self.file(), || dataset.attr(name)?.read_string()))
-            }
+            None => self
+                .dataset()
+                .and_then(|dataset| guarded(self.file(), || dataset.attr(name)?.read_string())),
         };
         Some(text.ok()?.trim_matches(['\0', ' ']).into())
     }
@@ -182,21 +227,40 @@ impl Node {
         {
             return Err(Error::content(
                 self.file(),
-                format!("{} has shape {:?}, which is no list of angles or keys", self.path, dataset.shape()),
+                format!(
+                    "{} has shape {:?}, which is no list of angles or keys",
+                    self.path,
+                    dataset.shape()
+                ),
             ));
         }
         for mapping in guarded(self.file(), || dataset.virtual_mappings()).unwrap_or_default() {
             self.linked_root(&mapping.source_file_name)?;
         }
         let whole = |values: Vec<i128>| values.into_iter().map(|value| value as f64).collect();
-        guarded(self.file(), || dataset.read_numeric_as().or_else(|_| dataset.read_numeric_as().map(whole)))
-            .map_err(|_| Error::content(self.file(), format!("{} holds no readable numbers", self.path)))
+        guarded(self.file(), || {
+            dataset
+                .read_numeric_as()
+                .or_else(|_| dataset.read_numeric_as().map(whole))
+        })
+        .map_err(|_| {
+            Error::content(
+                self.file(),
+                format!("{} holds no readable numbers", self.path),
+            )
+        })
     }
 
     /// A dataset's first string.
     pub fn text(&self) -> Option<String> {
-        let dataset = self.dataset().ok().filter(|dataset| dataset.shape().iter().all(|&side| side == 1))?;
-        guarded(self.file(), || dataset.read_strings_lossy()).ok()?.into_iter().next()
+        let dataset = self
+            .dataset()
+            .ok()
+            .filter(|dataset| dataset.shape().iter().all(|&side| side == 1))?;
+        guarded(self.file(), || dataset.read_strings_lossy())
+            .ok()?
+            .into_iter()
+            .next()
     }
 
     /// The paths of all links up to `depth` groups down, those that lead nowhere too.
@@ -204,9 +268,19 @@ impl Node {
         let (mut found, mut level) = (Vec::new(), vec![(String::new(), self.clone())]);
         for _ in 0..depth {
             for (prefix, group) in std::mem::take(&mut level) {
-                for name in group.children().into_iter().take(20_000usize.saturating_sub(found.len())) {
+                for name in group
+                    .children()
+                    .into_iter()
+                    .take(20_000usize.saturating_sub(found.len()))
+                {
                     let path = format!("{prefix}/{name}");
-                    level.extend(group.find(&name).ok().flatten().map(|node| (path.clone(), node)));
+                    level.extend(
+                        group
+                            .find(&name)
+                            .ok()
+                            .flatten()
+                            .map(|node| (path.clone(), node)),
+                    );
                     found.push(path);
                 }
             }

@@ -18,7 +18,11 @@ pub(crate) fn create(
     let marker = f32::from_le_bytes(*b"GSRT");
     let write = || {
         let file = H5File::options().no_locking().create(path)?;
-        let group = if angles.is_some() { file.create_group("exchange")? } else { file.root_group() };
+        let group = if angles.is_some() {
+            file.create_group("exchange")?
+        } else {
+            file.root_group()
+        };
         let dataset = group
             .new_dataset::<f32>()
             .shape(shape)
@@ -26,25 +30,53 @@ pub(crate) fn create(
             .create(if angles.is_some() { "data" } else { "volume" })?;
         dataset.write_slice(&[0; 3], &[1; 3], &[marker])?;
         let label = |dataset: &rust_hdf5::H5Dataset, name, text| {
-            dataset.new_attr::<VarLenUnicode>().shape(()).create(name)?.write_string(text)
+            dataset
+                .new_attr::<VarLenUnicode>()
+                .shape(())
+                .create(name)?
+                .write_string(text)
         };
-        label(&dataset, "axes", if angles.is_some() { "theta:y:x" } else { "z:y:x" })?;
+        label(
+            &dataset,
+            "axes",
+            if angles.is_some() {
+                "theta:y:x"
+            } else {
+                "z:y:x"
+            },
+        )?;
         if let Some(angles) = angles {
-            let theta = group.new_dataset::<f64>().shape([angles.len()]).create("theta")?;
+            let theta = group
+                .new_dataset::<f64>()
+                .shape([angles.len()])
+                .create("theta")?;
             theta.write_raw(angles)?;
             label(&theta, "units", "degrees")?;
             if let Some(size) = spacing {
-                let detector =
-                    file.create_group("measurement")?.create_group("instrument")?.create_group("detector")?;
-                let pixel = detector.new_dataset::<f64>().shape([1]).create("actual_pixel_size_x")?;
+                let detector = file
+                    .create_group("measurement")?
+                    .create_group("instrument")?
+                    .create_group("detector")?;
+                let pixel = detector
+                    .new_dataset::<f64>()
+                    .shape([1])
+                    .create("actual_pixel_size_x")?;
                 pixel.write_raw(&[size])?;
                 label(&pixel, "units", "mm")?;
             }
         } else if let Some(size) = spacing {
-            dataset.new_attr::<f64>().shape(()).create("voxel_size")?.write_numeric(&size)?;
+            dataset
+                .new_attr::<f64>()
+                .shape(())
+                .create("voxel_size")?
+                .write_numeric(&size)?;
             label(&dataset, "voxel_size_units", "mm")?;
             // The name that Fiji and ilastik look for.
-            dataset.new_attr::<f64>().shape([3]).create("element_size_um")?.write_array(&[size * 1e3; 3])?;
+            dataset
+                .new_attr::<f64>()
+                .shape([3])
+                .create("element_size_um")?
+                .write_array(&[size * 1e3; 3])?;
         }
         drop(dataset);
         file.close_no_sync()
@@ -55,7 +87,12 @@ pub(crate) fn create(
         .position(|bytes| bytes == marker.to_le_bytes())
         .map(|at| at as u64);
     let room = file_length(path)?.checked_sub(4 * shape.iter().product::<usize>() as u64);
-    offset.filter(|&offset| Some(offset) <= room).ok_or_else(|| {
-        Error::content(path, "the HDF5 dataset was not laid out in one piece; write another format")
-    })
+    offset
+        .filter(|&offset| Some(offset) <= room)
+        .ok_or_else(|| {
+            Error::content(
+                path,
+                "the HDF5 dataset was not laid out in one piece; write another format",
+            )
+        })
 }

@@ -51,8 +51,10 @@ impl Frames for Cached {
             match &self.store {
                 Store::Memory(values) => out.copy_from_slice(&values[index..][..out.len()]),
                 Store::Disk(file, folder) => {
-                    at(file, index, |file| file.read_exact(bytemuck::cast_slice_mut(out)))
-                        .map_err(Error::reading(folder))?;
+                    at(file, index, |file| {
+                        file.read_exact(bytemuck::cast_slice_mut(out))
+                    })
+                    .map_err(Error::reading(folder))?;
                 }
             }
         }
@@ -88,21 +90,35 @@ impl Stack {
         let store = if let Some(folder) = folder {
             let file = Mutex::new(tempfile::tempfile_in(folder).map_err(Error::writing(folder))?);
             let keep = |index, values: &[f32]| {
-                at(&file, index, |file| file.write_all(bytemuck::cast_slice(values)))
-                    .map_err(Error::writing(folder))
+                at(&file, index, |file| {
+                    file.write_all(bytemuck::cast_slice(values))
+                })
+                .map_err(Error::writing(folder))
             };
-            regions.par_iter().try_for_each(|region| decode(region, &keep))?;
+            regions
+                .par_iter()
+                .try_for_each(|region| decode(region, &keep))?;
             Store::Disk(file, folder.into())
         } else {
             let all = Mutex::new(zeros(frames * rows.len() * width)?);
             let keep = |index: usize, values: &[f32]| {
-                all.lock().unwrap_or_else(|poisoned| poisoned.into_inner())[index..][..values.len()]
+                all.lock().unwrap_or_else(|poisoned| poisoned.into_inner())[index..]
+                    [..values.len()]
                     .copy_from_slice(values);
                 Ok(())
             };
-            regions.par_iter().try_for_each(|region| decode(region, &keep))?;
-            Store::Memory(all.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner()))
+            regions
+                .par_iter()
+                .try_for_each(|region| decode(region, &keep))?;
+            Store::Memory(
+                all.into_inner()
+                    .unwrap_or_else(|poisoned| poisoned.into_inner()),
+            )
         };
-        Ok(Self::new(Cached { source: self.clone(), rows, store }))
+        Ok(Self::new(Cached {
+            source: self.clone(),
+            rows,
+            store,
+        }))
     }
 }

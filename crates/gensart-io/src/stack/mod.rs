@@ -53,7 +53,9 @@ pub(crate) fn extent(region: &Region) -> [usize; 3] {
 
 pub(crate) fn zeros(count: usize) -> Result<Vec<f32>, Error> {
     bytemuck::try_zeroed_vec(count).map_err(|()| {
-        Error::Request(format!("there is no memory for {count} values; use fewer rows, or binning"))
+        Error::Request(format!(
+            "there is no memory for {count} values; use fewer rows, or binning"
+        ))
     })
 }
 
@@ -97,7 +99,8 @@ impl Stack {
     pub fn array(&self, region: &Region) -> Result<Array3<f32>, Error> {
         let mut values = zeros(extent(region).iter().product())?;
         self.read(region, &mut values)?;
-        Ok(Array3::from_shape_vec(extent(region), values).expect("the length is the shape's product"))
+        Ok(Array3::from_shape_vec(extent(region), values)
+            .expect("the length is the shape's product"))
     }
 
     /// Everything, as an array.
@@ -106,9 +109,14 @@ impl Stack {
     }
 
     /// Reads everything, a few megabytes at a time. `visit` gets some rows of one frame, and the first one's number.
-    pub fn for_each_part(&self, mut visit: impl FnMut(usize, ArrayView2<'_, f32>)) -> Result<(), Error> {
+    pub fn for_each_part(
+        &self,
+        mut visit: impl FnMut(usize, ArrayView2<'_, f32>),
+    ) -> Result<(), Error> {
         for region in self.regions(0..self.shape()[1]) {
-            self.array(&region)?.outer_iter().for_each(|rows| visit(region[1].start, rows));
+            self.array(&region)?
+                .outer_iter()
+                .for_each(|rows| visit(region[1].start, rows));
         }
         Ok(())
     }
@@ -116,10 +124,18 @@ impl Stack {
     /// Regions of a few megabytes that cover `rows` of every frame, and respect the grain.
     fn regions(&self, rows: Range<usize>) -> Vec<Region> {
         let ([frames, _, columns], grain) = (self.shape(), self.0.grain());
-        let height = ((1 << 20) / (grain[0] * columns)).max(1).next_multiple_of(grain[1]);
-        let tops: Vec<usize> = (rows.start / grain[1] * grain[1]..rows.end).step_by(height).collect();
+        let height = ((1 << 20) / (grain[0] * columns))
+            .max(1)
+            .next_multiple_of(grain[1]);
+        let tops: Vec<usize> = (rows.start / grain[1] * grain[1]..rows.end)
+            .step_by(height)
+            .collect();
         let region = |first: usize, top: usize| {
-            [first..frames.min(first + grain[0]), top.max(rows.start)..rows.end.min(top + height), 0..columns]
+            [
+                first..frames.min(first + grain[0]),
+                top.max(rows.start)..rows.end.min(top + height),
+                0..columns,
+            ]
         };
         (0..frames)
             .step_by(grain[0])

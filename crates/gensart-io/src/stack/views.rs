@@ -46,8 +46,12 @@ impl Frames for Permuted {
 
     fn read(&self, region: &Region, out: &mut [f32]) -> Result<(), Error> {
         let mut inner = region.clone();
-        self.1.iter().zip(region).for_each(|(&axis, range)| inner[axis] = range.clone());
-        let mut out = ArrayViewMut3::from_shape(extent(region), out).expect("`out` has the region's size");
+        self.1
+            .iter()
+            .zip(region)
+            .for_each(|(&axis, range)| inner[axis] = range.clone());
+        let mut out =
+            ArrayViewMut3::from_shape(extent(region), out).expect("`out` has the region's size");
         out.assign(&self.0.array(&inner)?.permuted_axes(self.1));
         Ok(())
     }
@@ -77,16 +81,20 @@ impl Frames for Binned {
             sums.fill([0.0; 2]);
             let top = line % rows.len() * up;
             for row in fine.slice(s![line / rows.len(), top..top + up, ..]).rows() {
-                for (sum, values) in
-                    sums.iter_mut().zip(row.as_slice().expect("rows are contiguous").chunks_exact(across))
-                {
+                for (sum, values) in sums.iter_mut().zip(
+                    row.as_slice()
+                        .expect("rows are contiguous")
+                        .chunks_exact(across),
+                ) {
                     values
                         .iter()
                         .filter(|value| value.is_finite())
                         .for_each(|value| *sum = [sum[0] + value, sum[1] + 1.0]);
                 }
             }
-            out.iter_mut().zip(&sums).for_each(|(out, [sum, count])| *out = sum / count);
+            out.iter_mut()
+                .zip(&sums)
+                .for_each(|(out, [sum, count])| *out = sum / count);
         }
         Ok(())
     }
@@ -107,7 +115,11 @@ impl Stack {
                 "the selection must name some of the {count} frames, and no others"
             )));
         }
-        Ok(Self::new(Selected { inner: self.clone(), frames, rows: 0..rows }))
+        Ok(Self::new(Selected {
+            inner: self.clone(),
+            frames,
+            rows: 0..rows,
+        }))
     }
 
     /// These rows of every frame.
@@ -118,15 +130,25 @@ impl Stack {
                 "the rows {rows:?} are not a part of the detector's 0..{count}"
             )));
         }
-        Ok(Self::new(Selected { inner: self.clone(), frames: (0..frames).collect(), rows }))
+        Ok(Self::new(Selected {
+            inner: self.clone(),
+            frames: (0..frames).collect(),
+            rows,
+        }))
     }
 
     /// With axis `i` being the former `axes[i]`.
     pub fn permute(&self, axes: [usize; 3]) -> Result<Self, Error> {
         if !(0..3).all(|axis| axes.contains(&axis)) {
-            return Err(Error::Request(format!("{axes:?} is not an order of the three axes")));
+            return Err(Error::Request(format!(
+                "{axes:?} is not an order of the three axes"
+            )));
         }
-        Ok(if axes == [0, 1, 2] { self.clone() } else { Self::new(Permuted(self.clone(), axes)) })
+        Ok(if axes == [0, 1, 2] {
+            self.clone()
+        } else {
+            Self::new(Permuted(self.clone(), axes))
+        })
     }
 
     /// The means of `[rows, columns]` finite pixels each. What remains at the far edges is left out.
@@ -137,6 +159,10 @@ impl Stack {
                 "cannot bin {rows} × {columns} pixels by {factors:?}; choose a smaller factor"
             )));
         }
-        Ok(if factors == [1, 1] { self.clone() } else { Self::new(Binned(self.clone(), factors)) })
+        Ok(if factors == [1, 1] {
+            self.clone()
+        } else {
+            Self::new(Binned(self.clone(), factors))
+        })
     }
 }

@@ -17,7 +17,13 @@ const MOST_BYTES: u64 = 1 << 28;
 pub fn read_text(path: &Path) -> Result<String, Error> {
     let bytes = bytes_at(path, 0, MOST_BYTES)?;
     let zeros = |parity: usize| {
-        2 * bytes.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count() > bytes.len() / 2
+        2 * bytes
+            .iter()
+            .skip(parity)
+            .step_by(2)
+            .filter(|&&byte| byte == 0)
+            .count()
+            > bytes.len() / 2
     };
     let encoding = match Encoding::for_bom(&bytes) {
         Some((encoding, _)) => encoding,
@@ -33,26 +39,46 @@ pub fn read_text(path: &Path) -> Result<String, Error> {
             "this is no text file, or is longer than 256 MB; save it as plain text",
         ));
     }
-    Ok(text.replace("\r\n", "\n").replace('\r', "\n").replace(['\u{feff}', '\u{200b}', '\u{1a}'], ""))
+    Ok(text
+        .replace("\r\n", "\n")
+        .replace('\r', "\n")
+        .replace(['\u{feff}', '\u{200b}', '\u{1a}'], ""))
 }
 
 /// Reads a table from text or from a small `.npy` array.
-fn read<T: PartialEq>(path: &Path, interpret: impl Fn(&Table) -> Result<T, String>) -> Result<T, Error> {
+fn read<T: PartialEq>(
+    path: &Path,
+    interpret: impl Fn(&Table) -> Result<T, String>,
+) -> Result<T, Error> {
     if !bytes_at(path, 0, 6)?.starts_with(npy::MAGIC) {
         return table::read(path, interpret);
     }
     let frames = npy::open(path)?.frames;
     let [1, _, columns] = frames.shape() else {
-        return Err(Error::content(path, "a table has one or two axes, but this array has three"));
+        return Err(Error::content(
+            path,
+            "a table has one or two axes, but this array has three",
+        ));
     };
-    let values: Vec<f64> = frames.to_array()?.iter().map(|&value| value.into()).collect();
-    interpret(&Table { header: Vec::new(), rows: values.chunks(columns).map(Vec::from).collect() })
-        .map_err(|problem| Error::content(path, problem))
+    let values: Vec<f64> = frames
+        .to_array()?
+        .iter()
+        .map(|&value| value.into())
+        .collect();
+    interpret(&Table {
+        header: Vec::new(),
+        rows: values.chunks(columns).map(Vec::from).collect(),
+    })
+    .map_err(|problem| Error::content(path, problem))
 }
 
 /// The unit that the last header line with one mentions.
 fn unit(table: &Table, convert: fn(&str) -> Option<f64>) -> Option<f64> {
-    table.header.iter().rev().find_map(|line| line.split(|c: char| !c.is_alphabetic()).find_map(convert))
+    table
+        .header
+        .iter()
+        .rev()
+        .find_map(|line| line.split(|c: char| !c.is_alphabetic()).find_map(convert))
 }
 
 /// The angles of a table.
@@ -69,17 +95,29 @@ pub struct Angles {
 pub fn read_angles(path: &Path) -> Result<Angles, Error> {
     read(path, |table| {
         let rows = &table.rows;
-        let numbered = (0..).zip(rows).all(|(i, row)| row[0] == rows[0][0] + f64::from(i))
+        let numbered = (0..)
+            .zip(rows)
+            .all(|(i, row)| row[0] == rows[0][0] + f64::from(i))
             && [0.0, 1.0].contains(&rows[0][0]);
         let angles: Vec<f64> = match rows[0].len() {
             1 => rows.concat(),
             _ if rows.len() == 1 => rows.concat(),
             2 if numbered => rows.iter().map(|row| row[1]).collect(),
-            columns => return Err(format!("it has {columns} columns; give one angle on each line")),
+            columns => {
+                return Err(format!(
+                    "it has {columns} columns; give one angle on each line"
+                ));
+            }
         };
         let factor = unit(table, units::degrees);
-        let values = angles.iter().map(|angle| angle * factor.unwrap_or(1.0)).collect();
-        Ok(Angles { values, has_unit: factor.is_some() })
+        let values = angles
+            .iter()
+            .map(|angle| angle * factor.unwrap_or(1.0))
+            .collect();
+        Ok(Angles {
+            values,
+            has_unit: factor.is_some(),
+        })
     })
 }
 
@@ -87,9 +125,12 @@ pub fn read_angles(path: &Path) -> Result<Angles, Error> {
 pub fn read_vectors(path: &Path) -> Result<Vec<[f64; 12]>, Error> {
     let row = |row: &Vec<f64>| {
         let layout = "source or ray, detector centre, column step, row step";
-        row[..]
-            .try_into()
-            .map_err(|_| format!("it has {} numbers on a line, but a view needs 12: {layout}", row.len()))
+        row[..].try_into().map_err(|_| {
+            format!(
+                "it has {} numbers on a line, but a view needs 12: {layout}",
+                row.len()
+            )
+        })
     };
     read(path, |table| table.rows.iter().map(row).collect())
 }
@@ -121,14 +162,19 @@ pub fn read_spectrum(path: &Path) -> Result<Vec<(f64, f64)>, Error> {
             column().is_sorted() || column().rev().is_sorted()
         };
         if table.rows.len() > 4 && !ordered(0) && ordered(1) {
-            return Err("its second column is in order and its first is not; put the energies first".into());
+            return Err(
+                "its second column is in order and its first is not; put the energies first".into(),
+            );
         }
-        let lines: Vec<(f64, f64)> =
-            energies(table).into_iter().zip(table.rows.iter().map(|row| row[1])).collect();
+        let lines: Vec<(f64, f64)> = energies(table)
+            .into_iter()
+            .zip(table.rows.iter().map(|row| row[1]))
+            .collect();
         Ok(match lines[..] {
-            [_, .., (_, last)] if last < 0.0 => {
-                lines.windows(2).map(|pair| ((pair[0].0 + pair[1].0) / 2.0, pair[0].1)).collect()
-            }
+            [_, .., (_, last)] if last < 0.0 => lines
+                .windows(2)
+                .map(|pair| ((pair[0].0 + pair[1].0) / 2.0, pair[0].1))
+                .collect(),
             _ => lines,
         })
     })
@@ -143,7 +189,12 @@ pub fn read_attenuation(path: &Path) -> Result<Vec<Vec<(f64, f64)>>, Error> {
                 "it has one column; give the energy in keV, then each material's attenuation in 1/mm".into(),
             );
         }
-        let header = table.header.concat().to_lowercase().replace([' ', '^'], "").replace('²', "2");
+        let header = table
+            .header
+            .concat()
+            .to_lowercase()
+            .replace([' ', '^'], "")
+            .replace('²', "2");
         let says = |units: &[&str]| units.iter().any(|unit| header.contains(unit));
         let per_cm = says(&["1/cm", "cm-1", "cm⁻¹"]);
         if says(&["cm2/g", "cm2g", "m2/kg"]) && !per_cm && !says(&["1/mm", "mm-1", "mm⁻¹"]) {
@@ -154,7 +205,12 @@ pub fn read_attenuation(path: &Path) -> Result<Vec<Vec<(f64, f64)>>, Error> {
         let column = |i: usize| {
             energies(table)
                 .into_iter()
-                .zip(table.rows.iter().map(|row| row[i] / if per_cm { 10.0 } else { 1.0 }))
+                .zip(
+                    table
+                        .rows
+                        .iter()
+                        .map(|row| row[i] / if per_cm { 10.0 } else { 1.0 }),
+                )
                 .collect()
         };
         Ok((1..table.rows[0].len()).map(column).collect())

@@ -24,8 +24,10 @@ impl Dialect {
             quoted ^= c == '"';
             !quoted && self.0.map_or(c.is_whitespace(), |separator| c == separator)
         };
-        let mut cells: Vec<String> =
-            line.split(separates).map(|cell| cell.trim().trim_matches(['"', '\'']).trim().into()).collect();
+        let mut cells: Vec<String> = line
+            .split(separates)
+            .map(|cell| cell.trim().trim_matches(['"', '\'']).trim().into())
+            .collect();
         if self.0.is_none() {
             cells.retain(|cell| !cell.is_empty());
         }
@@ -35,9 +37,14 @@ impl Dialect {
 
     fn number(self, cell: &str) -> Option<f64> {
         let (decimal, grouping) = if self.1 { (',', '.') } else { ('.', ',') };
-        let cell = cell.trim_end_matches(['°', ':']).replace(['−', '–'], "-").replace(['d', 'D'], "e");
+        let cell = cell
+            .trim_end_matches(['°', ':'])
+            .replace(['−', '–'], "-")
+            .replace(['d', 'D'], "e");
         let (whole, fraction) = cell.split_once(decimal).unwrap_or((&cell, ""));
-        let groups: Vec<&str> = whole.split([grouping, '\'', ' ', '\u{a0}', '\u{202f}']).collect();
+        let groups: Vec<&str> = whole
+            .split([grouping, '\'', ' ', '\u{a0}', '\u{202f}'])
+            .collect();
         let lead = groups[0].trim_start_matches(['-', '+']);
         let grouped = (1..=3).contains(&lead.len())
             && !lead.starts_with('0')
@@ -46,27 +53,44 @@ impl Dialect {
         if groups.len() > 1 && (!grouped || (whole.contains(' ') && self.0 == Some(','))) {
             return None;
         }
-        if cell.contains(decimal) { format!("{}.{fraction}", groups.concat()) } else { groups.concat() }
-            .parse()
-            .ok()
+        if cell.contains(decimal) {
+            format!("{}.{fraction}", groups.concat())
+        } else {
+            groups.concat()
+        }
+        .parse()
+        .ok()
     }
 
     /// The table, or how many lines were understood and what is wrong with the next.
     fn parse(self, lines: &[(usize, &str)]) -> Result<Table, (usize, String)> {
-        let (mut table, mut first) = (Table { header: Vec::new(), rows: Vec::new() }, 0);
+        let (mut table, mut first) = (
+            Table {
+                header: Vec::new(),
+                rows: Vec::new(),
+            },
+            0,
+        );
         for &(number, line) in lines {
             let cells = self.cells(line);
             // Spreadsheets pad on the left too.
             let cells = &cells[cells.iter().take_while(|cell| cell.is_empty()).count()..];
             let values: Vec<Option<f64>> = cells.iter().map(|cell| self.number(cell)).collect();
-            let fail = |problem: String| Err((table.rows.len(), format!("line {number}: {problem}")));
-            let wordy = line.split(|c: char| !c.is_alphabetic()).any(|word| word.chars().count() > 1);
-            match values.iter().position(|value| !value.is_some_and(f64::is_finite)) {
+            let fail =
+                |problem: String| Err((table.rows.len(), format!("line {number}: {problem}")));
+            let wordy = line
+                .split(|c: char| !c.is_alphabetic())
+                .any(|word| word.chars().count() > 1);
+            match values
+                .iter()
+                .position(|value| !value.is_some_and(f64::is_finite))
+            {
                 _ if cells.is_empty() => {}
                 // A line that is half numbers is a damaged row, and shows that this dialect is the right one.
                 Some(bad)
                     if values[bad].is_some()
-                        || (self.0.is_some() && 2 * values.iter().flatten().count() >= cells.len()) =>
+                        || (self.0.is_some()
+                            && 2 * values.iter().flatten().count() >= cells.len()) =>
                 {
                     return Err((
                         table.rows.len() + 1,
@@ -78,7 +102,8 @@ impl Dialect {
                 }
                 Some(bad)
                     if table.rows.is_empty()
-                        && (wordy || (bad == 0 && !line.contains(|c: char| c.is_ascii_digit()))) =>
+                        && (wordy
+                            || (bad == 0 && !line.contains(|c: char| c.is_ascii_digit()))) =>
                 {
                     table.header.push(line.into())
                 }
@@ -91,7 +116,9 @@ impl Dialect {
                 None => {
                     first = if table.rows.is_empty() { number } else { first };
                     table.rows.push(values.into_iter().flatten().collect());
-                    let [.., before, row] = &table.rows[..] else { continue };
+                    let [.., before, row] = &table.rows[..] else {
+                        continue;
+                    };
                     // A lone number above a wider table is its count of rows.
                     if before.len() != row.len() && (table.rows.len(), before.len()) != (2, 1) {
                         return Err((
@@ -110,8 +137,9 @@ impl Dialect {
             && rest.first().is_some_and(|row| row.len() != count.len())
         {
             if count[0] < 1.0 || count[0].fract() != 0.0 {
-                let problem =
-                    format!("line {first} has one number, but those after have more; make them equal");
+                let problem = format!(
+                    "line {first} has one number, but those after have more; make them equal"
+                );
                 return Err((usize::MAX, problem));
             } else if count[0] != rest.len() as f64 {
                 return Err((
@@ -125,7 +153,11 @@ impl Dialect {
             }
             table.rows.remove(0);
         }
-        if table.rows.is_empty() { Err((0, "it holds no numbers".into())) } else { Ok(table) }
+        if table.rows.is_empty() {
+            Err((0, "it holds no numbers".into()))
+        } else {
+            Ok(table)
+        }
     }
 }
 
@@ -155,26 +187,36 @@ pub(super) fn read<T: PartialEq>(
     let separators = [Some(';'), Some('\t'), Some('|'), Some(','), None]
         .into_iter()
         .filter(|s| s.is_none_or(|c| lines.iter().any(|line| line.1.contains(c))));
-    let dialects = separators.flat_map(|separator| [false, true].map(|comma| Dialect(separator, comma)));
+    let dialects =
+        separators.flat_map(|separator| [false, true].map(|comma| Dialect(separator, comma)));
 
     let (mut readings, mut best): (Vec<(T, Dialect, Table)>, _) =
         (Vec::new(), (0, "it holds no numbers".to_string()));
     for dialect in dialects {
-        let parsed = dialect
-            .parse(&lines)
-            .map(|table| Table { header: [comments.clone(), table.header].concat(), ..table });
+        let parsed = dialect.parse(&lines).map(|table| Table {
+            header: [comments.clone(), table.header].concat(),
+            ..table
+        });
         match parsed.and_then(|table| {
-            Ok((interpret(&table).map_err(|problem| (table.rows.len() + 1, problem))?, dialect, table))
+            Ok((
+                interpret(&table).map_err(|problem| (table.rows.len() + 1, problem))?,
+                dialect,
+                table,
+            ))
         }) {
             Ok(reading) => readings.push(reading),
-            Err(failure) if failure.0 > best.0 || (best.0 == 0 && failure.1.starts_with("line")) => {
+            Err(failure)
+                if failure.0 > best.0 || (best.0 == 0 && failure.1.starts_with("line")) =>
+            {
                 best = failure
             }
             Err(_) => {}
         }
     }
     // Points that could all be separators of thousands are still decimal points, unless commas are used too.
-    if !lines.iter().any(|line| line.1.contains(',') && !line.1.contains(char::is_alphabetic))
+    if !lines
+        .iter()
+        .any(|line| line.1.contains(',') && !line.1.contains(char::is_alphabetic))
         && readings.iter().any(|reading| !reading.1.1)
     {
         readings.retain(|reading| !reading.1.1);
@@ -196,5 +238,9 @@ pub(super) fn read<T: PartialEq>(
             ),
         ));
     }
-    readings.into_iter().next().map(|reading| reading.0).ok_or_else(|| Error::content(path, best.1))
+    readings
+        .into_iter()
+        .next()
+        .map(|reading| reading.0)
+        .ok_or_else(|| Error::content(path, best.1))
 }

@@ -24,9 +24,11 @@ fn reader(path: &Path) -> Result<Reader, Error> {
 
 /// The value of `key` in an ImageJ description.
 fn imagej<'a>(description: &'a str, key: &str) -> Option<&'a str> {
-    description
-        .starts_with("ImageJ")
-        .then(|| description.lines().find_map(|line| line.strip_prefix(key)?.strip_prefix('=')))?
+    description.starts_with("ImageJ").then(|| {
+        description
+            .lines()
+            .find_map(|line| line.strip_prefix(key)?.strip_prefix('='))
+    })?
 }
 
 /// Only ImageJ's calibration is trusted: most programs write 72 dots per inch whatever the pixel.
@@ -55,8 +57,8 @@ pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
         let big_endian = reader.byte_order() == tiff::tags::ByteOrder::BigEndian;
         let mut tags = reader.read_directory_tags(&directory);
         if pages.is_empty() {
-            description =
-                guarded(path, || tags.get_tag_ascii_string(Tag::ImageDescription)).unwrap_or_default();
+            description = guarded(path, || tags.get_tag_ascii_string(Tag::ImageDescription))
+                .unwrap_or_default();
             pixel = pixel_size(&mut tags, &description);
         }
         let thumbnail = guarded(path, || tags.find_tag_unsigned::<u32>(Tag::NewSubfileType))?
@@ -65,7 +67,9 @@ pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
             pages.push(Page::new(path, pointer, &mut tags, big_endian)?);
         }
     }
-    let Some(first) = pages.first() else { return Err(Error::damaged(path, "it has no image")) };
+    let Some(first) = pages.first() else {
+        return Err(Error::damaged(path, "it has no image"));
+    };
     let [rows, columns] = first.size;
     if let Some(odd) = pages.iter().position(|page| page.size != first.size) {
         return Err(Error::content(
@@ -84,16 +88,29 @@ pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
         .and_then(|rest| rest.split_once(']'))
         .map(|(shape, _)| shape);
     let values = shaped.and_then(|shape| {
-        shape.split(',').try_fold(1usize, |all, side| all.checked_mul(side.trim().parse().ok()?))
+        shape.split(',').try_fold(1usize, |all, side| {
+            all.checked_mul(side.trim().parse().ok()?)
+        })
     });
     let claimed = imagej(&description, "images")
         .and_then(|count| count.trim().parse().ok())
         .or(values.map(|all| all / (rows * columns)));
-    let frames = match (claimed.filter(|&count| count > pages.len()), first.contiguous) {
-        (None, _) => Joined::stack(pages.into_iter().map(Page::stack).collect::<Result<_, _>>()?),
-        (Some(count), Some(offset)) if pages.len() == 1 => {
-            Stack::new(RawArray::new(path, offset, &[count, rows, columns], first.sample)?)
-        }
+    let frames = match (
+        claimed.filter(|&count| count > pages.len()),
+        first.contiguous,
+    ) {
+        (None, _) => Joined::stack(
+            pages
+                .into_iter()
+                .map(Page::stack)
+                .collect::<Result<_, _>>()?,
+        ),
+        (Some(count), Some(offset)) if pages.len() == 1 => Stack::new(RawArray::new(
+            path,
+            offset,
+            &[count, rows, columns],
+            first.sample,
+        )?),
         (Some(count), _) => {
             return Err(Error::damaged(
                 path,
@@ -102,5 +119,9 @@ pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
         }
     };
     let is_image = frames.shape()[0] == 1 && shaped.is_none_or(|shape| !shape.starts_with("1,"));
-    Ok(Scan { is_image, pixel_size: pixel, ..Scan::new("TIFF", path, frames) })
+    Ok(Scan {
+        is_image,
+        pixel_size: pixel,
+        ..Scan::new("TIFF", path, frames)
+    })
 }

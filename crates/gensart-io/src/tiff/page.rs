@@ -36,7 +36,10 @@ fn chunks(path: &Path, tags: &mut IfdDecoder<'_>, tiled: bool) -> Result<Vec<(u6
     };
     guarded(path, || {
         Ok::<_, tiff::TiffError>(
-            tags.get_tag_u64_vec(offsets)?.into_iter().zip(tags.get_tag_u64_vec(lengths)?).collect(),
+            tags.get_tag_u64_vec(offsets)?
+                .into_iter()
+                .zip(tags.get_tag_u64_vec(lengths)?)
+                .collect(),
         )
     })
 }
@@ -50,22 +53,37 @@ impl Page {
     ) -> Result<Self, Error> {
         let mut tag = |tag, default: usize| {
             let values = guarded(path, || tags.find_tag_unsigned_vec::<usize>(tag))?;
-            Ok::<_, Error>(values.and_then(|values| values.first().copied()).unwrap_or(default))
+            Ok::<_, Error>(
+                values
+                    .and_then(|values| values.first().copied())
+                    .unwrap_or(default),
+            )
         };
-        let [_, rows, columns] = checked_shape(path, &[tag(Tag::ImageLength, 0)?, tag(Tag::ImageWidth, 0)?])?;
+        let [_, rows, columns] =
+            checked_shape(path, &[tag(Tag::ImageLength, 0)?, tag(Tag::ImageWidth, 0)?])?;
         if tag(Tag::SamplesPerPixel, 1)? != 1 {
             return Err(Error::content(
                 path,
                 "it has several values for each pixel, as a colour image does; save it in grey",
             ));
         }
-        let (bits, compression, predictor) =
-            (tag(Tag::BitsPerSample, 1)?, tag(Tag::Compression, 1)?, tag(Tag::Predictor, 1)?);
-        let kind = [None, Some(Kind::Unsigned), Some(Kind::Signed), Some(Kind::Float)]
-            .get(tag(Tag::SampleFormat, 1)?)
-            .copied()
-            .flatten();
-        let sample = kind.filter(|_| bits % 8 == 0).and_then(|kind| Sample::new(kind, bits / 8, big_endian));
+        let (bits, compression, predictor) = (
+            tag(Tag::BitsPerSample, 1)?,
+            tag(Tag::Compression, 1)?,
+            tag(Tag::Predictor, 1)?,
+        );
+        let kind = [
+            None,
+            Some(Kind::Unsigned),
+            Some(Kind::Signed),
+            Some(Kind::Float),
+        ]
+        .get(tag(Tag::SampleFormat, 1)?)
+        .copied()
+        .flatten();
+        let sample = kind
+            .filter(|_| bits % 8 == 0)
+            .and_then(|kind| Sample::new(kind, bits / 8, big_endian));
         let sample = sample.ok_or_else(|| {
             Error::content(
                 path,
@@ -109,8 +127,11 @@ impl Page {
         {
             return Err(Error::damaged(path, "part of an image is not in it"));
         }
-        let in_one_run = chunks.windows(2).all(|pair| pair[0].0 + page.decoded_bytes(0) as u64 == pair[1].0);
-        page.contiguous = (compression == 1 && predictor == 1 && !tiled && in_one_run).then_some(chunks[0].0);
+        let in_one_run = chunks
+            .windows(2)
+            .all(|pair| pair[0].0 + page.decoded_bytes(0) as u64 == pair[1].0);
+        page.contiguous =
+            (compression == 1 && predictor == 1 && !tiled && in_one_run).then_some(chunks[0].0);
         Ok(page)
     }
 
@@ -123,19 +144,28 @@ impl Page {
 
     /// Tiles are always whole; the last strip may be short.
     fn decoded_bytes(&self, index: usize) -> usize {
-        let rows =
-            if self.tiled { self.chunk[0] } else { self.chunk[0].min(self.size[0] - index * self.chunk[0]) };
+        let rows = if self.tiled {
+            self.chunk[0]
+        } else {
+            self.chunk[0].min(self.size[0] - index * self.chunk[0])
+        };
         rows * self.chunk[1] * self.sample.bytes
     }
 
-    fn decompress(&self, stored: Vec<u8>, wanted: usize) -> Result<Vec<u8>, Box<dyn std::error::Error>> {
+    fn decompress(
+        &self,
+        stored: Vec<u8>,
+        wanted: usize,
+    ) -> Result<Vec<u8>, Box<dyn std::error::Error>> {
         let mut bytes = Vec::new();
         // Reading past the end makes a decoder check its checksum.
-        let mut drain = |decoder: &mut dyn Read| decoder.take(2 * wanted as u64).read_to_end(&mut bytes);
+        let mut drain =
+            |decoder: &mut dyn Read| decoder.take(2 * wanted as u64).read_to_end(&mut bytes);
         match self.compression {
             1 => bytes = stored,
             5 => {
-                let mut decoder = weezl::decode::Decoder::with_tiff_size_switch(weezl::BitOrder::Msb, 8);
+                let mut decoder =
+                    weezl::decode::Decoder::with_tiff_size_switch(weezl::BitOrder::Msb, 8);
                 let (mut input, mut filled) = (&stored[..], 0);
                 bytes.resize(wanted, 0);
                 while filled < wanted {
@@ -149,17 +179,33 @@ impl Page {
             }
             32773 => {
                 let mut input = &stored[..];
-                while let (Some((&code, rest)), true) = (input.split_first(), bytes.len() < wanted) {
-                    let taken = if code < 128 { usize::from(code) + 1 } else { usize::from(code > 128) };
+                while let (Some((&code, rest)), true) = (input.split_first(), bytes.len() < wanted)
+                {
+                    let taken = if code < 128 {
+                        usize::from(code) + 1
+                    } else {
+                        usize::from(code > 128)
+                    };
                     let (run, rest) = rest.split_at_checked(taken).ok_or("a run is cut short")?;
-                    (0..if code > 128 { 257 - usize::from(code) } else { 1 }).for_each(|_| bytes.extend(run));
+                    (0..if code > 128 {
+                        257 - usize::from(code)
+                    } else {
+                        1
+                    })
+                        .for_each(|_| bytes.extend(run));
                     input = rest;
                 }
             }
-            50000 => drop(drain(&mut ruzstd::decoding::StreamingDecoder::new(&stored[..])?)?),
+            50000 => drop(drain(&mut ruzstd::decoding::StreamingDecoder::new(
+                &stored[..],
+            )?)?),
             _ => drop(drain(&mut flate2::read::ZlibDecoder::new(&stored[..]))?),
         }
-        if bytes.len() < wanted { Err("an image decodes to too few bytes".into()) } else { Ok(bytes) }
+        if bytes.len() < wanted {
+            Err("an image decodes to too few bytes".into())
+        } else {
+            Ok(bytes)
+        }
     }
 
     /// Undoes the differencing of one row, which stays in the file's byte order.
@@ -200,8 +246,13 @@ impl Frames for Page {
         let mut reader = super::reader(path)?;
         let directory = guarded(path, || reader.read_directory(self.pointer))?;
         let across = self.size[1].div_ceil(width);
-        for (index, (offset, length)) in
-            chunks(path, &mut reader.read_directory_tags(&directory), self.tiled)?.into_iter().enumerate()
+        for (index, (offset, length)) in chunks(
+            path,
+            &mut reader.read_directory_tags(&directory),
+            self.tiled,
+        )?
+        .into_iter()
+        .enumerate()
         {
             let (top, left) = (index / across * height, index % across * width);
             let (down, along) = (
@@ -219,9 +270,11 @@ impl Frames for Page {
             for row in down {
                 let line = &mut bytes[(row - top) * width * size..][..width * size];
                 self.unpredict(line);
-                let out = &mut out[(row - rows.start) * columns.len() + along.start - columns.start..]
+                let out = &mut out
+                    [(row - rows.start) * columns.len() + along.start - columns.start..]
                     [..along.len()];
-                self.sample.decode(&line[(along.start - left) * size..], out);
+                self.sample
+                    .decode(&line[(along.start - left) * size..], out);
             }
         }
         Ok(())

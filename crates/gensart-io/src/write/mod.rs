@@ -82,7 +82,13 @@ impl ArrayWriter {
         angles: Option<&[f64]>,
     ) -> Result<Self, Error> {
         let (format, pending) = (Format::of(path)?, PendingFile::create(path)?);
-        let mut writer = Self { pending: Some(pending), path: path.into(), shape, spacing, offset: 0 };
+        let mut writer = Self {
+            pending: Some(pending),
+            path: path.into(),
+            shape,
+            spacing,
+            offset: 0,
+        };
         let (header, trailer) = match format {
             Format::Tiff => tiff::frame(shape, spacing),
             Format::Npy => (npy::header_for(shape), Vec::new()),
@@ -100,7 +106,9 @@ impl ArrayWriter {
         };
         writer.offset = header.len() as u64;
         let end = writer.offset + 4 * shape.iter().product::<usize>() as u64;
-        writer.at(0, |file| file.write_all(&header).and_then(|()| file.set_len(end)))?;
+        writer.at(0, |file| {
+            file.write_all(&header).and_then(|()| file.set_len(end))
+        })?;
         writer.at(end, |file| file.write_all(&trailer))?;
         Ok(writer)
     }
@@ -114,12 +122,24 @@ impl ArrayWriter {
     /// Helps to write an array that another process has created, given its [`offset`](Self::offset).
     #[doc(hidden)]
     pub fn join(path: &Path, shape: [usize; 3], offset: u64) -> Self {
-        Self { pending: None, path: path.into(), shape, spacing: None, offset }
+        Self {
+            pending: None,
+            path: path.into(),
+            shape,
+            spacing: None,
+            offset,
+        }
     }
 
-    fn at(&self, offset: u64, write: impl FnOnce(&mut File) -> std::io::Result<()>) -> Result<(), Error> {
+    fn at(
+        &self,
+        offset: u64,
+        write: impl FnOnce(&mut File) -> std::io::Result<()>,
+    ) -> Result<(), Error> {
         let access = || {
-            let mut file = File::options().write(true).open(PendingFile::temporary_path(&self.path))?;
+            let mut file = File::options()
+                .write(true)
+                .open(PendingFile::temporary_path(&self.path))?;
             file.seek(SeekFrom::Start(offset))?;
             write(&mut file)
         };
@@ -136,12 +156,19 @@ impl ArrayWriter {
             )));
         }
         self.at(self.offset + 4 * (first * rows * columns) as u64, |file| {
-            slices.outer_iter().try_for_each(|slice| match slice.as_slice() {
-                Some(values) if cfg!(target_endian = "little") => {
-                    file.write_all(bytemuck::cast_slice(values))
-                }
-                _ => file.write_all(&slice.iter().flat_map(|value| value.to_le_bytes()).collect::<Vec<_>>()),
-            })
+            slices
+                .outer_iter()
+                .try_for_each(|slice| match slice.as_slice() {
+                    Some(values) if cfg!(target_endian = "little") => {
+                        file.write_all(bytemuck::cast_slice(values))
+                    }
+                    _ => file.write_all(
+                        &slice
+                            .iter()
+                            .flat_map(|value| value.to_le_bytes())
+                            .collect::<Vec<_>>(),
+                    ),
+                })
         })
     }
 
@@ -149,8 +176,9 @@ impl ArrayWriter {
     #[doc(hidden)]
     pub fn describe(&self, statistics: [f32; 4]) -> Result<(), Error> {
         match Format::of(&self.path)? {
-            Format::Mrc => self
-                .at(0, |file| file.write_all(&mrc::header_for(self.shape, self.spacing, Some(statistics)))),
+            Format::Mrc => self.at(0, |file| {
+                file.write_all(&mrc::header_for(self.shape, self.spacing, Some(statistics)))
+            }),
             _ => Ok(()),
         }
     }
@@ -164,7 +192,8 @@ impl ArrayWriter {
     /// The complete file, still under its temporary name.
     pub fn finish(self) -> Result<PendingFile, Error> {
         self.flush()?;
-        self.pending
-            .ok_or_else(|| Error::Request("only the process that created an array can finish it".into()))
+        self.pending.ok_or_else(|| {
+            Error::Request("only the process that created an array can finish it".into())
+        })
     }
 }

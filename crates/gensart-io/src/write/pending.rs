@@ -17,13 +17,19 @@ impl PendingFile {
     /// The name that `path` has until it is complete.
     #[doc(hidden)]
     pub fn temporary_path(path: &Path) -> PathBuf {
-        path.with_file_name(format!(".{}.partial", path.file_name().unwrap_or_default().to_string_lossy()))
+        path.with_file_name(format!(
+            ".{}.partial",
+            path.file_name().unwrap_or_default().to_string_lossy()
+        ))
     }
 
     /// An empty file that is to become `path`.
     pub fn create(path: &Path) -> Result<Self, Error> {
         if path.exists() && !path.is_file() {
-            return Err(Error::content(path, "this is no ordinary file; choose another name"));
+            return Err(Error::content(
+                path,
+                "this is no ordinary file; choose another name",
+            ));
         }
         let file = File::options()
             .write(true)
@@ -38,7 +44,11 @@ impl PendingFile {
                 "another run is writing this file; wait for it, or choose another name",
             ));
         }
-        let pending = Self { path: path.into(), file, committed: false };
+        let pending = Self {
+            path: path.into(),
+            file,
+            committed: false,
+        };
         pending.file.set_len(0).map_err(Error::writing(path))?;
         Ok(pending)
     }
@@ -62,7 +72,8 @@ impl PendingFile {
 
     /// Gives the file its real name, replacing in one step any file that has it.
     pub fn commit(mut self) -> Result<(), Error> {
-        std::fs::rename(Self::temporary_path(&self.path), &self.path).map_err(Error::writing(&self.path))?;
+        std::fs::rename(Self::temporary_path(&self.path), &self.path)
+            .map_err(Error::writing(&self.path))?;
         self.committed = true;
         Ok(())
     }

@@ -17,22 +17,32 @@ fn resolution(size: f64) -> (&'static str, f64, [u32; 2]) {
         _ => ("mm", size),
     };
     let scale = 1e9 / 10f64.powf(size.log10().ceil().max(0.0));
-    (unit, size, [scale as u32, ((scale * size).round() as u32).max(1)])
+    (
+        unit,
+        size,
+        [scale as u32, ((scale * size).round() as u32).max(1)],
+    )
 }
 
 /// What goes before the pixels, and what after.
-pub(super) fn frame([slices, rows, columns]: [usize; 3], spacing: Option<f64>) -> (Vec<u8>, Vec<u8>) {
+pub(super) fn frame(
+    [slices, rows, columns]: [usize; 3],
+    spacing: Option<f64>,
+) -> (Vec<u8>, Vec<u8>) {
     let image = 4 * (rows * columns) as u64;
     let end = HEADER_BYTES as u64 + slices as u64 * image;
     let big = end + 256 * slices as u64 > u64::from(u32::MAX);
     let (word, address) = if big { (8, LONG8) } else { (4, LONG) };
     let calibration = spacing.map(resolution);
     let mut description = format!("ImageJ=1.11a\nimages={slices}\nslices={slices}\n");
-    description.extend(calibration.map(|(unit, size, _)| format!("unit={unit}\nspacing={}\n", size as f32)));
+    description.extend(
+        calibration.map(|(unit, size, _)| format!("unit={unit}\nspacing={}\n", size as f32)),
+    );
     description.push('\0');
 
     let directory = |slice: usize, at: u64, next: Option<u64>| {
-        let number = |tag: u16, kind: u16, value: u64| (tag, kind, 1, value.to_le_bytes()[..word].to_vec());
+        let number =
+            |tag: u16, kind: u16, value: u64| (tag, kind, 1, value.to_le_bytes()[..word].to_vec());
         let mut entries = vec![
             number(256, LONG, columns as u64),
             number(257, LONG, rows as u64),
@@ -46,18 +56,26 @@ pub(super) fn frame([slices, rows, columns]: [usize; 3], spacing: Option<f64>) -
             number(339, SHORT, 3),
         ];
         if slice == 0 {
-            entries.push((270, ASCII, description.len(), description.clone().into_bytes()));
+            entries.push((
+                270,
+                ASCII,
+                description.len(),
+                description.clone().into_bytes(),
+            ));
             if let Some((.., fraction)) = calibration {
                 entries.extend(
-                    [282, 283].map(|tag| (tag, RATIONAL, 1, fraction.map(u32::to_le_bytes).concat())),
+                    [282, 283]
+                        .map(|tag| (tag, RATIONAL, 1, fraction.map(u32::to_le_bytes).concat())),
                 );
                 entries.push(number(296, SHORT, 1));
             }
         }
         entries.sort();
         let mut bytes = (entries.len() as u64).to_le_bytes()[..if big { 8 } else { 2 }].to_vec();
-        let (after, mut long_values) =
-            (at + (bytes.len() + entries.len() * (4 + 2 * word) + word) as u64, Vec::new());
+        let (after, mut long_values) = (
+            at + (bytes.len() + entries.len() * (4 + 2 * word) + word) as u64,
+            Vec::new(),
+        );
         for (tag, kind, count, mut value) in entries {
             if value.len() > word {
                 let place = after + long_values.len() as u64;
@@ -66,15 +84,27 @@ pub(super) fn frame([slices, rows, columns]: [usize; 3], spacing: Option<f64>) -
                 value = place.to_le_bytes()[..word].into();
             }
             bytes.extend(
-                [&tag.to_le_bytes()[..], &kind.to_le_bytes(), &(count as u64).to_le_bytes()[..word], &value]
-                    .concat(),
+                [
+                    &tag.to_le_bytes()[..],
+                    &kind.to_le_bytes(),
+                    &(count as u64).to_le_bytes()[..word],
+                    &value,
+                ]
+                .concat(),
             );
         }
-        let next = if slice + 1 == slices { 0 } else { next.unwrap_or(after) };
+        let next = if slice + 1 == slices {
+            0
+        } else {
+            next.unwrap_or(after)
+        };
         [&bytes, &next.to_le_bytes()[..word], &long_values].concat()
     };
-    let mut header =
-        if big { b"II+\0\x08\0\0\0\x10\0\0\0\0\0\0\0".to_vec() } else { b"II*\0\x08\0\0\0".to_vec() };
+    let mut header = if big {
+        b"II+\0\x08\0\0\0\x10\0\0\0\0\0\0\0".to_vec()
+    } else {
+        b"II*\0\x08\0\0\0".to_vec()
+    };
     header.extend(directory(0, header.len() as u64, Some(end)));
     header.resize(HEADER_BYTES, 0);
     let mut trailer = Vec::new();

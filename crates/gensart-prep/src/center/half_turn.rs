@@ -20,12 +20,19 @@ use crate::filters::fade;
 /// The inner sum for each `k = i / length`, of the views times `window`, less `level`.
 fn cross_terms(turn: &Turn, length: usize, level: f32, window: &[f32]) -> Vec<Complex64> {
     let (count, mut planner) = (turn.views.len(), FftPlanner::new());
-    let (along, around) = (planner.plan_fft_forward(length), planner.plan_fft_forward(count));
-    let edge = |i: usize| (TAU * i as f64 / length as f64 * 0.55 * turn.columns as f64) as usize + 3;
+    let (along, around) = (
+        planner.plan_fft_forward(length),
+        planner.plan_fft_forward(count),
+    );
+    let edge =
+        |i: usize| (TAU * i as f64 / length as f64 * 0.55 * turn.columns as f64) as usize + 3;
     let used = (0..length / 2).take_while(|&i| edge(i) < count / 2).count();
     let spectrum = |view: &Vec<f32>| {
-        let mut line: Vec<Complex32> =
-            view.iter().zip(window).map(|(value, w)| ((value - level) * w).into()).collect();
+        let mut line: Vec<Complex32> = view
+            .iter()
+            .zip(window)
+            .map(|(value, w)| ((value - level) * w).into())
+            .collect();
         line.resize(length, Complex32::ZERO);
         along.process(&mut line);
         line.truncate(used);
@@ -37,7 +44,9 @@ fn cross_terms(turn: &Turn, length: usize, level: f32, window: &[f32]) -> Vec<Co
         line.resize(count, Complex32::ZERO);
         around.process(&mut line);
         let wide = |m: usize| Complex64::new(line[m].re.into(), line[m].im.into());
-        (edge(i)..count / 2).map(|m| wide(m) * wide(count - m) * if m % 2 == 0 { 1.0 } else { -1.0 }).sum()
+        (edge(i)..count / 2)
+            .map(|m| wide(m) * wide(count - m) * if m % 2 == 0 { 1.0 } else { -1.0 })
+            .sum()
     };
     (0..used).into_par_iter().map(sum).collect()
 }
@@ -46,31 +55,56 @@ fn cross_terms(turn: &Turn, length: usize, level: f32, window: &[f32]) -> Vec<Co
 fn least(terms: &[Complex64], length: usize, mut guess: f64, reach: f64) -> f64 {
     let energy = |c: f64| {
         let turn = Complex64::cis(2.0 * TAU * c / length as f64);
-        terms.iter().rev().fold(Complex64::ZERO, |sum, term| sum * turn + term).re
+        terms
+            .iter()
+            .rev()
+            .fold(Complex64::ZERO, |sum, term| sum * turn + term)
+            .re
     };
     for (step, count) in [(0.25, (4.0 * reach) as i32), (0.002, 125)] {
-        let tried = (-count..=count).map(|i| guess + step * f64::from(i)).map(|c| (c, energy(c)));
-        guess = tried.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(guess, |best| best.0);
+        let tried = (-count..=count)
+            .map(|i| guess + step * f64::from(i))
+            .map(|c| (c, energy(c)));
+        guess = tried
+            .min_by(|a, b| a.1.total_cmp(&b.1))
+            .map_or(guess, |best| best.0);
     }
     guess
 }
 
 pub(super) fn center(turn: &Turn) -> Option<Center> {
-    let (last, length) = ((turn.columns - 1) as f64, (3 * turn.columns / 2).next_power_of_two());
+    let (last, length) = (
+        (turn.columns - 1) as f64,
+        (3 * turn.columns / 2).next_power_of_two(),
+    );
     let half = &turn.views[..turn.views.len() / 2];
-    let level =
-        half.iter().map(|view| view[0] + view[turn.columns - 1]).sum::<f32>() / (2 * half.len()) as f32;
+    let level = half
+        .iter()
+        .map(|view| view[0] + view[turn.columns - 1])
+        .sum::<f32>()
+        / (2 * half.len()) as f32;
     let mut center = last / 2.0;
     // The window must be symmetric about the centre, or the detector's edges would pull on it. So each round
     // places it by the last.
     for round in 0..12 {
         let half_width = center.min(last - center) + 0.5;
-        let window = |i: usize| fade((half_width - (i as f64 - center).abs()) / (0.1 * half_width)) as f32;
-        let terms = cross_terms(turn, length, level, &(0..turn.columns).map(window).collect::<Vec<_>>());
+        let window =
+            |i: usize| fade((half_width - (i as f64 - center).abs()) / (0.1 * half_width)) as f32;
+        let terms = cross_terms(
+            turn,
+            length,
+            level,
+            &(0..turn.columns).map(window).collect::<Vec<_>>(),
+        );
         if terms.iter().skip(1).all(|term| term.norm() == 0.0) {
             return None;
         }
-        let next = least(&terms, length, center, if round == 0 { 0.3 * last } else { 0.1 * last });
+        let next = least(
+            &terms,
+            length,
+            center,
+            if round == 0 { 0.3 * last } else { 0.1 * last },
+        );
         if !(0.15..0.85).contains(&(next / last)) {
             return None;
         }
@@ -78,5 +112,8 @@ pub(super) fn center(turn: &Turn) -> Option<Center> {
             break;
         }
     }
-    Some(Center { column: center, mismatch: None })
+    Some(Center {
+        column: center,
+        mismatch: None,
+    })
 }

@@ -43,7 +43,10 @@ const MOST_VIEWS: usize = 1440;
 impl Turn {
     fn new(sinogram: ArrayView2<'_, f32>, angles: &[f64]) -> Option<Self> {
         // The median removes dead columns.
-        let rows = sinogram.rows().into_iter().map(|row| Some(median(&filled(row.iter().copied())?, 1)));
+        let rows = sinogram
+            .rows()
+            .into_iter()
+            .map(|row| Some(median(&filled(row.iter().copied())?, 1)));
         let mut rows: Vec<(f64, Vec<f32>)> = angles
             .iter()
             .zip(rows)
@@ -57,7 +60,8 @@ impl Turn {
         let step = (360.0 - step_before(first)) / (n - 1) as f64;
         rows.rotate_left(first);
         let start = rows[0].0;
-        rows.iter_mut().for_each(|row| row.0 = (row.0 - start).rem_euclid(360.0));
+        rows.iter_mut()
+            .for_each(|row| row.0 = (row.0 - start).rem_euclid(360.0));
         rows.push((360.0, rows[0].1.clone()));
 
         let count = (2 * (180.0 / step).round() as usize).clamp(4, MOST_VIEWS);
@@ -65,21 +69,32 @@ impl Turn {
             let next = rows.partition_point(|row| row.0 <= angle).clamp(1, n);
             let ((from, a), (to, b)) = (&rows[next - 1], &rows[next]);
             let share = ((angle - from) / (to - from)) as f32;
-            match (to - from <= (3.0 * step).max(10.0), angle - from <= (0.6 * step).max(3.0)) {
+            match (
+                to - from <= (3.0 * step).max(10.0),
+                angle - from <= (0.6 * step).max(3.0),
+            ) {
                 (true, _) => a.iter().zip(b).map(|(a, b)| a + share * (b - a)).collect(),
                 (false, true) => a.clone(),
                 (false, false) => Vec::new(),
             }
         };
         Some(Self {
-            views: (0..count).map(|i| at(360.0 * i as f64 / count as f64)).collect(),
+            views: (0..count)
+                .map(|i| at(360.0 * i as f64 / count as f64))
+                .collect(),
             columns: sinogram.ncols(),
         })
     }
 
     /// The degrees from the start to the first gap.
     fn covered(&self) -> f64 {
-        360.0 * self.views.iter().take_while(|view| !view.is_empty()).count() as f64 / self.views.len() as f64
+        360.0
+            * self
+                .views
+                .iter()
+                .take_while(|view| !view.is_empty())
+                .count() as f64
+            / self.views.len() as f64
     }
 }
 
@@ -87,7 +102,11 @@ impl Turn {
 ///
 /// Where rays are measured from both sides, the centre is where they agree best, and may lie anywhere on the
 /// detector. In half a turn of a parallel beam it is where the sinogram joins its own mirror image most smoothly.
-pub fn find_center(sinogram: ArrayView2<'_, f32>, angles: &[f64], fan: Fan) -> Result<Center, Error> {
+pub fn find_center(
+    sinogram: ArrayView2<'_, f32>,
+    angles: &[f64],
+    fan: Fan,
+) -> Result<Center, Error> {
     if angles.len() != sinogram.nrows() || !angles.iter().all(|angle| angle.is_finite()) {
         return Err(Error::Mismatch(format!(
             "the sinogram has {} views; give one finite angle for each",
@@ -103,5 +122,7 @@ pub fn find_center(sinogram: ArrayView2<'_, f32>, angles: &[f64], fan: Fan) -> R
         ..200.0 if fan == Fan::Parallel => half_turn::center(&turn),
         _ => opposite::center(&turn, fan),
     };
-    center.ok_or(Error::Undetermined("the views show too little of an object"))
+    center.ok_or(Error::Undetermined(
+        "the views show too little of an object",
+    ))
 }

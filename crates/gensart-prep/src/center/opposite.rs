@@ -20,20 +20,40 @@ struct Columns {
 impl Columns {
     fn new(turn: &Turn, bin: usize, fan: Fan) -> Self {
         let binned = |view: &Vec<f32>| {
-            view.chunks_exact(bin).map(|run| run.iter().sum::<f32>() / bin as f32).collect()
+            view.chunks_exact(bin)
+                .map(|run| run.iter().sum::<f32>() / bin as f32)
+                .collect()
         };
         let views: Vec<Vec<f32>> = turn
             .views
             .par_iter()
-            .map(|view| if view.is_empty() { Vec::new() } else { smoothed(binned(view), 4) })
+            .map(|view| {
+                if view.is_empty() {
+                    Vec::new()
+                } else {
+                    smoothed(binned(view), 4)
+                }
+            })
             .collect();
         let column = |i: usize| {
-            views.iter().chain(&views).map(|view| view.get(i).copied().unwrap_or(f32::NAN)).collect()
+            views
+                .iter()
+                .chain(&views)
+                .map(|view| view.get(i).copied().unwrap_or(f32::NAN))
+                .collect()
         };
         let all = || views.iter().flatten().map(|&x| f64::from(x));
-        let (count, mean) = (all().count() as f64, all().sum::<f64>() / all().count() as f64);
+        let (count, mean) = (
+            all().count() as f64,
+            all().sum::<f64>() / all().count() as f64,
+        );
         let floor = 1e-5 * all().map(|x| (x - mean).powi(2)).sum::<f64>() / count;
-        Self { values: (0..turn.columns / bin).map(column).collect(), bin, fan, floor }
+        Self {
+            values: (0..turn.columns / bin).map(column).collect(),
+            bin,
+            fan,
+            floor,
+        }
     }
 
     /// How much opposite rays differ, for the centre `twice / 2`, within `reach` columns of it and in every
@@ -50,10 +70,20 @@ impl Columns {
                 Fan::Cylindrical(step) => offset * self.bin as f64 * step,
             };
             let shift = ((PI - 2.0 * gamma) / TAU * views as f64).clamp(0.0, views as f64 - 1.0);
-            let (opposite, share) = (&self.values[twice - i][shift as usize..], shift.fract() as f32);
+            let (opposite, share) = (
+                &self.values[twice - i][shift as usize..],
+                shift.fract() as f32,
+            );
             for view in (0..views).step_by(stride).filter(|_| weight > 0.0) {
-                let between = if share > 0.0 { share * (opposite[view + 1] - opposite[view]) } else { 0.0 };
-                let (a, b) = (f64::from(self.values[i][view]), f64::from(opposite[view] + between));
+                let between = if share > 0.0 {
+                    share * (opposite[view + 1] - opposite[view])
+                } else {
+                    0.0
+                };
+                let (a, b) = (
+                    f64::from(self.values[i][view]),
+                    f64::from(opposite[view] + between),
+                );
                 if (a + b).is_finite() {
                     count += weight;
                     sum += weight * (a + b);
@@ -62,9 +92,13 @@ impl Columns {
                 }
             }
         }
-        let mismatch =
-            (differences + self.floor * count) / (squares - sum * sum / (2.0 * count) + self.floor * count);
-        if count >= 16.0 && mismatch.is_finite() { mismatch } else { f64::INFINITY }
+        let mismatch = (differences + self.floor * count)
+            / (squares - sum * sum / (2.0 * count) + self.floor * count);
+        if count >= 16.0 && mismatch.is_finite() {
+            mismatch
+        } else {
+            f64::INFINITY
+        }
     }
 
     /// The best of `candidates`, with the mismatches before it, at it and after it.
@@ -74,9 +108,15 @@ impl Columns {
         reach: f64,
         stride: usize,
     ) -> Option<(usize, [f64; 3])> {
-        let costs: Vec<f64> =
-            candidates.clone().into_par_iter().map(|twice| self.mismatch(twice, reach, stride)).collect();
-        let (i, around) = costs.windows(3).enumerate().min_by(|a, b| a.1[1].total_cmp(&b.1[1]))?;
+        let costs: Vec<f64> = candidates
+            .clone()
+            .into_par_iter()
+            .map(|twice| self.mismatch(twice, reach, stride))
+            .collect();
+        let (i, around) = costs
+            .windows(3)
+            .enumerate()
+            .min_by(|a, b| a.1[1].total_cmp(&b.1[1]))?;
         Some((candidates.start + i + 1, around.try_into().ok()?))
     }
 }
@@ -90,14 +130,22 @@ pub(super) fn center(turn: &Turn, fan: Fan) -> Option<Center> {
     let (rough, _) = coarse.best(
         margin..last + 1 - margin,
         f64::INFINITY,
-        if full { turn.views.len().div_ceil(90) } else { 1 },
+        if full {
+            turn.views.len().div_ceil(90)
+        } else {
+            1
+        },
     )?;
 
     let (twice, last) = (rough * bin + bin - 1, 2 * (turn.columns - 1));
     let candidates = twice.saturating_sub(2 * bin + 2).max(2)..(twice + 2 * bin + 3).min(last - 1);
     let reach = (candidates.start.min(last + 1 - candidates.end) as f64 / 2.0 - 1.0).max(3.0);
     let (twice, [before, at, after]) = Columns::new(turn, 1, fan).best(candidates, reach, 1)?;
-    let vertex =
-        Some(0.5 * (before - after) / (before + after - 2.0 * at)).filter(|x| x.abs() <= 1.0).unwrap_or(0.0);
-    (at < 0.5).then_some(Center { column: (twice as f64 + vertex) / 2.0, mismatch: Some(at) })
+    let vertex = Some(0.5 * (before - after) / (before + after - 2.0 * at))
+        .filter(|x| x.abs() <= 1.0)
+        .unwrap_or(0.0);
+    (at < 0.5).then_some(Center {
+        column: (twice as f64 + vertex) / 2.0,
+        mismatch: Some(at),
+    })
 }

@@ -12,11 +12,17 @@ pub(super) fn is_truncated(turn: &Turn) -> bool {
 }
 
 /// The straight line through successive views, half a step before the first.
-fn extrapolated<'a>(views: impl ExactSizeIterator<Item = &'a Vec<f32>>, columns: usize) -> Vec<f32> {
+fn extrapolated<'a>(
+    views: impl ExactSizeIterator<Item = &'a Vec<f32>>,
+    columns: usize,
+) -> Vec<f32> {
     let (count, mut profile) = (views.len() as f32, vec![0.0; columns]);
     for (i, view) in views.enumerate() {
         let weight = 1.0 / count - 6.0 * (i as f32 - (count - 1.0) / 2.0) / (count * count - 1.0);
-        profile.iter_mut().zip(view).for_each(|(sum, value)| *sum += weight * value);
+        profile
+            .iter_mut()
+            .zip(view)
+            .for_each(|(sum, value)| *sum += weight * value);
     }
     profile
 }
@@ -29,6 +35,9 @@ pub(super) fn center(turn: &Turn) -> Option<Center> {
         extrapolated(half.iter().take(count), turn.columns),
         extrapolated(half.iter().rev().take(count), turn.columns),
     ];
-    let pair = Turn { views: vec![first, Vec::new(), last, Vec::new()], columns: turn.columns };
+    let pair = Turn {
+        views: vec![first, Vec::new(), last, Vec::new()],
+        columns: turn.columns,
+    };
     opposite::center(&pair, Fan::Parallel)
 }

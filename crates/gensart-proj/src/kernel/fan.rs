@@ -32,7 +32,12 @@ pub(crate) struct Fan {
 impl Footprints {
     #[inline(always)]
     fn boxes<S: Simd>(&self, simd: S, to: Target, taps: usize) -> Boxes<S> {
-        Boxes::new(self.column.load(simd), self.width.load(simd), taps, to.plan.columns)
+        Boxes::new(
+            self.column.load(simd),
+            self.width.load(simd),
+            taps,
+            to.plan.columns,
+        )
     }
 }
 
@@ -54,7 +59,10 @@ fn collect_near<S: Simd>(
         if !(index & -(2 * lanes as i32)).simd_eq(0).all_true() {
             return None;
         }
-        let (window, mut sum) = (&image[lowest as usize..][..2 * lanes + 3], S::f32s::splat(simd, 0.0));
+        let (window, mut sum) = (
+            &image[lowest as usize..][..2 * lanes + 3],
+            S::f32s::splat(simd, 0.0),
+        );
         for (tap, weights) in weights.iter().enumerate() {
             let weights = S::f32s::from_slice(simd, &weights.as_slice()[part.clone()]);
             sum = lookup::<S, 2>(simd, &window[tap..], index).mul_add(weights, sum);
@@ -72,7 +80,8 @@ impl Fan {
         if std::mem::replace(&mut self.key, key) == key {
             return self.taps;
         }
-        self.footprints.resize(chunk.blocks as usize, bytemuck::Zeroable::zeroed());
+        self.footprints
+            .resize(chunk.blocks as usize, bytemuck::Zeroable::zeroed());
         let walk = Walk::new(to, chunk);
         let widest = if to.view.arc.is_none() && !to.plan.parallel && to.power == 1 {
             self.walk(simd, Target { power: 1, ..to }, walk.flat_fan())
@@ -86,7 +95,15 @@ impl Fan {
     #[inline(always)]
     fn walk<S: Simd>(&mut self, simd: S, to: Target, walk: Walk) -> f32 {
         let mut widest = f32x16::splat(simd, 0.0);
-        for (i, Footprints { column, width, scale }) in self.footprints.iter_mut().enumerate() {
+        for (
+            i,
+            Footprints {
+                column,
+                width,
+                scale,
+            },
+        ) in self.footprints.iter_mut().enumerate()
+        {
             let spots = walk.spots(simd, i * LANES);
             column.store(spots.column);
             width.store(spots.upright_width());
@@ -134,7 +151,14 @@ impl Kernel for Fan {
     }
 
     #[inline(always)]
-    fn forward<S: Simd>(&mut self, simd: S, to: Target, chunk: &Chunk, values: &[Block], sums: &mut [Block]) {
+    fn forward<S: Simd>(
+        &mut self,
+        simd: S,
+        to: Target,
+        chunk: &Chunk,
+        values: &[Block],
+        sums: &mut [Block],
+    ) {
         let copies = i32x16::from_fn(simd, |lane| lane as i32 % 4);
         with_taps!(self.set(simd, to, chunk), [2, 3], |taps| {
             for (value, footprints) in values.iter().zip(&self.footprints) {

@@ -24,7 +24,14 @@ fn angle<S: Simd>(across: f32x16<S>, depth: f32x16<S>, reach: f32x16<S>) -> f32x
     let t = half / ((half * half + 1.0).sqrt() + 1.0);
     let square = t * t;
     let mut series = square * (-1.0 / 15.0) + 1.0 / 13.0;
-    for coefficient in [-1.0 / 11.0, 1.0 / 9.0, -1.0 / 7.0, 1.0 / 5.0, -1.0 / 3.0, 1.0] {
+    for coefficient in [
+        -1.0 / 11.0,
+        1.0 / 9.0,
+        -1.0 / 7.0,
+        1.0 / 5.0,
+        -1.0 / 3.0,
+        1.0,
+    ] {
         series = series.mul_add(square, coefficient);
     }
     t * series * 4.0
@@ -34,7 +41,9 @@ impl<S: Simd> Spots<S> {
     /// The footprints' widths on an upright detector.
     #[inline(always)]
     pub fn upright_width(&self) -> f32x16<S> {
-        self.column_gradient[0].abs().max(self.column_gradient[1].abs())
+        self.column_gradient[0]
+            .abs()
+            .max(self.column_gradient[1].abs())
     }
 }
 
@@ -53,11 +62,25 @@ pub(super) struct Walk {
 impl Walk {
     #[inline(always)]
     pub fn new(to: Target, chunk: &Chunk) -> Self {
-        let [x, y, z] = [f64::from(chunk.index[0]), f64::from(chunk.index[1]), f64::from(chunk.index[2])];
+        let [x, y, z] = [
+            f64::from(chunk.index[0]),
+            f64::from(chunk.index[1]),
+            f64::from(chunk.index[2]),
+        ];
         let at_start = |c: &[f64; 4]| ((c[0] * x + c[1] * y) + (c[2] * z + c[3])) as f32;
-        let ViewPlan { affine, slopes, origin, arc, .. } = to.view;
+        let ViewPlan {
+            affine,
+            slopes,
+            origin,
+            arc,
+            ..
+        } = to.view;
         Self {
-            start: [at_start(&affine[0]), at_start(&affine[1]), at_start(&affine[2])],
+            start: [
+                at_start(&affine[0]),
+                at_start(&affine[1]),
+                at_start(&affine[2]),
+            ],
             slopes: *slopes,
             origin: *origin,
             inside: [chunk.inside[0].into(), chunk.inside[1].into()],
@@ -70,19 +93,29 @@ impl Walk {
     /// Tells the compiler what the caller knows.
     #[inline(always)]
     pub fn parallel(self) -> Self {
-        Self { parallel: true, ..self }
+        Self {
+            parallel: true,
+            ..self
+        }
     }
 
     /// Likewise, for one slice in a fan beam onto a flat detector.
     #[inline(always)]
     pub fn flat_fan(self) -> Self {
-        Self { parallel: false, flat: true, arc: None, ..self }
+        Self {
+            parallel: false,
+            flat: true,
+            arc: None,
+            ..self
+        }
     }
 
     /// The sixteen voxels from `start`. Lanes beyond the support repeat its end, so none is behind the source.
     #[inline(always)]
     pub fn spots<S: Simd>(&self, simd: S, start: usize) -> Spots<S> {
-        let steps = (lane_numbers(simd) + start as i32 as f32).max(self.inside[0]).min(self.inside[1]);
+        let steps = (lane_numbers(simd) + start as i32 as f32)
+            .max(self.inside[0])
+            .min(self.inside[1]);
         let [d_across, d_up, d_depth] = self.slopes;
         let across = steps.mul_add(d_across[0], self.start[0]);
         let up = steps.mul_add(d_up[0], self.start[1]);
@@ -94,7 +127,13 @@ impl Walk {
                 row_gradient[i] = f32x16::splat(simd, d_up[i]);
             }
             let (column, row) = (across + self.origin[0], up + self.origin[1]);
-            return Spots { column, row, column_gradient, row_gradient, density: one };
+            return Spots {
+                column,
+                row,
+                column_gradient,
+                row_gradient,
+                density: one,
+            };
         }
         let depth = steps.mul_add(d_depth[0], self.start[2]);
         let (column, row, inverse);
@@ -105,7 +144,8 @@ impl Walk {
             let (sin, cos) = (across * inverse, depth * inverse);
             for i in 0..3 {
                 column_gradient[i] = (cos * d_across[i] - sin * d_depth[i]) * inverse * arc;
-                row_gradient[i] = (-row).mul_add(sin * d_across[i] + cos * d_depth[i], d_up[i]) * inverse;
+                row_gradient[i] =
+                    (-row).mul_add(sin * d_across[i] + cos * d_depth[i], d_up[i]) * inverse;
             }
         } else {
             inverse = one / depth;
@@ -115,7 +155,11 @@ impl Walk {
                 row_gradient[i] = row.mul_add(-d_depth[i], d_up[i]) * inverse;
             }
         }
-        let density = if self.flat { inverse } else { inverse * inverse };
+        let density = if self.flat {
+            inverse
+        } else {
+            inverse * inverse
+        };
         Spots {
             column: column + self.origin[0],
             row: row + self.origin[1],
@@ -129,7 +173,11 @@ impl Walk {
 /// The pixels, of `pixels` in all, that a box this wide can touch. Rounding may not add one.
 #[inline(always)]
 pub(super) fn tap_count(width: f32, pixels: usize) -> usize {
-    let count = if width <= 1.00001 { 2 } else { (width - 1e-5) as usize + 2 };
+    let count = if width <= 1.00001 {
+        2
+    } else {
+        (width - 1e-5) as usize + 2
+    };
     count.min(pixels)
 }
 
@@ -146,7 +194,10 @@ impl<S: Simd> Boxes<S> {
     pub fn new(center: f32x16<S>, width: f32x16<S>, taps: usize, pixels: usize) -> Self {
         let low = width.mul_add(-0.5, center);
         let first = low.max(0.0).min((pixels - taps) as i32 as f32).floor();
-        Self { first, ends: [low - first, low - first + width] }
+        Self {
+            first,
+            ends: [low - first, low - first + width],
+        }
     }
 
     /// The length of each box within the pixel `first + tap`.
@@ -165,7 +216,10 @@ impl<S: Simd> Boxes<S> {
                 *overlap = self.overlap(4 * index + tap);
             }
         }
-        (self.first.to_int::<i32x16<S>>() + 4 * index as i32, overlaps)
+        (
+            self.first.to_int::<i32x16<S>>() + 4 * index as i32,
+            overlaps,
+        )
     }
 }
 
@@ -212,7 +266,10 @@ impl Columns {
         for (tap, weights) in self.weights[..self.taps].iter().enumerate() {
             let weight = weights.0[lane];
             if weight != 0.0 {
-                for (sum, value) in sums[first + tap * stride..][..values.len()].iter_mut().zip(values) {
+                for (sum, value) in sums[first + tap * stride..][..values.len()]
+                    .iter_mut()
+                    .zip(values)
+                {
                     sum.store(value.load(simd).mul_add(weight, sum.load(simd)));
                 }
             }
@@ -232,7 +289,9 @@ impl Columns {
     ) -> f32x16<S> {
         let first = self.first[lane] as usize * stride + block;
         for (tap, weights) in self.weights[..self.taps].iter().enumerate() {
-            sum = image[first + tap * stride].load(simd).mul_add(weights.0[lane], sum);
+            sum = image[first + tap * stride]
+                .load(simd)
+                .mul_add(weights.0[lane], sum);
         }
         sum
     }

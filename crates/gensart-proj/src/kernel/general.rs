@@ -74,7 +74,8 @@ impl Footprints {
         self.density.store(spots.density);
         self.column.store(spots.column);
         self.row.store(spots.row);
-        self.width.store(along_z.select(ray[2], level) * inverse.abs());
+        self.width
+            .store(along_z.select(ray[2], level) * inverse.abs());
         self.height.store(rise.abs());
         self.shear.store(steeper.select(u1, u2) * inverse);
     }
@@ -87,17 +88,22 @@ impl General {
         if std::mem::replace(&mut self.key, key) == key {
             return;
         }
-        self.footprints.resize(chunk.blocks as usize, bytemuck::Zeroable::zeroed());
+        self.footprints
+            .resize(chunk.blocks as usize, bytemuck::Zeroable::zeroed());
         let (walk, zero) = (Walk::new(to, chunk), f32x16::splat(simd, 0.0));
         let (mut widest, mut highest) = (zero, zero);
         for (i, footprints) in self.footprints.iter_mut().enumerate() {
             footprints.set(&walk.spots(simd, i * LANES));
-            (widest, highest) =
-                (widest.max(footprints.width.load(simd)), highest.max(footprints.height.load(simd)));
+            (widest, highest) = (
+                widest.max(footprints.width.load(simd)),
+                highest.max(footprints.height.load(simd)),
+            );
         }
         let (rows, columns) = (to.plan.rows.len(), to.plan.columns);
-        let (row_taps, taps) =
-            (tap_count(highest.reduce_max(), rows), tap_count(widest.reduce_max(), columns));
+        let (row_taps, taps) = (
+            tap_count(highest.reduce_max(), rows),
+            tap_count(widest.reduce_max(), columns),
+        );
         let (needed, mut used) = (self.footprints.len() * row_taps * taps.div_ceil(4), 0);
         if self.entries.len() < needed {
             self.entries.resize(needed, bytemuck::Zeroable::zeroed());
@@ -105,20 +111,36 @@ impl General {
         let row_length = (padded_row(to.plan) * LANES) as i32;
         with_taps!(taps, [2, 3], |taps| {
             for (block, footprints) in self.footprints.iter().enumerate() {
-                let (row, width, height) =
-                    (footprints.row.load(simd), footprints.width.load(simd), footprints.height.load(simd));
-                let (heights, scale) = (Boxes::new(row, height, row_taps, rows), (width * height).recip());
+                let (row, width, height) = (
+                    footprints.row.load(simd),
+                    footprints.width.load(simd),
+                    footprints.height.load(simd),
+                );
+                let (heights, scale) = (
+                    Boxes::new(row, height, row_taps, rows),
+                    (width * height).recip(),
+                );
                 for tap in 0..row_taps {
-                    let (share, this_row) = (heights.overlap(tap), heights.first + tap as i32 as f32);
+                    let (share, this_row) =
+                        (heights.overlap(tap), heights.first + tap as i32 as f32);
                     if !share.simd_gt(0.0).any_true() {
                         continue;
                     }
-                    let [shear, column] = [footprints.shear.load(simd), footprints.column.load(simd)];
-                    let boxes = Boxes::new(shear.mul_add(this_row + 0.5 - row, column), width, taps, columns);
+                    let [shear, column] =
+                        [footprints.shear.load(simd), footprints.column.load(simd)];
+                    let boxes = Boxes::new(
+                        shear.mul_add(this_row + 0.5 - row, column),
+                        width,
+                        taps,
+                        columns,
+                    );
                     for quad in 0..taps.div_ceil(4) {
-                        let (entry, (first, weights)) = (&mut self.entries[used], boxes.quad(quad, taps));
-                        (entry.block, entry.first) =
-                            (block, *(this_row.to_int::<i32x16<S>>() * row_length + first));
+                        let (entry, (first, weights)) =
+                            (&mut self.entries[used], boxes.quad(quad, taps));
+                        (entry.block, entry.first) = (
+                            block,
+                            *(this_row.to_int::<i32x16<S>>() * row_length + first),
+                        );
                         for (out, weights) in entry.weights.iter_mut().zip(weights) {
                             out.store(weights * (share * scale));
                         }
@@ -152,11 +174,15 @@ impl Kernel for General {
         for entry in &self.entries[..self.used] {
             let sum = &mut self.sums[entry.block];
             sum.store(
-                sum.load(simd) + quads::collect(simd, &entry.first, entry.weights(simd), floats(image)),
+                sum.load(simd)
+                    + quads::collect(simd, &entry.first, entry.weights(simd), floats(image)),
             );
         }
-        for (i, ((value, sum), footprints)) in
-            values.iter_mut().zip(&self.sums).zip(&self.footprints).enumerate()
+        for (i, ((value, sum), footprints)) in values
+            .iter_mut()
+            .zip(&self.sums)
+            .zip(&self.footprints)
+            .enumerate()
         {
             let weight = to.weight(simd, footprints.density.load(simd));
             value.store(limits.on(simd, i, sum.load(simd).mul_add(weight, value.load(simd))));
@@ -164,7 +190,14 @@ impl Kernel for General {
     }
 
     #[inline(always)]
-    fn forward<S: Simd>(&mut self, simd: S, to: Target, chunk: &Chunk, values: &[Block], sums: &mut [Block]) {
+    fn forward<S: Simd>(
+        &mut self,
+        simd: S,
+        to: Target,
+        chunk: &Chunk,
+        values: &[Block],
+        sums: &mut [Block],
+    ) {
         self.list(simd, to, chunk);
         for entry in &self.entries[..self.used] {
             let weight = to.weight(simd, self.footprints[entry.block].density.load(simd));

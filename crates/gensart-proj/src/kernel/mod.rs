@@ -85,7 +85,8 @@ impl Limits<'_> {
         if self.full {
             return clamped;
         }
-        mask32x16::from_bitmask(simd, self.mask[block].into()).select(clamped, f32x16::splat(simd, 0.0))
+        mask32x16::from_bitmask(simd, self.mask[block].into())
+            .select(clamped, f32x16::splat(simd, 0.0))
     }
 
     #[inline(always)]
@@ -112,7 +113,14 @@ pub(crate) trait Kernel {
     );
 
     /// `sums ← sums + P₀ values`
-    fn forward<S: Simd>(&mut self, simd: S, to: Target, chunk: &Chunk, values: &[Block], sums: &mut [Block]);
+    fn forward<S: Simd>(
+        &mut self,
+        simd: S,
+        to: Target,
+        chunk: &Chunk,
+        values: &[Block],
+        sums: &mut [Block],
+    );
 
     /// Back and then forward projection in one loop, if the kernel has one for these views. Returns whether it has.
     #[inline(always)]
@@ -139,7 +147,11 @@ pub(crate) trait Kernel {
         spare: &mut [Block],
         sums: &mut [Block],
     ) {
-        Limits { bounds: [1.0; 2], ..limits }.apply(simd, spare);
+        Limits {
+            bounds: [1.0; 2],
+            ..limits
+        }
+        .apply(simd, spare);
         self.forward(simd, to, chunk, spare, sums);
     }
 

@@ -36,7 +36,10 @@ pub(super) fn spread<S: Simd>(
     value: f32x16<S>,
     sums: &mut [Block],
 ) {
-    let (even, odd) = ((a * value).interleave(c * value), (b * value).interleave(d * value));
+    let (even, odd) = (
+        (a * value).interleave(c * value),
+        (b * value).interleave(d * value),
+    );
     let (low, high) = (even.0.interleave(odd.0), even.1.interleave(odd.1));
     let parts = [Block(*low.0), Block(*low.1), Block(*high.0), Block(*high.1)];
     let sums = floats_mut(sums).as_chunks_mut::<4>().0;

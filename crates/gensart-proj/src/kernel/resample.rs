@@ -45,7 +45,11 @@ impl Line {
             _ => {
                 for (i, block) in out.iter_mut().enumerate() {
                     let low = |lane: usize| start + (i * LANES + lane) as f64 * f64::from(width);
-                    put(i, block, f32x16::from_fn(simd, |lane| integral(source, low(lane), low(lane + 1))));
+                    put(
+                        i,
+                        block,
+                        f32x16::from_fn(simd, |lane| integral(source, low(lane), low(lane + 1))),
+                    );
                 }
             }
         }
@@ -54,7 +58,9 @@ impl Line {
 
 fn integral(source: &[f32], low: f64, high: f64) -> f32 {
     let steps = low as usize..source.len().min(high as usize + 1);
-    steps.map(|j| source[j] * (high.min(j as f64 + 1.0) - low.max(j as f64)).max(0.0) as f32).sum()
+    steps
+        .map(|j| source[j] * (high.min(j as f64 + 1.0) - low.max(j as f64)).max(0.0) as f32)
+        .sum()
 }
 
 /// For `width ≤ W`: an interval meets at most `W + 1` steps, and a vector of them starts within `W` vectors.
@@ -72,7 +78,10 @@ fn permuted<S: Simd, const W: usize>(
 
     // 32 bits of fraction, so that the position does not drift along the line.
     let scale = (1u64 << 32) as f64;
-    let (mut position, step) = ((start * scale) as i64, (f64::from(width) * lanes as f64 * scale) as i64);
+    let (mut position, step) = (
+        (start * scale) as i64,
+        (f64::from(width) * lanes as f64 * scale) as i64,
+    );
     for (i, block) in out.iter_mut().enumerate() {
         let mut integrals = Block::ZERO;
         for out in integrals.0.chunks_exact_mut(lanes) {

@@ -53,7 +53,10 @@ impl Skew {
     /// A plain row of zeros that the skewed one can be cut from, and where the detector starts in it.
     pub fn plain_row(&self, plan: &Plan) -> (Vec<Block>, usize) {
         let blocks = (Self::row_blocks(plan) + plan.margin) / LANES;
-        (vec![Block::ZERO; blocks], plan.margin + self.least.unsigned_abs())
+        (
+            vec![Block::ZERO; blocks],
+            plan.margin + self.least.unsigned_abs(),
+        )
     }
 
     #[inline(always)]
@@ -100,7 +103,14 @@ struct Footprints<S: Simd> {
 impl<S: Simd> Footprints<S> {
     #[inline(always)]
     fn new(simd: S, to: Target, chunk: &Chunk) -> Self {
-        let ViewPlan { affine: [across, ..], origin, width, inverse_width, skew, .. } = to.view;
+        let ViewPlan {
+            affine: [across, ..],
+            origin,
+            width,
+            inverse_width,
+            skew,
+            ..
+        } = to.view;
         let [x, y, z] = chunk.index.map(f64::from);
         let center = across[0] * x + across[1] * y + across[2] * z + across[3];
         let low = center + f64::from(origin[0]) - f64::from(0.5 * width) + to.plan.margin as f64;
@@ -122,7 +132,8 @@ impl<S: Simd> Footprints<S> {
         mut visit: impl FnMut(&mut T, usize, f32x16<S>),
     ) {
         let first = (self.position >> 32).clamp(0, self.last) as usize;
-        let fraction = (self.position as u32 >> 8) as i32 as f32 * (self.inverse_width / (1 << 24) as f32);
+        let fraction =
+            (self.position as u32 >> 8) as i32 as f32 * (self.inverse_width / (1 << 24) as f32);
         self.position = self.position.wrapping_add(self.step);
         let (mut blocks, mut share) = (blocks(first..first + taps), self.share - fraction);
         let mut before = share.max(0.0).min(1.0);
@@ -178,7 +189,14 @@ impl Kernel for Skewed {
     }
 
     #[inline(always)]
-    fn forward<S: Simd>(&mut self, simd: S, to: Target, chunk: &Chunk, values: &[Block], sums: &mut [Block]) {
+    fn forward<S: Simd>(
+        &mut self,
+        simd: S,
+        to: Target,
+        chunk: &Chunk,
+        values: &[Block],
+        sums: &mut [Block],
+    ) {
         let (sums, mut footprints) = (&mut sums[row(to, chunk)], Footprints::new(simd, to, chunk));
         with_taps!(to.view.skew.taps, [3], |taps| {
             for value in values {

@@ -37,12 +37,21 @@ impl Pairs {
         if std::mem::replace(&mut self.key, key) == key {
             return;
         }
-        let (walk, width) = (Walk::new(to, chunk).parallel(), f32x16::splat(simd, to.view.width));
+        let (walk, width) = (
+            Walk::new(to, chunk).parallel(),
+            f32x16::splat(simd, to.view.width),
+        );
         let [near, far] = &mut self.weights;
         let groups = self.first.as_chunks_mut().0.iter_mut().zip(near).zip(far);
-        for (((first, near), far), start) in groups.zip((0..=usize::from(chunk.inside[1])).step_by(LANES)) {
+        for (((first, near), far), start) in
+            groups.zip((0..=usize::from(chunk.inside[1])).step_by(LANES))
+        {
             let boxes = Boxes::new(walk.spots(simd, start).column, width, 2, to.plan.columns);
-            boxes.first.to_int::<i32x16<S>>().cast_unsigned().store_array(first);
+            boxes
+                .first
+                .to_int::<i32x16<S>>()
+                .cast_unsigned()
+                .store_array(first);
             near.store(boxes.overlap(0) * to.view.inverse_width);
             far.store(boxes.overlap(1) * to.view.inverse_width);
         }
@@ -60,8 +69,16 @@ impl Pairs {
     }
 
     #[inline(always)]
-    fn collect<S: Simd>(&self, simd: S, line: usize, value: &Block, [near, far]: [&Block; 2]) -> f32x16<S> {
-        let sum = near.load(simd).mul_add(self.weight(0, line), value.load(simd));
+    fn collect<S: Simd>(
+        &self,
+        simd: S,
+        line: usize,
+        value: &Block,
+        [near, far]: [&Block; 2],
+    ) -> f32x16<S> {
+        let sum = near
+            .load(simd)
+            .mul_add(self.weight(0, line), value.load(simd));
         far.load(simd).mul_add(self.weight(1, line), sum)
     }
 
@@ -128,7 +145,11 @@ impl Slices {
         move |line| {
             let (block, pixels) = (&mut values[line], &image[pairs.span(line, 1)]);
             prefetch(simd, block, ahead);
-            let value = limits.on(simd, line, pairs.collect(simd, line, block, [&pixels[0], &pixels[1]]));
+            let value = limits.on(
+                simd,
+                line,
+                pairs.collect(simd, line, block, [&pixels[0], &pixels[1]]),
+            );
             block.store(value);
             value
         }
@@ -145,7 +166,11 @@ impl Slices {
         limits: Limits,
     ) {
         let [back, forward] = &*self.pairs;
-        for (line, blocks) in values.chunks_exact_mut(stride).enumerate().take(CHUNK_BLOCKS) {
+        for (line, blocks) in values
+            .chunks_exact_mut(stride)
+            .enumerate()
+            .take(CHUNK_BLOCKS)
+        {
             let (left, right) = image[back.span(line, stride)].split_at(stride);
             let (near, far) = if FORWARD {
                 sums[forward.span(line, stride)].split_at_mut(stride)
@@ -168,7 +193,10 @@ impl Slices {
 
 impl Kernel for Slices {
     fn new(_: &Plan, _: usize) -> Self {
-        Self { columns: Columns::default(), pairs: bytemuck::zeroed_box() }
+        Self {
+            columns: Columns::default(),
+            pairs: bytemuck::zeroed_box(),
+        }
     }
 
     #[inline(always)]
@@ -190,7 +218,10 @@ impl Kernel for Slices {
         // Each arm is compiled with what it knows.
         macro_rules! spread {
             ($rising:expr, $full:expr) => {{
-                let limits = Limits { full: $full, ..limits };
+                let limits = Limits {
+                    full: $full,
+                    ..limits
+                };
                 let updater = Self::updater(back, simd, (image, chunk.ahead), values, limits);
                 forward.spread(simd, $rising, count, sums, updater)
             }};
@@ -199,7 +230,9 @@ impl Kernel for Slices {
             (1, true, true) => spread!(true, true),
             (1, false, true) => spread!(false, true),
             (1, rising, false) => spread!(rising, false),
-            (stride, ..) => self.paired::<S, true>(simd, (chunk, stride), (image, sums), values, limits),
+            (stride, ..) => {
+                self.paired::<S, true>(simd, (chunk, stride), (image, sums), values, limits)
+            }
         }
         true
     }
@@ -217,10 +250,17 @@ impl Kernel for Slices {
         if two_taps(to) {
             self.pairs[0].set(simd, to, chunk);
             if to.stride > 1 {
-                return self.paired::<S, false>(simd, (chunk, to.stride), (image, &mut []), values, limits);
+                return self.paired::<S, false>(
+                    simd,
+                    (chunk, to.stride),
+                    (image, &mut []),
+                    values,
+                    limits,
+                );
             }
             let count = values.len().min(CHUNK_BLOCKS);
-            let mut update = Self::updater(&self.pairs[0], simd, (image, chunk.ahead), values, limits);
+            let mut update =
+                Self::updater(&self.pairs[0], simd, (image, chunk.ahead), values, limits);
             for line in 0..count {
                 update(line);
             }
@@ -233,14 +273,23 @@ impl Kernel for Slices {
             }
             for (z, value) in blocks.iter_mut().enumerate() {
                 prefetch(simd, value, chunk.ahead);
-                let sum = self.columns.collect(simd, line % LANES, value.load(simd), image, to.stride, z);
+                let sum =
+                    self.columns
+                        .collect(simd, line % LANES, value.load(simd), image, to.stride, z);
                 value.store(limits.on(simd, line * to.stride + z, sum));
             }
         }
     }
 
     #[inline(always)]
-    fn forward<S: Simd>(&mut self, simd: S, to: Target, chunk: &Chunk, values: &[Block], sums: &mut [Block]) {
+    fn forward<S: Simd>(
+        &mut self,
+        simd: S,
+        to: Target,
+        chunk: &Chunk,
+        values: &[Block],
+        sums: &mut [Block],
+    ) {
         if two_taps(to) && to.stride == 1 {
             self.pairs[1].set(simd, to, chunk);
             return self.pairs[1].spread(
@@ -257,7 +306,8 @@ impl Kernel for Slices {
             if line % LANES == 0 {
                 self.columns.set(simd, to, &walk.spots(simd, line));
             }
-            self.columns.spread(simd, line % LANES, blocks, sums, to.stride, 0);
+            self.columns
+                .spread(simd, line % LANES, blocks, sums, to.stride, 0);
         }
     }
 }

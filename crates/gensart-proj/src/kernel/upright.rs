@@ -44,7 +44,10 @@ struct Spans {
 /// The blocks, of `count`, that meet the interval `low..high`.
 #[inline(always)]
 fn blocks_within<S: Simd>(low: f32x16<S>, high: f32x16<S>, count: usize) -> [f32x16<S>; 2] {
-    let end = (high * (1.0 / LANES as f32)).ceil().max(0.0).min(count as i32 as f32);
+    let end = (high * (1.0 / LANES as f32))
+        .ceil()
+        .max(0.0)
+        .min(count as i32 as f32);
     [(low * (1.0 / LANES as f32)).floor().max(0.0).min(end), end]
 }
 
@@ -65,8 +68,11 @@ impl Spans {
         }
         let (offset, width) = (offset.load(simd), width.load(simd));
         let inverse = f32x16::splat(simd, 1.0) / width;
-        let [first, end] =
-            blocks_within(-offset * inverse, (-offset + length as i32 as f32) * inverse, blocks);
+        let [first, end] = blocks_within(
+            -offset * inverse,
+            (-offset + length as i32 as f32) * inverse,
+            blocks,
+        );
         // Two values to spare, so that no rounding gives weight to what an earlier line left behind.
         let step = width * LANES as f32;
         let [low, high] = blocks_within(
@@ -100,7 +106,8 @@ impl Upright {
         let spots = Walk::new(to, chunk).spots(simd, 0);
         self.columns.set(simd, to, &spots);
         self.height.store(spots.row_gradient[2]);
-        self.bottom.store(spots.row_gradient[2].mul_add(-0.5, spots.row));
+        self.bottom
+            .store(spots.row_gradient[2].mul_add(-0.5, spots.row));
     }
 
     /// Fills a line with the weighted sum of the detector columns under a lane.
@@ -119,8 +126,16 @@ impl Upright {
             }
             [u, v, w] => {
                 let [u, v, w] = [u.0[lane], v.0[lane], w.0[lane]];
-                for (((sum, a), b), c) in mixed.iter_mut().zip(source(0)).zip(source(1)).zip(source(2)) {
-                    sum.store(c.load(simd).mul_add(w, b.load(simd).mul_add(v, a.load(simd) * u)));
+                for (((sum, a), b), c) in mixed
+                    .iter_mut()
+                    .zip(source(0))
+                    .zip(source(1))
+                    .zip(source(2))
+                {
+                    sum.store(
+                        c.load(simd)
+                            .mul_add(w, b.load(simd).mul_add(v, a.load(simd) * u)),
+                    );
                 }
             }
             _ => {
@@ -194,16 +209,28 @@ impl Kernel for Upright {
         self.set(simd, to, chunk);
         let [mut offsets, mut widths] = [[0.0; LANES]; 2];
         for lane in 0..LANES {
-            (offsets[lane], widths[lane]) = (self.bottom.0[lane].into(), self.height.0[lane].into());
+            (offsets[lane], widths[lane]) =
+                (self.bottom.0[lane].into(), self.height.0[lane].into());
         }
-        self.spans.set(simd, offsets, widths, to.plan.rows.len(), to.stride);
+        self.spans
+            .set(simd, offsets, widths, to.plan.rows.len(), to.stride);
         let lanes = (usize::from(chunk.inside[1]) + 1).min(LANES);
         for next in 0..lanes + 1 {
             if next < lanes {
                 self.mix(simd, next, image);
             }
-            let Some(lane) = next.checked_sub(1) else { continue };
-            let (Spans { starts, widths, inverse_widths, .. }, seen) = (&self.spans, self.spans.target(lane));
+            let Some(lane) = next.checked_sub(1) else {
+                continue;
+            };
+            let (
+                Spans {
+                    starts,
+                    widths,
+                    inverse_widths,
+                    ..
+                },
+                seen,
+            ) = (&self.spans, self.spans.target(lane));
             let (first, gain) = (lane * to.stride + seen.start, inverse_widths[lane]);
             self.rows[lane % 2].resample(
                 simd,
@@ -212,32 +239,47 @@ impl Kernel for Upright {
                 #[inline(always)]
                 |i, value, integrals| {
                     prefetch(simd, value, chunk.ahead);
-                    value.store(limits.on(simd, first + i, integrals.mul_add(gain, value.load(simd))));
+                    value.store(limits.on(
+                        simd,
+                        first + i,
+                        integrals.mul_add(gain, value.load(simd)),
+                    ));
                 },
             );
         }
     }
 
     #[inline(always)]
-    fn forward<S: Simd>(&mut self, simd: S, to: Target, chunk: &Chunk, values: &[Block], sums: &mut [Block]) {
+    fn forward<S: Simd>(
+        &mut self,
+        simd: S,
+        to: Target,
+        chunk: &Chunk,
+        values: &[Block],
+        sums: &mut [Block],
+    ) {
         self.set(simd, to, chunk);
         let [mut offsets, mut widths] = [[0.0; LANES]; 2];
         for lane in 0..LANES {
             widths[lane] = 1.0 / f64::from(self.height.0[lane]);
             offsets[lane] = -f64::from(self.bottom.0[lane]) * widths[lane];
         }
-        self.spans.set(simd, offsets, widths, to.stride * LANES, self.row_blocks);
+        self.spans
+            .set(simd, offsets, widths, to.stride * LANES, self.row_blocks);
         let lanes = (usize::from(chunk.inside[1]) + 1).min(LANES);
         for next in 0..lanes + 1 {
             if next < lanes {
                 let (needed, line) = (self.spans.source(next), &values[next * to.stride..]);
-                for (copy, value) in
-                    self.voxels[next % 2].blocks_mut()[needed.clone()].iter_mut().zip(&line[needed])
+                for (copy, value) in self.voxels[next % 2].blocks_mut()[needed.clone()]
+                    .iter_mut()
+                    .zip(&line[needed])
                 {
                     copy.store(value.load(simd));
                 }
             }
-            let Some(lane) = next.checked_sub(1) else { continue };
+            let Some(lane) = next.checked_sub(1) else {
+                continue;
+            };
             let lit = self.spans.target(lane);
             let resampled = &mut self.resampled[..lit.len()];
             self.voxels[lane % 2].resample(
@@ -247,7 +289,8 @@ impl Kernel for Upright {
                 #[inline(always)]
                 |_, out, integrals| out.store(integrals),
             );
-            self.columns.spread(simd, lane, resampled, sums, self.row_blocks, lit.start);
+            self.columns
+                .spread(simd, lane, resampled, sums, self.row_blocks, lit.start);
         }
     }
 
@@ -265,17 +308,33 @@ impl Kernel for Upright {
         self.set(simd, to, chunk);
         self.find_ends(limits, to.stride);
         let (differences, length) = (floats_mut(sums), (self.row_blocks * LANES) as i32);
-        let (lanes, height) = ((usize::from(chunk.inside[1]) + 1).min(LANES), self.height.load(simd));
+        let (lanes, height) = (
+            (usize::from(chunk.inside[1]) + 1).min(LANES),
+            self.height.load(simd),
+        );
         let columns = u32x16::load_array(simd, self.columns.first).cast_signed() * length;
         for [z, step] in &self.ends {
             // The step is shared by the row that it falls in and the next, as far as those are on the detector.
-            let row = z.load(simd).mul_add(height, self.bottom.load(simd)).max(0.0);
-            let (first, size) = (row.floor().min((length - 2) as f32), step.load(simd) / height);
-            let [near, both] = [(first - row + 1.0).max(0.0), (first - row + 2.0).max(0.0).min(1.0)];
-            let places = (columns + first.to_int::<i32x16<S>>()).cast_unsigned().to_array();
+            let row = z
+                .load(simd)
+                .mul_add(height, self.bottom.load(simd))
+                .max(0.0);
+            let (first, size) = (
+                row.floor().min((length - 2) as f32),
+                step.load(simd) / height,
+            );
+            let [near, both] = [
+                (first - row + 1.0).max(0.0),
+                (first - row + 2.0).max(0.0).min(1.0),
+            ];
+            let places = (columns + first.to_int::<i32x16<S>>())
+                .cast_unsigned()
+                .to_array();
             for (tap, weights) in self.columns.weights[..self.columns.taps].iter().enumerate() {
-                let (size, differences) =
-                    (size * weights.load(simd), &mut differences[tap * length as usize..]);
+                let (size, differences) = (
+                    size * weights.load(simd),
+                    &mut differences[tap * length as usize..],
+                );
                 let (near, far) = (*(size * near), *(size * (both - near)));
                 for lane in 0..lanes {
                     let pair = &mut differences[places[lane] as usize..][..2];

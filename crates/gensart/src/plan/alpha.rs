@@ -42,7 +42,11 @@ impl Prediction<'_> {
 
     /// Frequencies, in cycles per pixel, each with the object's power and the noise's.
     fn signal(&self) -> Vec<[f64; 3]> {
-        let Statistics { spectrum, noise_spectrum: noise, .. } = self.statistics;
+        let Statistics {
+            spectrum,
+            noise_spectrum: noise,
+            ..
+        } = self.statistics;
         let frequency = |i: usize| i as f64 / (2 * spectrum.len()) as f64;
         let resolved = (1..spectrum.len()).filter(|&i| frequency(i) <= 0.5 * self.pixel);
         if self.fresnel.is_some() {
@@ -50,14 +54,22 @@ impl Prediction<'_> {
             let edges = |k: f64| k.hypot(self.pixel / self.diameter).powi(-3);
             let all_noise: f64 = noise.iter().sum();
             let total = (spectrum.iter().sum::<f64>() - all_noise).max(0.01 * all_noise);
-            let level =
-                total / (1..spectrum.len()).map(frequency).map(|k| edges(k) * self.contrast(k)).sum::<f64>();
-            return resolved.map(|i| [frequency(i), level * edges(frequency(i)), noise[i]]).collect();
+            let level = total
+                / (1..spectrum.len())
+                    .map(frequency)
+                    .map(|k| edges(k) * self.contrast(k))
+                    .sum::<f64>();
+            return resolved
+                .map(|i| [frequency(i), level * edges(frequency(i)), noise[i]])
+                .collect();
         }
         // Edges give a power that falls as k⁻³. That continues it from where the noise takes over.
         let mut tail = None;
         let power = |i: usize| {
-            let (k, around) = (frequency(i), &spectrum[i - i / 8..spectrum.len().min(i + i / 8 + 1)]);
+            let (k, around) = (
+                frequency(i),
+                &spectrum[i - i / 8..spectrum.len().min(i + i / 8 + 1)],
+            );
             let excess = (around.iter().sum::<f64>() / around.len() as f64 - noise[i]).max(0.0);
             tail = tail.or((excess < noise[i] && i >= 3).then_some(excess * k.powi(3)));
             [k, tail.map_or(excess, |tail| tail / k.powi(3)), noise[i]]
@@ -73,8 +85,8 @@ impl Prediction<'_> {
             let (cycles, contrast) = (k / self.pixel, self.contrast(k));
             let seen = self.views as f64 / (PI * cycles * self.diameter);
             let (visits, gain) = (seen.max(1.0), self.length * contrast);
-            let penalty =
-                alpha * (1.0 - self.gamma + self.gamma * (2.0 * (PI * k).sin() / self.pixel).powi(2));
+            let penalty = alpha
+                * (1.0 - self.gamma + self.gamma * (2.0 * (PI * k).sin() / self.pixel).powi(2));
             let blur = (sinc(k) * sinc(cycles)).powi(2);
             let omega = blur * gain / (gain + penalty);
             let (recovered, share) = match self.variational {
@@ -88,7 +100,8 @@ impl Prediction<'_> {
             // bound cuts off half of that overshoot.
             let missed = sinc(cycles).powi(if self.bounded { 1 } else { 2 }) - recovered;
             k * seen.min(1.0)
-                * (power * missed * missed + scale * noise * recovered * recovered * share / contrast)
+                * (power * missed * missed
+                    + scale * noise * recovered * recovered * share / contrast)
                 / blur
         };
         signal.iter().map(at).sum()
@@ -101,10 +114,16 @@ impl Prediction<'_> {
         let least = self.fresnel.map_or(0.03 * self.length, |[number, _]| {
             // Holograms can afford no more than still lets the longest wave within the support arrive.
             let contrast = 4.0 * (PI * (0.5 * self.pixel / self.diameter).powi(2) / number).powi(2);
-            let arrives = ((self.views * self.passes) as f64 * contrast).powf(0.85).min(1.0);
+            let arrives = ((self.views * self.passes) as f64 * contrast)
+                .powf(0.85)
+                .min(1.0);
             (0.25 + 0.003 * self.length).max(1.5 * arrives * self.length)
         });
-        let tried = (0..80).map(|i| least * 1.2f64.powi(i)).map(|alpha| (alpha, self.error(&signal, alpha)));
-        tried.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(least, |best| best.0)
+        let tried = (0..80)
+            .map(|i| least * 1.2f64.powi(i))
+            .map(|alpha| (alpha, self.error(&signal, alpha)));
+        tried
+            .min_by(|a, b| a.1.total_cmp(&b.1))
+            .map_or(least, |best| best.0)
     }
 }

@@ -20,7 +20,9 @@ pub(super) fn settle(
         }
     } else if matches!(trajectory, Trajectory::Orbit(_)) {
         let column = find(input, trajectory, survey)?.unwrap_or_else(|reason| {
-            input.remarks.notes.push(format!("{reason}; the middle is used, unless --center says otherwise"));
+            input.remarks.notes.push(format!(
+                "{reason}; the middle is used, unless --center says otherwise"
+            ));
             input.window.middle()
         });
         input.settings.center = Some(Center::Column(column));
@@ -35,14 +37,23 @@ pub(super) fn find(
     trajectory: &mut Trajectory,
     survey: &Survey<'_>,
 ) -> Result<Result<f64, String>, Error> {
-    let (settings, rows, bin) = (&input.settings, input.frames.shape()[1], input.window.bin as f64);
-    let (Trajectory::Orbit(angles), 0.0, 0.0) =
-        (trajectory, settings.pitch.unwrap_or(0.0), settings.tilt.unwrap_or(0.0))
-    else {
-        return Ok(Err("the centre cannot be found, because the views are not on a level circle".into()));
+    let (settings, rows, bin) = (
+        &input.settings,
+        input.frames.shape()[1],
+        input.window.bin as f64,
+    );
+    let (Trajectory::Orbit(angles), 0.0, 0.0) = (
+        trajectory,
+        settings.pitch.unwrap_or(0.0),
+        settings.tilt.unwrap_or(0.0),
+    ) else {
+        return Ok(Err(
+            "the centre cannot be found, because the views are not on a level circle".into(),
+        ));
     };
     let step = |source: f64| {
-        bin * settings.pixel_size.unwrap_or(1.0) / (source + settings.detector_distance.unwrap_or(0.0))
+        bin * settings.pixel_size.unwrap_or(1.0)
+            / (source + settings.detector_distance.unwrap_or(0.0))
     };
     let (fan, used) = match settings.source_distance {
         None => (Fan::Parallel, rows / 4..rows - rows / 4),
@@ -64,7 +75,9 @@ pub(super) fn find(
     let mut found = gensart_prep::find_center(sinogram.view(), angles, fan);
     // The two senses differ in which rays are opposite, so many must be measured twice in either.
 
-    let opening = settings.source_distance.map_or(0.0, |source| step(source) * sinogram.ncols() as f64);
+    let opening = settings
+        .source_distance
+        .map_or(0.0, |source| step(source) * sinogram.ncols() as f64);
     if span(angles) < 195.0 + opening.to_degrees() {
         if input.sense_is_open() {
             input.remarks.notes.push(
@@ -75,22 +88,31 @@ pub(super) fn find(
         let reversed: Vec<f64> = angles.iter().map(|angle| -angle).collect();
         let other = gensart_prep::find_center(sinogram.view(), &reversed, fan);
         let mismatch = |center: &Result<gensart_prep::Center, _>| {
-            center.as_ref().ok().and_then(|center| center.mismatch).unwrap_or(1.0)
+            center
+                .as_ref()
+                .ok()
+                .and_then(|center| center.mismatch)
+                .unwrap_or(1.0)
         };
         if survey.cluster.agree(mismatch(&other) / mismatch(&found)) < 0.8 {
             if input.sense_is_open() {
                 input.remarks.notes.push(
-                    "the data show that the object turns the other way, so the angles are negated".into(),
+                    "the data show that the object turns the other way, so the angles are negated"
+                        .into(),
                 );
-                input.settings.angles =
-                    Some(crate::settings::Numbers::Through(reversed[0], reversed[reversed.len() - 1]));
+                input.settings.angles = Some(crate::settings::Numbers::Through(
+                    reversed[0],
+                    reversed[reversed.len() - 1],
+                ));
                 (*angles, found) = (reversed, other);
             } else {
                 input.remarks.warnings.push("opposite rays agree better if the object turns the other way; try negated --angles, such as 0..-360".into());
             }
         }
     }
-    let column = survey.cluster.agree(found.as_ref().map_or(f64::NAN, |center| center.column));
+    let column = survey
+        .cluster
+        .agree(found.as_ref().map_or(f64::NAN, |center| center.column));
     Ok(found
         .map(|_| (100.0 * ((column + 0.5) * bin - 0.5)).round() / 100.0)
         .map_err(|error| error.to_string()))

@@ -50,7 +50,10 @@ impl Data {
         fit: impl Fn(u64) -> bool,
     ) -> Result<u64, Error> {
         let mut held = 0;
-        for stack in [Some(&mut self.frames), self.weights.as_mut()].into_iter().flatten() {
+        for stack in [Some(&mut self.frames), self.weights.as_mut()]
+            .into_iter()
+            .flatten()
+        {
             if !stack.is_direct() && !rows.is_empty() {
                 let bytes = 4 * (stack.shape()[0] * rows.len() * stack.shape()[2]) as u64;
                 let fits = fit(held + bytes);
@@ -68,15 +71,30 @@ impl Data {
         rows: &Range<usize>,
         cluster: Cluster,
     ) -> Result<(), Error> {
-        if let Some(columns) = settings.air.map(|columns| columns.div_ceil(settings.bin.unwrap_or(1))) {
+        if let Some(columns) = settings
+            .air
+            .map(|columns| columns.div_ceil(settings.bin.unwrap_or(1)))
+        {
             if columns >= self.columns() / 2 {
-                return wrong("--air leaves no column for the object; give the columns at one edge");
+                return wrong(
+                    "--air leaves no column for the object; give the columns at one edge",
+                );
             }
-            let levels = Survey { data: self, rows: rows.clone(), cluster }.air(columns)?;
+            let levels = Survey {
+                data: self,
+                rows: rows.clone(),
+                cluster,
+            }
+            .air(columns)?;
             Arc::make_mut(&mut self.correction).remove_drift(&levels);
         }
         if settings.rings == Some(true) {
-            let means = Survey { data: self, rows: rows.clone(), cluster }.group_means()?;
+            let means = Survey {
+                data: self,
+                rows: rows.clone(),
+                cluster,
+            }
+            .group_means()?;
             Arc::make_mut(&mut self.correction).remove_stripes(means.view());
         }
         Ok(())
@@ -94,24 +112,39 @@ impl Data {
         weights: &mut [f32],
     ) -> Result<Faults, Error> {
         let region = |frame: usize| {
-            [frame..frame + 1, first..first + weights.len() / self.columns(), 0..self.columns()]
+            [
+                frame..frame + 1,
+                first..first + weights.len() / self.columns(),
+                0..self.columns(),
+            ]
         };
         self.frames.read(&region(view), values)?;
         if let Some(stack) = &self.weights {
             stack.read(&region(view.min(stack.shape()[0] - 1)), weights)?;
-            if weights.iter().any(|&weight| weight < 0.0 || (self.inverse && weight == 0.0)) {
+            if weights
+                .iter()
+                .any(|&weight| weight < 0.0 || (self.inverse && weight == 0.0))
+            {
                 return Err(Error::Data(format!(
                     "view {view} has a negative weight, or a variance that is not positive; correct it"
                 )));
             }
-            weights.iter_mut().filter(|_| self.inverse).for_each(|weight| *weight = weight.recip());
+            weights
+                .iter_mut()
+                .filter(|_| self.inverse)
+                .for_each(|weight| *weight = weight.recip());
         }
         Ok(self.correction.apply(view, first, values, weights))
     }
 
     /// As [`Data::read_rows`], into new vectors. A pixel without weight is NaN.
-    pub fn rows_of(&self, view: usize, rows: Range<usize>) -> Result<([Vec<f32>; 2], Faults), Error> {
-        let [mut values, mut weights] = [0.0, 1.0].map(|fill| vec![fill; rows.len() * self.columns()]);
+    pub fn rows_of(
+        &self,
+        view: usize,
+        rows: Range<usize>,
+    ) -> Result<([Vec<f32>; 2], Faults), Error> {
+        let [mut values, mut weights] =
+            [0.0, 1.0].map(|fill| vec![fill; rows.len() * self.columns()]);
         let faults = self.read_rows(view, rows.start, &mut values, &mut weights)?;
         values
             .iter_mut()
@@ -126,10 +159,16 @@ impl DataSource for Data {
         [self.frames.shape()[0], self.rows.len(), self.columns()]
     }
 
-    fn read(&self, view: usize, data: &mut [f32], weights: &mut [f32]) -> Result<(), gensart_core::Error> {
+    fn read(
+        &self,
+        view: usize,
+        data: &mut [f32],
+        weights: &mut [f32],
+    ) -> Result<(), gensart_core::Error> {
         let height = PIXELS_PER_TASK.div_ceil(self.columns());
-        let parts =
-            data.par_chunks_mut(height * self.columns()).zip(weights.par_chunks_mut(height * self.columns()));
+        let parts = data
+            .par_chunks_mut(height * self.columns())
+            .zip(weights.par_chunks_mut(height * self.columns()));
         parts.enumerate().try_for_each(|(i, (data, weights))| {
             self.read_rows(view, self.rows.start + i * height, data, weights)
                 .map(drop)

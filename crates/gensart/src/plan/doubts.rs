@@ -20,20 +20,19 @@ impl Census {
         ];
         for (count, what) in counts.into_iter().filter(|count| count.0 > 0) {
             let verb = if count == 1 { "is" } else { "are" };
-            input
-                .remarks
-                .notes
-                .push(format!("{} {verb} {what}, and so of weight zero", counted(count, "pixel")));
+            input.remarks.notes.push(format!(
+                "{} {verb} {what}, and so of weight zero",
+                counted(count, "pixel")
+            ));
         }
         let all = input.frames.shape().iter().product::<usize>() as u64;
         if self.usable == 0 {
             return unfit("no pixel of the scan is usable; check --flat, --dark and --signal");
         } else if 4 * self.usable < 3 * all && input.weights.is_none() {
             let share = 100 - 100 * self.usable / all;
-            input
-                .remarks
-                .warnings
-                .push(format!("{share} % of the pixels are left out; check --flat, --dark and --signal"));
+            input.remarks.warnings.push(format!(
+                "{share} % of the pixels are left out; check --flat, --dark and --signal"
+            ));
         }
         Ok(())
     }
@@ -47,16 +46,23 @@ impl Evidence {
 
     /// A warning if the data do not look like their signal.
     pub fn doubt(&self, settings: &Settings) -> Option<&'static str> {
-        let (values, columns, edge) = (&self.sample.values, self.sample.values.ncols(), self.edge());
-        let rim = (mean(values.slice(s![.., ..edge])) + mean(values.slice(s![.., columns - edge..]))) / 2.0;
+        let (values, columns, edge) =
+            (&self.sample.values, self.sample.values.ncols(), self.edge());
+        let rim = (mean(values.slice(s![.., ..edge]))
+            + mean(values.slice(s![.., columns - edge..])))
+            / 2.0;
         let inside = mean(values.slice(s![.., columns / 4..columns - columns / 4]));
         let hollow = rim - inside > 0.7 * self.statistics.spread;
-        let whole = || values.iter().all(|value| value.is_nan() || value.fract() == 0.0);
+        let whole = || {
+            values
+                .iter()
+                .all(|value| value.is_nan() || value.fract() == 0.0)
+        };
         let counts = || inside > 20.0 && rim > 0.7 * inside && whole();
         match (settings.signal, settings.the_model()) {
-            (_, Model::Xpct) if (inside.abs() > 0.9 && rim.abs() > 0.5) || rim < -0.7 => {
-                Some("the holograms are not near 1 in the open beam; give --flat, or normalise them")
-            }
+            (_, Model::Xpct) if (inside.abs() > 0.9 && rim.abs() > 0.5) || rim < -0.7 => Some(
+                "the holograms are not near 1 in the open beam; give --flat, or normalise them",
+            ),
             (_, Model::Xpct) => None,
             (Some(Signal::Transmission), _) if inside < -1.0 && !hollow => Some(
                 "the intensities are far above the open beam's; give --flat with its frames or its level",
@@ -84,18 +90,22 @@ impl Evidence {
     /// The root mean square level of both edges, if they are as even as air is and yet far from zero.
     fn air_level(&self) -> Option<f64> {
         let (values, edge, rows) = (&self.sample.values, self.edge(), self.sample.rows);
-        let far = values.ncols().checked_sub(2 * edge).filter(|&far| far >= 2 * edge)?;
+        let far = values
+            .ncols()
+            .checked_sub(2 * edge)
+            .filter(|&far| far >= 2 * edge)?;
         let (mut level, mut unevenness) = (0.0, 0.0);
         for view in (0..values.nrows()).step_by(rows) {
             let middle = view + rows / 4..view + rows - rows / 4;
-            let [a, b, c, d] =
-                [0, edge, far, far + edge].map(|at| mean(values.slice(s![middle.clone(), at..at + edge])));
+            let [a, b, c, d] = [0, edge, far, far + edge]
+                .map(|at| mean(values.slice(s![middle.clone(), at..at + edge])));
             level += ((a + d) / 2.0).powi(2);
             unevenness += ((a - b).powi(2) + (c - d).powi(2) + (a - d).powi(2) / 4.0) / 2.0;
         }
         let rms = (level * rows as f64 / values.nrows() as f64).sqrt();
-        (unevenness < 0.04 * level && (0.03 * self.statistics.size..0.25 * self.peak()).contains(&rms))
-            .then_some(rms)
+        (unevenness < 0.04 * level
+            && (0.03 * self.statistics.size..0.25 * self.peak()).contains(&rms))
+        .then_some(rms)
     }
 
     pub fn warnings(&self, settings: &Settings) -> Vec<String> {

@@ -31,7 +31,13 @@ pub(super) struct Evidence {
 
 /// The angle between successive views, in radians: the median.
 fn angular_step(geometry: &Geometry) -> f64 {
-    let between = |pair: &[[f64; 3]]| (0..3).map(|i| pair[0][i] * pair[1][i]).sum::<f64>().min(1.0).acos();
+    let between = |pair: &[[f64; 3]]| {
+        (0..3)
+            .map(|i| pair[0][i] * pair[1][i])
+            .sum::<f64>()
+            .min(1.0)
+            .acos()
+    };
     let mut steps: Vec<f64> = geometry.directions().windows(2).map(between).collect();
     steps.sort_by(f64::total_cmp);
     steps.get(steps.len() / 2).copied().unwrap_or(f64::MAX)
@@ -39,7 +45,12 @@ fn angular_step(geometry: &Geometry) -> f64 {
 
 /// The mean of the finite values.
 pub(super) fn mean(values: ArrayView2<'_, f32>) -> f64 {
-    let finite = || values.iter().filter(|value| value.is_finite()).map(|&value| f64::from(value));
+    let finite = || {
+        values
+            .iter()
+            .filter(|value| value.is_finite())
+            .map(|&value| f64::from(value))
+    };
     finite().sum::<f64>() / finite().count() as f64
 }
 
@@ -48,8 +59,10 @@ fn local_means(values: ArrayView2<'_, f32>, logarithm: bool) -> Array2<f32> {
     let linear = values.mapv(|p| if logarithm { (-p).exp() } else { p });
     let (columns, reach) = (values.ncols(), (values.ncols() / 16).min(8));
     Array2::from_shape_fn(values.dim(), |(row, i)| {
-        let level =
-            mean(linear.slice(s![row..=row, i.saturating_sub(reach)..columns.min(i + reach + 1)])) as f32;
+        let level = mean(linear.slice(s![
+            row..=row,
+            i.saturating_sub(reach)..columns.min(i + reach + 1)
+        ])) as f32;
         if logarithm { -level.ln() } else { level }
     })
 }
@@ -71,14 +84,24 @@ impl Evidence {
         let (with_outliers, without_outliers) = (plain.noise, robust.noise);
         let mut statistics = if settings.is_robust() { robust } else { plain };
         // The columns that the object's rim moves from one view to the next. Holograms change too fast anyway.
-        if !xpct && geometry.views().len() >= 16 && 0.55 * statistics.width * angular_step(geometry) < 3.5 {
+        if !xpct
+            && geometry.views().len() >= 16
+            && 0.55 * statistics.width * angular_step(geometry) < 3.5
+        {
             let [before, after] = [survey.sample(logarithm, -1)?, survey.sample(logarithm, 1)?];
-            statistics.measure_blur([before.values.view(), sample.values.view(), after.values.view()]);
+            statistics.measure_blur([
+                before.values.view(),
+                sample.values.view(),
+                after.values.view(),
+            ]);
         }
         let poisson = settings.fidelity == Some(Fidelity::Poisson);
         // The curvature goes by the expected counts, which few counts tell only together with their neighbours.
-        let expected =
-            if poisson { local_means(sample.values.view(), logarithm) } else { sample.values.clone() };
+        let expected = if poisson {
+            local_means(sample.values.view(), logarithm)
+        } else {
+            sample.values.clone()
+        };
         let size = mean(expected.pow2().view()).sqrt();
         let curvature = |(&p, &weight): (&f32, &f32)| {
             let (p, weight) = (f64::from(p), f64::from(weight));
@@ -89,7 +112,8 @@ impl Evidence {
             }
         };
         // Rays through the object matter, not those through air.
-        let through = |(p, _): &(&f32, &f32)| p.is_finite() && (!poisson || f64::from(**p) >= 0.3 * size);
+        let through =
+            |(p, _): &(&f32, &f32)| p.is_finite() && (!poisson || f64::from(**p) >= 0.3 * size);
         let all: Vec<f64> = expected
             .iter()
             .zip(&sample.weights)
@@ -97,9 +121,13 @@ impl Evidence {
             .map(curvature)
             .filter(|c| c.is_normal())
             .collect();
-        let average = |f: fn(f64) -> f64| all.iter().copied().map(f).sum::<f64>() / all.len() as f64;
-        let curvature =
-            if all.is_empty() { [1.0; 2] } else { [average(f64::ln).exp(), average(f64::recip).recip()] };
+        let average =
+            |f: fn(f64) -> f64| all.iter().copied().map(f).sum::<f64>() / all.len() as f64;
+        let curvature = if all.is_empty() {
+            [1.0; 2]
+        } else {
+            [average(f64::ln).exp(), average(f64::recip).recip()]
+        };
         let (signal_is_assumed, has_flat) = (input.signal_is_assumed, input.flat.is_some());
         Ok(Self {
             sample,
@@ -118,7 +146,12 @@ impl Evidence {
 
     /// The highest level of the profile.
     pub fn peak(&self) -> f64 {
-        self.statistics.profile.iter().copied().fold(0.0, f32::max).into()
+        self.statistics
+            .profile
+            .iter()
+            .copied()
+            .fold(0.0, f32::max)
+            .into()
     }
 
     /// Whether a ray with this line integral passes the object.
@@ -129,7 +162,9 @@ impl Evidence {
     /// Whether the row at this share of the detector's height sees the object.
     pub fn row_is_lit(&self, share: f64) -> bool {
         let row = ((share * self.sample.rows as f64) as usize).min(self.sample.rows - 1);
-        self.is_lit(mean(self.sample.values.slice(s![row..;self.sample.rows, ..])))
+        self.is_lit(mean(
+            self.sample.values.slice(s![row..;self.sample.rows, ..]),
+        ))
     }
 
     /// How far the object reaches beyond the first or the last edge of the detector, as a share of that edge's
@@ -145,22 +180,35 @@ impl Evidence {
         let radius = |row: usize| {
             let [a, b] = [0, width].map(|at| mean(values.slice(s![row..=row, at..at + width])));
             let rise = (b * b - a * a).max(1e-9 * a * a);
-            self.is_lit(a).then(|| (outer + a * a * (outer - inner).abs() / rise).sqrt())
+            self.is_lit(a)
+                .then(|| (outer + a * a * (outer - inner).abs() / rise).sqrt())
         };
         let mut radii: Vec<f64> = (0..values.nrows()).filter_map(radius).collect();
         radii.sort_by(f64::total_cmp);
-        radii.get(radii.len() * 7 / 10).map_or(0.0, |radius| (radius / distance - 1.0).clamp(0.0, 1.0))
+        radii
+            .get(radii.len() * 7 / 10)
+            .map_or(0.0, |radius| (radius / distance - 1.0).clamp(0.0, 1.0))
     }
 
     /// The paper's 20 % of the data's spread, but well above the noise. The shadow of a truncated object varies little, so its size counts too.
     pub fn nu(&self) -> f64 {
-        let Statistics { spread, size, noise, .. } = self.statistics;
+        let Statistics {
+            spread,
+            size,
+            noise,
+            ..
+        } = self.statistics;
         rounded((0.2 * spread).max(0.1 * size).max(4.0 * noise).max(1e-12))
     }
 
     /// A typical value of the volume, from the size and the width of its shadow.
     pub fn typical_value(&self, geometry: &Geometry) -> f64 {
-        let Statistics { size, width, ref profile, .. } = self.statistics;
+        let Statistics {
+            size,
+            width,
+            ref profile,
+            ..
+        } = self.statistics;
         rounded(
             size * (profile.len() as f64 / width).sqrt()
                 / (width.max(0.25 * profile.len() as f64) * geometry.pixel_at_axis()[0]),
@@ -177,7 +225,13 @@ impl Evidence {
         self.curvature[0]
     }
 
-    pub fn alpha(&self, settings: &Settings, physics: &Physics, geometry: &Geometry, grid: &Grid) -> f64 {
+    pub fn alpha(
+        &self,
+        settings: &Settings,
+        physics: &Physics,
+        geometry: &Geometry,
+        grid: &Grid,
+    ) -> f64 {
         if let Some(Auto::Value(alpha)) = settings.alpha {
             return alpha;
         }
@@ -228,19 +282,25 @@ impl Evidence {
         if let Some(r) = settings.power {
             // Match the penalties' slopes at the change that a residual of twice the noise makes.
             alpha *= 2.0 / r
-                * (2.0 * self.statistics.noise.max(1e-3 * self.statistics.size) / (diameter + alpha))
+                * (2.0 * self.statistics.noise.max(1e-3 * self.statistics.size)
+                    / (diameter + alpha))
                     .powf(2.0 - r);
         }
         if let Physics::Polychromatic(_, spectrum, materials) = physics {
             let reference = settings.reference_energy.unwrap_or(1.0);
-            let open = materials[0].attenuation(spectrum.mean_energy()) / materials[0].attenuation(reference);
+            let open = materials[0].attenuation(spectrum.mean_energy())
+                / materials[0].attenuation(reference);
             // Rays through the material that hardens most respond least, and must still converge.
             let hardened = |material| {
-                hardened_attenuation(spectrum, material, self.peak()) / material.attenuation(reference)
+                hardened_attenuation(spectrum, material, self.peak())
+                    / material.attenuation(reference)
             };
             let gains = || materials.iter().map(hardened);
-            alpha *= (open * gains().fold(f64::MAX, f64::min) / gains().fold(0.0, f64::max)).powi(2);
+            alpha *=
+                (open * gains().fold(f64::MAX, f64::min) / gains().fold(0.0, f64::max)).powi(2);
         }
-        Some(rounded(alpha * self.weight())).filter(|alpha| alpha.is_normal()).unwrap_or(diameter)
+        Some(rounded(alpha * self.weight()))
+            .filter(|alpha| alpha.is_normal())
+            .unwrap_or(diameter)
     }
 }

@@ -33,7 +33,12 @@ fn heights(geometry: &Geometry) -> Vec<f64> {
         let [_, _, _, x, y, z, ..] = view.vectors();
         z - ray[2] * (x * ray[0] + y * ray[1]) / (ray[0] * ray[0] + ray[1] * ray[1]).max(1e-6)
     };
-    geometry.views().iter().zip(geometry.directions()).map(height).collect()
+    geometry
+        .views()
+        .iter()
+        .zip(geometry.directions())
+        .map(height)
+        .collect()
 }
 
 /// How far along z the rays of a level circle stray within a grid. Lengths are in voxels.
@@ -59,7 +64,9 @@ impl Rays {
             height: geometry.pixel_at_axis()[1] / voxel_size,
             offset: ((window.rows.start + window.rows.end) as f64 - window.shape[1] as f64)
                 / (2 * window.bin) as f64,
-            spread: settings.source_distance.map_or(0.0, |source| radius * voxel_size / source),
+            spread: settings
+                .source_distance
+                .map_or(0.0, |source| radius * voxel_size / source),
         }
     }
 
@@ -70,9 +77,11 @@ impl Rays {
 
     /// The rows whose rays stay within a grid of so many slices.
     pub fn within(&self, slices: usize) -> Option<std::ops::Range<usize>> {
-        let inside =
-            |edge: &usize| self.farthest(*edge as f64 - self.rows as f64 / 2.0) <= slices as f64 / 2.0 + 1e-3;
-        Some((0..=self.rows).find(inside)?..(0..=self.rows).rfind(inside)?).filter(|rows| !rows.is_empty())
+        let inside = |edge: &usize| {
+            self.farthest(*edge as f64 - self.rows as f64 / 2.0) <= slices as f64 / 2.0 + 1e-3
+        };
+        Some((0..=self.rows).find(inside)?..(0..=self.rows).rfind(inside)?)
+            .filter(|rows| !rows.is_empty())
     }
 }
 
@@ -100,12 +109,23 @@ impl Trajectory {
     /// The views, of the cropped and binned detector.
     pub fn geometry(&self, settings: &Settings, window: &Window) -> Result<Geometry, Error> {
         let [_, mut rows, columns] = window.shape;
-        let (mut used, bent) = (window.rows.clone(), settings.detector == Some(Detector::Cylindrical));
+        let (mut used, bent) = (
+            window.rows.clone(),
+            settings.detector == Some(Detector::Cylindrical),
+        );
         let whole = match self {
             Self::Vectors(views) => {
-                let cone = if bent { Beam::CylindricalCone } else { Beam::Cone };
+                let cone = if bent {
+                    Beam::CylindricalCone
+                } else {
+                    Beam::Cone
+                };
                 Geometry::new(
-                    if settings.beam == Some(settings::Beam::Cone) { cone } else { Beam::Parallel },
+                    if settings.beam == Some(settings::Beam::Cone) {
+                        cone
+                    } else {
+                        Beam::Parallel
+                    },
                     rows,
                     columns,
                     views.clone(),
@@ -116,8 +136,10 @@ impl Trajectory {
                 if used.len() / window.bin <= 1 {
                     (rows, used) = (used.len(), 0..used.len());
                 }
-                let (pixel, behind) =
-                    (settings.pixel_size.unwrap_or(1.0), settings.detector_distance.unwrap_or(0.0));
+                let (pixel, behind) = (
+                    settings.pixel_size.unwrap_or(1.0),
+                    settings.detector_distance.unwrap_or(0.0),
+                );
                 let orbit = match settings.source_distance {
                     None => Orbit::parallel(rows, columns),
                     Some(source) if bent => Orbit::cylindrical(rows, columns, source, behind),
@@ -146,7 +168,9 @@ impl Trajectory {
 
     /// Whether views surround the object, with no gap of more than 20°.
     pub fn is_full_turn(&self) -> bool {
-        let Self::Orbit(angles) = self else { return false };
+        let Self::Orbit(angles) = self else {
+            return false;
+        };
         let mut angles: Vec<f64> = angles.iter().map(|angle| angle.rem_euclid(360.0)).collect();
         angles.sort_by(f64::total_cmp);
         angles.push(angles[0] + 360.0);
@@ -155,8 +179,11 @@ impl Trajectory {
 
     /// The columns from the axis to the detector's first and last edge, on an orbit.
     pub fn sides(&self, settings: &Settings, window: &Window) -> [f64; 2] {
-        let center =
-            if let Some(Center::Column(column)) = settings.center { column } else { window.middle() };
+        let center = if let Some(Center::Column(column)) = settings.center {
+            column
+        } else {
+            window.middle()
+        };
         let before = (center + 0.5) / window.bin as f64;
         [before, (window.shape[2] / window.bin) as f64 - before]
     }
@@ -168,22 +195,46 @@ impl Trajectory {
     }
 
     /// The grid of the output.
-    pub fn grid(&self, settings: &Settings, window: &Window, geometry: &Geometry) -> Result<Grid, Error> {
+    pub fn grid(
+        &self,
+        settings: &Settings,
+        window: &Window,
+        geometry: &Geometry,
+    ) -> Result<Grid, Error> {
         let natural = geometry.default_grid()?;
         // Without the rounding of a mean over the views.
-        let voxel =
-            settings.voxel_size.unwrap_or(format!("{:.11e}", natural.voxel_size()).parse().unwrap_or(1.0));
+        let voxel = settings.voxel_size.unwrap_or(
+            format!("{:.11e}", natural.voxel_size())
+                .parse()
+                .unwrap_or(1.0),
+        );
         if let Some(size) = settings.size {
             return Ok(Grid::new(size.0, voxel)?);
         }
         let [mut width, _, mut height] = natural.size().map(|count| count as f64);
         if self.is_shifted(settings, window) {
-            width = 2.0 * self.sides(settings, window).into_iter().fold(0.0, f64::max).floor();
+            width = 2.0
+                * self
+                    .sides(settings, window)
+                    .into_iter()
+                    .fold(0.0, f64::max)
+                    .floor();
         }
-        if geometry.views().iter().all(|view| view.vectors()[9..11] == [0.0; 2]) {
+        if geometry
+            .views()
+            .iter()
+            .all(|view| view.vectors()[9..11] == [0.0; 2])
+        {
             height += (input::span(&heights(geometry)) / natural.voxel_size()).round();
         }
         let count = |pixels: f64| ((pixels * natural.voxel_size() / voxel).round() as usize).max(1);
-        Ok(Grid::new([count(width), count(width), if height == 1.0 { 1 } else { count(height) }], voxel)?)
+        Ok(Grid::new(
+            [
+                count(width),
+                count(width),
+                if height == 1.0 { 1 } else { count(height) },
+            ],
+            voxel,
+        )?)
     }
 }

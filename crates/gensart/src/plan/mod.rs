@@ -70,7 +70,9 @@ pub struct Plan {
 
 impl std::fmt::Debug for Plan {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Plan").field("settings", &self.settings).finish_non_exhaustive()
+        f.debug_struct("Plan")
+            .field("settings", &self.settings)
+            .finish_non_exhaustive()
     }
 }
 
@@ -87,16 +89,31 @@ impl Outline {
     fn new(job: &Job, input: &mut Input) -> Result<Self, Error> {
         let (trajectory, warning) =
             Trajectory::new(&input.settings, Some(&input.scan), input.window.shape[0])?;
-        input.remarks.notes.retain(|note| !warning.as_ref().is_some_and(|warning| warning.contains(note)));
+        input.remarks.notes.retain(|note| {
+            !warning
+                .as_ref()
+                .is_some_and(|warning| warning.contains(note))
+        });
         input.remarks.warnings.extend(warning);
         if input.settings.center == Some(Center::Middle) {
             input.settings.center = Some(Center::Column(input.window.middle()));
         }
         let geometry = trajectory.geometry(&input.settings, &input.window)?;
         let grid = trajectory.grid(&input.settings, &input.window, &geometry)?;
-        let physics = Physics::new(&mut input.settings, &input.window, &geometry, &mut input.remarks)?;
+        let physics = Physics::new(
+            &mut input.settings,
+            &input.window,
+            &geometry,
+            &mut input.remarks,
+        )?;
         let partition = Partition::new(&input.settings, &geometry, &grid, job.cluster)?;
-        Ok(Self { trajectory, geometry, grid, physics, partition })
+        Ok(Self {
+            trajectory,
+            geometry,
+            grid,
+            physics,
+            partition,
+        })
     }
 }
 
@@ -106,7 +123,11 @@ pub(crate) fn find_center(job: &Job, mut input: Input) -> Result<f64, Error> {
     let rows = data.rows.clone();
     data.decode(&rows, &std::env::temp_dir(), |_| false)?;
     data.calibrate(&input.settings, &rows, Cluster::default())?;
-    let survey = Survey { data: &data, rows, cluster: Cluster::default() };
+    let survey = Survey {
+        data: &data,
+        rows,
+        cluster: Cluster::default(),
+    };
     center::find(&mut input, &mut trajectory, &survey)?.map_err(Error::Data)
 }
 
@@ -117,7 +138,11 @@ impl Plan {
         }
         let outline = Outline::new(job, &mut input)?;
         input.settings.fill_defaults(input.window.shape[0]);
-        let destination = job.output.as_ref().map(|path| Destination::new(job, path, &input)).transpose()?;
+        let destination = job
+            .output
+            .as_ref()
+            .map(|path| Destination::new(job, path, &input))
+            .transpose()?;
         let resources = Resources::new(&input.settings, job.cluster);
         let pool = threads::pool(0..resources.threads, resources.threads)?;
         pool.install(|| Self::decide(job, input, outline, destination, resources))
@@ -126,12 +151,24 @@ impl Plan {
     fn decide(
         job: &Job,
         mut input: Input,
-        Outline { mut trajectory, geometry, grid, physics, partition }: Outline,
+        Outline {
+            mut trajectory,
+            geometry,
+            grid,
+            physics,
+            partition,
+        }: Outline,
         destination: Option<Destination>,
         resources: Resources,
     ) -> Result<Self, Error> {
         let cluster = job.cluster;
-        let returned = |grid: &Grid| if destination.is_none() { 4 * grid.voxels() } else { 0 };
+        let returned = |grid: &Grid| {
+            if destination.is_none() {
+                4 * grid.voxels()
+            } else {
+                0
+            }
+        };
 
         // What cannot fit is refused before anything is read.
         let rough = match input.settings.support {
@@ -151,18 +188,28 @@ impl Plan {
         let least = demand.arrange(resources)?.bytes;
 
         let mut data = Data::new(&mut input)?;
-        let scratch = destination.as_ref().map_or_else(std::env::temp_dir, Destination::folder);
+        let scratch = destination
+            .as_ref()
+            .map_or_else(std::env::temp_dir, Destination::folder);
         // The grid may yet grow, for an object that is larger than it.
         let reserved = (3 * least).max(resources.threads as u64 * data.frames.decoding_bytes());
-        let cached =
-            data.decode(&partition.needed, &scratch, |bytes| reserved + bytes <= resources.budget)?;
+        let cached = data.decode(&partition.needed, &scratch, |bytes| {
+            reserved + bytes <= resources.budget
+        })?;
         data.calibrate(&input.settings, &partition.surveyed, cluster)?;
 
-        let survey = Survey { data: &data, rows: partition.surveyed.clone(), cluster };
+        let survey = Survey {
+            data: &data,
+            rows: partition.surveyed.clone(),
+            cluster,
+        };
         let census = survey.census(&input)?;
         census.report(&mut input, data.correction.dead_pixels())?;
         let evidence = Evidence::new(&input, &geometry, &survey)?;
-        input.remarks.warnings.extend(evidence.warnings(&input.settings));
+        input
+            .remarks
+            .warnings
+            .extend(evidence.warnings(&input.settings));
         let asked = input.settings.clone();
         center::settle(&mut input, &mut trajectory, &survey)?;
         if let Some(path) = &asked.checkpoint {
@@ -170,9 +217,25 @@ impl Plan {
         }
 
         let scan_summary = summary::scan_lines(&input);
-        let Input { mut settings, window, mut remarks, .. } = input;
-        let Placement { geometry, grid, output_grid, rows, margins, taper } =
-            Placement::new(&mut settings, (&trajectory, &window), &evidence, &mut remarks)?;
+        let Input {
+            mut settings,
+            window,
+            mut remarks,
+            ..
+        } = input;
+        let Placement {
+            geometry,
+            grid,
+            output_grid,
+            rows,
+            margins,
+            taper,
+        } = Placement::new(
+            &mut settings,
+            (&trajectory, &window),
+            &evidence,
+            &mut remarks,
+        )?;
         data.rows = rows;
         let support = volumes::support(job, &settings, &grid)?;
         let path = Projector::path_for(&geometry, &grid, &support)?;
@@ -190,8 +253,11 @@ impl Plan {
         }
         .arrange(resources)?;
 
-        settings.nu = settings.nu.or(settings.is_robust().then(|| cluster.agree(evidence.nu())));
-        let alpha = || Auto::Value(cluster.agree(evidence.alpha(&settings, &physics, &geometry, &grid)));
+        settings.nu = settings
+            .nu
+            .or(settings.is_robust().then(|| cluster.agree(evidence.nu())));
+        let alpha =
+            || Auto::Value(cluster.agree(evidence.alpha(&settings, &physics, &geometry, &grid)));
         settings.alpha = settings.has_alpha().then(alpha);
         let plan = Self {
             typical_value: cluster.agree(evidence.typical_value(&geometry)),

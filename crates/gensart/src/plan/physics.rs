@@ -78,7 +78,10 @@ impl Physics {
         let builder = Fresnel::builder(number, [geometry.rows(), geometry.columns()])
             .aspect(window.aspect)
             .continued(true);
-        Ok(Self::Xpct(builder.beta_delta(*settings.beta_delta.get_or_insert(0.0)), number))
+        Ok(Self::Xpct(
+            builder.beta_delta(*settings.beta_delta.get_or_insert(0.0)),
+            number,
+        ))
     }
 
     fn polychromatic(settings: &mut Settings) -> Result<Self, Error> {
@@ -92,21 +95,31 @@ impl Physics {
             spectrum = spectrum.energy_integrating();
         }
         let materials: Vec<Material> = match &settings.materials {
-            Some(Materials::Names(names)) => {
-                names.iter().map(|name| Material::named(name)).collect::<Result<_, _>>()?
-            }
+            Some(Materials::Names(names)) => names
+                .iter()
+                .map(|name| Material::named(name))
+                .collect::<Result<_, _>>()?,
             Some(Materials::File(path)) => {
                 let columns = gensart_io::read_attenuation(path)?.into_iter().enumerate();
                 columns
                     .map(|(i, table)| {
-                        Material::from_table(&format!("column {} of {}", i + 2, path.display()), table)
+                        Material::from_table(
+                            &format!("column {} of {}", i + 2, path.display()),
+                            table,
+                        )
                     })
                     .collect::<Result<_, _>>()?
             }
             None => Vec::new(),
         };
-        let reference = *settings.reference_energy.get_or_insert(spectrum.mean_energy().round().max(1.0));
-        Ok(Self::Polychromatic(Polychromatic::new(&spectrum, &materials, reference)?, spectrum, materials))
+        let reference = *settings
+            .reference_energy
+            .get_or_insert(spectrum.mean_energy().round().max(1.0));
+        Ok(Self::Polychromatic(
+            Polychromatic::new(&spectrum, &materials, reference)?,
+            spectrum,
+            materials,
+        ))
     }
 }
 
@@ -117,8 +130,10 @@ pub(super) fn hardened_attenuation(spectrum: &Spectrum, material: &Material, dep
     for _ in 0..8 {
         let (mut light, mut absorbed) = (0.0, 0.0);
         for &(energy, weight) in spectrum.lines() {
-            let (mu, share) =
-                (material.attenuation(energy), weight * (-material.attenuation(energy) * length).exp());
+            let (mu, share) = (
+                material.attenuation(energy),
+                weight * (-material.attenuation(energy) * length).exp(),
+            );
             (light, absorbed) = (light + share, absorbed + mu * share);
         }
         slope = absorbed / light;
@@ -134,10 +149,13 @@ pub(crate) fn shadow(geometry: &Geometry, grid: &Grid, support: &Support) -> [Ra
         // Whether any voxel's footprint reaches past this edge of a pixel, in the direction `sign`.
         let reaches = |edge: usize, sign: f64| {
             mappings.iter().any(|mapping| {
-                let ([depth, along], at) =
-                    ([2, axis].map(|i| mapping.affine()[i]), edge as f64 - 0.5 - mapping.origin()[axis]);
+                let ([depth, along], at) = (
+                    [2, axis].map(|i| mapping.affine()[i]),
+                    edge as f64 - 0.5 - mapping.origin()[axis],
+                );
                 let c: [f64; 4] = std::array::from_fn(|i| sign * (along[i] - at * depth[i]));
-                mapping.arc().is_some() || highest(c) + (c[0].abs() + c[1].abs() + c[2].abs()) / 2.0 > 1e-3
+                mapping.arc().is_some()
+                    || highest(c) + (c[0].abs() + c[1].abs() + c[2].abs()) / 2.0 > 1e-3
             })
         };
         let edges: Vec<usize> = (1..count).collect();

@@ -41,17 +41,23 @@ fn length(settings: &Settings, value: f64) -> String {
 }
 
 pub(super) fn scan_lines(input: &Input) -> String {
-    let ([views, rows, columns], [_, used_rows, used_columns]) = (input.window.shape, input.frames.shape());
+    let ([views, rows, columns], [_, used_rows, used_columns]) =
+        (input.window.shape, input.frames.shape());
     let used = if [rows, columns] == [used_rows, used_columns] {
         String::new()
     } else {
         format!(", read as {used_rows} × {used_columns}")
     };
-    let count = |name: &str, stack: &Option<Stack>| match stack.as_ref().map(|stack| stack.shape()[0]) {
-        None => format!("no {name}"),
-        Some(count) => counted(count as u64, name),
-    };
-    let signal = input.settings.signal.map(|signal| signal.to_string()).unwrap_or_default();
+    let count =
+        |name: &str, stack: &Option<Stack>| match stack.as_ref().map(|stack| stack.shape()[0]) {
+            None => format!("no {name}"),
+            Some(count) => counted(count as u64, name),
+        };
+    let signal = input
+        .settings
+        .signal
+        .map(|signal| signal.to_string())
+        .unwrap_or_default();
     line(
         "scan",
         format!(
@@ -61,11 +67,20 @@ pub(super) fn scan_lines(input: &Input) -> String {
         ),
     ) + &line(
         "signal",
-        format!("{signal}, with {} and {}", count("flat", &input.flat), count("dark", &input.dark)),
+        format!(
+            "{signal}, with {} and {}",
+            count("flat", &input.flat),
+            count("dark", &input.dark)
+        ),
     )
 }
 
-fn geometry_lines(settings: &Settings, trajectory: &Trajectory, geometry: &Geometry, grid: &Grid) -> String {
+fn geometry_lines(
+    settings: &Settings,
+    trajectory: &Trajectory,
+    geometry: &Geometry,
+    grid: &Grid,
+) -> String {
     let unit = unit(settings);
     let mut beam = match (geometry.beam(), geometry.rows()) {
         (Beam::Parallel, _) => "parallel",
@@ -80,7 +95,11 @@ fn geometry_lines(settings: &Settings, trajectory: &Trajectory, geometry: &Geome
             short(settings.detector_distance.unwrap_or(0.0))
         );
     }
-    beam.extend(settings.pixel_size.map(|size| format!(", pixel {}", length(settings, size))));
+    beam.extend(
+        settings
+            .pixel_size
+            .map(|size| format!(", pixel {}", length(settings, size))),
+    );
     beam.extend((geometry.beam() == Beam::CylindricalCone).then_some(", cylindrical detector"));
     let views = match trajectory {
         Trajectory::Vectors(_) => line("views", "given as vectors"),
@@ -90,8 +109,14 @@ fn geometry_lines(settings: &Settings, trajectory: &Trajectory, geometry: &Geome
             } else {
                 "to be found from the data".into()
             };
-            line("angles", format!("{}° to {}°", short(angles[0]), short(angles[angles.len() - 1])))
-                + &line("centre", center)
+            line(
+                "angles",
+                format!(
+                    "{}° to {}°",
+                    short(angles[0]),
+                    short(angles[angles.len() - 1])
+                ),
+            ) + &line("centre", center)
         }
     };
     let [x, y, z] = grid.size();
@@ -102,7 +127,11 @@ fn geometry_lines(settings: &Settings, trajectory: &Trajectory, geometry: &Geome
             format!(
                 "{x} × {y} × {z} voxels of {}; values in {}/{unit}",
                 length(settings, grid.voxel_size()),
-                if settings.the_model() == Model::Xpct { "rad" } else { "1" }
+                if settings.the_model() == Model::Xpct {
+                    "rad"
+                } else {
+                    "1"
+                }
             ),
         )
 }
@@ -111,22 +140,37 @@ fn geometry_lines(settings: &Settings, trajectory: &Trajectory, geometry: &Geome
 pub(crate) fn describe(job: &Job, mut input: Input) -> String {
     let outline = |input: &mut Input| {
         let outline = super::Outline::new(job, input)?;
-        Ok::<_, Error>(geometry_lines(&input.settings, &outline.trajectory, &outline.geometry, &outline.grid))
+        Ok::<_, Error>(geometry_lines(
+            &input.settings,
+            &outline.trajectory,
+            &outline.geometry,
+            &outline.grid,
+        ))
     };
-    let text = scan_lines(&input) + &outline(&mut input).unwrap_or_else(|error| line("problem", error));
+    let text =
+        scan_lines(&input) + &outline(&mut input).unwrap_or_else(|error| line("problem", error));
     let remarks = input
         .remarks
         .notes
         .iter()
         .map(|note| line("note", note))
-        .chain(input.remarks.warnings.iter().map(|warning| line("warning", warning)));
+        .chain(
+            input
+                .remarks
+                .warnings
+                .iter()
+                .map(|warning| line("warning", warning)),
+        );
     text + &remarks.collect::<String>()
 }
 
 /// A file whose frames are elsewhere, and missing.
 pub(crate) fn describe_incomplete(error: &gensart_io::Error) -> String {
-    let findings =
-        if let gensart_io::Error::MissingLink { findings, .. } = error { &findings[..] } else { &[] };
+    let findings = if let gensart_io::Error::MissingLink { findings, .. } = error {
+        &findings[..]
+    } else {
+        &[]
+    };
     findings
         .iter()
         .enumerate()
@@ -155,7 +199,11 @@ impl fmt::Display for Plan {
         method.extend(settings.passes.map(|passes| {
             format!(
                 "{}{}",
-                if settings.is_variational() { "at most " } else { "" },
+                if settings.is_variational() {
+                    "at most "
+                } else {
+                    ""
+                },
                 counted(passes as u64, "pass")
             )
         }));
@@ -170,7 +218,10 @@ impl fmt::Display for Plan {
             ),
             Physics::Polychromatic(_, spectrum, materials) => {
                 let (names, energy) = (
-                    materials.iter().map(|material| material.name()).collect::<Vec<_>>(),
+                    materials
+                        .iter()
+                        .map(|material| material.name())
+                        .collect::<Vec<_>>(),
                     settings.reference_energy.unwrap_or(0.0),
                 );
                 line(
@@ -189,14 +240,22 @@ impl fmt::Display for Plan {
             String::new()
         };
         let slabs = if self.partition.slabs.len() > 1 {
-            format!(", {} of {} slabs at a time", self.memory.workers, self.partition.slabs.len())
+            format!(
+                ", {} of {} slabs at a time",
+                self.memory.workers,
+                self.partition.slabs.len()
+            )
         } else {
             String::new()
         };
         f.write_str(&self.scan_summary)?;
         f.write_str(
-            &(geometry_lines(settings, &self.trajectory, &self.geometry, &self.output_grid)
-                + &model
+            &(geometry_lines(
+                settings,
+                &self.trajectory,
+                &self.geometry,
+                &self.output_grid,
+            ) + &model
                 + &line("method", method.join(", "))),
         )?;
         f.write_str(&line(
@@ -210,8 +269,15 @@ impl fmt::Display for Plan {
         ))?;
         f.write_str(&line(
             "memory",
-            format!("{} of {}{slabs}", Bytes(self.memory.bytes), Bytes(self.memory.budget)),
+            format!(
+                "{} of {}{slabs}",
+                Bytes(self.memory.bytes),
+                Bytes(self.memory.budget)
+            ),
         ))?;
-        self.remarks.notes.iter().try_for_each(|note| f.write_str(&line("note", note)))
+        self.remarks
+            .notes
+            .iter()
+            .try_for_each(|note| f.write_str(&line("note", note)))
     }
 }

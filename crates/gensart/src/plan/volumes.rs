@@ -43,8 +43,20 @@ pub(super) fn support(job: &Job, settings: &Settings, grid: &Grid) -> Result<Sup
     })
 }
 
-pub(super) fn named(job: &Job, settings: &Settings, grid: &Grid) -> Result<HashMap<PathBuf, Stack>, Error> {
-    let paths =
-        [&settings.initial, &settings.reference, &settings.voxel_weights, &settings.projector_weights];
-    paths.into_iter().flatten().map(|path| Ok((path.clone(), open_volume(job, path, grid, false)?))).collect()
+pub(super) fn named(
+    job: &Job,
+    settings: &Settings,
+    grid: &Grid,
+) -> Result<HashMap<PathBuf, Stack>, Error> {
+    let paths = [
+        &settings.initial,
+        &settings.reference,
+        &settings.voxel_weights,
+        &settings.projector_weights,
+    ];
+    paths
+        .into_iter()
+        .flatten()
+        .map(|path| Ok((path.clone(), open_volume(job, path, grid, false)?)))
+        .collect()
 }

@@ -87,8 +87,9 @@ fn read_header(file: &mut File, data_hash: u64) -> Result<[u64; HEADER_WORDS], &
 
 /// What the run that left the first process's checkpoint decided. Any fault is reported when the file is opened.
 pub(crate) fn decisions(path: &Path, data_hash: u64, cluster: Cluster) -> Decisions {
-    let header =
-        File::open(path_for(path, cluster)).ok().and_then(|mut file| read_header(&mut file, data_hash).ok());
+    let header = File::open(path_for(path, cluster))
+        .ok()
+        .and_then(|mut file| read_header(&mut file, data_hash).ok());
     let own = header.map_or(Decisions::NONE, |[.., a, b, c, x, y, z, _]| {
         Decisions([a, b, c, x, y, z].map(f64::from_bits))
     });
@@ -103,8 +104,14 @@ impl Checkpoint {
         decisions: Decisions,
         together: Cluster,
     ) -> Result<Self, Error> {
-        let mut checkpoint =
-            Self { path, identity, decisions, records: BTreeMap::new(), end: HEADER_BYTES, together };
+        let mut checkpoint = Self {
+            path,
+            identity,
+            decisions,
+            records: BTreeMap::new(),
+            end: HEADER_BYTES,
+            together,
+        };
         if checkpoint.path.exists() {
             checkpoint.read(&checkpoint.path.clone())?;
         }
@@ -112,8 +119,10 @@ impl Checkpoint {
         let mut steps = vec![0; together.size()];
         steps[together.rank()] = checkpoint.step(None) as u64;
         together.sum(&mut steps);
-        let (latest, pending) =
-            (steps.into_iter().max().unwrap_or(0) as usize, PendingFile::temporary_path(&checkpoint.path));
+        let (latest, pending) = (
+            steps.into_iter().max().unwrap_or(0) as usize,
+            PendingFile::temporary_path(&checkpoint.path),
+        );
         if checkpoint.step(None) < latest {
             if checkpoint.read(&pending).is_err() || checkpoint.step(None) != latest {
                 return Err(checkpoint.refusal("is behind those of the other ranks"));
@@ -140,7 +149,8 @@ impl Checkpoint {
 
     fn read(&mut self, path: &Path) -> Result<(), Error> {
         let mut file = File::open(path).map_err(gensart_io::Error::reading(path))?;
-        let header = read_header(&mut file, self.identity[0]).map_err(|problem| self.refusal(problem))?;
+        let header =
+            read_header(&mut file, self.identity[0]).map_err(|problem| self.refusal(problem))?;
         if header[3] != self.identity[1] {
             return Err(self.refusal("belongs to other settings"));
         }
@@ -160,7 +170,11 @@ impl Checkpoint {
                 if words(&mut file)? != [hasher.digest()] {
                     return Err(io::ErrorKind::InvalidData.into());
                 }
-                let record = Record { offset: self.end, values, step: step as usize };
+                let record = Record {
+                    offset: self.end,
+                    values,
+                    step: step as usize,
+                };
                 self.end += record.bytes();
                 self.records.insert(first as usize, record);
             }
@@ -202,10 +216,22 @@ impl Checkpoint {
         Ok(read().map_err(gensart_io::Error::reading(&self.path))?)
     }
 
-    fn append(&mut self, mut file: &File, first: usize, step: usize, volume: &Volume) -> io::Result<()> {
+    fn append(
+        &mut self,
+        mut file: &File,
+        first: usize,
+        step: usize,
+        volume: &Volume,
+    ) -> io::Result<()> {
         let [count, ny, nx] = volume.shape();
-        let (record, mut hasher) =
-            (Record { offset: self.end, values: (count * ny * nx) as u64, step }, Xxh3::new());
+        let (record, mut hasher) = (
+            Record {
+                offset: self.end,
+                values: (count * ny * nx) as u64,
+                step,
+            },
+            Xxh3::new(),
+        );
         file.seek(SeekFrom::Start(self.end))?;
         let values = super::groups(count, ny * nx).map(|part| {
             volume
@@ -217,7 +243,9 @@ impl Checkpoint {
                 .collect::<Vec<_>>()
                 .into_flattened()
         });
-        for part in std::iter::once(bytes(&[first as u64, record.values, step as u64])).chain(values) {
+        for part in
+            std::iter::once(bytes(&[first as u64, record.values, step as u64])).chain(values)
+        {
             hasher.update(&part);
             file.write_all(&part)?;
         }
@@ -248,7 +276,10 @@ impl Checkpoint {
             self.end = pending.file().seek(SeekFrom::Start(HEADER_BYTES))?;
             for record in self.records.values_mut() {
                 let mut old = File::open(&path)?;
-                old.seek(SeekFrom::Start(std::mem::replace(&mut record.offset, self.end)))?;
+                old.seek(SeekFrom::Start(std::mem::replace(
+                    &mut record.offset,
+                    self.end,
+                )))?;
                 self.end += io::copy(&mut old.take(record.bytes()), &mut pending.file())?;
             }
             self.append(pending.file(), first, step, volume)

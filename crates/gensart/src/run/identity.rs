@@ -25,31 +25,46 @@ impl Plan {
                 let [count, ny, nx] = stack.shape();
                 for part in super::groups(count, ny * nx) {
                     hasher.update(bytemuck::cast_slice(
-                        stack.array(&[part, 0..ny, 0..nx])?.as_slice().unwrap_or_default(),
+                        stack
+                            .array(&[part, 0..ny, 0..nx])?
+                            .as_slice()
+                            .unwrap_or_default(),
                     ));
                 }
             }
             *path = "file".into();
         }
-        let mut entries: Vec<String> =
-            settings.to_table().iter().map(|(name, value)| format!("{name} {value}")).collect();
+        let mut entries: Vec<String> = settings
+            .to_table()
+            .iter()
+            .map(|(name, value)| format!("{name} {value}"))
+            .collect();
         entries.sort();
         hasher.update(entries.join("\n").as_bytes());
 
-        let mut numbers: Vec<f64> = self.geometry.views().iter().flat_map(|view| view.vectors()).collect();
+        let mut numbers: Vec<f64> = self
+            .geometry
+            .views()
+            .iter()
+            .flat_map(|view| view.vectors())
+            .collect();
         if let Physics::Polychromatic(_, spectrum, materials) = &self.physics {
             for &(energy, weight) in spectrum.lines() {
                 numbers.extend(
-                    [energy, weight]
-                        .into_iter()
-                        .chain(materials.iter().map(|material| material.attenuation(energy))),
+                    [energy, weight].into_iter().chain(
+                        materials
+                            .iter()
+                            .map(|material| material.attenuation(energy)),
+                    ),
                 );
             }
         }
         // Libraries of mathematics differ in their last digits, so round, at places where no round number lies.
         let scale = 1e4 / self.grid.voxel_size().min(1.0);
         numbers.iter().for_each(|number| {
-            hasher.update(&((number * scale + std::f64::consts::FRAC_1_PI).floor() as i64).to_le_bytes())
+            hasher.update(
+                &((number * scale + std::f64::consts::FRAC_1_PI).floor() as i64).to_le_bytes(),
+            )
         });
         if let Support::Mask(mask) = &self.support {
             hasher.update(bytemuck::cast_slice(mask.as_slice().unwrap_or_default()));

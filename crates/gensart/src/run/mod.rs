@@ -42,13 +42,17 @@ pub struct Outcome {
 
 /// A lock that a panic in another thread does not spoil; that panic is passed on anyway.
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(|poisoned| poisoned.into_inner())
+    mutex
+        .lock()
+        .unwrap_or_else(|poisoned| poisoned.into_inner())
 }
 
 /// `count` slices of `voxels` each, in groups of at most 8 MB or one slice.
 fn groups(count: usize, voxels: usize) -> impl Iterator<Item = Range<usize>> {
     let size = ((2 << 20) / voxels).clamp(1, 16);
-    (0..count).step_by(size).map(move |start| start..count.min(start + size))
+    (0..count)
+        .step_by(size)
+        .map(move |start| start..count.min(start + size))
 }
 
 /// What the threads of a run share.
@@ -68,7 +72,9 @@ struct Run<'a> {
 
 impl Run<'_> {
     fn saved_step(&self, first: Option<usize>) -> usize {
-        self.checkpoint.as_ref().map_or(0, |checkpoint| lock(checkpoint).step(first))
+        self.checkpoint
+            .as_ref()
+            .map_or(0, |checkpoint| lock(checkpoint).step(first))
     }
 
     /// Ends the other threads too, if `result` is an error.
@@ -78,17 +84,29 @@ impl Run<'_> {
 
     /// A slab's data: in memory if the plan reads ahead.
     fn data(&self, slab: &Range<usize>) -> Result<Data, Error> {
-        let Plan { data, partition, memory, .. } = self.plan;
-        let Some(first) = partition.first_row else { return Ok(data.clone()) };
+        let Plan {
+            data,
+            partition,
+            memory,
+            ..
+        } = self.plan;
+        let Some(first) = partition.first_row else {
+            return Ok(data.clone());
+        };
         let rows = data.rows.start + first + slab.start..data.rows.start + first + slab.end;
-        let ahead =
-            memory.overlapped && self.saved_step(Some(slab.start)) < self.steps && !self.stop.load(Relaxed);
+        let ahead = memory.overlapped
+            && self.saved_step(Some(slab.start)) < self.steps
+            && !self.stop.load(Relaxed);
         let frames = if ahead {
             threads::pool(0..1, 0)?.install(|| data.frames.cached(rows.clone(), None))?
         } else {
             data.frames.clone()
         };
-        Ok(Data { frames, rows, ..data.clone() })
+        Ok(Data {
+            frames,
+            rows,
+            ..data.clone()
+        })
     }
 
     fn work(
@@ -102,7 +120,8 @@ impl Run<'_> {
         let (ticker, ticks) = sync_channel(0);
         let (loaded, sink) = (std::sync::Arc::new(Mutex::new(loaded)), &Mutex::new(sink));
         let mut report = || {
-            if progress(self.done.load(Relaxed) as f64 / (self.steps * slabs.len()).max(1) as f64).is_break()
+            if progress(self.done.load(Relaxed) as f64 / (self.steps * slabs.len()).max(1) as f64)
+                .is_break()
             {
                 self.stop.store(true, Relaxed);
             }
@@ -111,25 +130,29 @@ impl Run<'_> {
         std::thread::scope(|scope| {
             let mut threads = Vec::new();
             threads.push(scope.spawn(move || {
-                self.checked(
-                    slabs
-                        .iter()
-                        .try_for_each(|slab| self.data(slab).map(|data| drop(to_workers.send((slab, data))))),
-                )
+                self.checked(slabs.iter().try_for_each(|slab| {
+                    self.data(slab)
+                        .map(|data| drop(to_workers.send((slab, data))))
+                }))
             }));
             threads.push(scope.spawn(move || {
                 self.checked(
-                    solved.into_iter().try_for_each(|(first, volume)| lock(sink).put(first, &volume)),
+                    solved
+                        .into_iter()
+                        .try_for_each(|(first, volume)| lock(sink).put(first, &volume)),
                 )
             }));
             for worker in 0..memory.workers {
-                let (loaded, to_writer, ticker) = (loaded.clone(), to_writer.clone(), ticker.clone());
+                let (loaded, to_writer, ticker) =
+                    (loaded.clone(), to_writer.clone(), ticker.clone());
                 let work = move || {
                     let share = |worker: usize| worker * memory.threads / memory.workers;
                     let pool = threads::pool(share(worker)..share(worker + 1), memory.threads)?;
                     while let Ok((slab, data)) = { lock(&loaded).recv() } {
                         match pool.install(|| self.solve(slab, &data, &ticker))? {
-                            Some(volume) if memory.overlapped => drop(to_writer.send((slab.start, volume))),
+                            Some(volume) if memory.overlapped => {
+                                drop(to_writer.send((slab.start, volume)))
+                            }
                             Some(volume) => pool.install(|| lock(sink).put(slab.start, &volume))?,
                             None => {}
                         }
@@ -139,12 +162,16 @@ impl Run<'_> {
                 threads.push(scope.spawn(move || self.checked(work())));
             }
             drop((loaded, to_writer, ticker));
-            while ticks.recv_timeout(Duration::from_millis(100)) != Err(RecvTimeoutError::Disconnected) {
+            while ticks.recv_timeout(Duration::from_millis(100))
+                != Err(RecvTimeoutError::Disconnected)
+            {
                 report();
             }
-            threads
-                .into_iter()
-                .try_for_each(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+            threads.into_iter().try_for_each(|thread| {
+                thread
+                    .join()
+                    .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+            })
         })
     }
 }
@@ -157,29 +184,54 @@ impl Plan {
 
     /// As [`Plan::run`]. `progress` is called on this thread, at least ten times a second, with the share of the
     /// work that is done. If it breaks, the run saves its checkpoint and stops.
-    pub fn run_with(&self, mut progress: impl FnMut(f64) -> ControlFlow<()>) -> Result<Outcome, Error> {
+    pub fn run_with(
+        &self,
+        mut progress: impl FnMut(f64) -> ControlFlow<()>,
+    ) -> Result<Outcome, Error> {
         let (settings, cluster) = (&self.settings, self.cluster);
-        let together = if self.partition.first_row.is_none() { cluster } else { Cluster::default() };
+        let together = if self.partition.first_row.is_none() {
+            cluster
+        } else {
+            Cluster::default()
+        };
         let open = |path| {
-            Checkpoint::open(checkpoint::path_for(path, cluster), self.identity()?, self.decisions, together)
+            Checkpoint::open(
+                checkpoint::path_for(path, cluster),
+                self.identity()?,
+                self.decisions,
+                together,
+            )
         };
         let mut run = Run {
             plan: self,
-            steps: settings.passes.unwrap_or(1).saturating_mul(self.geometry.views().len()),
+            steps: settings
+                .passes
+                .unwrap_or(1)
+                .saturating_mul(self.geometry.views().len()),
             done: AtomicU64::new(0),
             stop: AtomicBool::new(false),
             unfinished: AtomicBool::new(false),
-            checkpoint: settings.checkpoint.as_deref().map(open).transpose()?.map(Mutex::new),
+            checkpoint: settings
+                .checkpoint
+                .as_deref()
+                .map(open)
+                .transpose()?
+                .map(Mutex::new),
             misfit: Mutex::default(),
             together,
         };
         *run.done.get_mut() = run.saved_step(None) as u64;
-        let resumed = run.saved_step(None) as f64 / (run.steps * self.partition.slabs.len()).max(1) as f64;
+        let resumed =
+            run.saved_step(None) as f64 / (run.steps * self.partition.slabs.len()).max(1) as f64;
         let mut sink = Sink::new(self)?;
         run.work(&mut sink, &mut progress)?;
 
         let finished = !cluster.any(run.unfinished.into_inner());
-        let volume = if finished || self.destination.is_none() { sink.finish()? } else { None };
+        let volume = if finished || self.destination.is_none() {
+            sink.finish()?
+        } else {
+            None
+        };
         if finished {
             let _ = progress(1.0);
             run.checkpoint
@@ -197,7 +249,10 @@ impl Plan {
             finished,
             resumed,
             residual,
-            warnings: residual.and_then(|residual| self.doubt(residual)).into_iter().collect(),
+            warnings: residual
+                .and_then(|residual| self.doubt(residual))
+                .into_iter()
+                .collect(),
         })
     }
 }

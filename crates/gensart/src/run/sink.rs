@@ -33,12 +33,19 @@ impl<'a> Sink<'a> {
                 let text = destination.settings_text(&plan.settings)?;
                 let in_mm = plan.settings.has_lengths();
                 let create = || {
-                    ArrayWriter::create(&destination.volume, shape, in_mm.then_some(plan.grid.voxel_size()))
+                    ArrayWriter::create(
+                        &destination.volume,
+                        shape,
+                        in_mm.then_some(plan.grid.voxel_size()),
+                    )
                 };
                 let own = (cluster.rank() == 0).then(create).transpose()?;
-                let offset = cluster.agree(own.as_ref().map_or(0.0, |writer| writer.offset() as f64));
+                let offset =
+                    cluster.agree(own.as_ref().map_or(0.0, |writer| writer.offset() as f64));
                 Target::File(
-                    own.unwrap_or_else(|| ArrayWriter::join(&destination.volume, shape, offset as u64)),
+                    own.unwrap_or_else(|| {
+                        ArrayWriter::join(&destination.volume, shape, offset as u64)
+                    }),
                     text,
                 )
             }
@@ -64,8 +71,15 @@ impl<'a> Sink<'a> {
             }
             let mut values = volume.slices(kept.start - first..kept.end - first);
             if left + front > 0 {
-                values = values.slice(s![.., front..front + ny, left..left + nx]).to_owned();
-                let outside = |(z, y, x)| !self.plan.support.contains(grid, [x, y, kept.start - below + z]);
+                values = values
+                    .slice(s![.., front..front + ny, left..left + nx])
+                    .to_owned();
+                let outside = |(z, y, x)| {
+                    !self
+                        .plan
+                        .support
+                        .contains(grid, [x, y, kept.start - below + z])
+                };
                 values
                     .indexed_iter_mut()
                     .filter(|(index, _)| outside(*index))
@@ -85,10 +99,17 @@ impl<'a> Sink<'a> {
         if slices.contains(&(nz / 2)) {
             self.slices[0].assign(&values.index_axis(Axis(0), nz / 2 - first));
         }
-        self.slices[1].slice_mut(s![slices.clone(), ..]).assign(&values.index_axis(Axis(1), ny / 2));
-        self.slices[2].slice_mut(s![slices, ..]).assign(&values.index_axis(Axis(2), nx / 2));
+        self.slices[1]
+            .slice_mut(s![slices.clone(), ..])
+            .assign(&values.index_axis(Axis(1), ny / 2));
+        self.slices[2]
+            .slice_mut(s![slices, ..])
+            .assign(&values.index_axis(Axis(2), nx / 2));
         for row in values.rows() {
-            self.statistics = merged(self.statistics, statistics(row.as_slice().unwrap_or_default()));
+            self.statistics = merged(
+                self.statistics,
+                statistics(row.as_slice().unwrap_or_default()),
+            );
         }
         Ok(())
     }
@@ -107,21 +128,39 @@ impl<'a> Sink<'a> {
         let mut all = vec![[0.0; 4]; cluster.size()];
         all[cluster.rank()] = self.statistics;
         cluster.sum(all.as_flattened_mut());
-        self.slices.iter_mut().for_each(|slice| cluster.sum(slice.as_slice_mut().unwrap_or_default()));
+        self.slices
+            .iter_mut()
+            .for_each(|slice| cluster.sum(slice.as_slice_mut().unwrap_or_default()));
         if cluster.rank() == 0 {
-            let ([min, max, sum, squares], count) =
-                (all.into_iter().fold(NOTHING, merged), self.plan.output_grid.voxels() as f64);
+            let ([min, max, sum, squares], count) = (
+                all.into_iter().fold(NOTHING, merged),
+                self.plan.output_grid.voxels() as f64,
+            );
             writer.describe(
-                [min, max, sum / count, (squares / count - (sum / count).powi(2)).max(0.0).sqrt()]
-                    .map(|x| x as f32),
+                [
+                    min,
+                    max,
+                    sum / count,
+                    (squares / count - (sum / count).powi(2)).max(0.0).sqrt(),
+                ]
+                .map(|x| x as f32),
             )?;
             let [nz, ny, nx] = self.plan.output_grid.shape();
-            let labels = [format!("z = {}", nz / 2), format!("y = {}", ny / 2), format!("x = {}", nx / 2)];
+            let labels = [
+                format!("z = {}", nz / 2),
+                format!("y = {}", ny / 2),
+                format!("x = {}", nx / 2),
+            ];
             let picture = labels
                 .iter()
                 .zip(&self.slices)
-                .fold(Picture::new(), |picture, (label, slice)| picture.panel(label, slice.view()));
-            let mut files = vec![PendingFile::with_bytes(&destination.preview, &picture.to_png())?];
+                .fold(Picture::new(), |picture, (label, slice)| {
+                    picture.panel(label, slice.view())
+                });
+            let mut files = vec![PendingFile::with_bytes(
+                &destination.preview,
+                &picture.to_png(),
+            )?];
             files.extend(
                 text.map(|text| PendingFile::with_bytes(&destination.settings, text.as_bytes()))
                     .transpose()?,
@@ -136,8 +175,10 @@ impl<'a> Sink<'a> {
 
 /// In lanes, so that it runs in vectors.
 fn statistics(values: &[f32]) -> [f64; 4] {
-    let ((runs, rest), [mut least, mut most, mut sums, mut squares]) =
-        (values.as_chunks::<8>(), [f32::MAX, f32::MIN, 0.0, 0.0].map(|start| [start; 8]));
+    let ((runs, rest), [mut least, mut most, mut sums, mut squares]) = (
+        values.as_chunks::<8>(),
+        [f32::MAX, f32::MIN, 0.0, 0.0].map(|start| [start; 8]),
+    );
     for run in runs {
         for i in 0..8 {
             least[i] = if run[i] < least[i] { run[i] } else { least[i] };
@@ -146,7 +187,10 @@ fn statistics(values: &[f32]) -> [f64; 4] {
         }
     }
     let lanes = (0..8).map(|i| [least[i], most[i], sums[i], squares[i]]);
-    lanes.chain(rest.iter().map(|&x| [x, x, x, x * x])).map(|part| part.map(f64::from)).fold(NOTHING, merged)
+    lanes
+        .chain(rest.iter().map(|&x| [x, x, x, x * x]))
+        .map(|part| part.map(f64::from))
+        .fold(NOTHING, merged)
 }
 
 fn merged(a: [f64; 4], b: [f64; 4]) -> [f64; 4] {

@@ -36,9 +36,15 @@ impl Plan {
                 let [rows, columns] = shadow(&geometry, &self.grid, &self.support);
                 geometry = geometry.cropped(rows, columns)?;
             }
-            let (builder, cluster) =
-                (Projector::builder(&geometry, &self.grid, &self.support).slices(slab.clone()), self.cluster);
-            return Ok(Some(builder.complete_with(move |image| cluster.sum(image)).build()?));
+            let (builder, cluster) = (
+                Projector::builder(&geometry, &self.grid, &self.support).slices(slab.clone()),
+                self.cluster,
+            );
+            return Ok(Some(
+                builder
+                    .complete_with(move |image| cluster.sum(image))
+                    .build()?,
+            ));
         };
         // A slab that is a problem of its own gets a grid of its own, centred on the origin.
         let [nx, ny, _] = self.grid.size();
@@ -53,10 +59,15 @@ impl Plan {
             }
             Support::Mask(mask.into())
         };
-        let height = self.grid.position([0.0, 0.0, (slab.start + slab.end - 1) as f64 / 2.0])[2];
+        let height = self
+            .grid
+            .position([0.0, 0.0, (slab.start + slab.end - 1) as f64 / 2.0])[2];
         let geometry = self
             .geometry
-            .cropped(first + slab.start..first + slab.end, 0..self.geometry.columns())?
+            .cropped(
+                first + slab.start..first + slab.end,
+                0..self.geometry.columns(),
+            )?
             .translated([0.0, 0.0, -height])?;
         Ok(Some(Projector::new(
             &geometry,
@@ -96,17 +107,23 @@ impl Plan {
         projector: &Projector,
         slab: &Range<usize>,
     ) -> Result<Option<Volume>, Error> {
-        let Some(stack) = path.as_ref().and_then(|path| self.volumes.get(path)) else { return Ok(None) };
+        let Some(stack) = path.as_ref().and_then(|path| self.volumes.get(path)) else {
+            return Ok(None);
+        };
         let (mut volume, [_, ny, nx]) = (projector.volume()?, stack.shape());
         for part in super::groups(slab.len(), ny * nx) {
-            let values = stack.array(&[slab.start + part.start..slab.start + part.end, 0..ny, 0..nx])?;
+            let values =
+                stack.array(&[slab.start + part.start..slab.start + part.end, 0..ny, 0..nx])?;
             if !values.iter().all(|value| value.is_finite()) {
                 return Err(Error::Data(format!(
                     "{} holds values that are not finite; replace them",
                     path.clone().unwrap_or_default().display()
                 )));
             }
-            volume.view_mut().slice_mut(s![part, .., ..]).assign(&values);
+            volume
+                .view_mut()
+                .slice_mut(s![part, .., ..])
+                .assign(&values);
         }
         volume.confine(f32::NEG_INFINITY, f32::INFINITY);
         Ok(Some(volume))
@@ -121,9 +138,16 @@ impl Plan {
         };
         let whole = self.grid.size().into_iter().max().unwrap_or(1) as f64 * self.grid.voxel_size();
         let tiny = Grid::new([1; 3], whole).ok().and_then(|grid| {
-            Projector::new(&self.geometry.cropped(rows, columns).ok()?, &grid, &Support::Box).ok()
+            Projector::new(
+                &self.geometry.cropped(rows, columns).ok()?,
+                &grid,
+                &Support::Box,
+            )
+            .ok()
         });
-        tiny.map_or(Ok(()), |projector| self.solve(&projector, &(0..1), None).map(drop))
+        tiny.map_or(Ok(()), |projector| {
+            self.solve(&projector, &(0..1), None).map(drop)
+        })
     }
 
     /// Solves a slab. Without a task it only checks the options.
@@ -134,7 +158,10 @@ impl Plan {
         task: Option<Task<'_>>,
     ) -> Result<Option<Volume>, Error> {
         let (settings, [min, max]) = (&self.settings, self.bounds());
-        let tv = settings.tv.filter(|&tv| tv > 0.0).map(|tv| tv * self.typical_value);
+        let tv = settings
+            .tv
+            .filter(|&tv| tv > 0.0)
+            .map(|tv| tv * self.typical_value);
         macro_rules! finish {
             ($method:expr, $task:ident) => {
                 match $task {
@@ -156,13 +183,18 @@ impl Plan {
                 .map(|tv| TotalVariation::new(stiffness * tv))
                 .transpose()?
                 .map(|prior| prior.iterations(8));
-            let mut method =
-                Tikhonov::new(projector, self.alpha()).bounds(min, max).passes(settings.passes.unwrap_or(1));
+            let mut method = Tikhonov::new(projector, self.alpha())
+                .bounds(min, max)
+                .passes(settings.passes.unwrap_or(1));
             method = with(method, self.term()?, Tikhonov::data_term);
             method = with(method, settings.tolerance, Tikhonov::tolerance);
             method = with(method, settings.seed, Tikhonov::stochastic);
             return finish!(
-                with(method, prior.as_ref().map(|prior| prior as &dyn Prior), Tikhonov::prior),
+                with(
+                    method,
+                    prior.as_ref().map(|prior| prior as &dyn Prior),
+                    Tikhonov::prior
+                ),
                 task
             );
         }
@@ -175,10 +207,15 @@ impl Plan {
                 path.as_ref().map(|_| Ok(projector.volume()?)).transpose()
             }
         };
-        let [w, lambda, reference] =
-            [load(&settings.voxel_weights)?, load(&settings.projector_weights)?, load(&settings.reference)?];
+        let [w, lambda, reference] = [
+            load(&settings.voxel_weights)?,
+            load(&settings.projector_weights)?,
+            load(&settings.reference)?,
+        ];
         let start = match task.as_mut().map(|task| task.start.take()) {
-            Some(None) => self.load(&settings.initial, projector, slab)?.map(|volume| (volume, 0)),
+            Some(None) => self
+                .load(&settings.initial, projector, slab)?
+                .map(|volume| (volume, 0)),
             resumed => resumed.flatten(),
         };
         let prior = tv
@@ -194,10 +231,18 @@ impl Plan {
         if let Physics::Xpct(builder, _) = &self.physics {
             let window = shadow(&self.geometry, &self.grid, &self.support);
             columns = window[1].clone();
-            fresnel = Some(builder.clone().window(window[0].clone(), columns.clone()).build()?);
+            fresnel = Some(
+                builder
+                    .clone()
+                    .window(window[0].clone(), columns.clone())
+                    .build()?,
+            );
         }
         let passes = settings.passes.unwrap_or(1);
-        let (first, steps) = (self.alpha(), passes.saturating_mul(self.geometry.views().len()).max(2));
+        let (first, steps) = (
+            self.alpha(),
+            passes.saturating_mul(self.geometry.views().len()).max(2),
+        );
         let ratio = settings.final_alpha.map_or(1.0, |last| last / first);
         let order = match settings.order {
             Some(Order::Sequential) => gensart_core::Order::Sequential,
@@ -209,7 +254,8 @@ impl Plan {
             .order(order)
             .bounds(min, max)
             .extrapolate(self.margins[0], self.margins[1]);
-        solver = solver.alpha_schedule(move |step| first * ratio.powf(step as f64 / (steps - 1) as f64));
+        solver =
+            solver.alpha_schedule(move |step| first * ratio.powf(step as f64 / (steps - 1) as f64));
         solver = with(solver, self.term()?, Solver::data_term);
         if settings.is_robust() && settings.initial.is_none() && settings.power.is_none() {
             solver = solver.warm_up((self.geometry.views().len() / 4).min(WARM_UP_STEPS));
@@ -221,13 +267,23 @@ impl Plan {
         solver = with(solver, settings.tv_every, Solver::prior_every);
         solver = with(solver, w.as_ref(), Solver::voxel_weights);
         solver = with(solver, lambda.as_ref(), Solver::projector_weights);
-        solver = with(solver, reference.as_ref().zip(settings.reference_alpha), |solver, (volume, alpha)| {
-            solver.reference(volume, alpha)
+        solver = with(
+            solver,
+            reference.as_ref().zip(settings.reference_alpha),
+            |solver, (volume, alpha)| solver.reference(volume, alpha),
+        );
+        solver = with(solver, start, |solver, (volume, step)| {
+            solver.resume(volume, step)
         });
-        solver = with(solver, start, |solver, (volume, step)| solver.resume(volume, step));
         solver = with(solver, prior.as_ref(), |solver, prior| solver.prior(prior));
-        solver = with(solver, fresnel.as_mut(), |solver, model| solver.image_formation(model));
-        solver = with(solver, self.taper.as_ref().map(|taper| &taper[columns]), Solver::column_relaxation);
+        solver = with(solver, fresnel.as_mut(), |solver, model| {
+            solver.image_formation(model)
+        });
+        solver = with(
+            solver,
+            self.taper.as_ref().map(|taper| &taper[columns]),
+            Solver::column_relaxation,
+        );
         if let Physics::Polychromatic(model, ..) = &self.physics {
             solver = solver.polychromatic(model);
         }

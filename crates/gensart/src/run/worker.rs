@@ -43,8 +43,10 @@ impl Run<'_> {
             start = Some((volume, resumed));
         }
 
-        let (views, interval) =
-            (plan.geometry.views().len(), plan.settings.checkpoint_every.unwrap_or(DEFAULT_INTERVAL));
+        let (views, interval) = (
+            plan.geometry.views().len(),
+            plan.settings.checkpoint_every.unwrap_or(DEFAULT_INTERVAL),
+        );
         let every = (self.steps * plan.partition.slabs.len()).div_ceil(TICKS) as u64;
         let (mut saved_at, mut reached, mut misfit, mut result) =
             (Instant::now(), resumed, Misfit::default(), Ok(()));
@@ -59,8 +61,11 @@ impl Run<'_> {
                 let _ = ticker.send(());
             }
             let last = reached == self.steps;
-            let mut votes =
-                [self.stop.load(Relaxed), saved_at.elapsed().as_secs_f64() >= interval].map(u64::from);
+            let mut votes = [
+                self.stop.load(Relaxed),
+                saved_at.elapsed().as_secs_f64() >= interval,
+            ]
+            .map(u64::from);
             self.together.sum(&mut votes);
             let [stop, due] = votes.map(|votes| votes > 0 && !last);
             if let Some(checkpoint) = self
@@ -72,9 +77,21 @@ impl Run<'_> {
                 saved_at = Instant::now();
             }
             self.unfinished.fetch_or(stop, Relaxed);
-            if stop || result.is_err() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            if stop || result.is_err() {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
         };
-        let volume = plan.solve(&projector, slab, Some(Task { data, start, observer: &mut observer }))?;
+        let volume = plan.solve(
+            &projector,
+            slab,
+            Some(Task {
+                data,
+                start,
+                observer: &mut observer,
+            }),
+        )?;
         result?;
         *lock(&self.misfit) += misfit;
         if self.stop.load(Relaxed) && self.unfinished.load(Relaxed) {

@@ -24,7 +24,10 @@ impl Settings {
                 error.message().trim().replace('\n', "; ")
             ))
         })?;
-        let mut table: Table = table.into_iter().map(|(key, value)| (key.replace('_', "-"), value)).collect();
+        let mut table: Table = table
+            .into_iter()
+            .map(|(key, value)| (key.replace('_', "-"), value))
+            .collect();
         match table.remove("version") {
             None | Some(Value::Integer(1..=VERSION)) => Self::from_table(table),
             Some(Value::Integer(later @ 2..)) => wrong(format!(
@@ -41,7 +44,9 @@ impl Settings {
         let text = gensart_io::read_text(path)?;
         let mut settings = Self::from_toml(&text)
             .map_err(|error| Error::Settings(format!("{}: {error}", path.display())))?;
-        settings.paths_mut().for_each(|named| *named = path.parent().unwrap_or(Path::new("")).join(&named));
+        settings
+            .paths_mut()
+            .for_each(|named| *named = path.parent().unwrap_or(Path::new("")).join(&named));
         Ok(settings)
     }
 
@@ -53,19 +58,28 @@ impl Settings {
     pub(crate) fn to_table(&self) -> Table {
         let mut plain = self.clone();
         // TOML holds only Unicode, and only signed numbers.
-        plain.paths_mut().for_each(|path| *path = path.to_string_lossy().into_owned().into());
+        plain
+            .paths_mut()
+            .for_each(|path| *path = path.to_string_lossy().into_owned().into());
         let most = i64::MAX as usize;
-        [&mut plain.bin, &mut plain.air, &mut plain.tv_every, &mut plain.passes, &mut plain.threads]
-            .into_iter()
-            .flatten()
-            .for_each(|count| *count = most.min(*count));
+        [
+            &mut plain.bin,
+            &mut plain.air,
+            &mut plain.tv_every,
+            &mut plain.passes,
+            &mut plain.threads,
+        ]
+        .into_iter()
+        .flatten()
+        .for_each(|count| *count = most.min(*count));
         plain.seed = plain.seed.map(|seed| seed & i64::MAX as u64);
         Table::try_from(plain).expect("every setting is a TOML value")
     }
 
     pub(crate) fn from_table(table: Table) -> Result<Self, Error> {
         for (key, value) in &table {
-            let Err(error) = Table::from_iter([(key.clone(), value.clone())]).try_into::<Self>() else {
+            let Err(error) = Table::from_iter([(key.clone(), value.clone())]).try_into::<Self>()
+            else {
                 continue;
             };
             let Some((_, known)) = error
@@ -76,10 +90,17 @@ impl Settings {
                 return wrong(format!("{key}: {}", error.message().trim()));
             };
             let likeness = |name: &&str| (strsim::jaro_winkler(name, key) * 1e6) as u32;
-            let nearest = known.split(['`', ',', ' ']).max_by_key(likeness).unwrap_or_default();
-            return wrong(format!("there is no setting `{key}`; did you mean `{nearest}`?"));
+            let nearest = known
+                .split(['`', ',', ' '])
+                .max_by_key(likeness)
+                .unwrap_or_default();
+            return wrong(format!(
+                "there is no setting `{key}`; did you mean `{nearest}`?"
+            ));
         }
-        table.try_into().map_err(|error| Error::Settings(error.message().into()))
+        table
+            .try_into()
+            .map_err(|error| Error::Settings(error.message().into()))
     }
 
     /// These settings, with what they leave open taken from `others`.
@@ -94,8 +115,11 @@ impl Settings {
     pub fn datasets(&self) -> Datasets {
         let mut datasets = Datasets::default();
         (datasets.data, datasets.keys) = (self.data_path.clone(), self.keys_path.clone());
-        (datasets.flat, datasets.dark, datasets.angles) =
-            (self.flat_path.clone(), self.dark_path.clone(), self.angles_path.clone());
+        (datasets.flat, datasets.dark, datasets.angles) = (
+            self.flat_path.clone(),
+            self.dark_path.clone(),
+            self.angles_path.clone(),
+        );
         datasets
     }
 
@@ -111,12 +135,30 @@ impl Settings {
             &mut self.reference,
             &mut self.spectrum,
         ];
-        let numbers = [&mut self.angles, &mut self.vectors]
-            .map(|numbers| if let Some(Numbers::File(path)) = numbers { Some(path) } else { None });
-        let images = [&mut self.flat, &mut self.dark]
-            .map(|image| if let Some(Image::File(path)) = image { Some(path) } else { None });
-        let support = if let Some(Support::File(path)) = &mut self.support { Some(path) } else { None };
-        let materials = if let Some(Materials::File(path)) = &mut self.materials { Some(path) } else { None };
+        let numbers = [&mut self.angles, &mut self.vectors].map(|numbers| {
+            if let Some(Numbers::File(path)) = numbers {
+                Some(path)
+            } else {
+                None
+            }
+        });
+        let images = [&mut self.flat, &mut self.dark].map(|image| {
+            if let Some(Image::File(path)) = image {
+                Some(path)
+            } else {
+                None
+            }
+        });
+        let support = if let Some(Support::File(path)) = &mut self.support {
+            Some(path)
+        } else {
+            None
+        };
+        let materials = if let Some(Materials::File(path)) = &mut self.materials {
+            Some(path)
+        } else {
+            None
+        };
         plain
             .map(Option::as_mut)
             .into_iter()

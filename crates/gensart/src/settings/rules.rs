@@ -40,7 +40,12 @@ impl Settings {
 
     /// Whether the grid may be enlarged while solving.
     pub(crate) fn can_pad(&self) -> bool {
-        let volumes = [&self.initial, &self.reference, &self.voxel_weights, &self.projector_weights];
+        let volumes = [
+            &self.initial,
+            &self.reference,
+            &self.voxel_weights,
+            &self.projector_weights,
+        ];
         volumes.iter().all(|path| path.is_none())
             && !matches!(self.support, Some(Support::File(_)))
             && self.the_method() != Method::Fbp
@@ -54,12 +59,20 @@ impl Settings {
         let passes = if self.is_variational() { 200 } else { 2 };
         self.passes = self.passes.or((method != Method::Fbp).then_some(passes));
         self.fidelity = self.fidelity.or(self.has_alpha().then_some(Fidelity::L2));
-        self.order = self.order.or(self.takes_views_in_turn().then_some(Order::Multilevel));
+        self.order = self
+            .order
+            .or(self.takes_views_in_turn().then_some(Order::Multilevel));
         self.relaxation = self.relaxation.or((method == Method::Sart).then_some(0.5));
-        self.seed = self.seed.or((method == Method::Spdhg || self.order == Some(Order::Random)).then_some(0));
+        self.seed = self
+            .seed
+            .or((method == Method::Spdhg || self.order == Some(Order::Random)).then_some(0));
         let interlaced = self.tv.is_some() && self.takes_views_in_turn();
         // With few views, steps that are far apart would be too coarse. More than twelve in a pass gain little.
-        let every = if views < 48 { views.div_ceil(8) } else { views.div_ceil(12).max(16) };
+        let every = if views < 48 {
+            views.div_ceil(8)
+        } else {
+            views.div_ceil(12).max(16)
+        };
         self.tv_every = self.tv_every.or(interlaced.then_some(every));
     }
 
@@ -76,40 +89,43 @@ impl Settings {
         };
         let derives_fresnel = model == Model::Xpct && self.fresnel_number.is_none();
         match name {
-            "angles" | "radians" | "angles-path" | "center" | "pixel-size" | "source-distance" | "pitch"
-            | "tilt" => on_orbit(),
-            "detector-distance" => {
-                on_orbit().or(unless(diverges || derives_fresnel, "without --source-distance"))
-            }
+            "angles" | "radians" | "angles-path" | "center" | "pixel-size" | "source-distance"
+            | "pitch" | "tilt" => on_orbit(),
+            "detector-distance" => on_orbit().or(unless(
+                diverges || derives_fresnel,
+                "without --source-distance",
+            )),
             "detector" => unless(diverges, "in a parallel beam"),
-            "beam" => {
-                unless(self.vectors.is_some(), "without --vectors; --source-distance makes a cone beam")
-            }
+            "beam" => unless(
+                self.vectors.is_some(),
+                "without --vectors; --source-distance makes a cone beam",
+            ),
             "fresnel-number" | "beta-delta" => unless(model == Model::Xpct, "without --model xpct"),
             "energy" => unless(model == Model::Xpct, "without --model xpct")
                 .or(unless(derives_fresnel, "with --fresnel-number")),
-            "spectrum" | "response" | "materials" | "reference-energy" => {
-                unless(model == Model::Polychromatic, "without --model polychromatic")
-            }
+            "spectrum" | "response" | "materials" | "reference-energy" => unless(
+                model == Model::Polychromatic,
+                "without --model polychromatic",
+            ),
             "vectors" | "size" | "voxel-size" | "model" | "threads" | "force" | "quiet" => None,
             "seed" if simulating => None,
             _ if simulating => Some("in a simulation".into()),
             "flat-path" => unless(self.flat.is_none(), "with --flat"),
             "dark-path" => unless(self.dark.is_none(), "with --dark"),
             "fidelity" | "alpha" | "weights" => method_unless(self.has_alpha()),
-            "variances" => method_unless(self.has_alpha())
-                .or(unless(self.the_fidelity() != Fidelity::Poisson, "with --fidelity poisson")),
+            "variances" => method_unless(self.has_alpha()).or(unless(
+                self.the_fidelity() != Fidelity::Poisson,
+                "with --fidelity poisson",
+            )),
             "nu" => unless(self.is_robust(), "without --fidelity huber or student-t"),
-            "final-alpha" | "gamma" | "power" | "voxel-weights" | "projector-weights" | "reference" => {
-                method_unless(method == Method::Gensart)
-            }
+            "final-alpha" | "gamma" | "power" | "voxel-weights" | "projector-weights"
+            | "reference" => method_unless(method == Method::Gensart),
             "reference-alpha" => method_unless(method == Method::Gensart)
                 .or(unless(self.reference.is_some(), "without --reference")),
             "initial" | "order" | "checkpoint" => method_unless(self.takes_views_in_turn()),
             "passes" | "min" | "max" | "tv" => method_unless(method != Method::Fbp),
-            "tv-every" => {
-                method_unless(self.takes_views_in_turn()).or(unless(self.tv.is_some(), "without --tv"))
-            }
+            "tv-every" => method_unless(self.takes_views_in_turn())
+                .or(unless(self.tv.is_some(), "without --tv")),
             "tolerance" => {
                 let inner = method == Method::Gensart
                     && (model == Model::Xpct || self.gamma.is_some_and(|gamma| gamma > 0.0));
@@ -119,7 +135,8 @@ impl Settings {
                 )
             }
             "seed" => unless(
-                (self.order == Some(Order::Random) && self.takes_views_in_turn()) || method == Method::Spdhg,
+                (self.order == Some(Order::Random) && self.takes_views_in_turn())
+                    || method == Method::Spdhg,
                 "without --order random or --method spdhg",
             ),
             "relaxation" => unless(method == Method::Sart, "without --method sart"),
@@ -137,7 +154,9 @@ impl Settings {
         let (mut table, explicit) = (self.to_table(), explicit.to_table());
         for (name, value) in self.to_table() {
             match self.idle(&name, simulating) {
-                Some(condition) if explicit.contains_key(&name) && value.as_bool() != Some(false) => {
+                Some(condition)
+                    if explicit.contains_key(&name) && value.as_bool() != Some(false) =>
+                {
                     return wrong(format!("--{name} has no effect {condition}; leave it out"));
                 }
                 Some(_) => drop(table.remove(&name)),
@@ -155,7 +174,10 @@ impl Settings {
             ("pixel-size", self.pixel_size),
             ("source-distance", self.source_distance),
             ("voxel-size", self.voxel_size),
-            ("size", count(self.size.and_then(|size| size.0.into_iter().min()))),
+            (
+                "size",
+                count(self.size.and_then(|size| size.0.into_iter().min())),
+            ),
             ("bin", count(self.bin)),
             ("air", count(self.air)),
             ("nu", self.nu),
@@ -175,13 +197,18 @@ impl Settings {
             ("reference-alpha", self.reference_alpha),
             ("checkpoint-every", self.checkpoint_every),
         ];
-        let finite =
-            [("detector-distance", self.detector_distance), ("pitch", self.pitch), ("tilt", self.tilt)];
+        let finite = [
+            ("detector-distance", self.detector_distance),
+            ("pitch", self.pitch),
+            ("tilt", self.tilt),
+        ];
         let require = |settings: &[(&str, Option<f64>)], least: f64, expected: &str| {
-            let bad = settings
-                .iter()
-                .find_map(|(name, value)| Some((name, value.filter(|x| !(*x >= least && x.is_finite()))?)));
-            bad.map_or(Ok(()), |(name, value)| wrong(format!("--{name} must be {expected}, but is {value}")))
+            let bad = settings.iter().find_map(|(name, value)| {
+                Some((name, value.filter(|x| !(*x >= least && x.is_finite()))?))
+            });
+            bad.map_or(Ok(()), |(name, value)| {
+                wrong(format!("--{name} must be {expected}, but is {value}"))
+            })
         };
         require(&positive, f64::MIN_POSITIVE, "positive")?;
         require(&not_negative, 0.0, "zero or positive")?;
@@ -189,12 +216,18 @@ impl Settings {
         let model = self.the_model();
         let needs = [
             (self.threads > Some(4096), "--threads must be at most 4096"),
-            (self.vectors.is_some() && self.beam.is_none(), "--vectors needs --beam parallel or --beam cone"),
+            (
+                self.vectors.is_some() && self.beam.is_none(),
+                "--vectors needs --beam parallel or --beam cone",
+            ),
             (
                 self.reference.is_some() && self.reference_alpha.is_none(),
                 "--reference needs --reference-alpha",
             ),
-            (self.weights.is_some() && self.variances.is_some(), "give --weights or --variances, not both"),
+            (
+                self.weights.is_some() && self.variances.is_some(),
+                "give --weights or --variances, not both",
+            ),
             (
                 model != Model::Linear && self.the_method() != Method::Gensart,
                 "only --method gensart fits a nonlinear --model",
@@ -204,10 +237,14 @@ impl Settings {
                 "--model xpct is derived for --fidelity l2 only",
             ),
             (
-                model == Model::Polychromatic && (self.spectrum.is_none() || self.materials.is_none()),
+                model == Model::Polychromatic
+                    && (self.spectrum.is_none() || self.materials.is_none()),
                 "--model polychromatic needs --spectrum and --materials",
             ),
         ];
-        needs.into_iter().find(|need| need.0).map_or(Ok(()), |need| wrong(need.1))
+        needs
+            .into_iter()
+            .find(|need| need.0)
+            .map_or(Ok(()), |need| wrong(need.1))
     }
 }

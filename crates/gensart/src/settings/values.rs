@@ -21,7 +21,9 @@ macro_rules! stored_as {
     ($type:ty, |$this:ident| $value:expr) => {
         impl<'de> Deserialize<'de> for $type {
             fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-                text(&Value::deserialize(deserializer)?).parse().map_err(serde::de::Error::custom)
+                text(&Value::deserialize(deserializer)?)
+                    .parse()
+                    .map_err(serde::de::Error::custom)
             }
         }
 
@@ -185,8 +187,9 @@ impl FromStr for Numbers {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        if let Some((start, end)) =
-            text.split_once("..").filter(|(start, _)| start.trim().parse::<f64>().is_ok())
+        if let Some((start, end)) = text
+            .split_once("..")
+            .filter(|(start, _)| start.trim().parse::<f64>().is_ok())
         {
             return Ok(match end.strip_prefix('=') {
                 Some(end) => Self::Through(number(start)?, number(end)?),
@@ -222,7 +225,11 @@ impl FromStr for Image {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        if text.parse::<f64>().is_ok() { number(text).map(Self::Number) } else { Ok(Self::File(text.into())) }
+        if text.parse::<f64>().is_ok() {
+            number(text).map(Self::Number)
+        } else {
+            Ok(Self::File(text.into()))
+        }
     }
 }
 
@@ -275,7 +282,11 @@ pub enum Auto<T> {
 impl<T> Auto<T> {
     /// The value, if it is given.
     pub fn value(self) -> Option<T> {
-        if let Self::Value(value) = self { Some(value) } else { None }
+        if let Self::Value(value) = self {
+            Some(value)
+        } else {
+            None
+        }
     }
 }
 
@@ -286,7 +297,9 @@ impl<T: FromStr<Err: fmt::Display>> FromStr for Auto<T> {
         if text == "auto" {
             Ok(Self::Auto)
         } else {
-            text.parse().map(Self::Value).map_err(|error| format!("`{text}` is not auto or a value: {error}"))
+            text.parse()
+                .map(Self::Value)
+                .map_err(|error| format!("`{text}` is not auto or a value: {error}"))
         }
     }
 }
@@ -296,11 +309,14 @@ stored_as!(Auto<f64>, |setting| if let Auto::Value(value) = setting {
 } else {
     "auto".into()
 });
-stored_as!(Auto<Counts<3>>, |setting| if let Auto::Value(value) = setting {
-    value.stored()
-} else {
-    "auto".into()
-});
+stored_as!(
+    Auto<Counts<3>>,
+    |setting| if let Auto::Value(value) = setting {
+        value.stored()
+    } else {
+        "auto".into()
+    }
+);
 
 /// `N` whole numbers, separated by commas.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -310,7 +326,10 @@ impl<const N: usize> FromStr for Counts<N> {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let counts: Option<Vec<u32>> = text.split(',').map(|count| count.trim().parse().ok()).collect();
+        let counts: Option<Vec<u32>> = text
+            .split(',')
+            .map(|count| count.trim().parse().ok())
+            .collect();
         let counts: Option<[u32; N]> = counts.and_then(|counts| counts.try_into().ok());
         counts
             .map(|counts| Self(counts.map(|count| count as usize)))
@@ -338,9 +357,13 @@ impl FromStr for Rows {
             let last: u32 = end.trim_start_matches('=').trim().parse().ok()?;
             Some(start.trim().parse().ok()?..last as usize + usize::from(end.starts_with('=')))
         };
-        let rows =
-            text.split_once("..").or(text.split_once(',')).and_then(parse).filter(|rows| !rows.is_empty());
-        rows.map(Self).ok_or_else(|| format!("`{text}` is not a range A..B of at least one row"))
+        let rows = text
+            .split_once("..")
+            .or(text.split_once(','))
+            .and_then(parse)
+            .filter(|rows| !rows.is_empty());
+        rows.map(Self)
+            .ok_or_else(|| format!("`{text}` is not a range A..B of at least one row"))
     }
 }
 
@@ -420,9 +443,12 @@ impl FromStr for Bytes {
     fn from_str(text: &str) -> Result<Self, String> {
         let upper = text.trim().to_uppercase();
         let digits = upper.trim_end_matches(char::is_alphabetic);
-        let power = ["", "K", "M", "G", "T"]
-            .iter()
-            .position(|unit| *unit == upper[digits.len()..].trim_end_matches('B').trim_end_matches('I'));
+        let power = ["", "K", "M", "G", "T"].iter().position(|unit| {
+            *unit
+                == upper[digits.len()..]
+                    .trim_end_matches('B')
+                    .trim_end_matches('I')
+        });
         let bytes = power
             .zip(number(digits).ok())
             .map(|(power, count)| count * 1024f64.powi(power as i32))

@@ -242,6 +242,20 @@ impl Geometry {
             .collect()
     }
 
+    /// These views of the scan, in this order.
+    pub fn selected(&self, views: &[usize]) -> Result<Self, Error> {
+        let view = |&index: &usize| {
+            self.views.get(index).copied().ok_or_else(|| {
+                Error::Mismatch(format!(
+                    "there is no view {index}; select views from 0 to {}",
+                    self.views.len() - 1
+                ))
+            })
+        };
+        let views = views.iter().map(view).collect::<Result<_, _>>()?;
+        Self::new(self.beam, self.rows, self.columns, views)
+    }
+
     /// The same scan as a part of the detector sees it.
     pub fn cropped(&self, rows: Range<usize>, columns: Range<usize>) -> Result<Self, Error> {
         let shift =

@@ -153,7 +153,7 @@ pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
     }
     for key in ["ObjectTilt", "ObjectRoll", "DetectorOffsetY"] {
         if let Some(value) = settings.optional(key)?.filter(|value| *value != 0.0) {
-            scan.notes.push(format!(
+            scan.warnings.push(format!(
                 "{key} = {value} is not applied; describe such a scan with vectors"
             ));
         }

@@ -37,6 +37,8 @@ pub struct Scan {
     pub gaps: Option<String>,
     /// What was assumed or left out.
     pub notes: Vec<String>,
+    /// What the file states but is not applied, and may make the volume wrong.
+    pub warnings: Vec<String>,
     /// Every file that is read.
     pub files: Vec<PathBuf>,
 }
@@ -84,6 +86,7 @@ impl Scan {
             energy: None,
             gaps: None,
             notes: Vec::new(),
+            warnings: Vec::new(),
             files: Vec::new(),
         }
     }

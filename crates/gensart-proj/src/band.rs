@@ -9,6 +9,22 @@ use crate::plan::{KernelPath, Plan};
 use crate::simd::{Block, LANES, apart, floats, floats_mut};
 use crate::sweep::VoxelMap;
 
+/// Fewer blocks than this are not worth another thread.
+const BLOCKS_PER_BAND: usize = 2048;
+
+/// The same where a block costs little, and each band's sums must be unskewed.
+const SKEWED_BLOCKS_PER_BAND: usize = 16384;
+
+/// The bands into which so many threads cut a volume of so many blocks.
+pub(crate) fn band_count(path: KernelPath, blocks: usize, threads: usize) -> usize {
+    let least = if path == KernelPath::SingleSlices {
+        SKEWED_BLOCKS_PER_BAND
+    } else {
+        BLOCKS_PER_BAND
+    };
+    threads.min(blocks.div_ceil(least))
+}
+
 /// What all bands do in one sweep.
 pub(crate) struct Work<'a> {
     pub plan: &'a Plan,

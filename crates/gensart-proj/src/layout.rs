@@ -57,18 +57,72 @@ const TILE_ROWS: usize = 16;
 /// Blocks that are worked on while one is fetched from memory.
 const FETCH_DISTANCE: u32 = 64;
 
+/// The dimensions of a [`Layout`], which are known without allocating it.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Extent {
+    pub size: [usize; 3],
+    along_z: bool,
+    most_lines: usize,
+}
+
+impl Extent {
+    pub fn new(grid: &Grid, slices: usize, path: KernelPath) -> Self {
+        let [nx, ny, _] = grid.size();
+        Self {
+            size: [nx, ny, slices],
+            along_z: matches!(path, KernelPath::Slices | KernelPath::Upright),
+            most_lines: if path == KernelPath::Slices {
+                CHUNK_BLOCKS
+            } else {
+                LANES
+            },
+        }
+    }
+
+    /// The three axes of the storage, from the outermost, and the padded length of the innermost.
+    pub fn storage_shape(&self) -> ([usize; 3], usize) {
+        let [nx, ny, nz] = self.size;
+        let axes = if self.along_z {
+            [ny, nx, nz]
+        } else {
+            [nz, ny, nx]
+        };
+        (axes, axes[2].next_multiple_of(LANES))
+    }
+
+    /// Blocks in a volume.
+    pub fn blocks(&self) -> usize {
+        let ([planes, lines, _], padded) = self.storage_shape();
+        planes * lines * (padded / LANES)
+    }
+
+    /// Lines along z in a chunk.
+    fn tile_width(&self) -> usize {
+        (CHUNK_BLOCKS / self.size[2].div_ceil(LANES)).clamp(4, self.most_lines)
+    }
+
+    /// The most chunks that [`Layout::parts`] makes.
+    pub fn chunks(&self) -> usize {
+        let ([planes, lines, _], padded) = self.storage_shape();
+        if self.along_z {
+            planes * lines.div_ceil(self.tile_width())
+        } else {
+            planes * lines * (padded / LANES).div_ceil(SEGMENT_BLOCKS)
+        }
+    }
+}
+
 impl Layout {
     pub fn new(grid: &Grid, support: &Support, slices: Range<usize>, path: KernelPath) -> Self {
-        let along_z = matches!(path, KernelPath::Slices | KernelPath::Upright);
-        let most_lines = if path == KernelPath::Slices {
-            CHUNK_BLOCKS
-        } else {
-            LANES
-        };
-        let [nx, ny, _] = grid.size();
-        let length = if along_z { slices.len() } else { nx };
-        let stride = length.div_ceil(LANES);
-        let mut mask = vec![0u16; stride * nx * ny * slices.len() / length];
+        let extent = Extent::new(grid, slices.len(), path);
+        let Extent {
+            size: [nx, ny, _],
+            along_z,
+            most_lines,
+        } = extent;
+        let ([.., length], padded) = extent.storage_shape();
+        let stride = padded / LANES;
+        let mut mask = vec![0u16; extent.blocks()];
         mask.par_chunks_mut(stride)
             .enumerate()
             .with_min_len(1024)
@@ -91,6 +145,14 @@ impl Layout {
             most_lines,
             stride,
             mask,
+        }
+    }
+
+    pub fn extent(&self) -> Extent {
+        Extent {
+            size: self.size,
+            along_z: self.along_z,
+            most_lines: self.most_lines,
         }
     }
 
@@ -167,7 +229,7 @@ impl Layout {
 
     fn tiles(&self, rows: Range<usize>) -> Vec<Chunk> {
         let nx = self.size[0];
-        let width = (CHUNK_BLOCKS / self.stride).clamp(4, self.most_lines);
+        let width = self.extent().tile_width();
         let mut chunks = Vec::new();
 
         for top in rows.clone().step_by(TILE_ROWS) {

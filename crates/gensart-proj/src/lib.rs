@@ -25,6 +25,7 @@ mod detector;
 mod error;
 mod kernel;
 mod layout;
+mod memory;
 mod norm;
 mod plan;
 mod projector;
@@ -35,6 +36,7 @@ mod volume;
 
 pub use error::Error;
 pub use gensart_geom as geom;
+pub use memory::ProjectorMemory;
 pub use ndarray;
 pub use plan::KernelPath;
 pub use projector::{Projector, ProjectorBuilder};

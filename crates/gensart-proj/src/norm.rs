@@ -13,6 +13,12 @@ type Runs = [Vec<([u32; 2], u32)>; 2];
 pub(crate) struct SupportRuns(Vec<Runs>);
 
 impl SupportRuns {
+    /// The bytes for a convex support, which has one run in each line. A growing list may reserve twice its length.
+    pub fn bytes([nx, ny, nz]: [usize; 3], prism: bool) -> u64 {
+        let slice = size_of::<Runs>() + 2 * (nx + ny) * size_of::<([u32; 2], u32)>();
+        slice as u64 * if prism { 1 } else { nz as u64 }
+    }
+
     /// A `prism` needs the runs of its first slice only.
     pub fn new(layout: &Layout, prism: bool) -> Self {
         let [nx, ny, nz] = layout.size;

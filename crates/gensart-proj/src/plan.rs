@@ -99,11 +99,27 @@ pub(crate) fn aligned_row(geometry: &Geometry, grid: &Grid, mappings: &[Mapping]
     (aligned && first >= 0.0 && first + nz <= geometry.rows() as f64).then_some(first as usize)
 }
 
+/// Refuses a source inside the support, and a view that sees none of it.
 pub(crate) fn check(
     geometry: &Geometry,
     grid: &Grid,
     support: &Support,
     mappings: &[Mapping],
+) -> Result<(), Error> {
+    for_each_blind_view(geometry, grid, support, mappings, |index| {
+        let problem = "the detector sees none of the volume; check the centre, the vectors and their \
+                       unit, or choose a larger grid";
+        Err(Error::View { index, problem })
+    })
+}
+
+/// Calls `visit` with each view that sees none of the support. Refuses a source inside it.
+pub(crate) fn for_each_blind_view(
+    geometry: &Geometry,
+    grid: &Grid,
+    support: &Support,
+    mappings: &[Mapping],
+    mut visit: impl FnMut(usize) -> Result<(), Error>,
 ) -> Result<(), Error> {
     support.check(grid)?;
     let highest = support.upper_bound(grid);
@@ -133,9 +149,7 @@ pub(crate) fn check(
         };
         let sees = |f, [low, high]: [f64; 2]| reaches(f, low, 1.0) && reaches(f, high, -1.0);
         if !(sees(across, sides) && sees(up, ends)) {
-            let problem = "the detector sees none of the volume; check the centre, the vectors and their \
-                           unit, or choose a larger grid";
-            return Err(Error::View { index, problem });
+            visit(index)?;
         }
     }
     Ok(())

@@ -6,7 +6,8 @@ use gensart_geom::{Geometry, Grid, Support};
 use ndarray::{Array3, ArrayView3};
 
 use crate::error::{Error, check_shape};
-use crate::layout::Layout;
+use crate::layout::{Extent, Layout};
+use crate::memory::ProjectorMemory;
 use crate::norm::SupportRuns;
 use crate::plan::{self, KernelPath, Plan};
 use crate::{InstructionSet, Sweep, Sweeper, Volume, Weighting};
@@ -66,17 +67,8 @@ impl ProjectorBuilder<'_> {
         }
     }
 
-    /// Checks the geometry and plans the kernel.
-    pub fn build(self) -> Result<Projector, Error> {
-        let Self {
-            geometry,
-            grid,
-            support,
-            slices,
-            instructions,
-            completion,
-            by_slices,
-        } = self;
+    fn plan(&self) -> Result<Plan, Error> {
+        let (geometry, grid, slices) = (self.geometry, self.grid, &self.slices);
         if slices.is_empty() || slices.end > grid.size()[2] {
             return Err(Error::Argument(
                 "the range of slices must lie within the grid and hold at least one",
@@ -88,8 +80,34 @@ impl ProjectorBuilder<'_> {
             ));
         }
         let mappings = geometry.mappings(grid);
-        plan::check(geometry, grid, support, &mappings)?;
-        let plan = Plan::new(geometry, grid, mappings, &slices, by_slices);
+        plan::check(geometry, grid, self.support, &mappings)?;
+        Ok(Plan::new(geometry, grid, mappings, slices, self.by_slices))
+    }
+
+    /// Checks the geometry, and tells what the projector would take without allocating it.
+    pub fn memory(&self) -> Result<ProjectorMemory, Error> {
+        let plan = self.plan()?;
+        let extent = Extent::new(self.grid, self.slices.len(), plan.path);
+        Ok(ProjectorMemory::new(
+            self.geometry,
+            self.support,
+            &plan,
+            extent,
+        ))
+    }
+
+    /// Checks the geometry and plans the kernel.
+    pub fn build(self) -> Result<Projector, Error> {
+        let plan = self.plan()?;
+        let Self {
+            geometry,
+            grid,
+            support,
+            slices,
+            instructions,
+            completion,
+            ..
+        } = self;
         let layout = Layout::new(grid, support, slices.clone(), plan.path);
         let fan = plan.path == KernelPath::Fan;
         Ok(Projector {
@@ -141,6 +159,34 @@ impl Projector {
         let mappings = geometry.mappings(grid);
         plan::check(geometry, grid, support, &mappings)?;
         Ok(Plan::new(geometry, grid, mappings, &(0..grid.size()[2]), true).path)
+    }
+
+    /// The kernel that a geometry would get, whatever it sees of the grid.
+    #[doc(hidden)]
+    pub fn unchecked_path_for(geometry: &Geometry, grid: &Grid) -> KernelPath {
+        Plan::new(
+            geometry,
+            grid,
+            geometry.mappings(grid),
+            &(0..grid.size()[2]),
+            true,
+        )
+        .path
+    }
+
+    /// The views whose detector sees none of the support. [`Projector::new`] refuses them, so leave them out
+    /// with [`Geometry::selected`]. A source inside the support is an error.
+    pub fn blind_views(
+        geometry: &Geometry,
+        grid: &Grid,
+        support: &Support,
+    ) -> Result<Vec<usize>, Error> {
+        let mut views = Vec::new();
+        plan::for_each_blind_view(geometry, grid, support, &geometry.mappings(grid), |view| {
+            views.push(view);
+            Ok(())
+        })?;
+        Ok(views)
     }
 
     /// If each slice is seen by one detector row alone, so that slices are separate problems: the row of slice 0.

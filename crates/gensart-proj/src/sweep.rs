@@ -2,13 +2,13 @@
 
 use rayon::prelude::*;
 
-use crate::band::{Band, Work};
+use crate::band::{Band, Work, band_count};
 use crate::detector::{Detector, image_blocks};
 use crate::error::{Error, check_shape};
 use crate::kernel::{Target, UNBOUNDED};
 use crate::layout::Part;
 use crate::simd::Block;
-use crate::{KernelPath, Projector, Volume};
+use crate::{Projector, Volume};
 
 /// Which variant of the projection `P` a sweep applies. `ρ = Pᵀ1` is the density of rays, taken as if the
 /// detector had no edge.
@@ -99,21 +99,14 @@ pub struct Sweeper<'p> {
     images: Vec<Vec<Block>>,
 }
 
-/// Fewer blocks than this are not worth another thread.
-const BLOCKS_PER_BAND: usize = 2048;
-
-/// The same where a block costs little, and each band's sums must be unskewed.
-const SKEWED_BLOCKS_PER_BAND: usize = 16384;
-
 impl<'p> Sweeper<'p> {
     /// Shares the projector's volume between the threads of the current pool.
     pub fn new(projector: &'p Projector) -> Self {
-        let least = if projector.path() == KernelPath::SingleSlices {
-            SKEWED_BLOCKS_PER_BAND
-        } else {
-            BLOCKS_PER_BAND
-        };
-        let count = rayon::current_num_threads().min(projector.layout.mask.len().div_ceil(least));
+        let count = band_count(
+            projector.path(),
+            projector.layout.mask.len(),
+            rayon::current_num_threads(),
+        );
         // A cone costs more on the source's side. So each band gets two parts, on opposite sides of the axis.
         let parts = projector
             .layout

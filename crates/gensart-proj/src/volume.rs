@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use crate::error::{Error, check_shape};
 use crate::kernel::Limits;
 use crate::layout::Layout;
-use crate::simd::{Block, LANES};
+use crate::simd::Block;
 
 /// A volume, stored the way its [`Projector`](crate::Projector) reads it fastest.
 ///
@@ -61,15 +61,7 @@ impl Volume {
     /// The three axes of [`Volume::storage`], from the outermost, and the padded length of the innermost.
     /// Which of them are x, y and z depends on the projector.
     pub fn storage_shape(&self) -> ([usize; 3], usize) {
-        let [nx, ny, nz] = self.layout.size;
-        (
-            if self.layout.along_z {
-                [ny, nx, nz]
-            } else {
-                [nz, ny, nx]
-            },
-            self.layout.stride * LANES,
-        )
+        self.layout.extent().storage_shape()
     }
 
     /// All values in the order of storage, padding included. Volumes of one projector share that order.

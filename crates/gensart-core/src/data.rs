@@ -91,6 +91,9 @@ pub(crate) struct Frame {
 }
 
 impl Frame {
+    /// The images that a frame holds.
+    pub const IMAGES: u64 = 2;
+
     pub fn new(source: &dyn DataSource, expected: [usize; 3]) -> Result<Self, Error> {
         if source.shape() != expected {
             return Err(gensart_proj::Error::Shape {

@@ -46,13 +46,14 @@ impl<'a> Kaczmarz<'a> {
             .then_some((prior, 1.0 / groups as f64))
     }
 
+    /// Returns the number of steps done, counted from the start of the schedule.
     pub fn run(
         &self,
         volume: &mut Volume,
         (source, frame): (&dyn DataSource, &mut Frame),
         detector: &mut dyn DetectorStep,
         observer: &mut Observer<'_>,
-    ) -> Result<(), Error> {
+    ) -> Result<usize, Error> {
         let (geometry, [min, max]) = (self.projector.geometry(), self.bounds);
         let pixels = Pixels::new(geometry, self.projector.grid());
         let mut images = Images::new(self.model, geometry.rows() * geometry.columns());
@@ -125,9 +126,9 @@ impl<'a> Kaczmarz<'a> {
             })
             .is_break()
             {
-                break;
+                return Ok(step + 1);
             }
         }
-        Ok(())
+        Ok(self.schedule.len())
     }
 }

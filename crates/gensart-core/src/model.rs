@@ -112,6 +112,16 @@ pub(crate) struct Images {
 }
 
 impl Images {
+    /// The images that [`Images::new`] allocates.
+    pub fn count(polychromatic: bool) -> u64 {
+        if polychromatic { 8 } else { 3 }
+    }
+
+    /// The most images that [`Images::sweep`] back-projects, and projects.
+    pub fn channels(polychromatic: bool) -> [usize; 2] {
+        if polychromatic { [2, 4] } else { [1, 2] }
+    }
+
     pub fn new(model: Model<'_>, pixels: usize) -> Self {
         let extra = vec![
             0.0;

@@ -16,7 +16,7 @@ use crate::kaczmarz::Kaczmarz;
 use crate::margins::{Margins, Surrounded};
 use crate::model::{Model, Weights};
 use crate::progress::{Observer, no_observer};
-use crate::{DataSource, Order, Prior, Progress};
+use crate::{DataSource, Order, Prior, Progress, Solution, Stop};
 
 /// Generalized SART. Without options it fits least squares in two passes, with `α` the number of views.
 ///
@@ -415,7 +415,12 @@ impl<'a> Solver<'a> {
     }
 
     /// Reconstructs the volume.
-    pub fn run(mut self, data: &dyn DataSource) -> Result<Volume, Error> {
+    pub fn run(self, data: &dyn DataSource) -> Result<Volume, Error> {
+        self.solve(data).map(Solution::into_volume)
+    }
+
+    /// As [`run`](Self::run), and tells how the run ended.
+    pub fn solve(mut self, data: &dyn DataSource) -> Result<Solution, Error> {
         self.check_numbers()?;
         let (model, geometry) = (self.model()?, self.projector.geometry());
         let [views, mut rows, mut columns] = geometry.shape();
@@ -484,7 +489,7 @@ impl<'a> Solver<'a> {
             relaxation: relaxation.as_deref(),
         };
         // Inside the pool, the many short parallel loops need not wake a thread each.
-        rayon::scope(|_| {
+        let steps = rayon::scope(|_| {
             kaczmarz.run(
                 &mut volume,
                 (data, &mut frame),
@@ -492,6 +497,11 @@ impl<'a> Solver<'a> {
                 &mut self.observer,
             )
         })?;
-        Ok(volume)
+        Ok(Solution {
+            volume,
+            stop: Stop::after(steps, kaczmarz.schedule.len()),
+            steps,
+            capped_steps: detector.capped_steps(),
+        })
     }
 }

@@ -23,6 +23,8 @@ pub struct TotalVariation {
     iterations: usize,
 }
 
+const ITERATIONS: usize = 3;
+
 impl TotalVariation {
     /// `strength` is in the unit of the volume's values: about how far one pass moves a noisy voxel.
     pub fn new(strength: f64) -> Result<Self, Error> {
@@ -33,7 +35,7 @@ impl TotalVariation {
                 strength >= 0.0,
                 "zero or positive",
             )?,
-            iterations: 3,
+            iterations: ITERATIONS,
         })
     }
 
@@ -43,6 +45,26 @@ impl TotalVariation {
             iterations: count.max(1),
             ..self
         }
+    }
+
+    /// What a step allocates on a volume of this storage shape.
+    pub(crate) fn scratch_bytes(
+        ([planes, lines, _], stride): ([usize; 3], usize),
+        threads: usize,
+    ) -> u64 {
+        let (planes, lines) = if planes == 1 {
+            (lines, 1)
+        } else {
+            (planes, lines)
+        };
+        let reach = ITERATIONS;
+        let shares = planes.div_ceil(planes_per_thread(planes, threads, reach));
+        let strip = lines.min(strip_height(stride, reach) + 2 * reach);
+        // The planes of `Plane::run`, the halos between shares, and the edges between strips.
+        let fields = shares * (4 * (reach + 2) + reach + 4) * ((strip + 1) * stride + LANES);
+        let halos = (shares - 1) * 2 * reach * lines * stride;
+        let edges = planes * reach * stride;
+        4 * (fields + halos + edges) as u64
     }
 
     /// The distance, in voxels, over which a step lets a voxel feel others.
@@ -64,6 +86,16 @@ struct Plane {
 
 /// Values in one plane of a strip. Some two dozen such planes are in use at once.
 const STRIP_VALUES: usize = 4096;
+
+/// The lines that a strip owns.
+fn strip_height(stride: usize, reach: usize) -> usize {
+    (STRIP_VALUES / stride).max(6 * reach)
+}
+
+/// Each thread redoes `reach` planes of its neighbours, so its share should be larger than that.
+fn planes_per_thread(planes: usize, threads: usize, reach: usize) -> usize {
+    planes.div_ceil(threads).max(4 * reach)
+}
 
 const LANES: usize = 16;
 
@@ -269,7 +301,7 @@ impl Plane {
     fn run_in_strips<S: Simd>(self, simd: S, reach: usize, own: &mut [f32], halo: &[Vec<f32>; 2]) {
         let (n, stride) = (self.size(), self.stride);
         let (first, owned) = (halo[0].len() / n, own.len() / n);
-        let height = (STRIP_VALUES / stride).max(6 * reach);
+        let height = strip_height(stride, reach);
         // For each plane, the last lines of the strip before, as they were.
         let mut edges = vec![
             0.0;
@@ -342,8 +374,7 @@ impl Prior for TotalVariation {
             lambda,
         };
         let (n, values, reach) = (plane.size(), volume.storage_mut(), self.iterations);
-        // Each thread redoes `reach` planes of its neighbours, so its share should be larger than that.
-        let share = planes.div_ceil(rayon::current_num_threads()).max(4 * reach);
+        let share = planes_per_thread(planes, rayon::current_num_threads(), reach);
         let copy =
             |from: usize, to: usize| values[from.min(planes) * n..to.min(planes) * n].to_vec();
         let halos: Vec<_> = (0..planes)

@@ -152,6 +152,17 @@ fn gather(from: &[Complex32], length: usize, first: usize, mut to: Vec<&mut [Com
 }
 
 impl Fresnel {
+    /// The bytes that a model holds on so many threads, if its window is the whole `[rows, columns]` detector.
+    #[doc(hidden)]
+    pub fn scratch_bytes([rows, columns]: [usize; 2], threads: usize) -> u64 {
+        // Four complex images and a real one.
+        let pixel = 4 * size_of::<Complex32>() + size_of::<f32>();
+        // Each thread pads a group of lines, a spectrum and the transform's scratch to about twice their length.
+        let lines = (GROUP + 2) * 2 * size_of::<Complex32>() * rows.max(columns);
+        (pixel as u64 * rows as u64 * columns as u64)
+            .saturating_add((lines as u64).saturating_mul(threads as u64))
+    }
+
     /// For the pixel Fresnel number `number` and a detector of `[rows, columns]`.
     pub fn builder(number: f64, detector: [usize; 2]) -> FresnelBuilder {
         FresnelBuilder {

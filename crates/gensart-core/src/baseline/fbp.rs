@@ -6,8 +6,8 @@
 use std::f64::consts::PI;
 use std::ops::ControlFlow;
 
-use gensart_geom::{Beam, Geometry, Mapping};
-use gensart_proj::{KernelPath, Projector, Sweep, Sweeper, Volume, Weighting};
+use gensart_geom::{Beam, Geometry, Grid, Mapping};
+use gensart_proj::{KernelPath, Projector, ProjectorMemory, Sweep, Sweeper, Volume, Weighting};
 use rayon::prelude::*;
 use rustfft::num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
@@ -16,7 +16,7 @@ use super::redundancy::{Coverage, fade};
 use crate::data::Frame;
 use crate::error::{Error, unsupported};
 use crate::progress::{Observer, no_observer};
-use crate::{DataSource, Misfit, Progress};
+use crate::{DataSource, Misfit, Progress, Solution, Stop};
 
 /// Filtered back-projection of line integrals from a circle about z: parallel, fan or cone beam.
 ///
@@ -41,8 +41,7 @@ struct Circle {
 }
 
 impl Circle {
-    fn new(projector: &Projector) -> Result<Self, Error> {
-        let (geometry, grid) = (projector.geometry(), projector.grid());
+    fn new(geometry: &Geometry, grid: &Grid, path: KernelPath) -> Result<Self, Error> {
         let parallel = geometry.beam() == Beam::Parallel;
         let vectors: Vec<_> = geometry.views().iter().map(|view| view.vectors()).collect();
         let radius = |v: &[f64; 12]| v[0].hypot(v[1]);
@@ -56,7 +55,7 @@ impl Circle {
             };
             level <= 1e-3 * radius(v) && (facing || geometry.beam() != Beam::Cone)
         };
-        if projector.path() == KernelPath::General || !vectors.iter().all(on_circle) {
+        if path == KernelPath::General || !vectors.iter().all(on_circle) {
             return unsupported(
                 "filtered back-projection needs a circle about z and an upright detector that faces the axis; use the iterative method",
             );
@@ -127,8 +126,12 @@ struct Ramp {
 }
 
 impl Ramp {
+    fn length(columns: usize, margin: usize) -> usize {
+        (2 * (columns + 2 * margin)).div_ceil(3).next_power_of_two() * 3
+    }
+
     fn new(columns: usize, margin: usize, arc_step: f64) -> Self {
-        let length = (2 * (columns + 2 * margin)).div_ceil(3).next_power_of_two() * 3;
+        let length = Self::length(columns, margin);
         let tap = |i: usize| match i.min(length - i) {
             0 => 0.25,
             n if n % 2 == 0 || n as f64 * arc_step > 3.0 => 0.0,
@@ -215,15 +218,42 @@ impl<'a> Fbp<'a> {
 
     /// Checks the geometry without running.
     pub fn check(&self) -> Result<(), Error> {
-        Circle::new(self.projector).map(drop)
+        Self::check_geometry(self.projector.geometry(), self.projector.grid())
+    }
+
+    /// Checks a geometry as [`check`](Self::check) does, without a projector.
+    pub fn check_geometry(geometry: &Geometry, grid: &Grid) -> Result<(), Error> {
+        Circle::new(
+            geometry,
+            grid,
+            Projector::unchecked_path_for(geometry, grid),
+        )
+        .map(drop)
+    }
+
+    /// What a run allocates besides its result.
+    pub(crate) fn scratch_bytes(projector: &ProjectorMemory, threads: usize) -> u64 {
+        // The overhang of a shifted detector at most doubles its width.
+        let columns = projector.scan_shape()[2];
+        let wide = projector.widened([[0; 2], [0, columns]]);
+        // Each thread has a line and the transform's scratch. The ramp and its plans take as much as two threads.
+        let lines = (2 * size_of::<Complex32>() * Ramp::length(columns, columns)) as u64;
+        (Frame::IMAGES * projector.image() + wide.image() + wide.tables())
+            .saturating_add(wide.sweeper(threads, 1, 0))
+            .saturating_add(lines.saturating_mul((threads as u64).saturating_add(2)))
     }
 
     /// Reconstructs the volume.
-    pub fn run(mut self, data: &dyn DataSource) -> Result<Volume, Error> {
+    pub fn run(self, data: &dyn DataSource) -> Result<Volume, Error> {
+        self.solve(data).map(Solution::into_volume)
+    }
+
+    /// As [`run`](Self::run), and tells how the run ended.
+    pub fn solve(mut self, data: &dyn DataSource) -> Result<Solution, Error> {
         let (geometry, grid) = (self.projector.geometry(), self.projector.grid());
         let [views, rows, columns] = geometry.shape();
         let (circle, mut frame) = (
-            Circle::new(self.projector)?,
+            Circle::new(geometry, grid, self.projector.path())?,
             Frame::new(data, geometry.shape())?,
         );
         let [before, after] = overhang(geometry, &circle);
@@ -315,7 +345,7 @@ impl<'a> Fbp<'a> {
                 );
             Ok::<(), Error>(())
         };
-        rayon::scope(|_| {
+        let steps = rayon::scope(|_| {
             let mut sweeper = Sweeper::new(&projector);
             for (view, mapping) in wide.mappings(grid).iter().enumerate() {
                 filter(view, mapping, &mut filtered)?;
@@ -328,11 +358,16 @@ impl<'a> Fbp<'a> {
                     volume: &volume,
                 };
                 if (self.observer)(&progress).is_break() {
-                    break;
+                    return Ok(view + 1);
                 }
             }
-            Ok::<(), Error>(())
+            Ok::<usize, Error>(views)
         })?;
-        Ok(volume)
+        Ok(Solution {
+            volume,
+            stop: Stop::after(steps, views),
+            steps,
+            capped_steps: 0,
+        })
     }
 }

@@ -8,7 +8,7 @@
 
 use std::ops::ControlFlow;
 
-use gensart_proj::{Projector, Sweep, Sweeper, Volume, Weighting::Plain};
+use gensart_proj::{Projector, ProjectorMemory, Sweep, Sweeper, Volume, Weighting::Plain};
 use gensart_prox::{DataTerm, L2};
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
@@ -17,7 +17,7 @@ use crate::data::Frame;
 use crate::detector::Pixels;
 use crate::error::{Error, check_bounds, check_passes, require, unsupported};
 use crate::progress::{Observer, no_observer};
-use crate::{DataSource, Misfit, Prior, Progress};
+use crate::{DataSource, Misfit, Prior, Progress, Solution, Stop};
 
 /// Tikhonov regularisation: by conjugate gradients for plain least squares, else by Chambolle and Pock's
 /// primal–dual method or its stochastic form.
@@ -164,8 +164,21 @@ impl<'a> Tikhonov<'a> {
         Ok(())
     }
 
+    /// What a run allocates besides its result: three volumes, a frame, four images and the dual of each view.
+    pub(crate) fn scratch_bytes(projector: &ProjectorMemory, threads: usize) -> u64 {
+        let images = Frame::IMAGES + 4 + projector.scan_shape()[0] as u64;
+        (3 * projector.volume() + projector.norms())
+            .saturating_add(projector.image().saturating_mul(images))
+            .saturating_add(projector.sweeper(threads, 1, 2))
+    }
+
     /// Reconstructs the volume.
-    pub fn run(mut self, source: &dyn DataSource) -> Result<Volume, Error> {
+    pub fn run(self, source: &dyn DataSource) -> Result<Volume, Error> {
+        self.solve(source).map(Solution::into_volume)
+    }
+
+    /// As [`run`](Self::run), and tells how the run ended.
+    pub fn solve(mut self, source: &dyn DataSource) -> Result<Solution, Error> {
         self.check()?;
         let geometry = self.projector.geometry();
         let (frame, pixels) = (
@@ -185,16 +198,22 @@ impl<'a> Tikhonov<'a> {
             image,
             count: geometry.views().len(),
         };
-        rayon::scope(|_| {
+        let (stop, steps) = rayon::scope(|_| {
             if plain {
                 self.conjugate_gradients(&mut views, &mut volume)
             } else {
                 self.primal_dual(&mut views, &mut volume)
             }
         })?;
-        Ok(volume)
+        Ok(Solution {
+            volume,
+            stop,
+            steps,
+            capped_steps: 0,
+        })
     }
 
+    /// Calls the observer. A break at the last step interrupts nothing.
     fn stops(
         &mut self,
         views: &Views<'_>,
@@ -203,18 +222,24 @@ impl<'a> Tikhonov<'a> {
         misfit: Misfit,
         volume: &Volume,
     ) -> bool {
+        let steps = self.passes * views.count;
         (self.observer)(&Progress {
             step: step + 1,
-            steps: self.passes * views.count,
+            steps,
             view,
             misfit,
             volume,
         })
         .is_break()
+            && step + 1 < steps
     }
 
     /// On `(Pᵀ w P + α h²/a) f = Pᵀ w g`, divided by `h²`.
-    fn conjugate_gradients(&mut self, views: &mut Views<'_>, f: &mut Volume) -> Result<(), Error> {
+    fn conjugate_gradients(
+        &mut self,
+        views: &mut Views<'_>,
+        f: &mut Volume,
+    ) -> Result<(Stop, usize), Error> {
         let (shift, unit) = (self.alpha / views.pixels.area, views.pixels.unit as f32);
         let (mut residual, mut product) = (self.projector.volume()?, self.projector.volume()?);
         for view in 0..views.count {
@@ -233,7 +258,7 @@ impl<'a> Tikhonov<'a> {
         let (mut direction, mut size) = (residual.try_clone()?, dot(&residual, &residual));
         for pass in 0..self.passes {
             if size == 0.0 {
-                break;
+                return Ok((Stop::Converged, pass * views.count));
             }
             combine(&mut product, 0.0, shift, &direction);
             for view in 0..views.count {
@@ -251,7 +276,7 @@ impl<'a> Tikhonov<'a> {
                     .sweeper
                     .run(&mut product, Sweep::new().back(view, &views.image, Plain))?;
                 if self.stops(views, pass * views.count + view, view, Misfit::default(), f) {
-                    return Ok(());
+                    return Ok((Stop::Interrupted, pass * views.count + view + 1));
                 }
             }
             let length = size / dot(&direction, &product);
@@ -261,12 +286,12 @@ impl<'a> Tikhonov<'a> {
             combine(f, 1.0, length, &direction);
             combine(&mut residual, 1.0, -length, &product);
             if length.powi(2) * dot(&direction, &direction) <= self.tolerance.powi(2) * dot(f, f) {
-                break;
+                return Ok((Stop::Converged, (pass + 1) * views.count));
             }
             let last = std::mem::replace(&mut size, dot(&residual, &residual));
             combine(&mut direction, size / last, 1.0, &residual);
         }
-        Ok(())
+        Ok((Stop::Completed, self.passes * views.count))
     }
 
     /// The dual step of a pixel is `κ / ũ`, and the primal step `1 / (κ N)`. This `κ` balances the curvatures
@@ -300,7 +325,11 @@ impl<'a> Tikhonov<'a> {
             .max(f64::MIN_POSITIVE))
     }
 
-    fn primal_dual(&mut self, views: &mut Views<'_>, f: &mut Volume) -> Result<(), Error> {
+    fn primal_dual(
+        &mut self,
+        views: &mut Views<'_>,
+        f: &mut Volume,
+    ) -> Result<(Stop, usize), Error> {
         let (count, pixels) = (views.count, views.image.len());
         let mut kappa = self.balance(views, f)?;
         let mut rng = self.seed.map(rand_chacha::ChaCha8Rng::seed_from_u64);
@@ -385,16 +414,16 @@ impl<'a> Tikhonov<'a> {
                 f.confine(self.bounds[0], self.bounds[1]);
             }
             if self.stops(views, step, view, misfit, f) {
-                break;
+                return Ok((Stop::Interrupted, step + 1));
             }
             if (step + 1) % count == 0 {
                 combine(&mut before, -1.0, 1.0, f);
                 if dot(&before, &before) < self.tolerance.powi(2) * dot(f, f) {
-                    break;
+                    return Ok((Stop::Converged, step + 1));
                 }
                 combine(&mut before, 0.0, 1.0, f);
             }
         }
-        Ok(())
+        Ok((Stop::Completed, self.passes * count))
     }
 }

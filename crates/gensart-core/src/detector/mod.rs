@@ -88,4 +88,9 @@ impl Problem<'_> {
 pub(crate) trait DetectorStep: Send {
     /// Writes `e`, and returns the misfit before the step.
     fn solve(&mut self, problem: &Problem<'_>, increment: &mut [f32]) -> Misfit;
+
+    /// The steps so far whose inner iteration hit its cap.
+    fn capped_steps(&self) -> usize {
+        0
+    }
 }

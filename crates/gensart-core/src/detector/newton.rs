@@ -11,10 +11,10 @@
 use std::f64::consts::PI;
 
 use fearless_simd::{Level, dispatch};
-use gensart_physics::ImageFormation;
+use gensart_physics::{Fresnel, ImageFormation};
 use rayon::prelude::*;
 
-use super::sobolev::Stiffness;
+use super::sobolev::{Stiffness, padded_bytes};
 use super::spectral::SpectralFilter;
 use super::{DetectorStep, PIXELS_PER_TASK, Pixels, Problem};
 use crate::Misfit;
@@ -32,6 +32,7 @@ pub(crate) struct Newton<'a> {
     image: Vec<f32>,
     /// The vectors of the iteration, kept so that no step allocates.
     vectors: [Vec<f32>; 6],
+    capped_steps: usize,
 }
 
 fn dot(a: &[f32], b: &[f32]) -> f64 {
@@ -51,6 +52,16 @@ fn dot(a: &[f32], b: &[f32]) -> f64 {
 }
 
 impl<'a> Newton<'a> {
+    /// The step's buffers and those of a Fresnel model, on a detector of `[rows, columns]`.
+    pub fn scratch_bytes(shape: [usize; 2], threads: usize) -> u64 {
+        let image = 4 * shape[0] as u64 * shape[1] as u64;
+        let transfers = (size_of::<[f32; 2]>() * SpectralFilter::frequency_count(shape)) as u64;
+        // Five of the vectors and the image are plain. The direction is padded.
+        let own = 6 * image + padded_bytes(shape) + transfers;
+        (own + Stiffness::bytes(shape) + SpectralFilter::bytes(shape))
+            .saturating_add(Fresnel::scratch_bytes(shape, threads))
+    }
+
     pub fn new(
         model: &'a mut dyn ImageFormation,
         pixels: Pixels,
@@ -73,8 +84,10 @@ impl<'a> Newton<'a> {
         let mut vectors = [(); 6].map(|()| vec![0.0; shape[0] * shape[1]]);
         // The direction has a row of zeros before and after it.
         vectors[0].resize((shape[0] + 2) * shape[1], 0.0);
+        let mut transfers = Vec::with_capacity(SpectralFilter::frequency_count(shape));
+        transfers.extend(filter.frequencies().map(transfer));
         Self {
-            transfers: filter.frequencies().map(transfer).collect(),
+            transfers,
             image: vec![0.0; model.image_shape().iter().product()],
             stiffness: Stiffness::default(),
             gamma: gamma as f32,
@@ -82,6 +95,7 @@ impl<'a> Newton<'a> {
             tolerance,
             filter,
             vectors,
+            capped_steps: 0,
         }
     }
 
@@ -109,6 +123,10 @@ impl<'a> Newton<'a> {
 }
 
 impl DetectorStep for Newton<'_> {
+    fn capped_steps(&self) -> usize {
+        self.capped_steps
+    }
+
     fn solve(&mut self, problem: &Problem<'_>, solution: &mut [f32]) -> Misfit {
         self.model.value(problem.projection, &mut self.image);
         let misfit = Misfit::of(problem.data, problem.weights, 1.0, |i| self.image[i].into());
@@ -156,7 +174,7 @@ impl DetectorStep for Newton<'_> {
         direction.fill(0.0);
 
         let (mut goal, mut last) = (None, f64::INFINITY);
-        for _ in 0..MOST_ITERATIONS {
+        for iteration in 1..=MOST_ITERATIONS {
             filter.apply(scales, residual, scaled);
             let size = dot(residual, scaled);
             if size <= *goal.get_or_insert(size * self.tolerance.powi(2)) {
@@ -194,6 +212,7 @@ impl DetectorStep for Newton<'_> {
             if length.is_nan() {
                 break;
             }
+            self.capped_steps += usize::from(iteration == MOST_ITERATIONS);
         }
         misfit
     }

@@ -22,7 +22,17 @@ pub(super) struct Stiffness {
     couplings: [Vec<f32>; 2],
 }
 
+/// The bytes of an image with a row of zeros before and after it.
+pub(super) fn padded_bytes([rows, columns]: [usize; 2]) -> u64 {
+    4 * (rows as u64 + 2) * columns as u64
+}
+
 impl Stiffness {
+    /// The diagonal and the two couplings.
+    pub fn bytes(shape: [usize; 2]) -> u64 {
+        3 * padded_bytes(shape)
+    }
+
     pub fn set(&mut self, problem: &Problem<'_>, gamma: f32) {
         let (norm, columns) = (problem.norm, problem.pixels.columns);
         self.columns = columns;
@@ -87,12 +97,18 @@ pub(crate) struct Sobolev<'a> {
     stiffness: Stiffness,
     /// The last two iterates, padded.
     iterates: [Vec<f32>; 2],
+    capped_steps: usize,
 }
 
 const MOST_ITERATIONS: usize = 2000;
 const RUN: usize = 512;
 
 impl<'a> Sobolev<'a> {
+    /// The matrix and the two iterates, on a detector of `[rows, columns]`.
+    pub fn scratch_bytes(shape: [usize; 2]) -> u64 {
+        Stiffness::bytes(shape) + 2 * padded_bytes(shape)
+    }
+
     pub fn new(term: &'a dyn DataTerm, gamma: f64, tolerance: f64) -> Self {
         let (gamma, tolerance) = (gamma as f32, tolerance as f32);
         Self {
@@ -101,6 +117,7 @@ impl<'a> Sobolev<'a> {
             tolerance,
             stiffness: Stiffness::default(),
             iterates: Default::default(),
+            capped_steps: 0,
         }
     }
 
@@ -177,6 +194,10 @@ impl<'a> Sobolev<'a> {
 }
 
 impl DetectorStep for Sobolev<'_> {
+    fn capped_steps(&self) -> usize {
+        self.capped_steps
+    }
+
     fn solve(&mut self, problem: &Problem<'_>, increment: &mut [f32]) -> Misfit {
         self.stiffness.set(problem, self.gamma);
         let inner = problem.pixels.columns..problem.pixels.columns + increment.len();
@@ -187,7 +208,7 @@ impl DetectorStep for Sobolev<'_> {
         }
         let rho = self.contraction(problem);
         let (mut omega, mut least) = (1.0, f32::MAX);
-        for _ in 0..MOST_ITERATIONS {
+        for iteration in 1..=MOST_ITERATIONS {
             let tasks = older[inner.clone()]
                 .par_chunks_mut(PIXELS_PER_TASK)
                 .enumerate();
@@ -201,6 +222,7 @@ impl DetectorStep for Sobolev<'_> {
             {
                 break;
             }
+            self.capped_steps += usize::from(iteration == MOST_ITERATIONS);
             // A term that is far from quadratic can feed the momentum; start it anew then.
             omega = match (change > 4.0 * least, omega == 1.0) {
                 (true, _) => 1.0,

@@ -21,16 +21,33 @@ pub(super) struct SpectralFilter {
     gains: Vec<f32>,
 }
 
+/// The lengths of the transforms. A margin keeps opposite edges apart.
+fn transform_lengths(shape: [usize; 2]) -> [usize; 2] {
+    shape.map(|n| {
+        if n == 1 {
+            1
+        } else {
+            gensart_physics::fast_length(n + n / 12)
+        }
+    })
+}
+
 impl SpectralFilter {
+    /// The number of [frequencies](Self::frequencies).
+    pub fn frequency_count(shape: [usize; 2]) -> usize {
+        let [down, along] = transform_lengths(shape);
+        down * (along / 2 + 1)
+    }
+
+    /// The spectra and the gains.
+    pub fn bytes(shape: [usize; 2]) -> u64 {
+        let [down, along] = transform_lengths(shape);
+        let column = size_of::<Complex32>() * shape[0] + size_of::<f32>() * down;
+        column as u64 * (along / 2 + 1).next_multiple_of(GROUP) as u64
+    }
+
     pub fn new(shape: [usize; 2]) -> Self {
-        // A margin keeps opposite edges apart.
-        let lengths = shape.map(|n| {
-            if n == 1 {
-                1
-            } else {
-                gensart_physics::fast_length(n + n / 12)
-            }
-        });
+        let lengths = transform_lengths(shape);
         let mut planner = FftPlanner::new();
         let transforms =
             lengths.map(|n| [planner.plan_fft_forward(n), planner.plan_fft_inverse(n)]);

@@ -14,6 +14,11 @@ pub(crate) struct WarmUp<'a> {
     pub then: Box<dyn DetectorStep + 'a>,
 }
 
+impl WarmUp<'_> {
+    /// The images that a step allocates.
+    pub const IMAGES: u64 = 2;
+}
+
 /// The running median of a row, mirrored at its ends. Sorting whole shifted rows against each other vectorises.
 fn median(row: &[f32], out: &mut [f32]) {
     let last = row.len() - 1;
@@ -34,6 +39,10 @@ fn median(row: &[f32], out: &mut [f32]) {
 }
 
 impl DetectorStep for WarmUp<'_> {
+    fn capped_steps(&self) -> usize {
+        self.then.capped_steps()
+    }
+
     fn solve(&mut self, problem: &Problem<'_>, increment: &mut [f32]) -> Misfit {
         if problem.step >= self.steps {
             return self.then.solve(problem, increment);

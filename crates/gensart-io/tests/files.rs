@@ -355,3 +355,32 @@ fn slices_past_four_billion_values_are_addressed() {
         );
     }
 }
+
+#[test]
+fn slices_that_are_never_written_are_zero() {
+    let folder = tempfile::tempdir().unwrap();
+    for format in FORMATS {
+        let path = folder.path().join("a").with_extension(format);
+        let writer = ArrayWriter::create(&path, [3, 4, 5], None).unwrap();
+        writer.write(1, Array3::ones([1, 4, 5]).view()).unwrap();
+        writer.finish().unwrap().commit().unwrap();
+        assert_eq!(load(&path).unwrap().sum(), 20.0, "{format}");
+    }
+}
+
+#[test]
+fn a_nikon_tilt_is_a_warning() {
+    let folder = tempfile::tempdir().unwrap();
+    for name in ["a_0001.tif", "a_0002.tif"] {
+        save(folder.path().join(name), &ramp([1, 4, 5]));
+    }
+    let settings = "[XTekCT]\nSrcToObject=10\nSrcToDetector=30\nDetectorPixelSizeX=1\nDetectorPixelSizeY=1\n\
+                    Projections=2\nAngularStep=90\nDetectorPixelsX=5\nDetectorPixelsY=4\nWhiteLevel=9\n\
+                    ObjectTilt=2\nObjectRoll=0\n";
+    std::fs::write(folder.path().join("a.xtekct"), settings).unwrap();
+    for name in ["", "a.xtekct", "*.xtekct"] {
+        let scan = Scan::open(folder.path().join(name)).unwrap();
+        assert!(matches!(&scan.warnings[..], [warning] if warning.contains("ObjectTilt")));
+        assert!(scan.notes.is_empty());
+    }
+}

@@ -101,6 +101,8 @@ impl ArrayWriter {
                     spacing,
                     angles.filter(|angles| !angles.is_empty()),
                 )?;
+                // Clear the marker by which the offset was found.
+                writer.at(writer.offset, |file| file.write_all(&[0; 4]))?;
                 return Ok(writer);
             }
         };

@@ -129,6 +129,7 @@ impl<'a> Solver<'a> {
     }
 
     /// Goes on from what an observer saw after `step` steps. On as many threads, the result has the same bits.
+    /// A step past the last is an error.
     pub fn resume(self, volume: Volume, step: usize) -> Self {
         Self {
             start: Some((volume, step)),
@@ -271,6 +272,12 @@ impl<'a> Solver<'a> {
             "positive and finite",
         )?;
         check_passes(self.passes)?;
+        let steps = self.passes * self.projector.geometry().views().len();
+        if let Some((_, step)) = self.start.as_ref().filter(|start| start.1 > steps) {
+            return unsupported(&format!(
+                "cannot resume after step {step}, because the run has only {steps}; give as many passes and views as before"
+            ));
+        }
         require(
             "gamma",
             self.gamma,

@@ -5,8 +5,9 @@ use std::ops::Range;
 use gensart_geom::{Grid, Support};
 use rayon::prelude::*;
 
+use crate::error::Error;
 use crate::plan::KernelPath;
-use crate::simd::LANES;
+use crate::simd::{Block, LANES};
 
 /// A volume is a sequence of *lines*, each padded to whole blocks: `[y][x][z]` with lines along z, or
 /// `[z][y][x]` with lines along x.
@@ -96,6 +97,11 @@ impl Extent {
         planes * lines * (padded / LANES)
     }
 
+    /// Bytes in a volume.
+    pub fn bytes(&self) -> usize {
+        self.blocks() * size_of::<Block>()
+    }
+
     /// Lines along z in a chunk.
     fn tile_width(&self) -> usize {
         (CHUNK_BLOCKS / self.size[2].div_ceil(LANES)).clamp(4, self.most_lines)
@@ -113,7 +119,12 @@ impl Extent {
 }
 
 impl Layout {
-    pub fn new(grid: &Grid, support: &Support, slices: Range<usize>, path: KernelPath) -> Self {
+    pub fn new(
+        grid: &Grid,
+        support: &Support,
+        slices: Range<usize>,
+        path: KernelPath,
+    ) -> Result<Self, Error> {
         let extent = Extent::new(grid, slices.len(), path);
         let Extent {
             size: [nx, ny, _],
@@ -122,7 +133,8 @@ impl Layout {
         } = extent;
         let ([.., length], padded) = extent.storage_shape();
         let stride = padded / LANES;
-        let mut mask = vec![0u16; extent.blocks()];
+        let mut mask = bytemuck::try_zeroed_vec::<u16>(extent.blocks())
+            .map_err(|()| Error::Memory(extent.bytes() as u64))?;
         mask.par_chunks_mut(stride)
             .enumerate()
             .with_min_len(1024)
@@ -139,13 +151,13 @@ impl Layout {
                     bits[stride - 1] >>= stride * LANES - length;
                 }
             });
-        Self {
+        Ok(Self {
             size: [nx, ny, slices.len()],
             along_z,
             most_lines,
             stride,
             mask,
-        }
+        })
     }
 
     pub fn extent(&self) -> Extent {

@@ -53,7 +53,7 @@ impl ProjectorMemory {
 
     /// One [`Volume`](crate::Volume).
     pub fn volume(&self) -> u64 {
-        bytes_of::<Block>(self.extent.blocks())
+        self.extent.bytes() as u64
     }
 
     /// One `f32` image of the detector.

@@ -10,6 +10,7 @@ use crate::layout::{Extent, Layout};
 use crate::memory::ProjectorMemory;
 use crate::norm::SupportRuns;
 use crate::plan::{self, KernelPath, Plan};
+use crate::volume::map_zeros;
 use crate::{InstructionSet, Sweep, Sweeper, Volume, Weighting};
 
 type Completion = Arc<dyn Fn(&mut [f32]) + Send + Sync>;
@@ -96,9 +97,15 @@ impl ProjectorBuilder<'_> {
         ))
     }
 
-    /// Checks the geometry and plans the kernel.
+    /// Checks the geometry and plans the kernel. Fails if the system has no memory for one volume.
     pub fn build(self) -> Result<Projector, Error> {
         let plan = self.plan()?;
+        // Ask before the layout is filled, which visits every voxel.
+        map_zeros(Extent::new(self.grid, self.slices.len(), plan.path))?;
+        self.assemble(plan)
+    }
+
+    fn assemble(self, plan: Plan) -> Result<Projector, Error> {
         let Self {
             geometry,
             grid,
@@ -108,7 +115,7 @@ impl ProjectorBuilder<'_> {
             completion,
             ..
         } = self;
-        let layout = Layout::new(grid, support, slices.clone(), plan.path);
+        let layout = Layout::new(grid, support, slices.clone(), plan.path)?;
         let fan = plan.path == KernelPath::Fan;
         Ok(Projector {
             geometry: geometry.clone(),
@@ -202,13 +209,14 @@ impl Projector {
         let builder = Self::builder(&geometry, &self.grid, &self.support).slices(self.slices());
         // More rows may cover every slice, but another kernel would store volumes otherwise.
         let by_slices = self.path() != KernelPath::Upright;
-        ProjectorBuilder {
+        let builder = ProjectorBuilder {
             instructions: self.instructions,
             completion: self.completion.clone(),
             by_slices,
             ..builder
-        }
-        .build()
+        };
+        let plan = builder.plan()?;
+        builder.assemble(plan)
     }
 
     /// The views.

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use crate::error::{Error, check_shape};
 use crate::kernel::Limits;
-use crate::layout::Layout;
+use crate::layout::{Extent, Layout};
 use crate::simd::Block;
 
 /// A volume, stored the way its [`Projector`](crate::Projector) reads it fastest.
@@ -28,10 +28,14 @@ impl PartialEq for Volume {
 
 const SHAPE_FITS: &str = "the layout describes the blocks";
 
+/// Maps the memory of a volume. Its pages cost nothing until they are touched.
+pub(crate) fn map_zeros(extent: Extent) -> Result<MmapMut, Error> {
+    MmapMut::map_anon(extent.bytes()).map_err(|_| Error::Memory(extent.bytes() as u64))
+}
+
 impl Volume {
     pub(crate) fn zeros(layout: &Arc<Layout>) -> Result<Self, Error> {
-        let bytes = size_of::<Block>() * layout.mask.len();
-        let memory = MmapMut::map_anon(bytes).map_err(|_| Error::Memory(bytes as u64))?;
+        let memory = map_zeros(layout.extent())?;
         // Huge pages make a sweep a third faster. Without them it is still right, so a refusal is no error.
         #[cfg(target_os = "linux")]
         let _ = memory.advise(memmap2::Advice::HugePage);

@@ -1,0 +1,118 @@
+//! How runs end, and what they report on the way.
+
+use std::ops::ControlFlow;
+
+use gensart_core::*;
+use gensart_geom::{Orbit, Support, even_angles};
+use gensart_proj::Projector;
+use ndarray::Array3;
+
+const VIEWS: usize = 12;
+
+fn problem() -> (Projector, Array3<f32>) {
+    let geometry = Orbit::parallel(1, 22)
+        .geometry(&even_angles(VIEWS, 180.0))
+        .unwrap();
+    let projector = Projector::new(
+        &geometry,
+        &geometry.default_grid().unwrap(),
+        &Support::Cylinder,
+    )
+    .unwrap();
+    let volume = Array3::from_shape_fn([1, 22, 22], |(_, y, x)| 0.01 * (x + y % 3) as f32);
+    let scan = projector.forward(volume.view()).unwrap();
+    (projector, scan)
+}
+
+fn break_at(step: usize) -> impl Fn(&Progress<'_>) -> ControlFlow<()> {
+    move |progress| {
+        if progress.step == step {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
+        }
+    }
+}
+
+fn ending(solution: Result<Solution, Error>) -> (Stop, usize) {
+    solution
+        .map(|solution| (solution.stop(), solution.steps()))
+        .unwrap()
+}
+
+#[test]
+fn solvers_tell_why_they_stopped() {
+    let (projector, scan) = problem();
+    let tikhonov = || Tikhonov::new(&projector, 50.0);
+    for (step, expected) in [
+        (5, (Stop::Interrupted, 5)),
+        (VIEWS, (Stop::Completed, VIEWS)),
+        (VIEWS + 1, (Stop::Completed, VIEWS)),
+    ] {
+        for solution in [
+            Solver::new(&projector)
+                .passes(1)
+                .observer(break_at(step))
+                .solve(&scan),
+            Fbp::new(&projector).observer(break_at(step)).solve(&scan),
+            tikhonov().passes(1).observer(break_at(step)).solve(&scan),
+            tikhonov()
+                .passes(1)
+                .bounds(0.0, 9.0)
+                .observer(break_at(step))
+                .solve(&scan),
+        ] {
+            assert_eq!(ending(solution), expected);
+        }
+    }
+    for method in [tikhonov(), tikhonov().bounds(0.0, 9.0)] {
+        let (stop, steps) = ending(method.tolerance(1e-2).solve(&scan));
+        assert!(stop == Stop::Converged && steps < 200 * VIEWS && steps % VIEWS == 0);
+    }
+    let broken_at_the_end = tikhonov().passes(1).observer(break_at(VIEWS)).run(&scan);
+    assert!(broken_at_the_end.unwrap() == tikhonov().passes(1).run(&scan).unwrap());
+}
+
+#[test]
+fn steps_that_hit_their_cap_are_counted() {
+    let (projector, scan) = problem();
+    let capped = |solver: Solver<'_>| solver.solve(&scan).unwrap().capped_steps();
+    assert_eq!(capped(Solver::new(&projector).gamma(0.5)), 0);
+    // With hardly any data term, nothing holds the mean of a pure gradient penalty.
+    let stiff = Solver::new(&projector)
+        .gamma(1.0)
+        .alpha(1e9)
+        .tolerance(1e-9);
+    assert!((1..=2 * VIEWS).contains(&capped(stiff)));
+}
+
+#[test]
+fn a_geometry_is_checked_for_fbp_without_a_projector() {
+    let cone = || Orbit::cone(8, 16, 100.0, 20.0);
+    for (orbit, accepted) in [
+        (cone(), true),
+        (cone().pitch(2.0), false),
+        (cone().roll(5.0), false),
+    ] {
+        let geometry = orbit.geometry(&even_angles(VIEWS, 360.0)).unwrap();
+        let grid = geometry.default_grid().unwrap();
+        assert_eq!(Fbp::check_geometry(&geometry, &grid).is_ok(), accepted);
+    }
+}
+
+#[test]
+fn a_run_cannot_resume_past_its_last_step() {
+    let (projector, scan) = problem();
+    let resume = |step| {
+        Solver::new(&projector)
+            .resume(projector.volume().unwrap(), step)
+            .solve(&scan)
+    };
+    assert_eq!(ending(resume(2 * VIEWS)), (Stop::Completed, 2 * VIEWS));
+    assert!(
+        resume(2 * VIEWS + 1)
+            .unwrap_err()
+            .to_string()
+            .contains("resume")
+    );
+}

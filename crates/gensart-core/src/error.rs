@@ -26,6 +26,11 @@ pub enum Error {
         "the step for view {0} gave values that are not finite; check the data's scale, or raise alpha"
     )]
     Diverged(usize),
+    /// A step on the prior gave values that are not finite.
+    #[error(
+        "the prior gave values that are not finite; check its step or gradient, or lower its strength"
+    )]
+    Prior,
 }
 
 impl From<gensart_geom::Error> for Error {

@@ -92,13 +92,6 @@ impl<'a> Kaczmarz<'a> {
             if let Some(margins) = self.margins.filter(|_| step < geometry.views().len()) {
                 margins.extrapolate(&mut images.increment);
             }
-            if !images
-                .increment
-                .iter()
-                .fold(true, |finite, e| finite & e.is_finite())
-            {
-                return Err(Error::Diverged(view));
-            }
 
             let prior = self.prior_after(step + 1);
             let next = self
@@ -106,16 +99,21 @@ impl<'a> Kaczmarz<'a> {
                 .get(step + 1)
                 .copied()
                 .filter(|_| prior.is_none());
-            sweeper.run(
-                volume,
-                images
-                    .sweep(&self.model_before(step + 1), Some(view), next)
-                    .clamp(min, max),
-            )?;
+            sweeper
+                .run(
+                    volume,
+                    images
+                        .sweep(&self.model_before(step + 1), Some(view), next)
+                        .clamp(min, max),
+                )
+                .map_err(|error| match error {
+                    gensart_proj::Error::NotFinite(_) => Error::Diverged(view),
+                    error => error.into(),
+                })?;
             projected = next.is_some();
             if let Some((prior, size)) = prior {
                 prior.step(volume, size);
-                volume.confine(min, max);
+                volume.try_confine(min, max).map_err(|_| Error::Prior)?;
             }
             if observer(&Progress {
                 step: step + 1,

@@ -6,7 +6,8 @@ use ndarray::{Array3, ArrayView3, ArrayViewMut3};
 /// [`Solver`](crate::Solver) spreads steps of total size 1 over each pass. For large `α` the iteration then
 /// minimises `Σ a·S + 2α h² R`, where `h` is the voxel size.
 pub trait Prior: Send + Sync {
-    /// Takes a proximal or a gradient step on `size · R`. The caller restores the bounds and the support.
+    /// Takes a proximal or a gradient step on `size · R`. The caller restores the bounds and the support,
+    /// and fails with [`Error::Prior`](crate::Error::Prior) if a voxel of the support is not finite.
     fn step(&self, volume: &mut Volume, size: f64);
 }
 

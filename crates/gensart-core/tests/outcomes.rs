@@ -116,3 +116,33 @@ fn a_run_cannot_resume_past_its_last_step() {
             .contains("resume")
     );
 }
+
+#[test]
+fn a_prior_that_is_not_finite_is_named_as_the_cause() {
+    let (projector, scan) = problem();
+    for value in [f32::NAN, f32::INFINITY] {
+        let prior = GradientStep::new(|_, mut gradient| gradient[[0, 11, 11]] = value);
+        for min in [0.0, f32::NEG_INFINITY] {
+            for result in [
+                Solver::new(&projector)
+                    .bounds(min, 9.0)
+                    .prior(&prior)
+                    .run(&scan),
+                Tikhonov::new(&projector, 1.0)
+                    .bounds(min, 9.0)
+                    .prior(&prior)
+                    .run(&scan),
+            ] {
+                assert!(matches!(result, Err(Error::Prior)));
+            }
+        }
+    }
+    let start = projector.volume_from(Array3::from_elem([1, 22, 22], f32::NAN).view());
+    assert!(
+        Solver::new(&projector)
+            .bounds(0.0, 9.0)
+            .initial(start.unwrap())
+            .run(&scan)
+            .is_err()
+    );
+}

@@ -46,6 +46,8 @@ pub(crate) struct Band {
     /// Room for a chunk of each channel of a voxel map.
     spare: Vec<Block>,
     longest: usize,
+    /// Whether the last sweep's voxel map gave a value that is not finite.
+    pub map_failed: bool,
 }
 
 impl Band {
@@ -60,6 +62,7 @@ impl Band {
 
     /// `values` holds the blocks of each part.
     pub fn run(&mut self, work: &Work<'_>, values: Vec<&mut [Block]>) {
+        self.map_failed = false;
         let images = work.forward.len() + usize::from(work.support.is_some());
         if self.sums.len() < images {
             self.sums
@@ -158,7 +161,7 @@ impl Band {
                         floats_mut(values),
                         floats(&self.spare[..work.back.len() * length]),
                     );
-                    limits.apply(simd, values);
+                    self.map_failed |= !limits.apply_checked(simd, values);
                 }
                 if !work.forward.is_empty() {
                     map.emit(

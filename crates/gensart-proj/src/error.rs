@@ -21,6 +21,9 @@ pub enum Error {
     /// The system refused the memory.
     #[error("cannot allocate {0} bytes for a volume; use a smaller grid")]
     Memory(u64),
+    /// Values that were to be clamped are NaN or infinite.
+    #[error("the {0} has values that are not finite; replace them, or correct what computes them")]
+    NotFinite(&'static str),
 }
 
 pub(crate) fn check_shape(

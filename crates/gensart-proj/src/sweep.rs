@@ -26,7 +26,8 @@ pub enum Weighting {
 /// Work on the voxels in the middle of a sweep, while they are in the cache.
 ///
 /// `values` is the part of [`Volume::storage`] from `offset`. `channels` holds one run of that length for
-/// each image of the sweep, in order. The sweep itself clamps, and keeps to the support.
+/// each image of the sweep, in order. The sweep itself clamps, and keeps to the support. It fails if `update`
+/// leaves a value there that is not finite.
 pub trait VoxelMap: Sync {
     /// Changes `values`, given the back projections in `channels`.
     fn update(&self, offset: usize, values: &mut [f32], channels: &[f32]);
@@ -58,7 +59,7 @@ impl<'a> Sweep<'a> {
         self
     }
 
-    /// Then clamp what was changed to `min..=max`.
+    /// Then clamp what was changed to `min..=max`. The sweep then refuses images that are not finite.
     pub fn clamp(self, min: f32, max: f32) -> Self {
         Self {
             bounds: Some([min, max]),
@@ -159,6 +160,11 @@ impl<'p> Sweeper<'p> {
             }
             check_shape("detector image", &[length], &[rows * columns])?;
         }
+        // The kernels' clamp would turn NaN into the lower bound.
+        let finite = |image: &[f32]| image.iter().fold(true, |all, x| all & x.is_finite());
+        if sweep.bounds.is_some() && !sweep.back.iter().all(|(_, image, _)| finite(image)) {
+            return Err(Error::NotFinite("image to back-project"));
+        }
         Ok(())
     }
 
@@ -246,6 +252,9 @@ impl<'p> Sweeper<'p> {
             && let Some(slot) = projector.norms.get(view)
         {
             slot.get_or_init(|| image.to_vec());
+        }
+        if self.bands.iter().any(|band| band.map_failed) {
+            return Err(Error::NotFinite("voxel map's result"));
         }
         Ok(())
     }

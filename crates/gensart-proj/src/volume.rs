@@ -125,21 +125,31 @@ impl Volume {
         Ok(())
     }
 
-    /// Clamps the support's voxels to `min..=max`, and sets all others to zero.
+    /// Clamps the support's voxels to `min..=max`, and sets all others to zero. A NaN in the support stays NaN.
     pub fn confine(&mut self, min: f32, max: f32) {
+        // The caller has not asked whether the values are finite.
+        let _ = self.try_confine(min, max);
+    }
+
+    /// As [`Volume::confine`], and fails afterwards if a voxel of the support was not finite.
+    pub fn try_confine(&mut self, min: f32, max: f32) -> Result<(), Error> {
         let layout = self.layout.clone();
         let parts = self
             .blocks_mut()
             .par_chunks_mut(4096)
             .zip(layout.mask.par_chunks(4096));
-        parts.for_each(|(blocks, mask)| {
+        let finite = parts.map(|(blocks, mask)| {
             let limits = Limits {
                 mask,
                 full: false,
                 bounds: [min, max],
             };
-            dispatch!(Level::new(), simd => limits.apply(simd, blocks));
+            dispatch!(Level::new(), simd => limits.apply_checked(simd, blocks))
         });
+        finite
+            .reduce(|| true, |a, b| a & b)
+            .then_some(())
+            .ok_or(Error::NotFinite("volume"))
     }
 }
 

@@ -1,7 +1,8 @@
 //! What a projector tells before it is built, and what it refuses.
 
 use gensart_geom::{Grid, Orbit, Support, even_angles};
-use gensart_proj::{Error, Projector};
+use gensart_proj::{Error, Projector, Sweep, Sweeper, VoxelMap, Weighting};
+use ndarray::Array3;
 
 #[test]
 fn an_impossible_grid_is_an_error() {
@@ -54,4 +55,56 @@ fn a_helix_without_its_blind_views_can_be_projected() {
     assert!(geometry.selected(&[60]).is_err() && geometry.selected(&[]).is_err());
     let around_the_source = Grid::new([300, 300, 8], 1.0).unwrap();
     assert!(Projector::blind_views(&geometry, &around_the_source, &support).is_err());
+}
+
+struct NotANumber;
+
+impl VoxelMap for NotANumber {
+    fn update(&self, _: usize, values: &mut [f32], _: &[f32]) {
+        values.fill(f32::NAN);
+    }
+
+    fn emit(&self, _: usize, _: &[f32], _: &mut [f32]) {}
+}
+
+#[test]
+fn no_clamp_hides_nan() {
+    let geometry = Orbit::parallel(1, 20).geometry(&[30.0]).unwrap();
+    let projector = Projector::new(
+        &geometry,
+        &geometry.default_grid().unwrap(),
+        &Support::Cylinder,
+    )
+    .unwrap();
+    let mut values = Array3::ones([1, 20, 20]);
+    values[[0, 0, 0]] = f32::NAN;
+    let mut volume = projector.volume_from(values.view()).unwrap();
+    volume.view_mut()[[0, 0, 0]] = f32::NAN;
+    assert_eq!(volume.try_confine(0.5, 2.0), Ok(()));
+    assert_eq!(volume.view()[[0, 0, 0]], 0.0);
+
+    let mut sweeper = Sweeper::new(&projector);
+    let sweep = |image| {
+        Sweep::new()
+            .back(0, image, Weighting::Plain)
+            .clamp(0.0, 1.0)
+    };
+    for bad in [
+        sweep(&[f32::NAN; 20]),
+        sweep(&[1.0; 20]).through(&NotANumber),
+    ] {
+        assert!(matches!(
+            sweeper.run(&mut volume, bad),
+            Err(Error::NotFinite(_))
+        ));
+    }
+
+    values[[0, 10, 10]] = f32::NAN;
+    volume.assign(values.view()).unwrap();
+    assert_eq!(
+        sweeper.run(&mut projector.volume().unwrap(), sweep(&[1.0; 20])),
+        Ok(())
+    );
+    volume.confine(0.0, 1.0);
+    assert!(volume.view()[[0, 10, 10]].is_nan() && volume.try_confine(0.0, 1.0).is_err());
 }

@@ -411,7 +411,8 @@ impl<'a> Tikhonov<'a> {
                 if let Some(prior) = self.prior {
                     prior.step(f, tau * shrink);
                 }
-                f.confine(self.bounds[0], self.bounds[1]);
+                f.try_confine(self.bounds[0], self.bounds[1])
+                    .map_err(|_| self.prior.map_or(Error::Diverged(view), |_| Error::Prior))?;
             }
             if self.stops(views, step, view, misfit, f) {
                 return Ok((Stop::Interrupted, step + 1));

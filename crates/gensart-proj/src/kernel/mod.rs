@@ -81,12 +81,16 @@ impl Limits<'_> {
     /// The values of the chunk's block number `block`, clamped and masked.
     #[inline(always)]
     pub fn on<S: Simd>(&self, simd: S, block: usize, values: f32x16<S>) -> f32x16<S> {
-        let clamped = values.max(self.bounds[0]).min(self.bounds[1]);
+        self.masked(simd, block, values.max(self.bounds[0]).min(self.bounds[1]))
+    }
+
+    #[inline(always)]
+    fn masked<S: Simd>(&self, simd: S, block: usize, values: f32x16<S>) -> f32x16<S> {
         if self.full {
-            return clamped;
+            return values;
         }
         mask32x16::from_bitmask(simd, self.mask[block].into())
-            .select(clamped, f32x16::splat(simd, 0.0))
+            .select(values, f32x16::splat(simd, 0.0))
     }
 
     #[inline(always)]
@@ -94,6 +98,24 @@ impl Limits<'_> {
         for (i, block) in blocks.iter_mut().enumerate() {
             block.store(self.on(simd, i, block.load(simd)));
         }
+    }
+
+    /// As [`Limits::apply`], for values from outside the kernels: NaN stays NaN, where a clamp would make it a
+    /// bound. Returns whether all values in the support were finite.
+    #[inline(always)]
+    pub fn apply_checked<S: Simd>(&self, simd: S, blocks: &mut [Block]) -> bool {
+        // Zero times a value is zero if the value is finite, and else NaN.
+        let mut probe = f32x16::splat(simd, 0.0);
+        for (i, block) in blocks.iter_mut().enumerate() {
+            let values = self.masked(simd, i, block.load(simd));
+            probe += values * 0.0;
+            block.store(
+                values
+                    .simd_eq(values)
+                    .select(self.on(simd, i, values), values),
+            );
+        }
+        probe.simd_eq(probe).all_true()
     }
 }
 

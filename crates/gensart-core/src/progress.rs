@@ -13,7 +13,8 @@ pub struct Misfit {
 }
 
 impl Misfit {
-    /// Every this many pixels is looked at. It is prime, so that no column is always missed.
+    /// Every this many pixels is looked at. The sample moves on by one pixel with each step, so this many
+    /// steps see every pixel.
     const SAMPLING: usize = 11;
 
     /// `‖prediction − data‖ / ‖data‖`, or 0 where there is no signal.
@@ -26,13 +27,15 @@ impl Misfit {
     }
 
     pub(crate) fn of(
+        step: usize,
         data: &[f32],
         weights: &[f32],
         empty: f64,
         predict: impl Fn(usize) -> f64,
     ) -> Self {
         let mut misfit = Self::default();
-        for i in (0..data.len()).step_by(Self::SAMPLING) {
+        let first = step % Self::SAMPLING.min(data.len()).max(1);
+        for i in (first..data.len()).step_by(Self::SAMPLING) {
             let (datum, weight) = (f64::from(data[i]), f64::from(weights[i]));
             misfit += Self {
                 residual: weight * (predict(i) - datum).powi(2),

@@ -146,3 +146,18 @@ fn a_prior_that_is_not_finite_is_named_as_the_cause() {
             .is_err()
     );
 }
+
+#[test]
+fn the_misfit_sees_every_column_in_a_pass() {
+    let (projector, scan) = problem();
+    for column in 0..22 {
+        let scan = Array3::from_shape_fn(scan.dim(), |(_, _, c)| f32::from(c == column));
+        let mut signal = 0.0;
+        let solver = Solver::new(&projector).passes(1).observer(|progress| {
+            signal += progress.misfit.signal;
+            ControlFlow::Continue(())
+        });
+        solver.run(&scan).unwrap();
+        assert!(signal > 0.0, "column {column}");
+    }
+}

@@ -374,7 +374,7 @@ impl<'a> Tikhonov<'a> {
                 self.term.as_deref().unwrap_or(&L2),
                 &mut duals[view * pixels..][..pixels],
             );
-            let misfit = Misfit::of(&frame.data, &frame.weights, term.predict(0.0), |i| {
+            let misfit = Misfit::of(step, &frame.data, &frame.weights, term.predict(0.0), |i| {
                 term.predict(image[i].into())
             });
             let (area, kappa) = (views.pixels.area as f32, kappa as f32);

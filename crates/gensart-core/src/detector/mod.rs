@@ -81,7 +81,13 @@ impl Problem<'_> {
                 self.data[i].into()
             }
         };
-        Misfit::of(self.data, self.weights, term.predict(0.0), predict)
+        Misfit::of(
+            self.step,
+            self.data,
+            self.weights,
+            term.predict(0.0),
+            predict,
+        )
     }
 }
 

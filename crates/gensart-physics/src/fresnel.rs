@@ -13,8 +13,8 @@ use std::f64::consts::PI;
 use std::ops::Range;
 
 use fearless_simd::{Level, dispatch};
+use num_complex::Complex32;
 use rayon::prelude::*;
-use rustfft::num_complex::Complex32;
 
 use crate::propagator::{Line, Room};
 use crate::{Error, ImageFormation, Propagator};

@@ -24,12 +24,12 @@ mod spline;
 pub use formation::{BeerLambert, ImageFormation};
 pub use fresnel::{Fresnel, FresnelBuilder};
 pub use material::Material;
+pub use num_complex::Complex32;
 pub use optics::{fresnel_number, wavelength};
 pub use polychromatic::Polychromatic;
 pub use propagator::Propagator;
 #[doc(hidden)]
 pub use propagator::fast_length;
-pub use rustfft::num_complex::Complex32;
 pub use spectrum::Spectrum;
 
 /// Why a model cannot be built.

@@ -3,8 +3,8 @@
 use std::f64::consts::PI;
 
 use ndarray::ArrayView2;
+use num_complex::Complex32;
 use rustfft::FftPlanner;
-use rustfft::num_complex::Complex32;
 
 use crate::filters::{fade, filled, median, quantile, smoothed};
 

@@ -8,8 +8,8 @@ use std::ops::ControlFlow;
 
 use gensart_geom::{Beam, Geometry, Grid, Mapping};
 use gensart_proj::{KernelPath, Projector, ProjectorMemory, Sweep, Sweeper, Volume, Weighting};
+use num_complex::Complex32;
 use rayon::prelude::*;
-use rustfft::num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
 use super::redundancy::{Coverage, fade};

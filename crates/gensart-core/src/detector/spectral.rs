@@ -3,8 +3,8 @@
 
 use std::sync::Arc;
 
+use num_complex::Complex32;
 use rayon::prelude::*;
-use rustfft::num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
 /// Lines taken together, so that a transposing access uses whole cache lines.

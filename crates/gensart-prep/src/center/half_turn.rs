@@ -10,9 +10,9 @@
 
 use std::f64::consts::TAU;
 
+use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
 use rustfft::FftPlanner;
-use rustfft::num_complex::{Complex32, Complex64};
 
 use super::{Center, Turn};
 use crate::filters::fade;

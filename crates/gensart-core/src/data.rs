@@ -1,10 +1,10 @@
 //! Where a solver gets its data.
 
+use gensart_proj::PIXELS_PER_TASK;
 use ndarray::{ArrayBase, ArrayView3, ArrayViewMut2, Axis, Data, Ix3};
 use rayon::prelude::*;
 
 use crate::Error;
-use crate::detector::PIXELS_PER_TASK;
 
 /// A scan that is read one view at a time. Any `f32` array `[view, row, column]` is one.
 pub trait DataSource: Sync {

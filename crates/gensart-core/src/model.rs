@@ -1,10 +1,8 @@
 //! How a step reads and changes the volume: what is projected to get `p` and `ũ`, and how `e` is put back.
 
 use gensart_physics::Polychromatic;
-use gensart_proj::{Sweep, Volume, VoxelMap, Weighting};
+use gensart_proj::{PIXELS_PER_TASK, Sweep, Volume, VoxelMap, Weighting};
 use rayon::prelude::*;
-
-use crate::detector::PIXELS_PER_TASK;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Model<'a> {

@@ -29,6 +29,7 @@ mod raw;
 mod scan;
 mod series;
 mod stack;
+mod sync;
 mod text;
 #[cfg(feature = "tiff")]
 mod tiff;

@@ -1,11 +1,6 @@
 //! Small filters along a row.
 
-/// Rises smoothly from 0 to 1 between 0 and 1.
-pub fn fade(x: f64) -> f64 {
-    (std::f64::consts::FRAC_PI_2 * x.clamp(0.0, 1.0))
-        .sin()
-        .powi(2)
-}
+use gensart_prox::fill_gaps;
 
 /// The value below which the fraction `share` of the finite values lie.
 pub(crate) fn quantile(values: impl IntoIterator<Item = f32>, share: f64) -> Option<f32> {
@@ -29,18 +24,7 @@ pub(crate) fn median(row: &[f32], radius: usize) -> Vec<f32> {
 /// The row with what is not finite replaced by a line between its neighbours, or `None` if it has no value.
 pub(crate) fn filled(row: impl IntoIterator<Item = f32>) -> Option<Vec<f32>> {
     let mut row: Vec<f32> = row.into_iter().collect();
-    let known: Vec<usize> = (0..row.len()).filter(|&i| row[i].is_finite()).collect();
-    let (first, last) = (*known.first()?, *known.last()?);
-    let ends = (row[first], row[last]);
-    row[..first].fill(ends.0);
-    row[last..].fill(ends.1);
-    for pair in known.windows(2) {
-        for i in pair[0] + 1..pair[1] {
-            row[i] = row[pair[0]]
-                + (row[pair[1]] - row[pair[0]]) * (i - pair[0]) as f32 / (pair[1] - pair[0]) as f32;
-        }
-    }
-    Some(row)
+    fill_gaps(&mut row, |_, value| value.is_finite()).then_some(row)
 }
 
 /// Binomial smoothing, to a variance of `times / 2` pixels².

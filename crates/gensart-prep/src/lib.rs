@@ -23,7 +23,7 @@ pub use average::Average;
 pub use center::{Center, Fan, find_center};
 pub use correction::{Correction, Datum, Faults, Signal};
 #[doc(hidden)]
-pub use filters::fade;
+pub use gensart_prox::fade;
 pub use ndarray;
 pub use statistics::Statistics;
 

@@ -2,11 +2,12 @@
 
 use std::f64::consts::PI;
 
+use gensart_prox::fade;
 use ndarray::ArrayView2;
 use num_complex::Complex32;
 use rustfft::FftPlanner;
 
-use crate::filters::{fade, filled, median, quantile, smoothed};
+use crate::filters::{filled, median, quantile, smoothed};
 
 /// What a sample of detector rows tells about a scan.
 #[derive(Debug, Clone, PartialEq)]

@@ -42,7 +42,7 @@ fn sums_per_pixel(plan: &Plan) -> usize {
 }
 
 /// Fewer pixels than this are not worth another thread.
-const PIXELS_PER_TASK: usize = 1 << 14;
+pub const PIXELS_PER_TASK: usize = 1 << 14;
 
 /// One view's detector.
 #[derive(Clone, Copy)]

@@ -34,6 +34,8 @@ mod simd;
 mod sweep;
 mod volume;
 
+#[doc(hidden)]
+pub use detector::PIXELS_PER_TASK;
 pub use error::Error;
 pub use gensart_geom as geom;
 pub use memory::ProjectorMemory;

@@ -22,12 +22,15 @@ mod fast_math;
 mod poisson;
 mod robust;
 mod root;
+mod rows;
 mod term;
 
 #[doc(hidden)]
 pub use fast_math::{exp, ln};
 pub use poisson::{PoissonEmission, PoissonTransmission};
 pub use robust::{Huber, L2, StudentT};
+#[doc(hidden)]
+pub use rows::{fade, fill_gaps};
 pub use term::{DataTerm, power_prox};
 
 /// Why a data term cannot be built.

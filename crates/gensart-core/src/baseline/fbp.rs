@@ -8,11 +8,12 @@ use std::ops::ControlFlow;
 
 use gensart_geom::{Beam, Geometry, Grid, Mapping};
 use gensart_proj::{KernelPath, Projector, ProjectorMemory, Sweep, Sweeper, Volume, Weighting};
+use gensart_prox::{fade, fill_gaps};
 use num_complex::Complex32;
 use rayon::prelude::*;
 use rustfft::{Fft, FftPlanner};
 
-use super::redundancy::{Coverage, fade};
+use super::redundancy::Coverage;
 use crate::data::Frame;
 use crate::error::{Error, unsupported};
 use crate::progress::{Observer, no_observer};
@@ -173,23 +174,6 @@ impl Ramp {
     }
 }
 
-/// Replaces the pixels without weight by a line between their nearest neighbours.
-fn fill_gaps(data: &mut [f32], weights: &[f32]) {
-    let mut known: Option<usize> = None;
-    for i in (0..data.len()).filter(|&i| weights[i] > 0.0) {
-        let from = known.map_or(data[i], |k| data[k]);
-        let start = known.map_or(0, |k| k + 1);
-        for j in start..i {
-            data[j] = from + (data[i] - from) * (j + 1 - start) as f32 / (i + 1 - start) as f32;
-        }
-        known = Some(i);
-    }
-    if let Some(k) = known {
-        let last = data[k];
-        data[k..].fill(last);
-    }
-}
-
 /// Columns to add on either side, so that every voxel meets the filtered rows' tails.
 fn overhang(geometry: &Geometry, circle: &Circle) -> [usize; 2] {
     let excess = 2.0 * circle.centers[0][0] - (geometry.columns() - 1) as f64;
@@ -312,7 +296,7 @@ impl<'a> Fbp<'a> {
                             .zip(weights.chunks(columns))
                             .enumerate()
                         {
-                            fill_gaps(data, weights);
+                            fill_gaps(data, |c, _| weights[c] > 0.0);
                             for (c, value) in line[ramp.margin..][..columns].iter_mut().enumerate()
                             {
                                 let weighted = data[c]

@@ -4,7 +4,9 @@
 //! gets its share of a smooth confidence, which fades towards the ends of the arc and of a shifted detector.
 //! This gives ½ on a full circle, and weights like Parker's on a short scan.
 
-use std::f64::consts::{FRAC_PI_2, PI, TAU};
+use std::f64::consts::{PI, TAU};
+
+use gensart_prox::fade;
 
 /// The part of the circle that the views cover.
 pub(super) struct Coverage {
@@ -12,11 +14,6 @@ pub(super) struct Coverage {
     pub cells: Vec<f64>,
     /// The start and the length of each stretch without views.
     gaps: Vec<(f64, f64)>,
-}
-
-/// Rises smoothly from 0 to 1 between 0 and 1.
-pub(super) fn fade(x: f64) -> f64 {
-    (FRAC_PI_2 * x.clamp(0.0, 1.0)).sin().powi(2)
 }
 
 impl Coverage {

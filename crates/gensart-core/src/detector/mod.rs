@@ -17,9 +17,6 @@ use gensart_prox::DataTerm;
 
 use crate::Misfit;
 
-/// Fewer pixels than this are not worth another thread.
-pub(crate) const PIXELS_PER_TASK: usize = 1 << 14;
-
 /// The detector as the rotation axis sees it, in voxels.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Pixels {

@@ -12,11 +12,12 @@ use std::f64::consts::PI;
 
 use fearless_simd::{Level, dispatch};
 use gensart_physics::{Fresnel, ImageFormation};
+use gensart_proj::PIXELS_PER_TASK;
 use rayon::prelude::*;
 
 use super::sobolev::{Stiffness, padded_bytes};
 use super::spectral::SpectralFilter;
-use super::{DetectorStep, PIXELS_PER_TASK, Pixels, Problem};
+use super::{DetectorStep, Pixels, Problem};
 use crate::Misfit;
 
 const MOST_ITERATIONS: usize = 500;

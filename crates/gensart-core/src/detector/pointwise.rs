@@ -1,9 +1,10 @@
 //! Steps in which each pixel is a problem of its own.
 
+use gensart_proj::PIXELS_PER_TASK;
 use gensart_prox::{DataTerm, L2, power_prox};
 use rayon::prelude::*;
 
-use super::{DetectorStep, PIXELS_PER_TASK, Problem};
+use super::{DetectorStep, Problem};
 use crate::Misfit;
 
 /// Pixels whose temporaries fit on the stack.

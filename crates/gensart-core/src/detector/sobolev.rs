@@ -5,11 +5,12 @@
 //! a proximal map. So Jacobi's iteration, with Chebyshev's acceleration, serves every data term.
 
 use fearless_simd::{Level, dispatch};
+use gensart_proj::PIXELS_PER_TASK;
 use gensart_prox::DataTerm;
 use rayon::prelude::*;
 
 use super::pointwise::increments;
-use super::{DetectorStep, PIXELS_PER_TASK, Problem};
+use super::{DetectorStep, Problem};
 use crate::Misfit;
 
 /// The matrix of `Q`: its diagonal `D`, minus a coupling for each pair of neighbours.

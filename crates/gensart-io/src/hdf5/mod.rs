@@ -9,6 +9,7 @@ use std::path::Path;
 
 use node::Node;
 
+use crate::sync::unpoisoned;
 use crate::{Datasets, Error, Scan, Stack, units};
 
 /// A point source that magnifies by less is taken as a parallel beam.
@@ -218,11 +219,7 @@ pub(crate) fn open(path: &Path, given: &Datasets) -> Result<Scan, Error> {
     scan.source_distance = reader
         .quantity(&layout.source_distance, units::millimetres)
         .filter(magnifies);
-    scan.files = reader
-        .root
-        .files
-        .lock()
-        .unwrap_or_else(|poisoned| poisoned.into_inner())
+    scan.files = unpoisoned(reader.root.files.lock())
         .iter()
         .map(|opened| opened.path.clone())
         .collect();

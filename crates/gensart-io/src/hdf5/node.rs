@@ -8,6 +8,7 @@ use rust_hdf5::{H5Dataset, H5File, H5Group, LinkClass};
 use crate::Error;
 use crate::error::guarded;
 use crate::raw::{bytes_at, file_length};
+use crate::sync::unpoisoned;
 
 pub(super) struct Opened {
     pub path: PathBuf,
@@ -73,9 +74,7 @@ impl Node {
     }
 
     fn root_among(path: &Path, files: Arc<Mutex<Vec<Arc<Opened>>>>) -> Result<Self, Error> {
-        let mut known = files
-            .lock()
-            .unwrap_or_else(|poisoned| poisoned.into_inner());
+        let mut known = unpoisoned(files.lock());
         let owner = match known.iter().find(|opened| opened.path == path) {
             Some(opened) => opened.clone(),
             None => {

@@ -10,6 +10,7 @@ use rayon::prelude::*;
 
 use super::{Frames, Region, Stack, zeros};
 use crate::Error;
+use crate::sync::unpoisoned;
 
 enum Store {
     Memory(Vec<f32>),
@@ -31,7 +32,7 @@ fn at(
     index: usize,
     access: impl FnOnce(&mut File) -> std::io::Result<()>,
 ) -> std::io::Result<()> {
-    let mut file = file.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
+    let mut file = unpoisoned(file.lock());
     file.seek(SeekFrom::Start(4 * index as u64))?;
     access(&mut file)
 }
@@ -102,18 +103,13 @@ impl Stack {
         } else {
             let all = Mutex::new(zeros(frames * rows.len() * width)?);
             let keep = |index: usize, values: &[f32]| {
-                all.lock().unwrap_or_else(|poisoned| poisoned.into_inner())[index..]
-                    [..values.len()]
-                    .copy_from_slice(values);
+                unpoisoned(all.lock())[index..][..values.len()].copy_from_slice(values);
                 Ok(())
             };
             regions
                 .par_iter()
                 .try_for_each(|region| decode(region, &keep))?;
-            Store::Memory(
-                all.into_inner()
-                    .unwrap_or_else(|poisoned| poisoned.into_inner()),
-            )
+            Store::Memory(unpoisoned(all.into_inner()))
         };
         Ok(Self::new(Cached {
             source: self.clone(),

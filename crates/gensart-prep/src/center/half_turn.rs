@@ -10,12 +10,12 @@
 
 use std::f64::consts::TAU;
 
+use gensart_prox::fade;
 use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
 use rustfft::FftPlanner;
 
 use super::{Center, Turn};
-use crate::filters::fade;
 
 /// The inner sum for each `k = i / length`, of the views times `window`, less `level`.
 fn cross_terms(turn: &Turn, length: usize, level: f32, window: &[f32]) -> Vec<Complex64> {

@@ -52,9 +52,9 @@ impl Margins {
 }
 
 /// A scan with margins of weight zero.
-pub(crate) struct Surrounded<'a>(pub &'a dyn DataSource, pub Margins);
+pub(crate) struct PaddedScan<'a>(pub &'a dyn DataSource, pub Margins);
 
-impl DataSource for Surrounded<'_> {
+impl DataSource for PaddedScan<'_> {
     fn shape(&self) -> [usize; 3] {
         let [rows, columns] = self.1.outer();
         [self.0.shape()[0], rows, columns]

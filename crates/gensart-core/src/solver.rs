@@ -13,7 +13,7 @@ use crate::detector::{
 };
 use crate::error::{Error, check_bounds, check_passes, require, unsupported};
 use crate::kaczmarz::Kaczmarz;
-use crate::margins::{Margins, Surrounded};
+use crate::margins::{Margins, PaddedScan};
 use crate::model::{Model, Weights};
 use crate::progress::{Observer, no_observer};
 use crate::{DataSource, Order, Prior, Progress, Solution, Stop};
@@ -84,7 +84,7 @@ impl<'a> Solver<'a> {
     }
 
     /// Fits the first `steps` views by least squares, to the running median of their rows. To a robust term that
-    /// starts from nothing, every dense part of the object looks like an outlier; a few dozen such steps mend that.
+    /// starts from nothing, every dense part of the object looks like an outlier; a few dozen such steps prevent that.
     pub fn warm_up(self, steps: usize) -> Self {
         Self {
             warm_up: steps,
@@ -447,9 +447,9 @@ impl<'a> Solver<'a> {
         let widened = (self.margins != [[0; 2]; 2])
             .then(|| self.projector.widened(self.margins))
             .transpose()?;
-        let (surrounded, mut data) = (Surrounded(data, margins), data);
+        let (padded, mut data) = (PaddedScan(data, margins), data);
         if widened.is_some() {
-            (data, frame) = (&surrounded, Frame::new(&surrounded, surrounded.shape())?);
+            (data, frame) = (&padded, Frame::new(&padded, padded.shape())?);
         }
         let (mut volume, first_step) = match self.start {
             Some(start) => start,

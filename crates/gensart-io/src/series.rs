@@ -319,11 +319,11 @@ pub(crate) fn open(origin: &Path, files: Vec<PathBuf>, datasets: &Datasets) -> R
         return Err(Error::content(origin, problem));
     }
     let mut scan = join(origin, main, datasets)?;
-    let strays: Vec<PathBuf> = views.into_iter().flat_map(|family| family.1).collect();
-    if let Some(first) = strays.first() {
+    let unmatched_files: Vec<PathBuf> = views.into_iter().flat_map(|family| family.1).collect();
+    if let Some(first) = unmatched_files.first() {
         scan.notes.push(format!(
             "files of other names are ignored: {} in all, such as {}",
-            strays.len(),
+            unmatched_files.len(),
             name(first)
         ));
     }

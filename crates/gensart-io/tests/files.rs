@@ -167,7 +167,7 @@ fn angles_read_alike_in_every_dialect() {
 }
 
 #[test]
-fn doubtful_tables_name_the_doubt() {
+fn ambiguous_tables_name_the_ambiguity() {
     let message = |text: &str| {
         with_file("a.txt", text, read_angles)
             .unwrap_err()

@@ -16,7 +16,7 @@ use fearless_simd::{Level, dispatch};
 use num_complex::Complex32;
 use rayon::prelude::*;
 
-use crate::propagator::{Line, Room};
+use crate::propagator::{Line, Scratch};
 use crate::{Error, ImageFormation, Propagator};
 
 /// The near-field hologram of a projected phase shift `p`, in radians.
@@ -122,10 +122,10 @@ impl FresnelBuilder {
 /// Lines taken together, so that a transposing read uses whole cache lines.
 const GROUP: usize = 8;
 
-fn lines(plan: &Propagator) -> (Vec<Line<'_>>, Room) {
+fn lines(plan: &Propagator) -> (Vec<Line<'_>>, Scratch) {
     (
         (0..GROUP).map(|_| Line::new(plan)).collect(),
-        Room::new(plan),
+        Scratch::new(plan),
     )
 }
 
@@ -197,13 +197,13 @@ impl Fresnel {
             .par_chunks_mut(plan.reach().len())
             .zip(self.slope.par_chunks_mut(rows));
         parts.enumerate().with_min_len(2 * GROUP).for_each_init(
-            || (Line::new(plan), Room::new(plan)),
-            |(line, room), (column, (out, slopes))| {
+            || (Line::new(plan), Scratch::new(plan)),
+            |(line, scratch), (column, (out, slopes))| {
                 let pixels = input[column..].iter().step_by(columns);
                 for ((value, &pixel), slope) in line.window().iter_mut().zip(pixels).zip(slopes) {
                     *value = field(pixel, slope);
                 }
-                out.copy_from_slice(line.forward(room));
+                out.copy_from_slice(line.forward(scratch));
             },
         );
         self.transforms[0] += 2 * columns as u64;
@@ -228,7 +228,7 @@ impl Fresnel {
             .with_min_len(16)
             .for_each_init(
                 || lines(plan),
-                |(lines, room), (group, ((items, waves), inward))| {
+                |(lines, scratch), (group, ((items, waves), inward))| {
                     if out {
                         gather(
                             outward,
@@ -243,13 +243,13 @@ impl Fresnel {
                         .zip(inward.chunks_exact_mut(columns));
                     for (line, ((item, wave), inward)) in lines.iter_mut().zip(parts) {
                         let field = if out {
-                            line.forward(room)
+                            line.forward(scratch)
                         } else {
                             line.reach()
                         };
                         dispatch!(Level::new(), _ => work(field, wave, item));
                         if back {
-                            inward.copy_from_slice(line.adjoint(room));
+                            inward.copy_from_slice(line.adjoint(scratch));
                         }
                     }
                 },
@@ -266,7 +266,7 @@ impl Fresnel {
             .zip(self.slope.par_chunks(GROUP * rows));
         groups.enumerate().with_min_len(4).for_each_init(
             || lines(plan),
-            |(lines, room), (group, (outs, slopes))| {
+            |(lines, scratch), (group, (outs, slopes))| {
                 gather(
                     inward,
                     columns,
@@ -277,7 +277,8 @@ impl Fresnel {
                     .iter_mut()
                     .zip(outs.chunks_exact_mut(rows).zip(slopes.chunks_exact(rows)))
                 {
-                    for ((out, value), slope) in out.iter_mut().zip(line.adjoint(room)).zip(slopes)
+                    for ((out, value), slope) in
+                        out.iter_mut().zip(line.adjoint(scratch)).zip(slopes)
                     {
                         *out = overlap(*slope, *value);
                     }

@@ -155,22 +155,22 @@ impl Propagator {
 
     /// The field on [`Propagator::reach`], given that on the window.
     pub fn propagate(&self, field: &[Complex32]) -> Vec<Complex32> {
-        let (mut line, mut room) = (Line::new(self), Room::new(self));
+        let (mut line, mut scratch) = (Line::new(self), Scratch::new(self));
         line.window()
             .iter_mut()
             .zip(field)
             .for_each(|(to, from)| *to = *from);
-        line.forward(&mut room).to_vec()
+        line.forward(&mut scratch).to_vec()
     }
 }
 
 /// What a transform needs beside its line. A thread's lines share one, so that it stays in the first-level cache.
-pub(crate) struct Room {
+pub(crate) struct Scratch {
     spectrum: Vec<Complex32>,
     scratch: Vec<Complex32>,
 }
 
-impl Room {
+impl Scratch {
     pub fn new(plan: &Propagator) -> Self {
         let scratch = plan
             .transforms
@@ -217,7 +217,7 @@ impl<'p> Line<'p> {
     }
 
     /// From the window to the reach.
-    pub fn forward(&mut self, room: &mut Room) -> &mut [Complex32] {
+    pub fn forward(&mut self, scratch: &mut Scratch) -> &mut [Complex32] {
         let (Range { start, end }, [before, after]) =
             (self.place(&self.plan.window), &self.plan.tails);
         before
@@ -228,13 +228,13 @@ impl<'p> Line<'p> {
             .iter()
             .enumerate()
             .for_each(|(i, factor)| self.values[end + i] = self.values[end - 1] * factor);
-        self.filter(start - before.len()..end + after.len(), 1.0, room);
+        self.filter(start - before.len()..end + after.len(), 1.0, scratch);
         self.reach()
     }
 
     /// From the reach to the window.
-    pub fn adjoint(&mut self, room: &mut Room) -> &mut [Complex32] {
-        self.filter(self.place(&self.plan.reach), -1.0, room);
+    pub fn adjoint(&mut self, scratch: &mut Scratch) -> &mut [Complex32] {
+        self.filter(self.place(&self.plan.reach), -1.0, scratch);
         let (Range { start, end }, [before, after]) =
             (self.place(&self.plan.window), &self.plan.tails);
         let first: Complex32 = self.values[..start]
@@ -253,7 +253,12 @@ impl<'p> Line<'p> {
         self.window()
     }
 
-    fn filter(&mut self, used: Range<usize>, sign: f32, Room { spectrum, scratch }: &mut Room) {
+    fn filter(
+        &mut self,
+        used: Range<usize>,
+        sign: f32,
+        Scratch { spectrum, scratch }: &mut Scratch,
+    ) {
         let Self { plan, values } = self;
         values[..used.start].fill(Complex32::ZERO);
         values[used.end..].fill(Complex32::ZERO);

@@ -43,7 +43,7 @@ pub(crate) struct Band {
     parts: Vec<Part>,
     /// One image for each forward projection.
     pub sums: Vec<Vec<Block>>,
-    /// Room for a chunk of each channel of a voxel map.
+    /// Scratch for a chunk of each channel of a voxel map.
     spare: Vec<Block>,
     longest: usize,
     /// Whether the last sweep's voxel map gave a value that is not finite.

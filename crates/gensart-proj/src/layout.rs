@@ -17,7 +17,7 @@ pub(crate) struct Layout {
     pub size: [usize; 3],
     pub along_z: bool,
     /// The most lines along z that the kernel takes at once.
-    most_lines: usize,
+    max_lines: usize,
     /// Blocks per line.
     pub stride: usize,
     /// One bit per voxel, set inside the support.
@@ -63,7 +63,7 @@ const FETCH_DISTANCE: u32 = 64;
 pub(crate) struct Extent {
     pub size: [usize; 3],
     along_z: bool,
-    most_lines: usize,
+    max_lines: usize,
 }
 
 impl Extent {
@@ -72,7 +72,7 @@ impl Extent {
         Self {
             size: [nx, ny, slices],
             along_z: matches!(path, KernelPath::Slices | KernelPath::Upright),
-            most_lines: if path == KernelPath::Slices {
+            max_lines: if path == KernelPath::Slices {
                 CHUNK_BLOCKS
             } else {
                 LANES
@@ -104,7 +104,7 @@ impl Extent {
 
     /// Lines along z in a chunk.
     fn tile_width(&self) -> usize {
-        (CHUNK_BLOCKS / self.size[2].div_ceil(LANES)).clamp(4, self.most_lines)
+        (CHUNK_BLOCKS / self.size[2].div_ceil(LANES)).clamp(4, self.max_lines)
     }
 
     /// The most chunks that [`Layout::parts`] makes.
@@ -129,7 +129,7 @@ impl Layout {
         let Extent {
             size: [nx, ny, _],
             along_z,
-            most_lines,
+            max_lines,
         } = extent;
         let ([.., length], padded) = extent.storage_shape();
         let stride = padded / LANES;
@@ -154,7 +154,7 @@ impl Layout {
         Ok(Self {
             size: [nx, ny, slices.len()],
             along_z,
-            most_lines,
+            max_lines,
             stride,
             mask,
         })
@@ -164,7 +164,7 @@ impl Layout {
         Extent {
             size: self.size,
             along_z: self.along_z,
-            most_lines: self.most_lines,
+            max_lines: self.max_lines,
         }
     }
 

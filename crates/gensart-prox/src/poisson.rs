@@ -3,7 +3,7 @@
 //! The datum is the count over `I`, the open-beam count or the pixel's sensitivity, and `I` is the pixel's
 //! weight. A count of zero is ordinary; a negative one counts as zero.
 
-use crate::term::{for_pixels, mend};
+use crate::term::{for_pixels, recompute_failed};
 use crate::{DataTerm, exp};
 
 /// Counts with the mean `I·q`: emission, or a dark field. `s = q − t ln q` for the datum `t`.
@@ -105,7 +105,7 @@ impl DataTerm for PoissonTransmission {
                 }
             },
         );
-        mend(self, p, data, tau, out);
+        recompute_failed(self, p, data, tau, out);
     }
 
     fn predict(&self, q: f64) -> f64 {

@@ -1,6 +1,6 @@
 //! Terms of the residual `r = q − g`.
 
-use crate::term::{for_pixels, mend};
+use crate::term::{for_pixels, recompute_failed};
 use crate::{DataTerm, Error};
 
 fn scale(nu: f64) -> Result<f64, Error> {
@@ -157,7 +157,7 @@ impl DataTerm for StudentT {
                 }
             },
         );
-        mend(self, p, data, tau, out);
+        recompute_failed(self, p, data, tau, out);
     }
 
     fn is_convex(&self) -> bool {

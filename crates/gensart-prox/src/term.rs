@@ -109,7 +109,13 @@ pub(crate) fn for_pixels(
 }
 
 /// Redoes, in double precision, the pixels on which a vectorised attempt gave up with NaN.
-pub(crate) fn mend(term: &impl DataTerm, p: &[f32], data: &[f32], tau: &[f32], out: &mut [f32]) {
+pub(crate) fn recompute_failed(
+    term: &impl DataTerm,
+    p: &[f32],
+    data: &[f32],
+    tau: &[f32],
+    out: &mut [f32],
+) {
     for (((out, &p), &datum), &tau) in out.iter_mut().zip(p).zip(data).zip(tau) {
         if out.is_nan() {
             *out = term.descent(p.into(), datum.into(), tau.into()) as f32;

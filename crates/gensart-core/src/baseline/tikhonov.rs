@@ -214,7 +214,7 @@ impl<'a> Tikhonov<'a> {
     }
 
     /// Calls the observer. A break at the last step interrupts nothing.
-    fn stops(
+    fn is_interrupted(
         &mut self,
         views: &Views<'_>,
         step: usize,
@@ -275,7 +275,8 @@ impl<'a> Tikhonov<'a> {
                 views
                     .sweeper
                     .run(&mut product, Sweep::new().back(view, &views.image, Plain))?;
-                if self.stops(views, pass * views.count + view, view, Misfit::default(), f) {
+                if self.is_interrupted(views, pass * views.count + view, view, Misfit::default(), f)
+                {
                     return Ok((Stop::Interrupted, pass * views.count + view + 1));
                 }
             }
@@ -414,7 +415,7 @@ impl<'a> Tikhonov<'a> {
                 f.try_confine(self.bounds[0], self.bounds[1])
                     .map_err(|_| self.prior.map_or(Error::Diverged(view), |_| Error::Prior))?;
             }
-            if self.stops(views, step, view, misfit, f) {
+            if self.is_interrupted(views, step, view, misfit, f) {
                 return Ok((Stop::Interrupted, step + 1));
             }
             if (step + 1) % count == 0 {

@@ -20,7 +20,7 @@ use super::spectral::SpectralFilter;
 use super::{DetectorStep, Pixels, Problem};
 use crate::Misfit;
 
-const MOST_ITERATIONS: usize = 500;
+const MAX_ITERATIONS: usize = 500;
 
 pub(crate) struct Newton<'a> {
     model: &'a mut dyn ImageFormation,
@@ -177,19 +177,19 @@ impl DetectorStep for Newton<'_> {
         direction.fill(0.0);
 
         let (mut goal, mut last) = (None, f64::INFINITY);
-        for iteration in 1..=MOST_ITERATIONS {
+        for iteration in 1..=MAX_ITERATIONS {
             filter.apply(scales, residual, scaled);
             let size = dot(residual, scaled);
             if size <= *goal.get_or_insert(size * self.tolerance.powi(2)) {
                 break;
             }
-            let memory = (size / std::mem::replace(&mut last, size)) as f32;
+            let beta = (size / std::mem::replace(&mut last, size)) as f32;
             for ((d, z), u) in direction[inner.clone()]
                 .iter_mut()
                 .zip(&mut *scaled)
                 .zip(&*norm)
             {
-                *d = *z + memory * *d;
+                *d = *z + beta * *d;
                 *z = u * *d;
             }
             model.normal(problem.weights, scaled, image, product);
@@ -215,7 +215,7 @@ impl DetectorStep for Newton<'_> {
             if length.is_nan() {
                 break;
             }
-            self.capped_steps += usize::from(iteration == MOST_ITERATIONS);
+            self.capped_steps += usize::from(iteration == MAX_ITERATIONS);
         }
         misfit
     }

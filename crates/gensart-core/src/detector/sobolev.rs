@@ -101,7 +101,7 @@ pub(crate) struct Sobolev<'a> {
     capped_steps: usize,
 }
 
-const MOST_ITERATIONS: usize = 2000;
+const MAX_ITERATIONS: usize = 2000;
 const RUN: usize = 512;
 
 impl<'a> Sobolev<'a> {
@@ -209,7 +209,7 @@ impl DetectorStep for Sobolev<'_> {
         }
         let rho = self.contraction(problem);
         let (mut omega, mut least) = (1.0, f32::MAX);
-        for iteration in 1..=MOST_ITERATIONS {
+        for iteration in 1..=MAX_ITERATIONS {
             let tasks = older[inner.clone()]
                 .par_chunks_mut(PIXELS_PER_TASK)
                 .enumerate();
@@ -223,7 +223,7 @@ impl DetectorStep for Sobolev<'_> {
             {
                 break;
             }
-            self.capped_steps += usize::from(iteration == MOST_ITERATIONS);
+            self.capped_steps += usize::from(iteration == MAX_ITERATIONS);
             // A term that is far from quadratic can feed the momentum; start it anew then.
             omega = match (change > 4.0 * least, omega == 1.0) {
                 (true, _) => 1.0,

@@ -109,7 +109,7 @@ impl SpectralFilter {
             .iter()
             .map(|fft| fft.get_inplace_scratch_len())
             .max();
-        let room = |length: usize| {
+        let buffers = |length: usize| {
             move || [length, scratch.unwrap_or(0)].map(|n| vec![Complex32::ZERO; n])
         };
         let (padded, height) = (
@@ -125,7 +125,7 @@ impl SpectralFilter {
                 .for_each(|(band, part)| band.push(part));
         }
         bands.into_par_iter().enumerate().for_each_init(
-            room(padded),
+            buffers(padded),
             |[line, scratch], (band, mut groups)| {
                 for i in 0..groups[0].len() {
                     let start = (band * height + i) * columns;
@@ -150,7 +150,7 @@ impl SpectralFilter {
             .par_chunks_mut(rows)
             .zip(gains.par_chunks(GROUP * down))
             .with_min_len(4);
-        groups.for_each_init(room(GROUP * down), |[lines, scratch], (group, gains)| {
+        groups.for_each_init(buffers(GROUP * down), |[lines, scratch], (group, gains)| {
             for (j, line) in lines.chunks_exact_mut(down).enumerate() {
                 line.iter_mut()
                     .zip(&*group)
@@ -176,7 +176,7 @@ impl SpectralFilter {
             .zip(scales.par_chunks(columns))
             .enumerate()
             .with_min_len(32);
-        lines.for_each_init(room(padded), |[line, scratch], (row, (out, scales))| {
+        lines.for_each_init(buffers(padded), |[line, scratch], (row, (out, scales))| {
             line.fill(Complex32::ZERO);
             for (values, group) in line
                 .as_chunks_mut()

@@ -86,9 +86,9 @@ pub(crate) fn create(
         .windows(4)
         .position(|bytes| bytes == marker.to_le_bytes())
         .map(|at| at as u64);
-    let room = file_length(path)?.checked_sub(4 * shape.iter().product::<usize>() as u64);
+    let max_offset = file_length(path)?.checked_sub(4 * shape.iter().product::<usize>() as u64);
     offset
-        .filter(|&offset| Some(offset) <= room)
+        .filter(|&offset| Some(offset) <= max_offset)
         .ok_or_else(|| {
             Error::content(
                 path,

@@ -11,11 +11,11 @@ use crate::raw::bytes_at;
 use crate::{Error, npy, units};
 
 /// A million views of twelve numbers fit.
-const MOST_BYTES: u64 = 1 << 28;
+const MAX_BYTES: u64 = 1 << 28;
 
 /// A text file in UTF-8, UTF-16 or Windows-1252, with every line ending as `\n`.
 pub fn read_text(path: &Path) -> Result<String, Error> {
-    let bytes = bytes_at(path, 0, MOST_BYTES)?;
+    let bytes = bytes_at(path, 0, MAX_BYTES)?;
     let zeros = |parity: usize| {
         2 * bytes
             .iter()
@@ -33,7 +33,7 @@ pub fn read_text(path: &Path) -> Result<String, Error> {
         None => WINDOWS_1252,
     };
     let text = encoding.decode(&bytes).0;
-    if bytes.len() as u64 == MOST_BYTES || text.contains('\0') {
+    if bytes.len() as u64 == MAX_BYTES || text.contains('\0') {
         return Err(Error::content(
             path,
             "this is no text file, or is longer than 256 MB; save it as plain text",

@@ -11,7 +11,7 @@ use crate::raw::{Kind, RawArray, Sample, file_length};
 use crate::{Error, Frames, Region, Stack};
 
 /// No supported compression shrinks data by more.
-const GREATEST_RATIO: u64 = 40_000;
+const MAX_RATIO: u64 = 40_000;
 
 pub(super) struct Page {
     path: PathBuf,
@@ -117,7 +117,7 @@ impl Page {
 
         let (chunks, length) = (chunks(path, tags, tiled)?, file_length(path)?);
         let holds = |(i, &(offset, bytes)): (usize, &(u64, u64))| {
-            let ratio = if compression == 1 { 1 } else { GREATEST_RATIO };
+            let ratio = if compression == 1 { 1 } else { MAX_RATIO };
             offset > 0
                 && offset.saturating_add(bytes) <= length
                 && bytes * ratio >= page.decoded_bytes(i) as u64

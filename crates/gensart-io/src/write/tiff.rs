@@ -6,7 +6,7 @@ const LONG: u16 = 4;
 const RATIONAL: u16 = 5;
 const LONG8: u16 = 16;
 
-/// Room for the first directory, with its description.
+/// Bytes reserved for the first directory, with its description.
 const HEADER_BYTES: usize = 1024;
 
 /// A unit for `size` mm, and pixels per unit as a fraction.

@@ -38,7 +38,7 @@ struct Turn {
 }
 
 /// More views than this do not help, and are averaged.
-const MOST_VIEWS: usize = 1440;
+const MAX_VIEWS: usize = 1440;
 
 impl Turn {
     fn new(sinogram: ArrayView2<'_, f32>, angles: &[f64]) -> Option<Self> {
@@ -64,7 +64,7 @@ impl Turn {
             .for_each(|row| row.0 = (row.0 - start).rem_euclid(360.0));
         rows.push((360.0, rows[0].1.clone()));
 
-        let count = (2 * (180.0 / step).round() as usize).clamp(4, MOST_VIEWS);
+        let count = (2 * (180.0 / step).round() as usize).clamp(4, MAX_VIEWS);
         let at = |angle: f64| {
             let next = rows.partition_point(|row| row.0 <= angle).clamp(1, n);
             let ((from, a), (to, b)) = (&rows[next - 1], &rows[next]);

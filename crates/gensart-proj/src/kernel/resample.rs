@@ -88,8 +88,8 @@ fn permuted<S: Simd, const W: usize>(
             let window = &source[(position >> 32) as usize..][..W * lanes + W];
             let at = offsets + (position as u32 >> 8) as i32;
             let index = at >> 24;
-            let room: S::f32s = ((!at & (ONE - 1)) + 1).to_float();
-            let mut share = room.min(whole);
+            let remaining: S::f32s = ((!at & (ONE - 1)) + 1).to_float();
+            let mut share = remaining.min(whole);
             let mut left = whole - share;
             let mut sum = lookup::<S, W>(simd, window, index) * share;
             for tap in 1..W + 1 {

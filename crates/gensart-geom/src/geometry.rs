@@ -3,8 +3,9 @@ use std::ops::Range;
 use nalgebra::{Quaternion, Rotation3, UnitQuaternion};
 use rand::{RngExt, SeedableRng};
 
+use crate::Grid;
 use crate::error::{Error, side};
-use crate::{Grid, Mapping, Vector, rotation};
+use crate::vector::{Vector, rotation};
 
 /// The shape of the beam and of the detector that it falls on.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -230,16 +231,6 @@ impl Geometry {
                     && level(&v.center, v.center.norm() + grid.voxel_size())
                     && level(&v.column_step, v.column_step.norm())
             })
-    }
-
-    /// How each view maps the voxels of `grid` to its pixels.
-    #[doc(hidden)]
-    pub fn mappings(&self, grid: &Grid) -> Vec<Mapping> {
-        let planar = self.is_planar(grid);
-        self.views
-            .iter()
-            .map(|view| Mapping::new(self, view, grid, planar))
-            .collect()
     }
 
     /// These views of the scan, in this order.

@@ -22,6 +22,7 @@ mod orbit;
 mod phantom;
 mod phantom_library;
 mod support;
+mod vector;
 
 pub use error::Error;
 pub use geometry::{Beam, Geometry, View};
@@ -32,10 +33,3 @@ pub use ndarray;
 pub use orbit::{Orbit, even_angles};
 pub use phantom::{Ellipsoid, Phantom};
 pub use support::Support;
-
-type Vector = nalgebra::Vector3<f64>;
-
-/// The right-handed rotation by `degrees` about `axis`.
-fn rotation(axis: [f64; 3], degrees: f64) -> nalgebra::Rotation3<f64> {
-    nalgebra::Rotation3::new(Vector::from(axis).normalize() * degrees.to_radians())
-}

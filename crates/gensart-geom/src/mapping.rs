@@ -13,7 +13,8 @@
 
 use nalgebra::Matrix3;
 
-use crate::{Beam, Geometry, Grid, Vector, View};
+use crate::vector::Vector;
+use crate::{Beam, Geometry, Grid, View};
 
 /// How one view maps voxel indices `[x, y, z]` to the detector. Lengths are in voxels.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -40,6 +41,18 @@ pub struct Location {
     pub row_gradient: [f64; 3],
     /// The voxel's factor of the ray density.
     pub density: f64,
+}
+
+impl Geometry {
+    /// How each view maps the voxels of `grid` to its pixels.
+    #[doc(hidden)]
+    pub fn mappings(&self, grid: &Grid) -> Vec<Mapping> {
+        let planar = self.is_planar(grid);
+        self.views()
+            .iter()
+            .map(|view| Mapping::new(self, view, grid, planar))
+            .collect()
+    }
 }
 
 impl Mapping {

@@ -1,5 +1,6 @@
 use crate::error::{Error, positive};
-use crate::{Beam, Geometry, Vector, View, rotation};
+use crate::vector::{Vector, rotation};
+use crate::{Beam, Geometry, View};
 
 /// `count` equally spaced angles from 0 up to, but without, `degrees`.
 pub fn even_angles(count: usize, degrees: f64) -> Vec<f64> {

@@ -4,7 +4,8 @@ use nalgebra::Matrix3;
 use ndarray::Array3;
 use rayon::prelude::*;
 
-use crate::{Geometry, Grid, Mapping, Vector, rotation};
+use crate::vector::{Vector, rotation};
+use crate::{Geometry, Grid, Mapping};
 
 /// A solid ellipsoid of one value.
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -24,6 +24,7 @@ mod hdf5;
 mod mrc;
 mod nikon;
 mod npy;
+mod open;
 mod picture;
 mod raw;
 mod scan;

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use ndarray::Array3;
 
-use crate::scan::Datasets;
+use crate::series::Opener;
 use crate::{Error, Scan, Stack, read_text, series, units};
 
 struct Settings<'a> {
@@ -74,7 +74,7 @@ impl<'a> Settings<'a> {
     }
 }
 
-pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
+pub(crate) fn open(path: &Path, open_file: Opener<'_>) -> Result<Scan, Error> {
     let settings = Settings::read(path)?;
     let unit = settings.text("Units").unwrap_or("mm");
     let mm = units::millimetres(unit)
@@ -139,7 +139,7 @@ pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
             findings,
         });
     }
-    let mut scan = series::join(path, files, &Datasets::default())?;
+    let mut scan = series::join(path, files, open_file)?;
     let [frames, rows, columns] = scan.frames.shape();
     // Scanners often add a last frame at the first angle.
     if !(frames == count || (frames == count + 1 && scan.gaps.is_none())) || [rows, columns] != size

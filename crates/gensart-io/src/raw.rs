@@ -166,3 +166,11 @@ impl Frames for RawArray {
         read().map_err(Error::reading(&self.path))
     }
 }
+
+/// The extension, in lower case.
+pub(crate) fn extension(path: &Path) -> String {
+    path.extension()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .to_lowercase()
+}

@@ -1,7 +1,6 @@
 use std::path::{Path, PathBuf};
 
-use crate::raw::bytes_at;
-use crate::{Error, Stack, mrc, nikon, npy, series};
+use crate::Stack;
 
 /// What a file holds. Angles are in degrees, lengths in mm and energies in keV.
 #[derive(Debug, Clone)]
@@ -89,85 +88,5 @@ impl Scan {
             warnings: Vec::new(),
             files: Vec::new(),
         }
-    }
-
-    /// Opens a file, a folder of TIFFs, or a pattern such as `scan/p_*.tif`.
-    pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
-        Self::open_with(path, &Datasets::default())
-    }
-
-    /// As [`Scan::open`], with paths within an HDF5 file.
-    pub fn open_with(path: impl AsRef<Path>, datasets: &Datasets) -> Result<Self, Error> {
-        let path = path.as_ref();
-        if path.is_dir() {
-            let mut files = series::list(path)?;
-            if let [settings] = &files
-                .iter()
-                .filter(|file| extension(file) == "xtekct")
-                .collect::<Vec<_>>()[..]
-            {
-                return open_file(settings, datasets);
-            }
-            files.retain(|file| series::is_tiff(file));
-            series::open_folder(path, files, datasets)
-        } else if !path.exists() && path.to_string_lossy().contains(['*', '?', '[']) {
-            series::open(path, series::matching(path)?, datasets)
-        } else {
-            open_file(path, datasets)
-        }
-    }
-}
-
-pub(crate) fn extension(path: &Path) -> String {
-    path.extension()
-        .unwrap_or_default()
-        .to_string_lossy()
-        .to_lowercase()
-}
-
-/// Goes by the first bytes where the format has a signature, and else by the extension.
-pub(crate) fn open_file(path: &Path, datasets: &Datasets) -> Result<Scan, Error> {
-    let (start, extension) = (bytes_at(path, 0, 256)?, extension(path));
-    let tiff = [b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"]
-        .iter()
-        .any(|magic| start.starts_with(*magic));
-    let npy = start.starts_with(npy::MAGIC);
-    if start.starts_with(b"\x89HDF")
-        || (!tiff && !npy && ["h5", "hdf5", "hdf", "nxs", "nx"].contains(&&*extension))
-    {
-        #[cfg(feature = "hdf5")]
-        return crate::hdf5::open(path, datasets);
-        #[cfg(not(feature = "hdf5"))]
-        return Err(Error::content(
-            path,
-            "this build reads no HDF5; enable the feature `hdf5`",
-        ));
-    }
-    if *datasets != Datasets::default() {
-        return Err(Error::content(
-            path,
-            "dataset paths were given, but this is no HDF5 file; leave them out",
-        ));
-    }
-    match &*extension {
-        _ if npy => npy::open(path),
-        #[cfg(feature = "tiff")]
-        _ if tiff => crate::tiff::open(path),
-        #[cfg(not(feature = "tiff"))]
-        _ if tiff => Err(Error::content(
-            path,
-            "this build reads no TIFF; enable the feature `tiff`",
-        )),
-        "xtekct" => nikon::open(path),
-        "mrc" | "mrcs" | "st" | "ali" | "preali" | "rec" => mrc::open(path),
-        _ if start.get(208..211) == Some(b"MAP") => mrc::open(path),
-        "npy" | "tif" | "tiff" => Err(Error::damaged(
-            path,
-            format!("it does not begin as a .{extension} file does"),
-        )),
-        _ => Err(Error::content(
-            path,
-            "the format is not known; give HDF5, TIFF, MRC, .npy or .xtekct",
-        )),
     }
 }

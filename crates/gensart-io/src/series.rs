@@ -3,60 +3,11 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use crate::scan::{Datasets, open_file};
-use crate::{Error, Frames, Region, Scan, Stack};
+use crate::stack::Joined;
+use crate::{Error, Scan};
 
-/// Stacks, one after the other.
-pub(crate) struct Joined {
-    /// Each with the number of frames up to its end.
-    parts: Vec<(usize, Stack)>,
-}
-
-impl Joined {
-    /// `parts` is not empty, and all have frames of one size.
-    pub fn stack(parts: Vec<Stack>) -> Stack {
-        let mut total = 0;
-        let ends = |part: Stack| {
-            total += part.shape()[0];
-            (total, part)
-        };
-        Stack::new(Self {
-            parts: parts.into_iter().map(ends).collect(),
-        })
-    }
-}
-
-impl Frames for Joined {
-    fn shape(&self) -> [usize; 3] {
-        let (frames, last) = &self.parts[self.parts.len() - 1];
-        [*frames, last.shape()[1], last.shape()[2]]
-    }
-
-    fn read(&self, [frames, rows, columns]: &Region, out: &mut [f32]) -> Result<(), Error> {
-        for (frame, out) in frames
-            .clone()
-            .zip(out.chunks_exact_mut(rows.len() * columns.len()))
-        {
-            let (end, part) = &self.parts[self.parts.partition_point(|part| part.0 <= frame)];
-            let within = frame + part.shape()[0] - end;
-            part.read(&[within..within + 1, rows.clone(), columns.clone()], out)?;
-        }
-        Ok(())
-    }
-
-    fn grain(&self) -> [usize; 3] {
-        let [_, rows, columns] = self.shape();
-        [
-            1,
-            if self.parts.iter().all(|part| part.1.is_direct()) {
-                1
-            } else {
-                rows
-            },
-            columns,
-        ]
-    }
-}
+/// Opens one file of a series.
+pub(crate) type Opener<'a> = &'a dyn Fn(&Path) -> Result<Scan, Error>;
 
 fn name(path: &Path) -> String {
     path.file_name()
@@ -150,7 +101,7 @@ fn signed_numbers(path: &Path) -> (bool, Vec<f64>) {
 pub(crate) fn join(
     origin: &Path,
     mut files: Vec<PathBuf>,
-    datasets: &Datasets,
+    open_file: Opener<'_>,
 ) -> Result<Scan, Error> {
     files.sort_by(|a, b| natord::compare_ignore_case(&a.to_string_lossy(), &b.to_string_lossy()));
     if files.iter().any(|file| signed_numbers(file).0) {
@@ -163,7 +114,7 @@ pub(crate) fn join(
     }
     let mut parts = files
         .iter()
-        .map(|file| open_file(file, datasets))
+        .map(|file| open_file(file))
         .collect::<Result<Vec<_>, _>>()?;
     let size = |scan: &Scan| [scan.frames.shape()[1], scan.frames.shape()[2]];
     if let Some(odd) = parts.iter().position(|part| size(part) != size(&parts[0])) {
@@ -221,7 +172,7 @@ fn role(name: &str) -> usize {
 pub(crate) fn open_folder(
     folder: &Path,
     files: Vec<PathBuf>,
-    datasets: &Datasets,
+    open_file: Opener<'_>,
 ) -> Result<Scan, Error> {
     let mut inner: [Vec<(PathBuf, Vec<PathBuf>)>; 4] = Default::default();
     for entry in std::fs::read_dir(folder)
@@ -244,7 +195,7 @@ pub(crate) fn open_folder(
     };
     let [views, flats, darks, _] = inner;
     let mut scan = match &views[..] {
-        [(path, frames)] if files.is_empty() => open(path, frames.clone(), datasets)?,
+        [(path, frames)] if files.is_empty() => open(path, frames.clone(), open_file)?,
         [_, _, ..] if files.is_empty() => {
             return Err(Error::content(
                 folder,
@@ -254,7 +205,7 @@ pub(crate) fn open_folder(
                 ),
             ));
         }
-        _ => open(folder, files, datasets)?,
+        _ => open(folder, files, open_file)?,
     };
     for (folders, slot, kind) in [
         (flats, &mut scan.flat, "flats"),
@@ -266,7 +217,7 @@ pub(crate) fn open_folder(
             let reference = join(
                 folder,
                 folders.into_iter().flat_map(|inner| inner.1).collect(),
-                datasets,
+                open_file,
             )?;
             *slot = Some(reference.frames);
             scan.files.extend(reference.files);
@@ -276,7 +227,11 @@ pub(crate) fn open_folder(
 }
 
 /// The frames among `files`: the largest family of like names. Families named as flats or darks become those.
-pub(crate) fn open(origin: &Path, files: Vec<PathBuf>, datasets: &Datasets) -> Result<Scan, Error> {
+pub(crate) fn open(
+    origin: &Path,
+    files: Vec<PathBuf>,
+    open_file: Opener<'_>,
+) -> Result<Scan, Error> {
     let mut families = BTreeMap::<String, Vec<PathBuf>>::new();
     for file in files {
         // Frames may carry a signed or a decimal angle in their names.
@@ -301,7 +256,7 @@ pub(crate) fn open(origin: &Path, files: Vec<PathBuf>, datasets: &Datasets) -> R
                     .flatten()
                     .flat_map(|family| family.1)
                     .collect(),
-                datasets,
+                open_file,
             );
         }
         _ => groups,
@@ -318,7 +273,7 @@ pub(crate) fn open(origin: &Path, files: Vec<PathBuf>, datasets: &Datasets) -> R
         );
         return Err(Error::content(origin, problem));
     }
-    let mut scan = join(origin, main, datasets)?;
+    let mut scan = join(origin, main, open_file)?;
     let unmatched_files: Vec<PathBuf> = views.into_iter().flat_map(|family| family.1).collect();
     if let Some(first) = unmatched_files.first() {
         scan.notes.push(format!(
@@ -332,7 +287,7 @@ pub(crate) fn open(origin: &Path, files: Vec<PathBuf>, datasets: &Datasets) -> R
             let reference = join(
                 origin,
                 group.into_iter().flat_map(|family| family.1).collect(),
-                datasets,
+                open_file,
             )?;
             *slot = Some(reference.frames);
             scan.files.extend(reference.files);

@@ -12,15 +12,18 @@
 //! # Ok::<(), gensart_physics::Error>(())
 //! ```
 
+mod error;
 mod formation;
 mod fresnel;
 mod material;
+mod material_table;
 mod optics;
 mod polychromatic;
 mod propagator;
 mod spectrum;
 mod spline;
 
+pub use error::Error;
 pub use formation::{BeerLambert, ImageFormation};
 pub use fresnel::{Fresnel, FresnelBuilder};
 pub use material::Material;
@@ -31,25 +34,3 @@ pub use propagator::Propagator;
 #[doc(hidden)]
 pub use propagator::fast_length;
 pub use spectrum::Spectrum;
-
-/// Why a model cannot be built.
-#[derive(Debug, Clone, PartialEq, thiserror::Error)]
-#[non_exhaustive]
-pub enum Error {
-    /// A parameter or a table is out of range.
-    #[error("{0}")]
-    Invalid(String),
-    /// No built-in material has this name.
-    #[error("unknown material `{0}`; the built-in ones are {known}", known = Material::names().join(", "))]
-    UnknownMaterial(String),
-}
-
-fn positive(name: &str, value: f64) -> Result<f64, Error> {
-    if value > 0.0 && value.is_finite() {
-        Ok(value)
-    } else {
-        Err(Error::Invalid(format!(
-            "{name} must be positive and finite, but is {value}"
-        )))
-    }
-}

@@ -1,7 +1,5 @@
 use crate::Error;
-
-/// Energy in keV, then attenuation in 1/mm. From the tables of Elam, Ravel and Sieber, by `data/attenuation.py`.
-const TABLE: &str = include_str!("../data/attenuation.csv");
+use crate::material_table::{self, TABLE};
 
 /// A material's attenuation as a function of energy.
 #[derive(Debug, Clone, PartialEq)]
@@ -14,11 +12,7 @@ pub struct Material {
 impl Material {
     /// The names of the built-in materials.
     pub fn names() -> Vec<&'static str> {
-        TABLE
-            .lines()
-            .take(1)
-            .flat_map(|header| header.split(',').skip(1))
-            .collect()
+        material_table::names()
     }
 
     /// A built-in material. Case, and the choice of space, hyphen or underscore, do not matter.

@@ -1,4 +1,4 @@
-use crate::{Error, positive};
+use crate::error::{Error, positive};
 
 /// The wavelength, in mm, of photons of `energy` keV.
 pub fn wavelength(energy: f64) -> f64 {

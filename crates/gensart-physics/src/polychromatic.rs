@@ -7,8 +7,9 @@
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 use gensart_prox::{exp, ln};
 
+use crate::error::{Error, positive};
 use crate::spline::Splines;
-use crate::{Error, Material, Spectrum, positive};
+use crate::{Material, Spectrum};
 
 /// Energies are merged into at most this many bands, of equal ratio.
 const BANDS: f64 = 32.0;

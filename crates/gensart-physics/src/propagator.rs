@@ -9,7 +9,7 @@ use fearless_simd::{Level, dispatch};
 use num_complex::{Complex32, Complex64};
 use rustfft::{Fft, FftPlanner};
 
-use crate::{Error, positive};
+use crate::error::{Error, positive};
 
 /// Multiplies the spectrum of a line by `exp(−i ξ² / (4π F))`, with `ξ` in radians per pixel.
 ///

@@ -16,25 +16,15 @@
 mod average;
 mod center;
 mod correction;
+mod error;
 mod filters;
 mod statistics;
 
 pub use average::Average;
 pub use center::{Center, Fan, find_center};
 pub use correction::{Correction, Datum, Faults, Signal};
+pub use error::Error;
 #[doc(hidden)]
 pub use gensart_prox::fade;
 pub use ndarray;
 pub use statistics::Statistics;
-
-/// Why frames cannot be prepared.
-#[derive(Debug, Clone, PartialEq, thiserror::Error)]
-#[non_exhaustive]
-pub enum Error {
-    /// Arrays do not fit together, or hold nothing usable.
-    #[error("{0}")]
-    Mismatch(String),
-    /// The data cannot tell where the centre is.
-    #[error("the centre cannot be found, because {0}")]
-    Undetermined(&'static str),
-}

@@ -7,7 +7,7 @@ use crate::kernel::{Fan, General, Kernel, Limits, Skewed, Slices, Target, UNBOUN
 use crate::layout::{Layout, Part};
 use crate::plan::{KernelPath, Plan};
 use crate::simd::{Block, LANES, apart, floats, floats_mut};
-use crate::sweep::VoxelMap;
+use crate::voxel_map::VoxelMap;
 
 /// Fewer blocks than this are not worth another thread.
 const BLOCKS_PER_BAND: usize = 2048;

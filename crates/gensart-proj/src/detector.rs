@@ -4,7 +4,6 @@
 use fearless_simd::{Level, dispatch, f32x4, f32x16, prelude::*};
 use rayon::prelude::*;
 
-use crate::kernel::Skew;
 use crate::plan::{KernelPath, Plan, ViewPlan};
 use crate::simd::{Block, LANES, floats, floats_mut, lane_numbers, transpose};
 
@@ -22,7 +21,7 @@ fn by_columns(plan: &Plan) -> bool {
 pub(crate) fn image_blocks(plan: &Plan) -> usize {
     match plan.path {
         KernelPath::Slices | KernelPath::Upright => plan.columns * plan.rows.len().div_ceil(LANES),
-        KernelPath::SingleSlices => plan.rows.len() * Skew::row_blocks(plan),
+        KernelPath::SingleSlices => plan.rows.len() * plan.skewed_row(),
         KernelPath::Fan | KernelPath::General => plan.rows.len() * padded_row(plan),
     }
 }
@@ -106,9 +105,12 @@ impl Detector<'_> {
         let line = |row: usize| &image[self.row(row) * columns..][..columns];
         let factors: Vec<_> = (0..rows).map(|row| self.factor_squared(row)).collect();
         if self.plan.path == KernelPath::SingleSlices {
-            let (mut plain, start) = self.view.skew.plain_row(self.plan);
+            let (mut plain, start) = self
+                .view
+                .skew
+                .plain_row(self.plan.skewed_row(), self.plan.margin);
             return dispatch!(self.level, simd => {
-                for (row, out) in out.chunks_exact_mut(Skew::row_blocks(self.plan)).enumerate() {
+                for (row, out) in out.chunks_exact_mut(self.plan.skewed_row()).enumerate() {
                     let pixels = &mut floats_mut(&mut plain)[start..][..columns];
                     pixels.copy_from_slice(line(row));
                     self.scale(simd, row, pixels);
@@ -229,8 +231,10 @@ impl Detector<'_> {
     #[inline(always)]
     fn add_skewed_row<S: Simd>(&self, simd: S, sums: &[&[Block]], row: usize, line: &mut [f32]) {
         let ((mut plain, start), length) = (
-            self.view.skew.plain_row(self.plan),
-            Skew::row_blocks(self.plan),
+            self.view
+                .skew
+                .plain_row(self.plan.skewed_row(), self.plan.margin),
+            self.plan.skewed_row(),
         );
         for sums in sums {
             self.view

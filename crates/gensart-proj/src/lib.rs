@@ -27,12 +27,14 @@ mod kernel;
 mod layout;
 mod memory;
 mod norm;
+mod operator;
 mod plan;
 mod projector;
 pub mod reference;
 mod simd;
 mod sweep;
 mod volume;
+mod voxel_map;
 
 #[doc(hidden)]
 pub use detector::PIXELS_PER_TASK;
@@ -43,5 +45,6 @@ pub use ndarray;
 pub use plan::KernelPath;
 pub use projector::{Projector, ProjectorBuilder};
 pub use simd::InstructionSet;
-pub use sweep::{Sweep, Sweeper, VoxelMap, Weighting};
+pub use sweep::{Sweep, Sweeper, Weighting};
 pub use volume::Volume;
+pub use voxel_map::VoxelMap;

@@ -6,6 +6,7 @@ use std::ops::Range;
 use gensart_geom::{Beam, Error, Geometry, Grid, Mapping, Support};
 
 use crate::kernel::Skew;
+use crate::simd::LANES;
 
 /// The kernel that serves a geometry.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -156,6 +157,12 @@ pub(crate) fn for_each_blind_view(
 }
 
 impl Plan {
+    /// Blocks in a skewed row.
+    #[inline(always)]
+    pub fn skewed_row(&self) -> usize {
+        self.columns.next_multiple_of(LANES) + 2 * self.margin
+    }
+
     /// Without `by_slices`, rows are resampled even where each sees one slice.
     pub fn new(
         geometry: &Geometry,

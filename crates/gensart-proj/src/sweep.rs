@@ -8,7 +8,7 @@ use crate::error::{Error, check_shape};
 use crate::kernel::{Target, UNBOUNDED};
 use crate::layout::Part;
 use crate::simd::Block;
-use crate::{Projector, Volume};
+use crate::{Projector, Volume, VoxelMap};
 
 /// Which variant of the projection `P` a sweep applies. `ρ = Pᵀ1` is the density of rays, taken as if the
 /// detector had no edge.
@@ -21,19 +21,6 @@ pub enum Weighting {
     Plain = 1,
     /// `P(ρ f)`, or `ρ Pᵀe`.
     Density = 2,
-}
-
-/// Work on the voxels in the middle of a sweep, while they are in the cache.
-///
-/// `values` is the part of [`Volume::storage`] from `offset`. `channels` holds one run of that length for
-/// each image of the sweep, in order. The sweep itself clamps, and keeps to the support. It fails if `update`
-/// leaves a value there that is not finite.
-pub trait VoxelMap: Sync {
-    /// Changes `values`, given the back projections in `channels`.
-    fn update(&self, offset: usize, values: &mut [f32], channels: &[f32]);
-
-    /// Fills `channels` with what is to be projected.
-    fn emit(&self, offset: usize, values: &[f32], channels: &mut [f32]);
 }
 
 /// What one pass through the volume does. Images are `[row][column]`.

@@ -18,6 +18,7 @@
 //! # Ok::<(), gensart_prox::Error>(())
 //! ```
 
+mod error;
 mod fast_math;
 mod poisson;
 mod robust;
@@ -25,6 +26,7 @@ mod root;
 mod rows;
 mod term;
 
+pub use error::Error;
 #[doc(hidden)]
 pub use fast_math::{exp, ln};
 pub use poisson::{PoissonEmission, PoissonTransmission};
@@ -32,12 +34,3 @@ pub use robust::{Huber, L2, StudentT};
 #[doc(hidden)]
 pub use rows::{fade, fill_gaps};
 pub use term::{DataTerm, power_prox};
-
-/// Why a data term cannot be built.
-#[derive(Debug, Clone, PartialEq, thiserror::Error)]
-#[non_exhaustive]
-pub enum Error {
-    /// The scale `ν` is out of range.
-    #[error("nu must be positive and finite, but is {0}")]
-    Scale(f64),
-}

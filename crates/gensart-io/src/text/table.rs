@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::read_text;
+use super::encoding::read_text;
 use crate::Error;
 
 #[derive(Debug, Clone, PartialEq)]

@@ -1,26 +1,18 @@
 //! TIFF and BigTIFF: pages, and ImageJ's stacks. The `tiff` crate reads the directories.
 
+mod decoder;
 mod page;
 
-use std::fs::File;
-use std::io::BufReader;
 use std::path::Path;
 
 use page::Page;
-use tiff::decoder::{Decoder, IfdDecoder};
+use tiff::decoder::IfdDecoder;
 use tiff::tags::{IfdPointer, Tag};
 
 use crate::error::guarded;
 use crate::raw::RawArray;
-use crate::series::Joined;
+use crate::stack::Joined;
 use crate::{Error, Scan, Stack, units};
-
-type Reader = Decoder<BufReader<File>>;
-
-fn reader(path: &Path) -> Result<Reader, Error> {
-    let file = File::open(path).map_err(Error::reading(path))?;
-    guarded(path, || Decoder::new(BufReader::new(file)))
-}
 
 /// The value of `key` in an ImageJ description.
 fn imagej<'a>(description: &'a str, key: &str) -> Option<&'a str> {
@@ -44,7 +36,7 @@ fn pixel_size(tags: &mut IfdDecoder<'_>, description: &str) -> Option<[f64; 2]> 
 }
 
 pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
-    let mut reader = reader(path)?;
+    let mut reader = decoder::open(path)?;
     let mut next: Option<IfdPointer> = reader.ifd_pointer();
     let (mut pages, mut seen) = (Vec::new(), std::collections::HashSet::new());
     let (mut description, mut pixel) = (String::new(), None);

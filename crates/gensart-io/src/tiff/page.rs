@@ -243,7 +243,7 @@ impl Frames for Page {
 
     fn read(&self, [_, rows, columns]: &Region, out: &mut [f32]) -> Result<(), Error> {
         let (path, [height, width], size) = (&self.path, self.chunk, self.sample.bytes);
-        let mut reader = super::reader(path)?;
+        let mut reader = super::decoder::open(path)?;
         let directory = guarded(path, || reader.read_directory(self.pointer))?;
         let across = self.size[1].div_ceil(width);
         for (index, (offset, length)) in chunks(

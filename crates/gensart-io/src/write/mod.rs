@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use ndarray::ArrayView3;
 pub use pending::PendingFile;
 
-use crate::scan::extension;
+use crate::raw::extension;
 use crate::{Error, mrc, npy};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -6,7 +6,8 @@
 
 use fearless_simd::{f32x16, i32x16, prelude::*};
 
-use super::footprint::{Boxes, Walk, tap_count};
+use super::footprint::{Boxes, Walk};
+use super::taps::{tap_count, with_taps};
 use super::{Kernel, Limits, Target, quads};
 use crate::layout::Chunk;
 use crate::plan::Plan;

@@ -3,6 +3,7 @@
 use fearless_simd::{f32x16, i32x16, prelude::*};
 
 use super::Target;
+use super::taps::tap_count;
 use crate::layout::Chunk;
 use crate::plan::ViewPlan;
 use crate::simd::{Block, LANES, lane_numbers};
@@ -168,17 +169,6 @@ impl Walk {
             density,
         }
     }
-}
-
-/// The pixels, of `pixels` in all, that a box this wide can touch. Rounding may not add one.
-#[inline(always)]
-pub(super) fn tap_count(width: f32, pixels: usize) -> usize {
-    let count = if width <= 1.00001 {
-        2
-    } else {
-        (width - 1e-5) as usize + 2
-    };
-    count.min(pixels)
 }
 
 /// Sixteen boxes along one axis of the detector.

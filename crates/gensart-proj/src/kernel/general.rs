@@ -5,7 +5,8 @@
 
 use fearless_simd::{f32x16, i32x16, prelude::*};
 
-use super::footprint::{Boxes, Spots, Walk, tap_count};
+use super::footprint::{Boxes, Spots, Walk};
+use super::taps::{tap_count, with_taps};
 use super::{Kernel, Limits, Target, quads};
 use crate::detector::padded_row;
 use crate::layout::Chunk;

@@ -6,87 +6,14 @@
 
 use fearless_simd::{f32x16, prelude::*};
 
-use super::footprint::tap_count;
+use super::taps::with_taps;
 use super::{Kernel, Limits, Target};
 use crate::layout::Chunk;
 use crate::plan::{Plan, ViewPlan};
-use crate::simd::{Block, LANES, floats, floats_mut, prefetch, transpose};
+use crate::simd::{Block, LANES, prefetch};
 
 /// Positions are fixed-point numbers with this unit, so that they do not drift along a line.
 const ONE: f64 = (1u64 << 32) as f64;
-
-/// How one view's row is skewed.
-#[derive(Debug, Clone)]
-pub(crate) struct Skew {
-    /// `⌊l·s⌋`, counted from its least value, and what remains of `l·s`.
-    shifts: [usize; LANES],
-    fractions: Block,
-    /// That least value.
-    least: isize,
-    taps: usize,
-}
-
-impl Skew {
-    pub fn new(slope: f64, width: f32) -> Self {
-        let places: [f64; LANES] = std::array::from_fn(|lane| lane as f64 * slope);
-        let least = places[LANES - 1].floor().min(0.0);
-        Self {
-            shifts: places.map(|place| (place.floor() - least) as usize),
-            fractions: Block(places.map(|place| (place - place.floor()) as f32)),
-            least: least as isize,
-            // The lane's fraction can move a footprint on by one pixel.
-            taps: tap_count(width, usize::MAX) + 1,
-        }
-    }
-
-    /// The skewed blocks on either side of the detector that let the outermost ones miss it in every lane.
-    pub fn margin(&self) -> usize {
-        (self.shifts[0].max(self.shifts[LANES - 1]) + self.taps).next_multiple_of(LANES)
-    }
-
-    /// Blocks in a skewed row.
-    #[inline(always)]
-    pub fn row_blocks(plan: &Plan) -> usize {
-        plan.columns.next_multiple_of(LANES) + 2 * plan.margin
-    }
-
-    /// A plain row of zeros that the skewed one can be cut from, and where the detector starts in it.
-    pub fn plain_row(&self, plan: &Plan) -> (Vec<Block>, usize) {
-        let blocks = (Self::row_blocks(plan) + plan.margin) / LANES;
-        (
-            vec![Block::ZERO; blocks],
-            plan.margin + self.least.unsigned_abs(),
-        )
-    }
-
-    #[inline(always)]
-    pub fn skew<S: Simd>(&self, simd: S, plain: &[Block], skewed: &mut [Block]) {
-        for (out, start) in skewed.chunks_exact_mut(LANES).zip((0..).step_by(LANES)) {
-            let mut tile = [f32x16::splat(simd, 0.0); LANES];
-            for (values, shift) in tile.iter_mut().zip(self.shifts) {
-                *values = f32x16::from_slice(simd, &floats(plain)[start + shift..][..LANES]);
-            }
-            for (out, values) in out.iter_mut().zip(transpose(tile)) {
-                out.store(values);
-            }
-        }
-    }
-
-    /// The transpose of [`Skew::skew`], added to `plain`.
-    #[inline(always)]
-    pub fn unskew<S: Simd>(&self, simd: S, skewed: &[Block], plain: &mut [Block]) {
-        for (blocks, start) in skewed.chunks_exact(LANES).zip((0..).step_by(LANES)) {
-            let mut tile = [f32x16::splat(simd, 0.0); LANES];
-            for (values, block) in tile.iter_mut().zip(blocks) {
-                *values = block.load(simd);
-            }
-            for (values, shift) in transpose(tile).into_iter().zip(self.shifts) {
-                let sums = &mut floats_mut(plain)[start + shift..][..LANES];
-                (f32x16::from_slice(simd, sums) + values).store_slice(sums);
-            }
-        }
-    }
-}
 
 /// The footprints of a chunk's blocks, one after the other.
 struct Footprints<S: Simd> {
@@ -117,7 +44,7 @@ impl<S: Simd> Footprints<S> {
         Self {
             position: (low * ONE) as i64,
             step: (across[0] * (LANES as f64 * ONE)) as i64,
-            last: (Skew::row_blocks(to.plan) - skew.taps) as i64,
+            last: (to.plan.skewed_row() - skew.taps) as i64,
             share: (-skew.fractions.load(simd) + 1.0) * *inverse_width,
             inverse_width: *inverse_width,
         }
@@ -152,7 +79,7 @@ pub(crate) struct Skewed;
 
 #[inline(always)]
 fn row(to: Target, chunk: &Chunk) -> std::ops::Range<usize> {
-    let length = Skew::row_blocks(to.plan);
+    let length = to.plan.skewed_row();
     chunk.index[2] as usize * length..(chunk.index[2] as usize + 1) * length
 }
 

@@ -3,7 +3,8 @@
 
 use fearless_simd::{f32x16, i32x16, prelude::*};
 
-use super::footprint::{Boxes, Columns, Walk, tap_count};
+use super::footprint::{Boxes, Columns, Walk};
+use super::taps::tap_count;
 use super::{Kernel, Limits, Target};
 use crate::layout::{CHUNK_BLOCKS, Chunk};
 use crate::plan::Plan;

@@ -1,0 +1,75 @@
+//! What the data say about the scanner and the solver's parameters. These are pure functions, and read no files.
+//!
+//! [`ScanStatistics`] measures a few hundred rows of a scan, and gives nu and the scale of total variation.
+//! [`AlphaChoice`] gives alpha. Where the object is larger than the volume, [`padding`] and [`Placement`] give the
+//! grid to solve for, and [`Circle::taper`] serves a shifted detector. The `gensart` command chooses the same way.
+//!
+//! ```
+//! use gensart_core::geom::{Ellipsoid, Orbit, Phantom, Support, even_angles};
+//! use gensart_core::ndarray::s;
+//! use gensart_core::{Solver, proj::Projector, prox::Huber};
+//! use gensart_estimate::{AlphaChoice, Circle, Placement, ScanStatistics, Term, padding};
+//!
+//! // An object that is wider than the detector.
+//! let geometry = Orbit::parallel(1, 64).geometry(&even_angles(96, 180.0))?;
+//! let (output, support) = (geometry.default_grid()?, Support::Cylinder);
+//! let phantom = Phantom::new(vec![
+//!     Ellipsoid::ball([0.0; 3], 42.0, 0.02),
+//!     Ellipsoid::ball([9.0, -6.0, 0.0], 10.0, 0.02),
+//! ]);
+//! let scan = phantom.project(&geometry, 2);
+//!
+//! let statistics = ScanStatistics::of_scan(scan.view(), &geometry, Term::Huber)?;
+//! let circle = Circle::of(&geometry).ok_or("the orbit is not level")?;
+//! let pad = padding(&statistics, &circle, &geometry, &output, &support, true);
+//! let placement = Placement::new(Some(&circle), &geometry, &output, &support, pad, true)?;
+//! let alpha = AlphaChoice::new(&statistics, placement.geometry(), placement.grid())
+//!     .non_negative(true)
+//!     .best();
+//!
+//! let projector = Projector::new(placement.geometry(), placement.grid(), &support)?;
+//! let [rows, columns] = placement.margins();
+//! let padded = Solver::new(&projector)
+//!     .data_term(Huber::new(statistics.nu())?)
+//!     .warm_up(24)
+//!     .alpha(alpha)
+//!     .bounds(0.0, f32::INFINITY)
+//!     .extrapolate(rows, columns)
+//!     .run(&scan.slice(s![.., placement.rows(), ..]).to_owned())?
+//!     .to_array();
+//!
+//! let ([x, y, z], [nx, ny, nz]) = (pad, output.size());
+//! let volume = padded.slice(s![z..z + nz, y..y + ny, x..x + nx]);
+//! assert!(x > 0 && (volume[[0, 44, 20]] - 0.02).abs() < 0.002);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod alpha;
+mod circle;
+mod curvature;
+mod error;
+mod hardening;
+mod levels;
+mod padding;
+mod placement;
+mod prediction;
+mod rays;
+mod rounding;
+mod sample;
+mod sampling;
+mod shadow;
+mod statistics;
+mod term;
+
+pub use alpha::AlphaChoice;
+pub use circle::Circle;
+pub use error::Error;
+pub use levels::SignalLevels;
+pub use padding::padding;
+pub use placement::Placement;
+#[doc(hidden)]
+pub use rounding::rounded;
+pub use sample::Sample;
+pub use sampling::Sampling;
+pub use statistics::ScanStatistics;
+pub use term::Term;

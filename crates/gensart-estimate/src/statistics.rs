@@ -1,0 +1,204 @@
+//! What a sample of the data shows, and the parameters that follow directly: nu and the scale of total variation.
+
+use gensart_geom::Geometry;
+use gensart_prep::Statistics;
+use ndarray::ArrayView3;
+
+use crate::curvature::Curvature;
+use crate::error::Error;
+use crate::levels::{self, SignalLevels};
+use crate::rounding::rounded;
+use crate::sample::Sample;
+use crate::sampling::Sampling;
+use crate::term::Term;
+
+/// The fewest views whose neighbours can be alike enough to show the noise's blur.
+const LEAST_VIEWS_FOR_BLUR: usize = 16;
+/// The object's radius over the width of its shadow. That width is an equivalent box's, and so a little short.
+const RADIUS_OVER_WIDTH: f64 = 0.55;
+/// The most columns that the object's rim may move between views. Beyond that its edges pass for blurred noise.
+const MOST_RIM_MOTION: f64 = 3.5;
+/// Outliers that raise the noise by this factor are not the tail of ordinary noise.
+const OUTLIER_NOISE_RATIO: f64 = 2.0;
+/// Nu over the data's spread, as in the paper.
+const NU_OVER_SPREAD: f64 = 0.2;
+/// The least nu over the data's size, because the shadow of a truncated object has little spread.
+const NU_OVER_SIZE: f64 = 0.1;
+/// The least nu over the noise, so that ordinary noise is fitted by least squares.
+const NU_OVER_NOISE: f64 = 4.0;
+/// Keeps nu positive when all data are zero.
+const LEAST_NU: f64 = 1e-12;
+/// The least thickness of the object over the detector's width. Narrower shadows come from scattered small parts.
+const LEAST_THICKNESS: f64 = 0.25;
+
+/// The noise, the scale and the extent of a scan, for one data term.
+#[derive(Debug, Clone)]
+pub struct ScanStatistics {
+    sample: Sample,
+    term: Term,
+    rows: Statistics,
+    /// The noise at the highest frequencies.
+    noise_with_outliers: f64,
+    noise_without_outliers: f64,
+    curvature: Curvature,
+}
+
+/// The median angle between successive views, in radians.
+fn angular_step(geometry: &Geometry) -> f64 {
+    let between = |pair: &[[f64; 3]]| {
+        let cosine: f64 = (0..3).map(|i| pair[0][i] * pair[1][i]).sum();
+        cosine.min(1.0).acos()
+    };
+    let mut steps: Vec<f64> = geometry.directions().windows(2).map(between).collect();
+    steps.sort_by(f64::total_cmp);
+    steps.get(steps.len() / 2).copied().unwrap_or(f64::MAX)
+}
+
+impl ScanStatistics {
+    /// Measures a sample. The noise is taken as white until [`ScanStatistics::measure_blur`] is called.
+    pub fn new(sample: Sample, term: Term) -> Result<Self, Error> {
+        let measure = |robust| Statistics::of(sample.lines(), robust);
+        let (Some(plain), Some(robust)) = rayon::join(|| measure(false), || measure(true)) else {
+            return Err(Error::NoData);
+        };
+        Ok(Self {
+            noise_with_outliers: plain.noise,
+            noise_without_outliers: robust.noise,
+            rows: if term.is_robust() { robust } else { plain },
+            curvature: Curvature::new(&sample, term),
+            sample,
+            term,
+        })
+    }
+
+    /// Samples and measures line integrals `[view, row, column]` of weight 1, with the noise's blur where the views
+    /// show it. For holograms use [`Sampling::take`] and [`ScanStatistics::new`].
+    pub fn of_scan(
+        scan: ArrayView3<'_, f32>,
+        geometry: &Geometry,
+        term: Term,
+    ) -> Result<Self, Error> {
+        Self::of_parts(scan, None, geometry, term)
+    }
+
+    /// As [`ScanStatistics::of_scan`], with the weights that the solver gets. They have the scan's shape, or length 1
+    /// along any axis on which they are constant.
+    pub fn of_weighted_scan(
+        scan: ArrayView3<'_, f32>,
+        weights: ArrayView3<'_, f32>,
+        geometry: &Geometry,
+        term: Term,
+    ) -> Result<Self, Error> {
+        Self::of_parts(scan, Some(weights), geometry, term)
+    }
+
+    fn of_parts(
+        scan: ArrayView3<'_, f32>,
+        weights: Option<ArrayView3<'_, f32>>,
+        geometry: &Geometry,
+        term: Term,
+    ) -> Result<Self, Error> {
+        let sampling = Sampling::new(geometry.shape());
+        let take = |offset| sampling.take_shifted(scan, weights, offset);
+        let mut statistics = Self::new(take(0)?, term)?;
+        if statistics.can_measure_blur(geometry) {
+            statistics.measure_blur(&take(-1)?, &take(1)?);
+        }
+        Ok(statistics)
+    }
+
+    /// Whether successive views are alike enough for [`ScanStatistics::measure_blur`]. Do not ask for holograms,
+    /// which change too fast at any step.
+    pub fn can_measure_blur(&self, geometry: &Geometry) -> bool {
+        geometry.views().len() >= LEAST_VIEWS_FOR_BLUR
+            && RADIUS_OVER_WIDTH * self.rows.width * angular_step(geometry) < MOST_RIM_MOTION
+    }
+
+    /// Corrects the noise for a detector that blurs it. `before` and `after` hold the sample's rows in the view before
+    /// and the view after each of its own. If their shape differs from the sample's, nothing changes.
+    pub fn measure_blur(&mut self, before: &Sample, after: &Sample) {
+        self.rows
+            .measure_blur([before.lines(), self.sample.lines(), after.lines()]);
+    }
+
+    /// The sample that was measured.
+    pub fn sample(&self) -> &Sample {
+        &self.sample
+    }
+
+    /// The data term that it was measured for.
+    pub fn term(&self) -> Term {
+        self.term
+    }
+
+    /// The residual beyond which a robust term takes a pixel for an outlier, to three digits.
+    pub fn nu(&self) -> f64 {
+        let nu = (NU_OVER_SPREAD * self.rows.spread)
+            .max(NU_OVER_SIZE * self.rows.size)
+            .max(NU_OVER_NOISE * self.rows.noise);
+        rounded(nu.max(LEAST_NU))
+    }
+
+    /// A typical value of the volume, to three digits. The weight of total variation is a multiple of it.
+    pub fn tv_scale(&self, geometry: &Geometry) -> f64 {
+        let (width, columns) = (self.rows.width, self.rows.profile.len() as f64);
+        let line_integral = self.rows.size * (columns / width).sqrt();
+        let thickness = width.max(LEAST_THICKNESS * columns) * geometry.pixel_at_axis()[0];
+        rounded(line_integral / thickness)
+    }
+
+    /// The data term's typical weight: the geometric mean of its curvature, which is 1 for plain least squares.
+    pub fn weight(&self) -> f64 {
+        self.curvature.geometric
+    }
+
+    /// The noise's standard deviation. For a robust term it leaves out the outliers.
+    pub fn noise(&self) -> f64 {
+        self.rows.noise
+    }
+
+    /// The share of the data that no volume can explain, outliers included.
+    pub fn noise_share(&self) -> f64 {
+        self.noise_with_outliers.max(self.rows.noise) / self.rows.size
+    }
+
+    /// Whether single pixels stand far out of the noise, as zingers and dead pixels do.
+    pub fn has_outliers(&self) -> bool {
+        self.noise_with_outliers > OUTLIER_NOISE_RATIO * self.noise_without_outliers
+    }
+
+    /// The data's root mean square, without outliers.
+    pub fn size(&self) -> f64 {
+        self.rows.size
+    }
+
+    /// The highest level that any column reaches in a fifth of the sampled rows.
+    pub fn peak(&self) -> f64 {
+        self.rows.profile.iter().copied().fold(0.0, f32::max).into()
+    }
+
+    /// The root mean square level of the detector's edges, if they are as even as air is and yet far from zero.
+    pub fn air_level(&self) -> Option<f64> {
+        levels::air_level(&self.sample, self.size(), self.peak())
+    }
+
+    /// The columns on either side that count as the detector's edge.
+    pub fn edge_columns(&self) -> usize {
+        levels::edge_columns(&self.sample)
+    }
+
+    /// The levels at the detector's edges and in its middle.
+    pub fn signal_levels(&self) -> SignalLevels {
+        SignalLevels::new(&self.sample, self.rows.spread)
+    }
+
+    /// The spectrum, the profile and the moments of the sampled rows.
+    pub(crate) fn rows(&self) -> &Statistics {
+        &self.rows
+    }
+
+    /// The factor by which uneven weights lower the variance of the noise that enters the volume.
+    pub(crate) fn noise_factor(&self) -> f64 {
+        self.curvature.harmonic / self.curvature.geometric
+    }
+}

@@ -75,12 +75,15 @@ impl Limits<'_> {
         // Zero times a value is zero if the value is finite, and else NaN.
         let mut probe = f32x16::splat(simd, 0.0);
         for (i, block) in blocks.iter_mut().enumerate() {
-            let values = self.masked(simd, i, block.load(simd));
+            // Skipping the mask inside the support pays for the check.
+            let full = self.full || self.mask[i] == u16::MAX;
+            let limits = Self { full, ..*self };
+            let values = limits.masked(simd, i, block.load(simd));
             probe += values * 0.0;
             block.store(
                 values
                     .simd_eq(values)
-                    .select(self.on(simd, i, values), values),
+                    .select(limits.on(simd, i, values), values),
             );
         }
         probe.simd_eq(probe).all_true()

@@ -101,12 +101,12 @@ pub fn parse(
                     .flat_map(str::split_whitespace)
                     .skip(1)
                     .collect();
-                crate::complain("error", &words.join(" "));
+                crate::print::complain("error", &words.join(" "));
             } else if let Some(ContextValue::String(extra)) = error.get(ContextKind::InvalidArg)
                 && error.kind() == ErrorKind::UnknownArgument
                 && Path::new(extra).is_file()
             {
-                crate::complain(
+                crate::print::complain(
                     "error",
                     &format!("`{extra}` is one file too many; put a pattern in quotes, or name its folder"),
                 );

@@ -31,7 +31,7 @@ pub fn launched(work: impl FnOnce(Cluster) -> u8) -> u8 {
 #[cfg(not(feature = "mpi"))]
 pub fn launched(work: impl FnOnce(Cluster) -> u8) -> u8 {
     if is_one_of_many() {
-        crate::complain(
+        crate::print::complain(
             "error",
             "this build has no MPI, so each process would do the whole job; build with `--features mpi`, or start one process",
         );

@@ -6,10 +6,10 @@
 
 mod arguments;
 mod launch;
+mod print;
 mod progress;
 
 use std::ffi::OsString;
-use std::io::Write;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -17,6 +17,7 @@ use std::time::Instant;
 
 use arguments::{Command, Source};
 use gensart::{Cluster, Error, Job};
+use print::{complain, say};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 /// Runs the command with these arguments, of which the first is its own name. Returns the exit code: 0 on
@@ -48,15 +49,6 @@ pub fn main(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) ->
             }
         }
     })
-}
-
-// A closed pipe must not end a reconstruction, so failures to print are ignored.
-fn say(text: &str) {
-    let _ = std::io::stdout().write_all(text.as_bytes());
-}
-
-fn complain(kind: &str, text: &str) {
-    let _ = std::io::stderr().write_all(format!("{kind}: {text}\n").as_bytes());
 }
 
 fn job(

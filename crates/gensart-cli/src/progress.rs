@@ -50,7 +50,7 @@ impl Bar {
             .as_mut()
             .filter(|logged| logged.elapsed() >= LOG_INTERVAL)
         {
-            crate::say(&format!(
+            crate::print::say(&format!(
                 "progress  {:.0} %, {} left\n",
                 100.0 * done,
                 HumanDuration(left)

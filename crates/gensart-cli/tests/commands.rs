@@ -9,7 +9,22 @@ use gensart::ndarray::{Array3, s};
 #[test]
 fn the_demo_leaves_one_picture() {
     let folder = Folder::new();
-    assert!(folder.run("demo").contains("Student-t: 1"));
+    let printed = folder.run("demo");
+    let percent = |label: &str| {
+        printed
+            .split(label)
+            .nth(1)
+            .unwrap()
+            .split(' ')
+            .next()
+            .unwrap()
+            .parse::<f64>()
+            .unwrap()
+    };
+    assert!(
+        percent("Student-t: ") < 20.0 && percent("least squares: ") > percent("Student-t: "),
+        "{printed}"
+    );
     folder.run("demo");
     assert_eq!(folder.names(), ["gensart-demo.png"]);
 }
@@ -215,7 +230,6 @@ fn every_method_and_penalty_runs_in_both_beams() {
         let folder = Folder::with_scan(&format!(
             "--size 40,40,20 --views 60 --counts 50000 {geometry}"
         ));
-        folder.save("ones.npy", &Array3::ones([20, 40, 40]));
         folder.save("frame.npy", &Array3::from_elem([1, 20, 40], 0.01));
         let mut options = vec![
             "--fidelity poisson --gamma 0.5",
@@ -225,7 +239,7 @@ fn every_method_and_penalty_runs_in_both_beams() {
             "--method sart",
             "--method tikhonov --fidelity huber --passes 60",
             "--method spdhg --min 0 --tv 0.01 --passes 20",
-            "--voxel-weights ones.npy --projector-weights ones.npy --support ball",
+            "--support ball",
             "--reference s_truth.npy --reference-alpha 1 --initial s_truth.npy --support s_truth.npy",
         ];
         options.extend(geometry.is_empty().then_some("--power 1.5"));

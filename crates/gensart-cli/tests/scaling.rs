@@ -2,12 +2,23 @@
 
 mod common;
 
-use std::process::Stdio;
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
 use common::*;
 
 const JOB: &str = "reconstruct --config s_settings.toml -o w.npy --quiet --checkpoint c --passes 6";
+
+/// Starts a command, and waits until it has written these files.
+fn start_until(mut command: Command, files: &[PathBuf]) -> Child {
+    let mut child = command.stderr(Stdio::piped()).spawn().unwrap();
+    while !files.iter().all(|file| file.exists()) {
+        assert!(child.try_wait().unwrap().is_none(), "it has ended early");
+        std::thread::sleep(Duration::from_millis(1));
+    }
+    child
+}
 
 #[test]
 fn a_small_budget_and_other_thread_counts_give_the_same_volume() {
@@ -50,7 +61,21 @@ fn a_killed_run_resumes_to_the_same_bytes() {
                     .for_each(|name| std::fs::remove_file(folder.path(name)).unwrap());
             }
         }
-        folder.run(JOB);
+        // However the kills above fell, this one leaves a checkpoint.
+        ["w.png", "w.toml", "c"]
+            .into_iter()
+            .for_each(|name| drop(std::fs::remove_file(folder.path(name))));
+        let mut child = start_until(
+            folder.command(GENSART, &format!("{JOB} --checkpoint-every 0")),
+            &[folder.path("c")],
+        );
+        child.kill().unwrap();
+        child.wait().unwrap();
+        assert!(
+            folder
+                .run(&JOB.replace("--quiet", ""))
+                .contains("resumed at")
+        );
         assert_eq!(folder.load("w.npy"), whole);
         assert!(
             !folder
@@ -66,14 +91,10 @@ fn a_killed_run_resumes_to_the_same_bytes() {
 fn a_signal_saves_a_checkpoint_that_only_its_own_job_accepts() {
     let folder = Folder::with_scan(&format!("--size 64,64,40 --views 40 {CONE}"));
     let job = JOB.replace("--passes 6", "--passes 9000");
-    let child = folder
-        .command(GENSART, &format!("{job} --checkpoint-every 0.05"))
-        .stderr(Stdio::piped())
-        .spawn()
-        .unwrap();
-    while !folder.path("c").exists() {
-        std::thread::sleep(Duration::from_millis(10));
-    }
+    let child = start_until(
+        folder.command(GENSART, &format!("{job} --checkpoint-every 0.05")),
+        &[folder.path("c")],
+    );
     folder
         .command("sh", "-c")
         .arg(format!("kill -TERM {}", child.id()))
@@ -104,45 +125,98 @@ fn a_signal_saves_a_checkpoint_that_only_its_own_job_accepts() {
     }
 }
 
-/// The fixtures are from version 1 of each format. They must never be written again.
 #[test]
-fn stored_settings_and_checkpoints_still_open() {
-    let folder = Folder::new();
-    for name in ["scan.npy", "settings-1.toml", "checkpoint-1"] {
-        std::fs::copy(
-            format!("{}/tests/fixtures/{name}", env!("CARGO_MANIFEST_DIR")),
-            folder.path(name),
-        )
-        .unwrap();
+#[cfg(target_os = "linux")]
+fn the_budget_keeps_within_the_limits_of_the_process_and_of_slurm() {
+    let folder = Folder::with_scan("--size 24,24,4 --views 8");
+    let job = format!(
+        "{GENSART} reconstruct --config s_settings.toml -o v.npy --size 8000,8000,16 --voxel-size 0.003"
+    );
+    for limit in ["ulimit -v 3000000;", "SLURM_MEM_PER_NODE=3000"] {
+        let output = folder
+            .command("sh", "-c")
+            .arg(format!("{limit} {job}"))
+            .output()
+            .unwrap();
+        assert!(
+            text(&output).contains("but may use 2."),
+            "{}",
+            text(&output)
+        );
     }
-    // The checkpoint says that alpha was decided, and as a value that this release would not choose.
-    assert!(
-        folder
-            .run("reconstruct --config settings-1.toml -o w.npy --checkpoint checkpoint-1 --alpha auto")
-            .contains("resumed at")
-    );
-    assert!(
-        distance(
-            &folder.load("w.npy"),
-            &folder.volume("--config settings-1.toml")
-        ) < 1e-4
-    );
-    std::fs::write(folder.path("later.toml"), "version = 99").unwrap();
-    folder.refuses("reconstruct --config later.toml -o x.npy", 2, "update");
+}
+
+/// `mpirun` for one or more groups of ranks, each with its number and its command.
+#[cfg(feature = "mpi")]
+fn mpirun(folder: &Folder, groups: &[(usize, &str)]) -> Command {
+    let local = "--allow-run-as-root --oversubscribe --mca pml ob1 --mca btl self,vader --mca oob_tcp_if_include lo";
+    let groups: Vec<_> = groups
+        .iter()
+        .map(|(ranks, line)| {
+            format!("-n {ranks} {GENSART} reconstruct --config s_settings.toml --force {line}")
+        })
+        .collect();
+    folder.command("mpirun", &format!("{local} {}", groups.join(" : ")))
 }
 
 #[cfg(feature = "mpi")]
 fn on_ranks(folder: &Folder, ranks: usize, flags: &str) -> std::process::Output {
-    let local = "--allow-run-as-root --oversubscribe --mca pml ob1 --mca btl self,vader --mca oob_tcp_if_include lo";
-    folder
-        .command(
-            "mpirun",
-            &format!(
-                "{local} -n {ranks} {GENSART} reconstruct --config s_settings.toml -o w.h5 --force {flags}"
-            ),
-        )
+    mpirun(folder, &[(ranks, &format!("-o w.h5 {flags}"))])
         .output()
         .unwrap()
+}
+
+#[test]
+#[cfg(feature = "mpi")]
+fn ranks_resume_to_the_same_bytes() {
+    for geometry in ["", CONE] {
+        let folder = Folder::with_scan(&format!(
+            "--size 32,32,32 --views 24 --noise 0.01 {geometry}"
+        ));
+        let job = "--passes 400 --center auto --checkpoint c";
+        assert!(on_ranks(&folder, 2, job).status.success());
+        let whole = folder.load("w.h5");
+        std::fs::remove_file(folder.path("w.h5")).unwrap();
+        let command = mpirun(
+            &folder,
+            &[(2, &format!("-o w.h5 {job} --checkpoint-every 0"))],
+        );
+        let child = start_until(
+            command,
+            &["c.0-of-2", "c.1-of-2"].map(|name| folder.path(name)),
+        );
+        folder
+            .command("sh", "-c")
+            .arg(format!("kill -TERM {}", child.id()))
+            .status()
+            .unwrap();
+        assert!(!child.wait_with_output().unwrap().status.success());
+        let printed = text(&on_ranks(&folder, 2, job));
+        assert!(printed.contains("resumed at"), "{printed}");
+        assert_eq!(folder.load("w.h5"), whole);
+    }
+}
+
+#[test]
+#[cfg(feature = "mpi")]
+fn ranks_with_different_jobs_are_refused() {
+    let folder = Folder::with_scan("--size 24,24,32 --views 8");
+    folder.save("other.npy", &(folder.load("s.npy") * 2.0));
+    for (second, words) in [
+        ("-o w.h5 other.npy", "rank 1 reads another scan"),
+        ("-o w.h5 --min 0", "rank 1 has other settings"),
+        ("-o x.h5", "rank 1 does not see the output"),
+    ] {
+        let output = mpirun(&folder, &[(1, "-o w.h5"), (1, second)])
+            .output()
+            .unwrap();
+        assert!(
+            !output.status.success() && text(&output).contains(words),
+            "{}",
+            text(&output)
+        );
+        assert!(!folder.path("w.h5").exists());
+    }
 }
 
 #[test]

@@ -81,7 +81,7 @@ pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
 
     let axes = [0, 1, 2].map(|i| word(AXES + i));
     if axes != [1, 2, 3] && axes != [0; 3] {
-        scan.notes.push(format!(
+        scan.warnings.push(format!(
             "the header's axis order {axes:?} is ignored; sections are taken as views"
         ));
     }

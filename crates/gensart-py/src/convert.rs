@@ -2,21 +2,18 @@
 
 use gensart::io::{Frames, Region, Scan, Stack};
 use gensart::ndarray::ArrayView3;
-use gensart::{Error, Settings};
+use gensart::{Error, Finding, Settings};
 use pyo3::exceptions::{
     PyFileExistsError, PyFileNotFoundError, PyMemoryError, PyTypeError, PyValueError,
 };
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyDict};
+use pyo3::types::{IntoPyDict, PyBool, PyDict, PyString, PyTuple};
 use toml::{Table, Value};
 
 pub fn raise(error: impl Into<Error>) -> PyErr {
     let error = error.into();
     let message = error.to_string();
     match error {
-        Error::Settings(_) if message.starts_with("there is no setting") => {
-            PyTypeError::new_err(message.replace('-', "_"))
-        }
         Error::File(gensart::io::Error::System { cause, .. }) => {
             std::io::Error::new(cause.kind(), message).into()
         }
@@ -71,8 +68,8 @@ fn value(object: &Bound<'_, PyAny>) -> PyResult<Value> {
         number.into()
     } else if let Ok(number) = object.extract::<f64>() {
         number.into()
-    } else if let Ok(text) = object.extract::<String>() {
-        text.into()
+    } else if object.is_instance_of::<PyString>() {
+        object.extract::<String>()?.into()
     } else {
         Value::Array(
             object
@@ -84,9 +81,29 @@ fn value(object: &Bound<'_, PyAny>) -> PyResult<Value> {
 }
 
 pub fn settings(keywords: &Bound<'_, PyDict>) -> PyResult<Settings> {
-    let table: Table = keywords
-        .iter()
-        .map(|(name, object)| Ok((name.extract()?, value(&object)?)))
-        .collect::<PyResult<_>>()?;
-    Settings::from_toml(&table.to_string()).map_err(raise)
+    let mut table = Table::new();
+    for (name, object) in keywords {
+        let name = name.extract::<String>()?.replace('_', "-");
+        if name != "version" {
+            Settings::check_name(&name)
+                .map_err(|error| PyTypeError::new_err(error.to_string().replace('-', "_")))?;
+        }
+        table.insert(name, value(&object)?);
+    }
+    Settings::from_table(table).map_err(raise)
+}
+
+/// The fields of `gensart.Finding`.
+pub fn finding<'py>(py: Python<'py>, finding: &Finding) -> PyResult<Bound<'py, PyDict>> {
+    let fields = PyDict::new(py);
+    fields.set_item("kind", finding.kind().name())?;
+    fields.set_item("severity", finding.severity().to_string())?;
+    fields.set_item("message", finding.message())?;
+    fields.set_item("keyword", finding.flag().map(|flag| flag.replace('-', "_")))?;
+    fields.set_item(
+        "figures",
+        finding.figures().iter().copied().into_py_dict(py)?,
+    )?;
+    fields.set_item("views", PyTuple::new(py, finding.views())?)?;
+    Ok(fields)
 }

@@ -4,13 +4,13 @@ use std::collections::HashMap;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
-use gensart::Job;
 use gensart::io::{Datasets, Scan, Stack};
+use gensart::{Finding, Job};
 use numpy::{IntoPyArray, PyArray3};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::convert::{Array, raise, settings};
+use crate::convert::{Array, finding, raise, settings};
 
 #[derive(FromPyObject)]
 pub enum Source {
@@ -35,7 +35,7 @@ fn job(
 }
 
 /// Returns the volume and the resolved settings. `report` hears of the progress, and stops the run by returning
-/// false; `warn` gets each warning.
+/// false; `found` gets the fields of each finding.
 #[pyfunction]
 pub fn reconstruct<'py>(
     scan: Option<Source>,
@@ -44,7 +44,7 @@ pub fn reconstruct<'py>(
     config: Option<PathBuf>,
     output: Option<PathBuf>,
     report: Py<PyAny>,
-    warn: &Bound<'py, PyAny>,
+    found: &Bound<'py, PyAny>,
 ) -> PyResult<(Option<Bound<'py, PyArray3<f32>>>, String)> {
     let py = keywords.py();
     let job = output.into_iter().fold(
@@ -54,9 +54,12 @@ pub fn reconstruct<'py>(
         Job::output,
     );
     let plan = py.detach(|| job.plan()).map_err(raise)?;
-    plan.warnings()
-        .iter()
-        .try_for_each(|warning| warn.call1((warning,)).map(drop))?;
+    let tell = |findings: &[Finding]| {
+        findings
+            .iter()
+            .try_for_each(|one| found.call1((finding(py, one)?,)).map(drop))
+    };
+    tell(plan.findings())?;
     let mut goes_on = Ok(true);
     let outcome = py.detach(|| {
         plan.run_with(|done| {
@@ -75,10 +78,7 @@ pub fn reconstruct<'py>(
     });
     goes_on?;
     let outcome = outcome.map_err(raise)?;
-    outcome
-        .warnings
-        .iter()
-        .try_for_each(|warning| warn.call1((warning,)).map(drop))?;
+    tell(&outcome.findings)?;
     Ok((
         outcome.volume.map(|volume| volume.into_pyarray(py)),
         plan.settings().to_toml(),

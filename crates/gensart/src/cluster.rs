@@ -7,6 +7,8 @@ pub struct Cluster {
     size: usize,
     /// Processes on this machine.
     pub(crate) neighbours: usize,
+    /// Whether MPI takes calls from any thread, one at a time.
+    pub(crate) any_thread: bool,
 }
 
 impl Default for Cluster {
@@ -15,6 +17,7 @@ impl Default for Cluster {
             rank: 0,
             size: 1,
             neighbours: 1,
+            any_thread: true,
         }
     }
 }
@@ -48,6 +51,40 @@ impl Cluster {
         self.sum(&mut values);
         values[0]
     }
+
+    /// The first process's bytes, out of those that have any.
+    pub(crate) fn broadcast(&self, bytes: &[u8]) -> Vec<u8> {
+        let mut lengths = vec![0; self.size];
+        lengths[self.rank] = bytes.len() as u64;
+        self.sum(&mut lengths);
+        let sender = lengths.iter().position(|&length| length > 0).unwrap_or(0);
+        let mut shared = vec![0; lengths[sender] as usize];
+        if sender == self.rank {
+            shared.copy_from_slice(bytes);
+        }
+        self.sum(&mut shared);
+        shared
+    }
+
+    /// The first process whose value is not that of process 0.
+    pub(crate) fn dissenter(&self, value: u64) -> Option<usize> {
+        let mut values = vec![0; self.size];
+        values[self.rank] = value;
+        self.sum(&mut values);
+        values.iter().position(|&value| value != values[0])
+    }
+}
+
+#[cfg(test)]
+impl Cluster {
+    /// The first of two processes, under an MPI that takes calls from the main thread only.
+    pub(crate) fn funnelled() -> Self {
+        Self {
+            size: 2,
+            any_thread: false,
+            ..Self::default()
+        }
+    }
 }
 
 #[cfg(not(feature = "mpi"))]
@@ -69,14 +106,14 @@ mod with_mpi {
     use super::Cluster;
 
     /// MPI, for as long as this lives.
-    pub struct Mpi(mpi::environment::Universe);
+    pub struct Mpi(mpi::environment::Universe, mpi::Threading);
 
     impl Mpi {
         /// Starts MPI, unless it has been started.
         pub fn start() -> Option<Self> {
             // Calls come from a solver's thread, one at a time.
             mpi::initialize_with_threading(mpi::Threading::Serialized)
-                .map(|(universe, _)| Self(universe))
+                .map(|(universe, granted)| Self(universe, granted))
         }
 
         /// All processes. Every one must call this, and then run the same job.
@@ -86,6 +123,7 @@ mod with_mpi {
                 rank: world.rank() as usize,
                 size: world.size() as usize,
                 neighbours: world.split_shared(0).size() as usize,
+                any_thread: self.1 >= mpi::Threading::Serialized,
             }
         }
 

@@ -3,9 +3,11 @@ use std::path::Path;
 use gensart_io::{PendingFile, Picture};
 use ndarray::Axis;
 
-use crate::run::destination::claim;
-use crate::settings::{Auto, Counts, Fidelity};
-use crate::{Error, Job, Settings, SimulatedScan, Simulation};
+use crate::error::Error;
+use crate::job::Job;
+use crate::problem::claim;
+use crate::settings::{Auto, Counts, Fidelity, Settings};
+use crate::simulate::{SimulatedScan, Simulation};
 
 /// Simulates a slice with noise and dead pixels, reconstructs it by least squares and by Student's t, and writes
 /// the three side by side to a PNG file. Returns the two relative errors.

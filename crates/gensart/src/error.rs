@@ -19,11 +19,11 @@ pub enum Error {
     Memory(String),
 }
 
-pub(crate) fn wrong<T>(message: impl Into<String>) -> Result<T, Error> {
+pub(crate) fn bad_settings<T>(message: impl Into<String>) -> Result<T, Error> {
     Err(Error::Settings(message.into()))
 }
 
-pub(crate) fn unfit<T>(message: impl Into<String>) -> Result<T, Error> {
+pub(crate) fn bad_data<T>(message: impl Into<String>) -> Result<T, Error> {
     Err(Error::Data(message.into()))
 }
 
@@ -78,5 +78,17 @@ impl From<gensart_physics::Error> for Error {
 impl From<gensart_prep::Error> for Error {
     fn from(error: gensart_prep::Error) -> Self {
         Self::Data(error.to_string())
+    }
+}
+
+impl From<gensart_estimate::Error> for Error {
+    fn from(error: gensart_estimate::Error) -> Self {
+        match error {
+            gensart_estimate::Error::Geometry(error) => error.into(),
+            gensart_estimate::Error::NoData => Self::Data(
+                "the rows that were sampled hold no usable pixel; check --flat, --dark and --signal".into(),
+            ),
+            _ => Self::Data(error.to_string()),
+        }
     }
 }

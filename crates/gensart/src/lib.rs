@@ -1,6 +1,7 @@
 //! Tomographic reconstruction by generalized SART, from a scan's files to a volume.
 //!
 //! A [`Job`] reads a scan, decides what its [`Settings`] leave open, and becomes a [`Plan`], which runs.
+//! Both tell what they assumed, corrected or found suspect as [`Finding`]s.
 //!
 //! ```
 //! use gensart::geom::{Orbit, Phantom, even_angles};
@@ -21,16 +22,25 @@
 //! The layers are crates of their own, and are re-exported here. The features `hdf5` and `tiff` (on by default)
 //! add those formats, and `mpi` lets processes share a job.
 
+mod checkpoint;
 mod cluster;
 mod demo;
 mod error;
-mod input;
+mod finding;
+mod inspect;
 mod job;
+mod machine;
+mod method;
 mod plan;
+mod problem;
+mod request;
+mod resolve;
 mod run;
 pub mod settings;
 mod simulate;
+mod slabs;
 mod threads;
+mod words;
 
 pub use cluster::Cluster;
 #[cfg(feature = "mpi")]
@@ -38,7 +48,9 @@ pub use cluster::Mpi;
 #[doc(hidden)]
 pub use demo::demo;
 pub use error::Error;
+pub use finding::{Finding, FindingKind, Severity};
 pub use gensart_core as solver;
+pub use gensart_estimate as estimate;
 pub use gensart_geom as geom;
 pub use gensart_io as io;
 pub use gensart_physics as physics;

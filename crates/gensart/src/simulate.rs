@@ -9,12 +9,12 @@ use ndarray::{Array3, Axis, Zip};
 use rand::{RngExt, SeedableRng};
 use rand_distr::{Distribution, Poisson, StandardNormal};
 
-use crate::error::{Error, wrong};
-use crate::input::{Remarks, Window};
-use crate::plan::geometry::{Trajectory, read_vectors};
-use crate::plan::memory::Resources;
-use crate::plan::physics::Physics;
-use crate::run::destination::{claim, settings_text};
+use crate::cluster::Cluster;
+use crate::error::{Error, bad_settings};
+use crate::machine::Resources;
+use crate::method::{Hardening, Model};
+use crate::problem::{Window, claim};
+use crate::resolve::{self, listed_views, output_grid, record_model};
 use crate::settings::{Center, Counts, Image, Numbers, Settings, Signal, choice};
 
 choice! {
@@ -112,19 +112,15 @@ fn material_phantoms(grid: &Grid, count: usize) -> Vec<Phantom> {
 }
 
 /// The noise-free scan: line integrals, or normalised intensities for a nonlinear model.
-fn measure(
-    phantoms: &[Phantom],
-    geometry: &Geometry,
-    physics: &Physics,
-) -> Result<Array3<f32>, Error> {
+fn measure(phantoms: &[Phantom], geometry: &Geometry, model: &Model) -> Result<Array3<f32>, Error> {
     let mut lengths: Vec<Array3<f32>> = phantoms
         .iter()
         .map(|phantom| phantom.project(geometry, SAMPLES))
         .collect();
-    match physics {
-        Physics::Linear => Ok(lengths.remove(0)),
-        Physics::Xpct(builder, _) => {
-            let mut model = builder.clone().build()?;
+    match model {
+        Model::Linear => Ok(lengths.remove(0)),
+        Model::Holograms(optics) => {
+            let mut model = optics.builder.clone().build()?;
             for image in lengths[0]
                 .outer_iter_mut()
                 .filter_map(|image| image.into_slice())
@@ -134,7 +130,11 @@ fn measure(
             }
             Ok(lengths.remove(0))
         }
-        Physics::Polychromatic(_, spectrum, materials) => {
+        Model::Hardening(Hardening {
+            spectrum,
+            materials,
+            ..
+        }) => {
             let mut light = Array3::zeros(geometry.shape());
             for &(energy, weight) in spectrum.lines() {
                 let mut depth = Array3::<f32>::zeros(geometry.shape());
@@ -154,7 +154,7 @@ fn measure(
 }
 
 impl Simulation {
-    fn check(&self, physics: &Physics) -> Result<(), Error> {
+    fn check(&self, model: &Model) -> Result<(), Error> {
         let ranges = [
             ("peak", self.peak, 1e-9, 1e9),
             ("noise", self.noise, 0.0, 1e3),
@@ -165,12 +165,10 @@ impl Simulation {
             .into_iter()
             .find(|(_, value, least, most)| value.is_some_and(|x| !(*least..=*most).contains(&x)))
         {
-            return wrong(format!("--{name} must be from {least} to {most}"));
+            return bad_settings(format!("--{name} must be from {least} to {most}"));
         }
-        if matches!(physics, Physics::Polychromatic(..))
-            && (self.phantom.is_some() || self.peak.is_some())
-        {
-            return wrong(
+        if matches!(model, Model::Hardening(_)) && (self.phantom.is_some() || self.peak.is_some()) {
+            return bad_settings(
                 "--phantom and --peak have no effect with --model polychromatic, whose materials make the object; leave them out",
             );
         }
@@ -208,14 +206,14 @@ impl Simulation {
 
     /// Simulates the scan in memory.
     pub fn run(&self, settings: &Settings) -> Result<SimulatedScan, Error> {
-        let mut settings = settings.pruned(settings, true)?;
-        settings.check()?;
-        let listed = match (&settings.vectors, &settings.angles) {
-            (Some(vectors), _) => Some(read_vectors(vectors)?.len()),
-            (_, Some(Numbers::List(angles))) => Some(angles.len()),
-            (_, Some(Numbers::File(path))) => Some(gensart_io::read_angles(path)?.values.len()),
-            _ => None,
-        };
+        Ok(self.simulate(settings)?.0)
+    }
+
+    /// Also gives the angles, if the views are on an orbit.
+    fn simulate(&self, settings: &Settings) -> Result<(SimulatedScan, Vec<f64>), Error> {
+        let mut settings = settings.effective(settings, true)?;
+        settings.check_ranges()?;
+        let listed = listed_views(&settings)?;
         let [rows, columns] = self
             .pixels
             .map(|pixels| pixels.0)
@@ -225,7 +223,7 @@ impl Simulation {
             .unwrap_or([16, 256]);
         let window = Window::whole([self.views.or(listed).unwrap_or(180), rows, columns]);
         if !(1..=1 << 20).contains(&window.shape[0]) {
-            return wrong("--views must be from 1 to 1048576");
+            return bad_settings("--views must be from 1 to 1048576");
         }
         if settings.vectors.is_none() {
             settings.angles.get_or_insert(Numbers::Until(
@@ -238,23 +236,27 @@ impl Simulation {
             ));
             match settings.center {
                 Some(Center::Auto) => {
-                    return wrong("--center auto has no effect in a simulation; give a column");
+                    return bad_settings(
+                        "--center auto has no effect in a simulation; give a column",
+                    );
                 }
                 Some(Center::Column(_)) => {}
                 _ => settings.center = Some(Center::Column(window.middle())),
             }
         }
-        let trajectory = Trajectory::new(&settings, None, window.shape[0])?.0;
-        let geometry = trajectory.geometry(&settings, &window)?;
-        let grid = trajectory.grid(&settings, &window, &geometry)?;
-        let physics = Physics::new(&mut settings, &window, &geometry, &mut Remarks::default())?;
-        self.check(&physics)?;
-        let arrays = if let Physics::Polychromatic(_, _, materials) = &physics {
+        let scanner = resolve::scanner(&settings, None, window.clone(), &mut Vec::new())?;
+        let geometry = scanner.geometry()?;
+        let grid = output_grid(&settings, &scanner, &geometry)?;
+        let model = resolve::model(&settings, &scanner, &geometry, &mut Vec::new())?;
+        settings = settings.over(record_model(&model));
+        self.check(&model)?;
+        let arrays = if let Model::Hardening(Hardening { materials, .. }) = &model {
             materials.len() + 2
         } else {
             1
         };
-        let Resources { threads, budget } = Resources::new(&settings, crate::Cluster::default());
+        let Resources { threads, budget } =
+            Resources::new(settings.threads, None, Cluster::default());
         if 4 * (grid.voxels() + (arrays * window.shape.iter().product::<usize>()) as u64) > budget {
             return Err(Error::Memory(
                 "the scan and the volume do not fit into memory together; lower --size, --pixels or --views"
@@ -262,16 +264,17 @@ impl Simulation {
             ));
         }
 
-        let seed = settings.seed.take().unwrap_or(0);
+        let seed = settings.storable_seed().unwrap_or(0);
+        settings.seed = None;
         let (mut scan, truth) = crate::threads::pool(0..threads, threads)?.install(|| {
-            let (phantoms, values) = self.phantoms(&settings, &physics, &geometry, &grid, seed)?;
+            let (phantoms, values) = self.phantoms(&settings, &model, &geometry, &grid, seed)?;
             let mut truth = Array3::zeros(grid.shape());
             phantoms.iter().zip(values).for_each(|(phantom, value)| {
                 truth.scaled_add(value as f32, &phantom.sample(&grid, 2 * SAMPLES))
             });
-            Ok::<_, Error>((measure(&phantoms, &geometry, &physics)?, truth))
+            Ok::<_, Error>((measure(&phantoms, &geometry, &model)?, truth))
         })?;
-        let linear = matches!(physics, Physics::Linear);
+        let linear = matches!(model, Model::Linear);
         self.damage(&mut scan, linear, seed);
         settings.flat = self.counts.map(Image::Number);
         settings.signal = Some(if linear && self.counts.is_none() {
@@ -280,23 +283,27 @@ impl Simulation {
             Signal::Transmission
         });
         (settings.size, settings.voxel_size) = (Some(Counts(grid.size())), Some(grid.voxel_size()));
-        Ok(SimulatedScan {
-            scan,
-            truth,
-            settings,
-        })
+        let angles = scanner.orbit().map(|orbit| orbit.angles.clone());
+        Ok((
+            SimulatedScan {
+                scan,
+                truth,
+                settings,
+            },
+            angles.unwrap_or_default(),
+        ))
     }
 
     /// The object's parts, and the value of each.
     fn phantoms(
         &self,
         settings: &Settings,
-        physics: &Physics,
+        model: &Model,
         geometry: &Geometry,
         grid: &Grid,
         seed: u64,
     ) -> Result<(Vec<Phantom>, Vec<f64>), Error> {
-        if let Physics::Polychromatic(_, _, materials) = physics {
+        if let Model::Hardening(Hardening { materials, .. }) = model {
             let value = |material: &Material| {
                 material.attenuation(settings.reference_energy.unwrap_or(1.0))
             };
@@ -325,7 +332,7 @@ impl Simulation {
             )
             .fold(0.0, |a: f32, b| a.max(*b));
         if highest == 0.0 {
-            return wrong(
+            return bad_settings(
                 "the detector sees none of the phantom; check --center, --size and the vectors",
             );
         }
@@ -337,7 +344,7 @@ impl Simulation {
 
     /// Writes the scan to `path`, and beside it the true volume and the settings.
     pub fn write(&self, settings: &Settings, path: &Path) -> Result<SimulatedFiles, Error> {
-        ArrayWriter::check_format(path).or_else(|error| wrong(error.to_string()))?;
+        ArrayWriter::check_format(path).or_else(|error| bad_settings(error.to_string()))?;
         let beside = |suffix: &str| {
             path.with_file_name(format!(
                 "{}_{suffix}",
@@ -352,28 +359,17 @@ impl Simulation {
             )),
             beside("settings.toml"),
         ];
-        let inputs: Vec<PathBuf> = settings
-            .clone()
-            .paths_mut()
-            .map(|input| input.clone())
-            .collect();
-        claim(
-            &paths.each_ref().map(PathBuf::as_path),
-            &inputs,
-            settings.force == Some(true),
-        )?;
+        claim(&paths, &settings.inputs(), settings.force == Some(true))?;
 
-        let SimulatedScan {
-            scan,
-            truth,
-            mut settings,
-        } = self.run(settings)?;
-        let angles = if settings.vectors.is_none() {
-            crate::input::angles(&settings, None, scan.dim().0)?.0
-        } else {
-            Vec::new()
-        };
-        let in_mm = settings.has_lengths();
+        let (
+            SimulatedScan {
+                scan,
+                truth,
+                mut settings,
+            },
+            angles,
+        ) = self.simulate(settings)?;
+        let in_mm = settings.pixel_size.is_some() || settings.vectors.is_some();
         let writers = [
             ArrayWriter::create_scan(&paths[0], scan.dim().into(), settings.pixel_size, &angles)?,
             ArrayWriter::create(
@@ -385,7 +381,7 @@ impl Simulation {
         (settings.scan, settings.threads) = (Some(path.into()), None);
         let mut files = vec![PendingFile::with_bytes(
             &paths[2],
-            settings_text(&settings, &[]).as_bytes(),
+            settings.for_file(&[]).to_toml().as_bytes(),
         )?];
         for (writer, array) in writers.into_iter().zip([scan, truth]) {
             writer.write(0, array.view())?;

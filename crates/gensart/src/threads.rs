@@ -1,10 +1,11 @@
-//! Thread pools.
+//! Thread pools and locks.
 
 use std::ops::Range;
+use std::sync::{Mutex, MutexGuard};
 
 use rayon::ThreadPool;
 
-use crate::Error;
+use crate::error::Error;
 
 /// The processors that this process may use.
 pub(crate) fn available() -> usize {
@@ -31,4 +32,11 @@ pub(crate) fn pool(share: Range<usize>, total: usize) -> Result<ThreadPool, Erro
             "cannot start {total} threads ({error}); lower --threads"
         ))
     })
+}
+
+/// A lock that a panic in another thread does not spoil; that panic is passed on anyway.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex
+        .lock()
+        .unwrap_or_else(|poisoned| poisoned.into_inner())
 }

@@ -5,16 +5,19 @@ Scans are indexed ``[view, row, column]`` and volumes ``[z, y, x]``. Angles are 
 >>> volume = gensart.reconstruct("scan.h5", fidelity="huber")
 """
 
+from ._findings import Finding, ScanWarning
 from ._geometry import Geometry, Phantom, Projector
+from ._keywords import Settings
 from ._native import VERSION as __version__
 from ._scans import Scan, find_center, read_scan, reconstruct
-from ._settings import Settings
 
 __all__ = [
+    "Finding",
     "Geometry",
     "Phantom",
     "Projector",
     "Scan",
+    "ScanWarning",
     "Settings",
     "__version__",
     "find_center",

@@ -2,7 +2,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from ._arrays import Array, Floats
-from ._settings import Path
+from ._keywords import Path
 
 VERSION: str
 
@@ -40,7 +40,7 @@ def reconstruct(
     config: Path | None,
     output: Path | None,
     report: Callable[[float], bool],
-    warn: Callable[[str], None],
+    found: Callable[[dict[str, Any]], None],
 ) -> tuple[Floats | None, str]: ...
 def find_center(scan: str | Array, keywords: dict[str, object], arrays: dict[str, Array]) -> float: ...
 def read_scan(path: Path, keywords: dict[str, str]) -> dict[str, Any]: ...

@@ -12,9 +12,12 @@ from numpy.typing import NDArray
 
 from . import _native
 from ._arrays import Array, Floats
-from ._settings import Path, Settings, Values, split
+from ._findings import Finding, ScanWarning
+from ._keywords import Path, Settings, Values
+from ._settings import split
 
 Callback = Callable[[float], bool | None]
+Listener = Callable[[Finding], object]
 
 
 def source(scan: Values) -> str | Array:
@@ -28,6 +31,7 @@ def reconstruct(
     config: Path | None = None,
     output: None = None,
     callback: Callback | None = None,
+    on_finding: Listener | None = None,
     return_settings: Literal[False] = False,
     **settings: Unpack[Settings],
 ) -> Floats: ...
@@ -40,6 +44,7 @@ def reconstruct(
     config: Path | None = None,
     output: None = None,
     callback: Callback | None = None,
+    on_finding: Listener | None = None,
     return_settings: Literal[True],
     **settings: Unpack[Settings],
 ) -> tuple[Floats, dict[str, Any]]: ...
@@ -52,6 +57,7 @@ def reconstruct(
     config: Path | None = None,
     output: Path,
     callback: Callback | None = None,
+    on_finding: Listener | None = None,
     return_settings: bool = False,
     **settings: Unpack[Settings],
 ) -> tuple[None, dict[str, Any]] | None: ...
@@ -63,6 +69,7 @@ def reconstruct(
     config: Path | None = None,
     output: Path | None = None,
     callback: Callback | None = None,
+    on_finding: Listener | None = None,
     return_settings: bool = False,
     **settings: Unpack[Settings],
 ) -> object:
@@ -81,6 +88,8 @@ def reconstruct(
     callback
         Called with the share of the work that is done, from 0 to 1. If it returns ``False`` the run stops,
         and the volume so far is returned.
+    on_finding
+        Called with each `Finding`: what was assumed, corrected, left out or found suspect.
     return_settings
         Also return every setting as it was resolved, such as ``center`` and ``alpha``.
     **settings
@@ -89,18 +98,24 @@ def reconstruct(
     Raises
     ------
     TypeError, ValueError, OSError, MemoryError
-        With the cause and the remedy. What merely looks wrong gives a ``UserWarning``.
+        With the cause and the remedy. What merely looks wrong gives a `ScanWarning`.
     """
 
     def report(done: float) -> bool:
         answer = callback(done) if callback else None
         return answer is None or bool(answer)
 
-    def warn(message: str) -> None:
-        warnings.warn(message, stacklevel=3)
+    def found(fields: dict[str, Any]) -> None:
+        finding = Finding(**fields)
+        if on_finding:
+            on_finding(finding)
+        if finding.severity == "warning":
+            warning = ScanWarning(finding.message)
+            warning.finding = finding
+            warnings.warn(warning, stacklevel=3)
 
     frames = None if scan is None else source(scan)
-    volume, text = _native.reconstruct(frames, *split(settings), config, output, report, warn)
+    volume, text = _native.reconstruct(frames, *split(settings), config, output, report, found)
     if not return_settings:
         return volume
     given: dict[str, object] = dict(settings)

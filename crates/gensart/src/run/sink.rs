@@ -4,19 +4,20 @@ use gensart_io::{ArrayWriter, PendingFile, Picture};
 use gensart_proj::Volume;
 use ndarray::{Array2, Array3, ArrayView3, Axis, s};
 
-use crate::{Error, Plan};
+use crate::error::Error;
+use crate::problem::Problem;
+use crate::slabs::groups;
 
 enum Target {
     Array(Array3<f32>),
-    /// With the text of the settings file.
-    File(ArrayWriter, Option<String>),
+    File(ArrayWriter),
 }
 
 /// The statistics of no values.
 const NOTHING: [f64; 4] = [f64::MAX, f64::MIN, 0.0, 0.0];
 
 pub(super) struct Sink<'a> {
-    plan: &'a Plan,
+    problem: &'a Problem,
     target: Target,
     /// The central slices across z, y and x.
     slices: [Array2<f32>; 3],
@@ -25,33 +26,29 @@ pub(super) struct Sink<'a> {
 }
 
 impl<'a> Sink<'a> {
-    pub fn new(plan: &'a Plan) -> Result<Self, Error> {
-        let (shape @ [nz, ny, nx], cluster) = (plan.output_grid.shape(), plan.cluster);
-        let target = match &plan.destination {
+    pub fn new(problem: &'a Problem) -> Result<Self, Error> {
+        let (shape @ [nz, ny, nx], cluster) = (problem.domain.output_grid.shape(), problem.cluster);
+        let target = match &problem.destination {
             None => Target::Array(Array3::zeros(shape)),
             Some(destination) => {
-                let text = destination.settings_text(&plan.settings)?;
-                let in_mm = plan.settings.has_lengths();
+                let in_mm = problem.scanner.has_lengths();
                 let create = || {
                     ArrayWriter::create(
                         &destination.volume,
                         shape,
-                        in_mm.then_some(plan.grid.voxel_size()),
+                        in_mm.then_some(problem.domain.grid.voxel_size()),
                     )
                 };
                 let own = (cluster.rank() == 0).then(create).transpose()?;
                 let offset =
                     cluster.agree(own.as_ref().map_or(0.0, |writer| writer.offset() as f64));
-                Target::File(
-                    own.unwrap_or_else(|| {
-                        ArrayWriter::join(&destination.volume, shape, offset as u64)
-                    }),
-                    text,
-                )
+                Target::File(own.unwrap_or_else(|| {
+                    ArrayWriter::join(&destination.volume, shape, offset as u64)
+                }))
             }
         };
         Ok(Self {
-            plan,
+            problem,
             target,
             slices: [[ny, nx], [nz, nx], [nz, ny]].map(Array2::zeros),
             statistics: NOTHING,
@@ -60,11 +57,11 @@ impl<'a> Sink<'a> {
 
     /// Takes the slab that starts at the slice `first` of the padded grid.
     pub fn put(&mut self, first: usize, volume: &Volume) -> Result<(), Error> {
-        let (grid, [count, height, width]) = (&self.plan.output_grid, volume.shape());
+        let (grid, [count, height, width]) = (&self.problem.domain.output_grid, volume.shape());
         let [nz, ny, nx] = grid.shape();
         let [below, front, left] =
-            [0, 1, 2].map(|axis| (self.plan.grid.shape()[axis] - grid.shape()[axis]) / 2);
-        for part in super::groups(count, height * width) {
+            [0, 1, 2].map(|axis| (self.problem.domain.grid.shape()[axis] - grid.shape()[axis]) / 2);
+        for part in groups(count, height * width) {
             let kept = (first + part.start).max(below)..(first + part.end).min(below + nz);
             if kept.is_empty() {
                 continue;
@@ -76,7 +73,8 @@ impl<'a> Sink<'a> {
                     .to_owned();
                 let outside = |(z, y, x)| {
                     !self
-                        .plan
+                        .problem
+                        .domain
                         .support
                         .contains(grid, [x, y, kept.start - below + z])
                 };
@@ -90,10 +88,18 @@ impl<'a> Sink<'a> {
         Ok(())
     }
 
+    /// Takes a slab that is outside the support. The target holds zeros there already.
+    pub fn put_zeros(&mut self) {
+        self.statistics = merged(self.statistics, [0.0; 4]);
+    }
+
     fn keep(&mut self, first: usize, values: ArrayView3<'_, f32>) -> Result<(), Error> {
-        let (slices, [nz, ny, nx]) = (first..first + values.dim().0, self.plan.output_grid.shape());
+        let (slices, [nz, ny, nx]) = (
+            first..first + values.dim().0,
+            self.problem.domain.output_grid.shape(),
+        );
         match &mut self.target {
-            Target::File(writer, _) => writer.write(first, values)?,
+            Target::File(writer) => writer.write(first, values)?,
             Target::Array(array) => array.slice_mut(s![slices.clone(), .., ..]).assign(&values),
         }
         if slices.contains(&(nz / 2)) {
@@ -116,12 +122,12 @@ impl<'a> Sink<'a> {
 
     /// Gives the files their names, or returns the array.
     pub fn finish(mut self) -> Result<Option<Array3<f32>>, Error> {
-        let (writer, text, destination) = match (self.target, &self.plan.destination) {
-            (Target::File(writer, text), Some(destination)) => (writer, text, destination),
+        let (writer, destination) = match (self.target, &self.problem.destination) {
+            (Target::File(writer), Some(destination)) => (writer, destination),
             (Target::Array(array), _) => return Ok(Some(array)),
             _ => return Ok(None),
         };
-        let cluster = self.plan.cluster;
+        let cluster = self.problem.cluster;
         if cluster.rank() > 0 {
             writer.flush()?;
         }
@@ -134,7 +140,7 @@ impl<'a> Sink<'a> {
         if cluster.rank() == 0 {
             let ([min, max, sum, squares], count) = (
                 all.into_iter().fold(NOTHING, merged),
-                self.plan.output_grid.voxels() as f64,
+                self.problem.domain.output_grid.voxels() as f64,
             );
             writer.describe(
                 [
@@ -145,7 +151,7 @@ impl<'a> Sink<'a> {
                 ]
                 .map(|x| x as f32),
             )?;
-            let [nz, ny, nx] = self.plan.output_grid.shape();
+            let [nz, ny, nx] = self.problem.domain.output_grid.shape();
             let labels = [
                 format!("z = {}", nz / 2),
                 format!("y = {}", ny / 2),
@@ -158,13 +164,16 @@ impl<'a> Sink<'a> {
                     picture.panel(label, slice.view())
                 });
             let mut files = vec![PendingFile::with_bytes(
-                &destination.preview,
+                &destination.preview(),
                 &picture.to_png(),
             )?];
-            files.extend(
-                text.map(|text| PendingFile::with_bytes(&destination.settings, text.as_bytes()))
-                    .transpose()?,
-            );
+            if !destination.repeats {
+                let text = self.problem.record.for_file(&destination.arrays).to_toml();
+                files.push(PendingFile::with_bytes(
+                    &destination.settings(),
+                    text.as_bytes(),
+                )?);
+            }
             files.push(writer.finish()?);
             files.into_iter().try_for_each(PendingFile::commit)?;
         }

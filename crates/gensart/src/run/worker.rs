@@ -1,58 +1,127 @@
-//! One slab, from its checkpoint to its last step.
+//! What the threads of a run share, and one slab's way from its checkpoint to its last step.
 
 use std::ops::{ControlFlow, Range};
+use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::mpsc::SyncSender;
 use std::time::Instant;
 
-use gensart_core::{Misfit, Progress};
+use gensart_core::{Misfit, Progress, Stop};
 use gensart_proj::Volume;
 
-use super::solve::Task;
-use super::{Run, lock};
-use crate::Error;
-use crate::plan::data::Data;
-
-/// Seconds between checkpoints.
-const DEFAULT_INTERVAL: f64 = 600.0;
+use super::outcome::Tally;
+use crate::checkpoint::Checkpoint;
+use crate::cluster::Cluster;
+use crate::error::Error;
+use crate::method::Task;
+use crate::problem::{Data, Problem};
+use crate::threads::lock;
 
 /// The caller hears of the progress at least this often in a run, however short.
 const TICKS: usize = 50;
 
-impl Run<'_> {
-    /// The slab's volume, or `None` if there is nothing to keep of it.
-    pub(super) fn solve(
+pub(super) struct Run<'a> {
+    pub problem: &'a Problem,
+    /// Steps for each slab, and those done on all.
+    pub steps: usize,
+    done: AtomicU64,
+    pub stop: AtomicBool,
+    /// Whether a slab was left unfinished.
+    pub unfinished: AtomicBool,
+    pub checkpoint: Option<Mutex<Checkpoint>>,
+    pub tally: Mutex<Tally>,
+    /// The processes that take each step together.
+    together: Cluster,
+}
+
+pub(super) enum Solved {
+    Volume(Volume),
+    /// The slab is outside the support.
+    Zeros,
+    /// The run was stopped, and there is nothing to keep.
+    Nothing,
+}
+
+impl<'a> Run<'a> {
+    /// Opens the checkpoint.
+    pub fn new(problem: &'a Problem) -> Result<Self, Error> {
+        let together = if problem.partition.first_row.is_none() {
+            problem.cluster
+        } else {
+            Cluster::default()
+        };
+        let open = |schedule| Checkpoint::open(schedule, problem.identity()?, together);
+        let checkpoint = problem.checkpoints.as_ref().map(open).transpose()?;
+        Ok(Self {
+            problem,
+            steps: problem
+                .method
+                .passes()
+                .unwrap_or(1)
+                .saturating_mul(problem.data.views.len()),
+            done: AtomicU64::new(
+                checkpoint
+                    .as_ref()
+                    .map_or(0, |checkpoint| checkpoint.step(None) as u64),
+            ),
+            stop: AtomicBool::new(false),
+            unfinished: AtomicBool::new(false),
+            checkpoint: checkpoint.map(Mutex::new),
+            tally: Mutex::default(),
+            together,
+        })
+    }
+
+    /// The share of this process's work that is done.
+    pub fn progress(&self) -> f64 {
+        self.done.load(Relaxed) as f64
+            / (self.steps * self.problem.partition.slabs.len()).max(1) as f64
+    }
+
+    pub fn saved_steps(&self, slab: &Range<usize>) -> usize {
+        self.checkpoint
+            .as_ref()
+            .map_or(0, |checkpoint| lock(checkpoint).step(Some(slab.start)))
+    }
+
+    pub fn solve(
         &self,
         slab: &Range<usize>,
         data: &Data,
         ticker: &SyncSender<()>,
-    ) -> Result<Option<Volume>, Error> {
-        let (plan, resumed) = (self.plan, self.saved_step(Some(slab.start)));
+    ) -> Result<Solved, Error> {
+        let Problem {
+            domain,
+            method,
+            partition,
+            ..
+        } = self.problem;
         if self.together.any(self.stop.load(Relaxed)) {
             self.unfinished.store(true, Relaxed);
-            return Ok(None);
+            return Ok(Solved::Nothing);
         }
-        let Some(projector) = plan.projector(slab)? else {
+        let Some(projector) = domain.projector(method, partition, slab, self.together)? else {
             self.done.fetch_add(self.steps as u64, Relaxed);
-            return Ok(None);
+            return Ok(Solved::Zeros);
         };
-        let mut start = None;
-        if let Some(checkpoint) = self.checkpoint.as_ref().filter(|_| resumed > 0) {
+        let (mut reached, mut resumed) = (self.saved_steps(slab), None);
+        if let Some(checkpoint) = self.checkpoint.as_ref().filter(|_| reached > 0) {
             let mut volume = projector.volume()?;
             lock(checkpoint).load(slab.start, &mut volume)?;
-            start = Some((volume, resumed));
+            resumed = Some((volume, reached));
         }
 
-        let (views, interval) = (
-            plan.geometry.views().len(),
-            plan.settings.checkpoint_every.unwrap_or(DEFAULT_INTERVAL),
-        );
-        let every = (self.steps * plan.partition.slabs.len()).div_ceil(TICKS) as u64;
-        let (mut saved_at, mut reached, mut misfit, mut result) =
-            (Instant::now(), resumed, Misfit::default(), Ok(()));
+        let interval = self
+            .problem
+            .checkpoints
+            .as_ref()
+            .map_or(f64::INFINITY, |schedule| schedule.seconds);
+        let every = (self.steps * partition.slabs.len()).div_ceil(TICKS) as u64;
+        let (mut saved_at, mut misfit, mut saving) = (Instant::now(), Misfit::default(), Ok(()));
         let mut observer = |progress: &Progress<'_>| {
             reached = progress.step;
-            if (reached - 1) % views == 0 {
+            if (reached - 1) % data.views.len() == 0 {
                 misfit = Misfit::default();
             }
             misfit += progress.misfit;
@@ -68,37 +137,43 @@ impl Run<'_> {
             .map(u64::from);
             self.together.sum(&mut votes);
             let [stop, due] = votes.map(|votes| votes > 0 && !last);
-            if let Some(checkpoint) = self
-                .checkpoint
-                .as_ref()
-                .filter(|_| stop || due || (last && plan.partition.first_row.is_some()))
-            {
-                result = lock(checkpoint).save(slab.start, reached, progress.volume);
+            let saves = stop || due || (last && partition.first_row.is_some());
+            if let Some(checkpoint) = self.checkpoint.as_ref().filter(|_| saves) {
+                saving = lock(checkpoint).save(slab.start, reached, progress.volume);
                 saved_at = Instant::now();
             }
             self.unfinished.fetch_or(stop, Relaxed);
-            if stop || result.is_err() {
+            if stop || saving.is_err() {
                 ControlFlow::Break(())
             } else {
                 ControlFlow::Continue(())
             }
         };
-        let volume = plan.solve(
-            &projector,
-            slab,
-            Some(Task {
-                data,
-                start,
-                observer: &mut observer,
-            }),
-        )?;
-        result?;
-        *lock(&self.misfit) += misfit;
-        if self.stop.load(Relaxed) && self.unfinished.load(Relaxed) {
-            return Ok(volume.filter(|_| plan.destination.is_none()));
+        let solution = method.solve(Task {
+            projector: &projector,
+            slab: slab.clone(),
+            data,
+            parameters: self.problem.parameters,
+            window: domain.window(method),
+            margins: domain.margins,
+            taper: domain.taper.as_deref(),
+            cluster: self.together,
+            resumed,
+            observer: &mut observer,
+        })?;
+        saving?;
+
+        let mut tally = lock(&self.tally);
+        tally.misfit += misfit;
+        tally.capped_steps += solution.capped_steps();
+        tally.unconverged +=
+            usize::from(method.is_variational() && solution.stop() == Stop::Completed);
+        if solution.stop() != Stop::Interrupted {
+            // A method that has converged leaves steps out.
+            self.done.fetch_add((self.steps - reached) as u64, Relaxed);
+        } else if self.problem.destination.is_some() {
+            return Ok(Solved::Nothing);
         }
-        // A method that has converged leaves steps out.
-        self.done.fetch_add((self.steps - reached) as u64, Relaxed);
-        Ok(volume)
+        Ok(Solved::Volume(solution.into_volume()))
     }
 }

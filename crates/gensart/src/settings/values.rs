@@ -7,6 +7,8 @@ use std::str::FromStr;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use toml::Value;
 
+use super::slot::value;
+
 /// A value as it would be typed after its flag.
 fn text(value: &Value) -> String {
     match value {
@@ -34,131 +36,6 @@ macro_rules! stored_as {
             }
         }
     };
-}
-
-macro_rules! choice {
-    ($(#[$doc:meta])* $name:ident { $($(#[$variant_doc:meta])* $variant:ident = $text:literal,)* }) => {
-        $(#[$doc])*
-        #[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-        #[cfg_attr(feature = "clap", derive(clap::ValueEnum))]
-        #[non_exhaustive]
-        pub enum $name {
-            $($(#[$variant_doc])* #[serde(rename = $text)] #[cfg_attr(feature = "clap", value(name = $text))] $variant,)*
-        }
-
-        impl std::fmt::Display for $name {
-            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                f.write_str(match self { $(Self::$variant => $text,)* })
-            }
-        }
-    };
-}
-pub(crate) use choice;
-
-choice! {
-    /// What the frames hold.
-    Signal {
-        /// Line integrals, as after a logarithm
-        LineIntegrals = "line-integrals",
-        /// The intensity behind the object
-        Transmission = "transmission",
-        /// A signal that grows with the line integral
-        Emission = "emission",
-    }
-}
-
-choice! {
-    /// How the rotation axis lies in the frames.
-    Axis {
-        /// Along the columns
-        Vertical = "vertical",
-        /// Along the rows; the frames are transposed first
-        Horizontal = "horizontal",
-    }
-}
-
-choice! {
-    /// The detector's shape.
-    Detector {
-        /// A plane
-        Flat = "flat",
-        /// Bent around the source
-        Cylindrical = "cylindrical",
-    }
-}
-
-choice! {
-    /// The beam that vectors describe.
-    Beam {
-        /// The first vector is the ray direction
-        Parallel = "parallel",
-        /// The first vector is the source
-        Cone = "cone",
-    }
-}
-
-choice! {
-    /// The algorithm.
-    Method {
-        /// Generalized SART
-        Gensart = "gensart",
-        /// Filtered back-projection, or FDK
-        Fbp = "fbp",
-        /// Conjugate gradients, or Chambolle-Pock
-        Tikhonov = "tikhonov",
-        /// Stochastic PDHG on Tikhonov's objective
-        Spdhg = "spdhg",
-        /// Classical SART
-        Sart = "sart",
-    }
-}
-
-choice! {
-    /// The data term.
-    Fidelity {
-        /// Least squares
-        L2 = "l2",
-        /// Robust and convex
-        Huber = "huber",
-        /// Most robust
-        StudentT = "student-t",
-        /// For low counts
-        Poisson = "poisson",
-    }
-}
-
-choice! {
-    /// The order of the views.
-    Order {
-        /// 0, 90, 45, 135 degrees, and so on
-        Multilevel = "multilevel",
-        /// As in the file
-        Sequential = "sequential",
-        /// Shuffled
-        Random = "random",
-    }
-}
-
-choice! {
-    /// How the images are formed.
-    Model {
-        /// Line integrals
-        Linear = "linear",
-        /// Propagation-based phase contrast
-        Xpct = "xpct",
-        /// Beam hardening
-        Polychromatic = "polychromatic",
-    }
-}
-
-choice! {
-    /// What the detector measures.
-    Response {
-        /// The number of photons
-        Counting = "counting",
-        /// Their energy
-        Integrating = "integrating",
-    }
 }
 
 fn number(text: &str) -> Result<f64, String> {
@@ -469,3 +346,14 @@ impl fmt::Display for Bytes {
 }
 
 stored_as!(Bytes, |bytes| bytes.0 as i64);
+
+value!(Numbers, "Values", path: Numbers::File);
+value!(Image, "Values", path: Image::File);
+value!(Support, "Values", path: Support::File);
+value!(Materials, "Path | Sequence[str]", path: Materials::File);
+value!(Rows, "str | range | tuple[int, int]");
+value!(Bytes, "str | int");
+value!(Center, r#"Literal["auto", "middle"] | float"#, auto: Center::Auto);
+value!(Auto<Counts<3>>, r#"Literal["auto"] | Sequence[int]"#, auto: Auto::Auto);
+value!(Auto<f64>, r#"Literal["auto"] | float"#, auto: Auto::Auto, number: |x| x.value());
+value!(Counts<3>, "Sequence[int]", number: |counts| counts.0.into_iter().min().map(|n| n as f64));

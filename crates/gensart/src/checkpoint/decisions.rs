@@ -1,0 +1,66 @@
+//! What a checkpoint keeps besides the volume.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use crate::cluster::Cluster;
+use crate::settings::{Auto, Center, Counts, Settings};
+
+/// What a run has decided from the data. A checkpoint keeps it, so that a release or a processor that would decide
+/// otherwise resumes the same run.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) struct Decisions {
+    pub tv_scale: Option<f64>,
+    pub margins: Option<[[usize; 2]; 2]>,
+    /// The settings that were left open.
+    pub settings: Settings,
+}
+
+impl Decisions {
+    /// From the centre, alpha, nu and the padding along x, y and z. Each is NaN if it was not decided.
+    pub(super) fn of_version_1(numbers: [f64; 6]) -> Self {
+        let [center, alpha, nu, x, y, z] =
+            numbers.map(|number| Some(number).filter(|x| x.is_finite()));
+        let pad = x.map(|_| Counts([x, y, z].map(|count| count.unwrap_or(0.0) as usize)));
+        let settings = Settings {
+            center: center.map(Center::Column),
+            alpha: alpha.map(Auto::Value),
+            nu,
+            pad: pad.map(Auto::Value),
+            ..Settings::default()
+        };
+        Self {
+            settings,
+            ..Self::default()
+        }
+    }
+
+    pub(super) fn to_text(&self) -> String {
+        toml::to_string(self).expect("every decision is a TOML value")
+    }
+
+    pub(super) fn from_text(text: &[u8]) -> Option<Self> {
+        toml::from_slice(text).ok()
+    }
+}
+
+/// Where and how often a run saves, and what it keeps there.
+#[derive(Debug, Clone)]
+pub(crate) struct Schedule {
+    /// This process's file.
+    pub path: PathBuf,
+    pub seconds: f64,
+    /// Of the frames, weights, flats and darks, before any correction.
+    pub data_hash: u64,
+    pub decisions: Decisions,
+}
+
+/// Each process has a file of its own.
+pub(crate) fn path_for(path: &Path, cluster: Cluster) -> PathBuf {
+    match cluster.size() {
+        1 => path.into(),
+        ranks => path.with_added_extension(format!("{}-of-{ranks}", cluster.rank())),
+    }
+}

@@ -1,0 +1,191 @@
+//! What a job assumed, corrected, left out or found suspect.
+
+use std::fmt;
+
+/// How much a [`Finding`] matters.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Severity {
+    /// Something was assumed, corrected or left out.
+    Note,
+    /// The volume may be wrong.
+    Warning,
+}
+
+impl fmt::Display for Severity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Note => "note",
+            Self::Warning => "warning",
+        })
+    }
+}
+
+/// Each kind is `/// meaning`, then `Variant = "name", Severity, "the setting that overrides or mends it";`.
+macro_rules! kinds {
+    ($($(#[$doc:meta])* $kind:ident = $name:literal, $severity:ident $(, $flag:literal)?;)*) => {
+        /// What a [`Finding`] is about.
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
+        pub enum FindingKind {
+            $($(#[$doc])* $kind,)*
+        }
+
+        impl FindingKind {
+            /// A name for programs, such as `center-unknown`. It does not change between releases.
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$kind => $name,)* }
+            }
+
+            fn severity(self) -> Severity {
+                match self { $(Self::$kind => Severity::$severity,)* }
+            }
+
+            fn flag(self) -> Option<&'static str> {
+                match self { $(Self::$kind => None$(.or(Some($flag)))?,)* }
+            }
+        }
+    };
+}
+
+kinds! {
+    /// How the scan's files were read.
+    Reading = "reading", Note;
+    /// The files hold metadata that would change the volume, and it is not applied.
+    UnusedMetadata = "unused-metadata", Warning, "vectors";
+    /// Numbered files are missing, but the angles are taken as equally spaced.
+    LostViews = "lost-views", Warning, "angles";
+    /// The angles' range suggests another unit. Figure: `span`.
+    AngleUnit = "angle-unit", Warning, "radians";
+    /// A flag changes something from which an entry of the settings file was derived.
+    StaleSetting = "stale-setting", Warning;
+    /// The settings file cannot hold a path, so it does not repeat the run.
+    PathNotUnicode = "path-not-unicode", Warning;
+    /// Outliers are left out of the mean flat or dark. Figure: `pixels`.
+    ReferenceOutliers = "reference-outliers", Note;
+    /// Pixels are NaN or infinite. Figure: `pixels`.
+    NotFinite = "not-finite", Note;
+    /// Pixels are at or below the dark level. Figure: `pixels`.
+    BelowDark = "below-dark", Note, "dark";
+    /// Pixels are dead in the flat. Figure: `pixels`.
+    DeadInFlat = "dead-in-flat", Note, "flat";
+    /// More than a quarter of the pixels are left out. Figure: `share`.
+    ManyLeftOut = "many-left-out", Warning, "signal";
+    /// The frames do not look like the signal that they are taken for.
+    WrongSignal = "wrong-signal", Warning, "signal";
+    /// Air does not have the line integral zero. Figure: `share`, of the data's size.
+    AirLevel = "air-level", Warning, "air";
+    /// The data hold outliers, and the data term is not robust.
+    Outliers = "outliers", Warning, "fidelity";
+    /// The data cannot tell the centre. Figure: the `center` that is used.
+    CenterUnknown = "center-unknown", Warning, "center";
+    /// The angles were negated.
+    SenseReversed = "sense-reversed", Note, "angles";
+    /// The data fit the other sense of rotation better, but the angles are used as given.
+    SenseSuspect = "sense-suspect", Warning, "angles";
+    /// Neither the format nor the data tell the sense of rotation.
+    SenseUnknown = "sense-unknown", Warning, "angles";
+    /// The fringes of holograms are undersampled. Figure: `fresnel-number`.
+    Undersampled = "undersampled", Warning, "bin";
+    /// Nothing fixes the mean level of a pure phase object.
+    PhaseLevel = "phase-level", Warning, "min";
+    /// Views see none of the volume, and are left out. It lists the views.
+    BlindViews = "blind-views", Note, "size";
+    /// The grid is padded while solving. Figures: `x`, `y`, `z`.
+    Padded = "padded", Note, "pad";
+    /// The volume is lowered by half a voxel.
+    Lowered = "lowered", Note, "pad";
+    /// A band of a cone's rows is too thin for the slope of its rays. Figure: `rows`.
+    ThinBand = "thin-band", Warning, "rows";
+    /// What the data decided is taken from the checkpoint.
+    Resumed = "resumed", Note, "checkpoint";
+    /// The volume misses the data by far more than their noise. Figures: `residual`, `noise`.
+    Misfit = "misfit", Warning;
+    /// The iteration within some steps ended at its cap. Figure: `steps`.
+    CappedSteps = "capped-steps", Warning, "tolerance";
+    /// A method that minimises one objective ran out of passes.
+    NotConverged = "not-converged", Warning, "passes";
+}
+
+/// One thing that the user should know. Its `Display` is the message.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Finding {
+    kind: FindingKind,
+    message: String,
+    figures: Vec<(&'static str, f64)>,
+    views: Vec<usize>,
+}
+
+impl FindingKind {
+    pub(crate) fn says(self, message: impl Into<String>) -> Finding {
+        Finding {
+            kind: self,
+            message: message.into(),
+            figures: Vec::new(),
+            views: Vec::new(),
+        }
+    }
+}
+
+impl Finding {
+    pub(crate) fn with(mut self, name: &'static str, value: f64) -> Self {
+        self.figures.push((name, value));
+        self
+    }
+
+    pub(crate) fn about(self, views: Vec<usize>) -> Self {
+        Self { views, ..self }
+    }
+
+    /// What it is about.
+    pub fn kind(&self) -> FindingKind {
+        self.kind
+    }
+
+    /// Whether the volume may be wrong.
+    pub fn severity(&self) -> Severity {
+        self.kind.severity()
+    }
+
+    /// The cause and the remedy, in words that may change between releases.
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+
+    /// The setting that overrides or mends it, without dashes.
+    pub fn flag(&self) -> Option<&'static str> {
+        self.kind.flag()
+    }
+
+    /// Its numbers, each with the name that its [kind](FindingKind) lists.
+    pub fn figures(&self) -> &[(&'static str, f64)] {
+        &self.figures
+    }
+
+    /// One of the [figures](Self::figures).
+    pub fn figure(&self, name: &str) -> Option<f64> {
+        self.figures
+            .iter()
+            .find(|figure| figure.0 == name)
+            .map(|figure| figure.1)
+    }
+
+    /// The views that it concerns, by their numbers in the scan.
+    pub fn views(&self) -> &[usize] {
+        &self.views
+    }
+}
+
+impl fmt::Display for Finding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+/// The messages of those `findings` that have this severity.
+pub(crate) fn messages(findings: &[Finding], severity: Severity) -> Vec<String> {
+    let chosen = findings
+        .iter()
+        .filter(|finding| finding.severity() == severity);
+    chosen.map(Finding::to_string).collect()
+}

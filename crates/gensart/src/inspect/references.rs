@@ -1,0 +1,103 @@
+//! What the frames are measured against: the flats and darks, the level of air, and the pixels' stripes.
+
+use std::sync::Arc;
+
+use gensart_io::Stack;
+use gensart_prep::Average;
+use ndarray::{Array2, ArrayView1};
+
+use super::survey::Survey;
+use crate::error::{Error, bad_settings};
+use crate::finding::{Finding, FindingKind};
+use crate::problem::Data;
+
+/// A stripe must stand out in most of this many parts of the scan; a detail of the object moves on.
+const STRIPE_GROUPS: usize = 9;
+
+/// The mean of flats or darks, whose `name` is in the singular.
+pub(crate) fn mean_frame(
+    name: &str,
+    stack: &Stack,
+    findings: &mut Vec<Finding>,
+) -> Result<Array2<f32>, Error> {
+    let mut average = Average::new([stack.shape()[1], stack.shape()[2]]);
+    stack.for_each_part(|first_row, part| average.add(first_row, part))?;
+    let outliers = average.reject_outliers();
+    if outliers > 0 {
+        stack.for_each_part(|first_row, part| average.add(first_row, part))?;
+        let message = format!(
+            "outliers in the {name}s are left out of their mean, at {outliers} of the pixels"
+        );
+        findings.push(
+            FindingKind::ReferenceOutliers
+                .says(message)
+                .with("pixels", outliers as f64),
+        );
+    }
+    Ok(average.mean())
+}
+
+/// The corrections that are measured in the views themselves.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Calibration {
+    /// The binned columns at either edge that see only air.
+    pub air: Option<usize>,
+    pub rings: bool,
+}
+
+impl Calibration {
+    /// The most that the correction and its measurement hold, for frames of so many pixels.
+    pub fn bytes(&self, pixels: usize) -> u64 {
+        let frames = 5 + if self.rings { STRIPE_GROUPS + 1 } else { 0 };
+        4 * (frames * pixels) as u64
+    }
+}
+
+/// Each view's median line integral in so many columns at both edges.
+fn air_levels(survey: &Survey<'_>, columns: usize) -> Result<Vec<f32>, Error> {
+    let rows = survey.shape()[1];
+    let level = |line: ArrayView1<'_, f32>| {
+        let edges = line
+            .iter()
+            .take(columns)
+            .chain(line.iter().rev().take(columns));
+        let mut values: Vec<f32> = edges.copied().filter(|value| value.is_finite()).collect();
+        values.sort_by(f32::total_cmp);
+        let middle = [values.len().saturating_sub(1) / 2, values.len() / 2];
+        middle
+            .into_iter()
+            .filter_map(|i| values.get(i))
+            .sum::<f32>()
+            / 2.0
+    };
+    Ok(survey
+        .sinogram(rows / 4..rows - rows / 4)?
+        .rows()
+        .into_iter()
+        .map(level)
+        .collect())
+}
+
+/// The survey's data, with the beam's drift and the pixels' stripes corrected where that is asked for.
+pub(crate) fn calibrated(survey: &Survey<'_>, calibration: Calibration) -> Result<Data, Error> {
+    let mut data = survey.data.clone();
+    if let Some(columns) = calibration.air {
+        if columns >= data.columns() / 2 {
+            return bad_settings(
+                "--air leaves no column for the object; give the columns at one edge",
+            );
+        }
+        let levels = air_levels(survey, columns)?;
+        Arc::make_mut(&mut data.correction).remove_drift(&levels);
+    }
+    if calibration.rings {
+        let steady = Survey {
+            data: &data,
+            rows: survey.rows.clone(),
+            cluster: survey.cluster,
+        };
+        let means = steady.group_means(STRIPE_GROUPS)?;
+        Arc::make_mut(&mut data.correction).remove_stripes(means.view());
+    }
+    Ok(data)
+}

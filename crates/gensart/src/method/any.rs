@@ -1,0 +1,167 @@
+//! A method of any kind, and what the rest of a job may ask of it.
+
+use gensart_core::{Fbp, Solution, SolverMemory};
+
+use super::kaczmarz::{Fit, Kaczmarz, Step};
+use super::model::{Hardening, Holograms};
+use super::task::{Parameters, Task};
+use super::term::Term;
+use super::variational::Variational;
+use super::volume::NamedVolume;
+use crate::error::Error;
+use crate::settings;
+use crate::words::{counted, line};
+
+#[derive(Debug, Clone)]
+pub(crate) enum Method {
+    Kaczmarz(Kaczmarz),
+    Variational(Variational),
+    Fbp,
+}
+
+impl Method {
+    pub fn name(&self) -> settings::Method {
+        match self {
+            Self::Kaczmarz(Kaczmarz {
+                step: Step::Classical { .. },
+                ..
+            }) => settings::Method::Sart,
+            Self::Kaczmarz(_) => settings::Method::Gensart,
+            Self::Variational(Variational { seed: None, .. }) => settings::Method::Tikhonov,
+            Self::Variational(_) => settings::Method::Spdhg,
+            Self::Fbp => settings::Method::Fbp,
+        }
+    }
+
+    pub fn kaczmarz(&self) -> Option<&Kaczmarz> {
+        if let Self::Kaczmarz(method) = self {
+            Some(method)
+        } else {
+            None
+        }
+    }
+
+    pub fn is_variational(&self) -> bool {
+        matches!(self, Self::Variational(_))
+    }
+
+    pub fn fit(&self) -> Option<&Fit> {
+        self.kaczmarz()?.fit()
+    }
+
+    /// The data term. A method that has one has an alpha too.
+    pub fn term(&self) -> Option<Term> {
+        match self {
+            Self::Variational(method) => Some(Term::Convex(method.term)),
+            _ => self.fit().map(Fit::term),
+        }
+    }
+
+    pub fn is_robust(&self) -> bool {
+        self.term().is_some_and(Term::is_robust)
+    }
+
+    pub fn holograms(&self) -> Option<&Holograms> {
+        if let Fit::Holograms(optics, _) = self.fit()? {
+            Some(optics)
+        } else {
+            None
+        }
+    }
+
+    pub fn hardening(&self) -> Option<&Hardening> {
+        if let Fit::Hardening(hardening, ..) = self.fit()? {
+            Some(hardening)
+        } else {
+            None
+        }
+    }
+
+    pub fn passes(&self) -> Option<usize> {
+        match self {
+            Self::Kaczmarz(method) => Some(method.passes),
+            Self::Variational(method) => Some(method.passes),
+            Self::Fbp => None,
+        }
+    }
+
+    pub fn bounds(&self) -> [Option<f64>; 2] {
+        match self {
+            Self::Kaczmarz(method) => method.bounds,
+            Self::Variational(method) => method.bounds,
+            Self::Fbp => [None; 2],
+        }
+    }
+
+    /// The weight of total variation.
+    pub fn tv(&self) -> Option<f64> {
+        match self {
+            Self::Kaczmarz(method) => method.tv.map(|tv| tv.weight),
+            Self::Variational(method) => method.tv,
+            Self::Fbp => None,
+        }
+    }
+
+    /// Whether a slice depends on its neighbours even where no ray crosses from one to the next.
+    pub fn couples_slices(&self) -> bool {
+        self.holograms().is_some()
+            || self.tv().is_some()
+            || self.fit().and_then(Fit::gamma).is_some()
+    }
+
+    /// The volumes that it reads.
+    pub fn volumes(&self) -> impl Iterator<Item = &NamedVolume> {
+        self.kaczmarz()
+            .into_iter()
+            .flat_map(Kaczmarz::volumes)
+            .flatten()
+    }
+
+    pub fn memory(&self, ranks: usize) -> SolverMemory {
+        match self {
+            Self::Kaczmarz(method) => method.memory(ranks),
+            Self::Variational(method) => method.memory(),
+            Self::Fbp => SolverMemory::fbp(),
+        }
+    }
+
+    pub fn solve(&self, task: Task<'_>) -> Result<Solution, Error> {
+        match self {
+            Self::Kaczmarz(method) => method.solve(task),
+            Self::Variational(method) => method.solve(task),
+            Self::Fbp => Ok(Fbp::new(task.projector)
+                .observer(task.observer)
+                .solve(task.data)?),
+        }
+    }
+
+    /// The lines of the summary on the model and the method.
+    pub fn summary(&self, parameters: &Parameters) -> String {
+        let mut words = vec![self.name().to_string()];
+        words.extend(self.term().map(|term| term.fidelity().to_string()));
+        for (name, value) in [
+            ("nu", self.is_robust().then_some(parameters.nu)),
+            ("alpha", self.term().map(|_| parameters.alpha)),
+            ("gamma", self.fit().and_then(Fit::gamma)),
+            ("tv", self.tv()),
+            ("min", self.bounds()[0]),
+            ("max", self.bounds()[1]),
+        ] {
+            words.extend(value.map(|value| format!("{name} {value}")));
+        }
+        let limit = if self.is_variational() {
+            "at most "
+        } else {
+            ""
+        };
+        words.extend(
+            self.passes()
+                .map(|passes| format!("{limit}{}", counted(passes, "pass"))),
+        );
+        let model = self
+            .holograms()
+            .map(Holograms::summary)
+            .or(self.hardening().map(Hardening::summary));
+        model.unwrap_or_default() + &line("method", words.join(", "))
+    }
+}

@@ -1,0 +1,238 @@
+//! The methods that fit one view in each step: generalized SART, and the classical one.
+
+use gensart_core::{Order, Solution, Solver, SolverMemory, TotalVariation};
+
+use super::halo::SharedTotalVariation;
+use super::model::{Hardening, Holograms};
+use super::task::{Task, limits, with};
+use super::term::{ConvexTerm, Term};
+use super::volume::NamedVolume;
+use crate::error::Error;
+
+/// Enough to find an object's dense parts, and too few to draw a ring.
+const WARM_UP_STEPS: usize = 48;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Kaczmarz {
+    pub step: Step,
+    pub passes: usize,
+    pub order: Order,
+    pub bounds: [Option<f64>; 2],
+    pub tv: Option<Interlaced>,
+    pub initial: Option<NamedVolume>,
+}
+
+/// Total variation, between the steps.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Interlaced {
+    pub weight: f64,
+    /// The most views between two of its own steps.
+    pub every: usize,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum Step {
+    Classical {
+        relaxation: f64,
+    },
+    Generalized {
+        fit: Box<Fit>,
+        final_alpha: Option<f64>,
+        tolerance: Option<f64>,
+    },
+}
+
+/// The model, the data term and the penalty of a step, in the combinations that are derived.
+#[derive(Debug, Clone)]
+pub(crate) enum Fit {
+    Linear(Term, Penalty),
+    /// The `L^r` penalty, with `r`.
+    Power(ConvexTerm, f64),
+    /// By least squares.
+    Holograms(Holograms, Penalty),
+    /// With the gamma of a Sobolev penalty, if there is one.
+    Hardening(Hardening, Term, Option<f64>),
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum Penalty {
+    Plain,
+    /// With gamma.
+    Sobolev(f64),
+    Weighted(VoxelWeights),
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct VoxelWeights {
+    pub penalty: Option<NamedVolume>,
+    pub projector: Option<NamedVolume>,
+    /// With its alpha.
+    pub reference: Option<(NamedVolume, f64)>,
+}
+
+impl Fit {
+    pub fn term(&self) -> Term {
+        match self {
+            Self::Linear(term, _) | Self::Hardening(_, term, _) => *term,
+            Self::Power(term, _) => Term::Convex(*term),
+            Self::Holograms(..) => Term::LEAST_SQUARES,
+        }
+    }
+
+    fn penalty(&self) -> Option<&Penalty> {
+        match self {
+            Self::Linear(_, penalty) | Self::Holograms(_, penalty) => Some(penalty),
+            Self::Power(..) | Self::Hardening(..) => None,
+        }
+    }
+
+    pub fn gamma(&self) -> Option<f64> {
+        match (self, self.penalty()) {
+            (Self::Hardening(.., gamma), _) => *gamma,
+            (_, Some(Penalty::Sobolev(gamma))) => Some(*gamma),
+            _ => None,
+        }
+    }
+
+    pub fn power(&self) -> Option<f64> {
+        if let Self::Power(_, power) = self {
+            Some(*power)
+        } else {
+            None
+        }
+    }
+}
+
+impl Kaczmarz {
+    pub fn fit(&self) -> Option<&Fit> {
+        match &self.step {
+            Step::Classical { .. } => None,
+            Step::Generalized { fit, .. } => Some(fit),
+        }
+    }
+
+    fn weights(&self) -> Option<&VoxelWeights> {
+        if let Penalty::Weighted(weights) = self.fit()?.penalty()? {
+            Some(weights)
+        } else {
+            None
+        }
+    }
+
+    /// The start, the two kinds of weights, and the reference.
+    pub(super) fn volumes(&self) -> [Option<&NamedVolume>; 4] {
+        let weights = self.weights();
+        [
+            self.initial.as_ref(),
+            weights.and_then(|weights| weights.penalty.as_ref()),
+            weights.and_then(|weights| weights.projector.as_ref()),
+            weights.and_then(|weights| Some(&weights.reference.as_ref()?.0)),
+        ]
+    }
+
+    pub(super) fn memory(&self, ranks: usize) -> SolverMemory {
+        // On several ranks, total variation works on a copy with the neighbours' slices.
+        let copies = self.volumes()[1..].iter().flatten().count()
+            + usize::from(self.tv.is_some() && ranks > 1);
+        let mut memory = SolverMemory::kaczmarz().extra_volumes(copies);
+        memory = with(memory, self.tv, |memory, _| memory.total_variation());
+        memory = with(memory, self.fit().and_then(Fit::gamma), |memory, _| {
+            memory.sobolev()
+        });
+        match self.fit() {
+            Some(Fit::Holograms(..)) => memory.image_formation(),
+            Some(Fit::Hardening(..)) => memory.polychromatic(),
+            _ => memory,
+        }
+    }
+
+    pub(super) fn solve(&self, task: Task<'_>) -> Result<Solution, Error> {
+        let (projector, numbers, [min, max]) =
+            (task.projector, task.parameters, limits(self.bounds));
+        let load = |named: Option<&NamedVolume>| {
+            named
+                .map(|named| named.load(projector, &task.slab))
+                .transpose()
+        };
+        let [initial, penalty, weighting, reference] = self.volumes();
+        let [penalty, weighting, reference] = [load(penalty)?, load(weighting)?, load(reference)?];
+        let start = match task.resumed {
+            None => load(initial)?.map(|volume| (volume, 0)),
+            resumed => resumed,
+        };
+        let prior = |tv: Interlaced| {
+            let prior = TotalVariation::new(tv.weight * numbers.tv_scale)?;
+            Ok::<_, Error>((
+                SharedTotalVariation::new(prior, projector, task.cluster)?,
+                tv.every,
+            ))
+        };
+        let prior = self.tv.map(prior).transpose()?;
+        let [rows, columns] = task.window;
+        let mut fresnel = match self.fit() {
+            Some(Fit::Holograms(optics, _)) => Some(
+                optics
+                    .builder
+                    .clone()
+                    .window(rows, columns.clone())
+                    .build()?,
+            ),
+            _ => None,
+        };
+
+        let mut solver = Solver::new(projector)
+            .passes(self.passes)
+            .order(self.order)
+            .bounds(min, max)
+            .extrapolate(task.margins[0], task.margins[1]);
+        match &self.step {
+            Step::Classical { relaxation } => solver = solver.classical_sart(*relaxation),
+            Step::Generalized {
+                fit,
+                final_alpha,
+                tolerance,
+            } => {
+                let views = projector.geometry().views().len();
+                let last = (self.passes.saturating_mul(views).max(2) - 1) as f64;
+                let ratio = final_alpha.map_or(1.0, |alpha| alpha / numbers.alpha);
+                solver = solver
+                    .alpha_schedule(move |step| numbers.alpha * ratio.powf(step as f64 / last));
+                solver = with(solver, fit.term().build(numbers.nu)?, Solver::data_term);
+                solver = with(solver, fit.gamma(), Solver::gamma);
+                solver = with(solver, fit.power(), Solver::power);
+                solver = with(solver, *tolerance, Solver::tolerance);
+                if fit.term().is_robust() && initial.is_none() && fit.power().is_none() {
+                    solver = solver.warm_up((views / 4).min(WARM_UP_STEPS));
+                }
+                if let Fit::Hardening(hardening, ..) = &**fit {
+                    solver = solver.polychromatic(&hardening.model);
+                }
+            }
+        }
+        let pull = self
+            .weights()
+            .and_then(|weights| Some(weights.reference.as_ref()?.1));
+        solver = with(
+            solver,
+            reference.as_ref().zip(pull),
+            |solver, (volume, alpha)| solver.reference(volume, alpha),
+        );
+        solver = with(solver, penalty.as_ref(), Solver::voxel_weights);
+        solver = with(solver, weighting.as_ref(), Solver::projector_weights);
+        solver = with(solver, start, |solver, (volume, step)| {
+            solver.resume(volume, step)
+        });
+        solver = with(solver, prior.as_ref(), |solver, (prior, every)| {
+            solver.prior(prior).prior_every(*every)
+        });
+        solver = with(solver, fresnel.as_mut(), |solver, model| {
+            solver.image_formation(model)
+        });
+        solver = with(
+            solver,
+            task.taper.map(|taper| &taper[columns]),
+            Solver::column_relaxation,
+        );
+        Ok(solver.observer(task.observer).solve(task.data)?)
+    }
+}

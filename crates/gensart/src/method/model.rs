@@ -1,0 +1,77 @@
+//! How the images are formed.
+
+use std::ops::Range;
+
+use gensart_geom::{Geometry, Grid, Support};
+use gensart_physics::{FresnelBuilder, Material, Polychromatic, Spectrum};
+
+use crate::words::{line, short};
+
+#[derive(Debug, Clone)]
+pub(crate) struct Holograms {
+    pub builder: FresnelBuilder,
+    /// Of a binned pixel.
+    pub fresnel_number: f64,
+    pub beta_delta: f64,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Hardening {
+    pub model: Polychromatic,
+    /// With the detector's response.
+    pub spectrum: Spectrum,
+    pub materials: Vec<Material>,
+    /// In keV.
+    pub reference_energy: f64,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum Model {
+    Linear,
+    Holograms(Holograms),
+    Hardening(Hardening),
+}
+
+impl Holograms {
+    pub(super) fn summary(&self) -> String {
+        let number = short(self.fresnel_number);
+        line(
+            "model",
+            format!("phase contrast, Fresnel number {number}; values are phase shifts per length"),
+        )
+    }
+
+    /// The rows and columns that the support's shadow covers in any view. Only those need projecting.
+    pub fn shadow(geometry: &Geometry, grid: &Grid, support: &Support) -> [Range<usize>; 2] {
+        let (highest, mappings) = (support.upper_bound(grid), geometry.mappings(grid));
+        [(1, geometry.rows()), (0, geometry.columns())].map(|(axis, count)| {
+            // Whether any voxel's footprint reaches past this edge of a pixel, in the direction `sign`.
+            let reaches = |edge: usize, sign: f64| {
+                mappings.iter().any(|mapping| {
+                    let [depth, along] = [2, axis].map(|i| mapping.affine()[i]);
+                    let at = edge as f64 - 0.5 - mapping.origin()[axis];
+                    let c: [f64; 4] = std::array::from_fn(|i| sign * (along[i] - at * depth[i]));
+                    mapping.arc().is_some()
+                        || highest(c) + (c[0].abs() + c[1].abs() + c[2].abs()) / 2.0 > 1e-3
+                })
+            };
+            let edges: Vec<usize> = (1..count).collect();
+            let first = edges.partition_point(|&edge| !reaches(edge, -1.0));
+            first..(edges.partition_point(|&edge| reaches(edge, 1.0)) + 1).max(first + 1)
+        })
+    }
+}
+
+impl Hardening {
+    pub(super) fn summary(&self) -> String {
+        let names: Vec<_> = self.materials.iter().map(Material::name).collect();
+        let (mean, reference) = (self.spectrum.mean_energy(), self.reference_energy);
+        line(
+            "model",
+            format!(
+                "polychromatic, mean {mean:.2} keV; {} at {reference} keV",
+                names.join(", ")
+            ),
+        )
+    }
+}

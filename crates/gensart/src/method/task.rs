@@ -1,0 +1,55 @@
+//! What a method needs to solve one slab.
+
+use std::ops::{ControlFlow, Range};
+
+use gensart_core::{DataSource, Progress};
+use gensart_proj::{Projector, Volume};
+
+use crate::cluster::Cluster;
+
+/// The numbers that come from the data unless they are given. A method uses those that it has.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Parameters {
+    pub alpha: f64,
+    pub nu: f64,
+    /// A typical value of the volume, by which the weight of total variation is multiplied.
+    pub tv_scale: f64,
+    /// The data term's typical weight.
+    pub weight: f64,
+}
+
+/// One slab's projector, data, starting point and observer.
+pub(crate) struct Task<'a> {
+    pub projector: &'a Projector,
+    /// The slab's slices in the whole grid.
+    pub slab: Range<usize>,
+    pub data: &'a dyn DataSource,
+    pub parameters: Parameters,
+    /// The part of the data's `[rows, columns]` that the projector covers.
+    pub window: [Range<usize>; 2],
+    /// The rows and columns, `[before, after]` the detector, into which the first pass continues its steps.
+    pub margins: [[usize; 2]; 2],
+    /// A factor on the steps for each of the data's columns.
+    pub taper: Option<&'a [f32]>,
+    /// The processes that hold the other slices.
+    pub cluster: Cluster,
+    /// A checkpoint's volume, and its steps.
+    pub resumed: Option<(Volume, usize)>,
+    pub observer: &'a mut (dyn FnMut(&Progress<'_>) -> ControlFlow<()> + Send),
+}
+
+/// Sets an option of a builder, if there is a value for it.
+pub(super) fn with<B, T>(builder: B, value: Option<T>, set: impl FnOnce(B, T) -> B) -> B {
+    match value {
+        Some(value) => set(builder, value),
+        None => builder,
+    }
+}
+
+/// The bounds as a solver takes them.
+pub(super) fn limits([min, max]: [Option<f64>; 2]) -> [f32; 2] {
+    [
+        min.unwrap_or(f64::NEG_INFINITY) as f32,
+        max.unwrap_or(f64::INFINITY) as f32,
+    ]
+}

@@ -1,0 +1,94 @@
+use std::fmt;
+use std::ops::ControlFlow;
+
+use gensart_geom::{Geometry, Grid};
+
+use crate::error::Error;
+use crate::finding::{Finding, Severity, messages};
+use crate::problem::Problem;
+use crate::run::{Outcome, run};
+use crate::settings::Settings;
+use crate::words::line;
+
+/// A job with everything decided and checked. Its `Display` says what was understood.
+pub struct Plan {
+    problem: Problem,
+    findings: Vec<Finding>,
+    notes: Vec<String>,
+    warnings: Vec<String>,
+}
+
+impl Plan {
+    pub(crate) fn new(problem: Problem, findings: Vec<Finding>) -> Self {
+        let [notes, warnings] =
+            [Severity::Note, Severity::Warning].map(|severity| messages(&findings, severity));
+        Self {
+            problem,
+            findings,
+            notes,
+            warnings,
+        }
+    }
+
+    /// Every setting as it was resolved. A job with these settings repeats the run.
+    pub fn settings(&self) -> &Settings {
+        &self.problem.record
+    }
+
+    /// What was assumed, corrected, left out or found suspect.
+    pub fn findings(&self) -> &[Finding] {
+        &self.findings
+    }
+
+    /// The messages of the [findings](Self::findings) that are notes.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    /// The messages of the [findings](Self::findings) that are warnings.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The views that are used, after cropping and binning.
+    pub fn geometry(&self) -> &Geometry {
+        &self.problem.domain.geometry
+    }
+
+    /// The grid of the result.
+    pub fn output_grid(&self) -> &Grid {
+        &self.problem.domain.output_grid
+    }
+
+    /// Reconstructs the volume.
+    pub fn run(&self) -> Result<Outcome, Error> {
+        self.run_with(|_| ControlFlow::Continue(()))
+    }
+
+    /// As [`Plan::run`]. `progress` is called on this thread, at least ten times a second, with the share of the
+    /// work that is done. If it breaks or panics, the run saves its checkpoint and stops.
+    pub fn run_with(
+        &self,
+        mut progress: impl FnMut(f64) -> ControlFlow<()>,
+    ) -> Result<Outcome, Error> {
+        run(&self.problem, &mut progress)
+    }
+}
+
+impl fmt::Debug for Plan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Plan")
+            .field("settings", self.settings())
+            .finish_non_exhaustive()
+    }
+}
+
+impl fmt::Display for Plan {
+    /// What was understood and decided, and the notes, one to a line.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.problem.fmt(f)?;
+        self.notes
+            .iter()
+            .try_for_each(|note| f.write_str(&line(Severity::Note, note)))
+    }
+}

@@ -1,0 +1,18 @@
+//! A job in which nothing is left open. It is made once, and running only reads it.
+
+mod data;
+mod destination;
+mod domain;
+mod identity;
+mod memory;
+mod partition;
+mod scanner;
+mod whole;
+
+pub(crate) use data::Data;
+pub(crate) use destination::{Destination, claim, same_file};
+pub(crate) use domain::Domain;
+pub(crate) use memory::{Demand, Memory};
+pub(crate) use partition::Partition;
+pub(crate) use scanner::{Orbit, Scanner, Source, Trajectory, Window, span};
+pub(crate) use whole::Problem;

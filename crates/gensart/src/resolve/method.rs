@@ -1,0 +1,206 @@
+//! The settings of the method, and which of them go together.
+
+use std::path::PathBuf;
+
+use gensart_geom::{Beam, Geometry};
+
+use crate::error::{Error, bad_settings};
+use crate::method::{
+    ConvexTerm, Fit, Interlaced, Kaczmarz, Method, Model, NamedVolume, Penalty, Step, Term,
+    Variational, VoxelWeights,
+};
+use crate::request::Request;
+use crate::settings::{self, Auto, Fidelity, Order, Settings, Signal};
+
+/// One symmetric cycle.
+const PASSES: usize = 2;
+
+/// The most passes of a method that stops when it has converged.
+const VARIATIONAL_PASSES: usize = 200;
+
+/// Classical SART's step size.
+const RELAXATION: f64 = 0.5;
+
+/// The views between two steps on total variation. With few views, steps that are far apart would be too coarse.
+/// More than twelve in a pass gain little.
+fn tv_every(views: usize) -> usize {
+    if views < 48 {
+        views.div_ceil(8)
+    } else {
+        views.div_ceil(12).max(16)
+    }
+}
+
+fn term(settings: &Settings) -> Term {
+    Term::Convex(match settings.fidelity {
+        None | Some(Fidelity::L2) => ConvexTerm::LeastSquares,
+        Some(Fidelity::Huber) => ConvexTerm::Huber,
+        Some(Fidelity::Poisson) if settings.signal == Some(Signal::Emission) => {
+            ConvexTerm::PoissonEmission
+        }
+        Some(Fidelity::Poisson) => ConvexTerm::PoissonTransmission,
+        Some(Fidelity::StudentT) => return Term::StudentT,
+    })
+}
+
+fn bounds(settings: &Settings) -> Result<[Option<f64>; 2], Error> {
+    let min = settings.min.map_or(f32::NEG_INFINITY, |min| min as f32);
+    let max = settings.max.map_or(f32::INFINITY, |max| max as f32);
+    if min <= max && min < f32::INFINITY && max > f32::NEG_INFINITY {
+        return Ok([settings.min, settings.max]);
+    }
+    bad_settings(format!(
+        "no value lies between the bounds --min {min} and --max {max}; correct them"
+    ))
+}
+
+fn volume(request: &Request, path: &Option<PathBuf>) -> Result<Option<NamedVolume>, Error> {
+    let open = |path: &PathBuf| {
+        Ok(NamedVolume {
+            path: path.clone(),
+            stack: request.open_named(path)?.frames,
+        })
+    };
+    path.as_ref().map(open).transpose()
+}
+
+fn penalty(request: &Request, settings: &Settings) -> Result<Penalty, Error> {
+    let weighted = [
+        &settings.voxel_weights,
+        &settings.projector_weights,
+        &settings.reference,
+    ]
+    .iter()
+    .any(|path| path.is_some());
+    if settings.reference.is_some() && settings.reference_alpha.is_none() {
+        return bad_settings("--reference needs --reference-alpha");
+    }
+    Ok(
+        match (settings.gamma.filter(|&gamma| gamma > 0.0), weighted) {
+            (None, false) => Penalty::Plain,
+            (Some(gamma), false) => Penalty::Sobolev(gamma),
+            (None, true) => Penalty::Weighted(VoxelWeights {
+                penalty: volume(request, &settings.voxel_weights)?,
+                projector: volume(request, &settings.projector_weights)?,
+                reference: volume(request, &settings.reference)?.zip(settings.reference_alpha),
+            }),
+            (Some(_), true) => {
+                return bad_settings(
+                    "--gamma is not derived together with voxel weights or a reference; leave one out",
+                );
+            }
+        },
+    )
+}
+
+fn fit(request: &Request, settings: &Settings, model: Model, beam: Beam) -> Result<Fit, Error> {
+    let (term, penalty) = (term(settings), penalty(request, settings)?);
+    if let Some(power) = settings.power {
+        return match (model, penalty, term) {
+            (Model::Linear, Penalty::Plain, _) if beam != Beam::Parallel => {
+                bad_settings("--power is derived for a parallel beam only; leave it out")
+            }
+            (Model::Linear, Penalty::Plain, Term::Convex(term)) => Ok(Fit::Power(term, power)),
+            (Model::Linear, Penalty::Plain, _) => {
+                bad_settings("--power needs a convex data term; give --fidelity huber")
+            }
+            _ => bad_settings(
+                "--power is not derived together with --gamma, voxel weights, a reference or a nonlinear --model; leave one out",
+            ),
+        };
+    }
+    match (model, penalty) {
+        (Model::Linear, penalty) => Ok(Fit::Linear(term, penalty)),
+        (Model::Holograms(optics), penalty) if term == Term::LEAST_SQUARES => {
+            Ok(Fit::Holograms(optics, penalty))
+        }
+        (Model::Holograms(_), _) => bad_settings("--model xpct is derived for --fidelity l2 only"),
+        (Model::Hardening(model), Penalty::Plain) => Ok(Fit::Hardening(model, term, None)),
+        (Model::Hardening(model), Penalty::Sobolev(gamma)) => {
+            Ok(Fit::Hardening(model, term, Some(gamma)))
+        }
+        (Model::Hardening(_), Penalty::Weighted(_)) => bad_settings(
+            "--model polychromatic is not derived together with voxel weights or a reference; leave them out",
+        ),
+    }
+}
+
+pub(super) fn method(
+    request: &Request,
+    settings: &Settings,
+    model: Model,
+    geometry: &Geometry,
+) -> Result<Method, Error> {
+    use settings::Method::{Fbp, Gensart, Sart, Spdhg, Tikhonov};
+    let (name, seed) = (
+        settings.method_or_default(),
+        settings.storable_seed().unwrap_or(0),
+    );
+    let tv = settings.tv.filter(|&tv| tv > 0.0);
+    let step = match name {
+        Gensart if settings.alpha == Some(Auto::Value(0.0)) => {
+            return bad_settings("--alpha must be positive, but is 0");
+        }
+        Gensart if settings.tolerance == Some(0.0) => {
+            return bad_settings("--tolerance must be positive, but is 0");
+        }
+        Gensart => Step::Generalized {
+            fit: Box::new(fit(request, settings, model, geometry.beam())?),
+            final_alpha: settings.final_alpha,
+            tolerance: settings.tolerance,
+        },
+        _ if !matches!(model, Model::Linear) => {
+            return bad_settings("only --method gensart fits a nonlinear --model");
+        }
+        Sart => Step::Classical {
+            relaxation: settings.relaxation.unwrap_or(RELAXATION),
+        },
+        Fbp => return Ok(Method::Fbp),
+        Tikhonov | Spdhg => {
+            let Term::Convex(term) = term(settings) else {
+                return bad_settings(format!(
+                    "--method {name} needs a convex data term, which student-t is not; give --fidelity huber"
+                ));
+            };
+            return Ok(Method::Variational(Variational {
+                term,
+                passes: settings.passes.unwrap_or(VARIATIONAL_PASSES),
+                bounds: bounds(settings)?,
+                tv,
+                tolerance: settings.tolerance,
+                seed: (name == Spdhg).then_some(seed),
+            }));
+        }
+    };
+    let every = settings
+        .tv_every
+        .unwrap_or(tv_every(geometry.views().len()));
+    Ok(Method::Kaczmarz(Kaczmarz {
+        step,
+        passes: settings.passes.unwrap_or(PASSES),
+        order: match settings.order {
+            None | Some(Order::Multilevel) => gensart_core::Order::Multilevel,
+            Some(Order::Sequential) => gensart_core::Order::Sequential,
+            Some(Order::Random) => gensart_core::Order::Random(seed),
+        },
+        bounds: bounds(settings)?,
+        tv: tv.map(|weight| Interlaced { weight, every }),
+        initial: volume(request, &settings.initial)?,
+    }))
+}
+
+/// The method's defaults, as settings. Those without effect are dropped later.
+pub(super) fn record_method(method: &Method, views: usize) -> Settings {
+    let every = method.kaczmarz().and_then(|method| Some(method.tv?.every));
+    Settings {
+        method: Some(method.name()),
+        model: Some(settings::Model::Linear),
+        fidelity: method.term().map(Term::fidelity),
+        passes: method.passes(),
+        order: Some(Order::Multilevel),
+        relaxation: Some(RELAXATION),
+        seed: Some(0),
+        tv_every: Some(every.unwrap_or(tv_every(views))),
+        ..Settings::default()
+    }
+}

@@ -1,0 +1,20 @@
+//! From what was asked to a problem. Only this module reads the optional settings.
+
+mod angles;
+mod axis;
+mod describe;
+mod destination;
+mod domain;
+mod input;
+mod line;
+mod method;
+mod model;
+mod open;
+mod parameters;
+mod ranks;
+mod scanner;
+
+pub(crate) use describe::describe;
+pub(crate) use line::{find_center, problem};
+pub(crate) use model::{model, record_model};
+pub(crate) use scanner::{listed_views, output_grid, scanner};

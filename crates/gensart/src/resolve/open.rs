@@ -1,0 +1,110 @@
+//! Opens the scan, and lays the flags over the settings file, and that over the scan's metadata.
+
+use gensart_io::{Datasets, Scan};
+
+use crate::checkpoint::{Decisions, stored_decisions};
+use crate::error::{Error, bad_settings};
+use crate::finding::{Finding, FindingKind};
+use crate::request::Request;
+use crate::settings::{Model, Settings};
+
+/// A flag, and an entry of a settings file that may have been derived from it.
+const DERIVED: [(&str, &str); 9] = [
+    ("rows", "size"),
+    ("bin", "size"),
+    ("voxel-size", "size"),
+    ("pixel-size", "voxel-size"),
+    ("source-distance", "voxel-size"),
+    ("detector-distance", "voxel-size"),
+    ("angles", "center"),
+    ("radians", "center"),
+    ("fidelity", "alpha"),
+];
+
+pub(super) struct Opened {
+    pub scan: Scan,
+    /// What was asked. Each has an effect, and is in its range.
+    pub asked: Settings,
+    /// What a checkpoint's run decided.
+    pub earlier: Decisions,
+    /// What was asked, with those decisions. What is `None` here is still open.
+    pub settings: Settings,
+}
+
+/// A warning if a flag changes something from which a stored setting may have been derived.
+fn stale(explicit: &Settings, stored: &Settings) -> Option<Finding> {
+    let (explicit, stored) = (explicit.to_table(), stored.to_table());
+    let changed = |name: &str| {
+        explicit
+            .get(name)
+            .is_some_and(|value| stored.get(name) != Some(value))
+    };
+    let applies = |name: &str| stored.contains_key(name) && !explicit.contains_key(name);
+    let (flag, kept) = DERIVED
+        .into_iter()
+        .find(|(flag, kept)| changed(flag) && applies(kept))?;
+    Some(FindingKind::StaleSetting.says(format!(
+        "--{flag} differs from the settings file, whose `{kept}` still applies; give --{kept} too, or take that line out of the file"
+    )))
+}
+
+pub(super) fn open(request: &Request, findings: &mut Vec<Finding>) -> Result<Opened, Error> {
+    let explicit = &request.explicit;
+    let mut stored = request
+        .config
+        .as_deref()
+        .map(Settings::load)
+        .transpose()?
+        .unwrap_or_default();
+    findings.extend(stale(explicit, &stored));
+    // The unit of stored angles says nothing of new ones.
+    stored.radians = stored.radians.filter(|_| explicit.angles.is_none());
+    let mut given = explicit.clone().over(stored);
+    let scan = match (&request.scan, &given.scan) {
+        (Some(_), _) if given.datasets() != Datasets::default() => {
+            return bad_settings("dataset paths have no effect on an array; leave them out");
+        }
+        (Some(scan), _) => {
+            given.scan = None;
+            scan.clone()
+        }
+        (None, Some(path)) => Scan::open_with(path, &given.datasets())?,
+        (None, None) => return bad_settings("name a scan"),
+    };
+    let metadata = Settings {
+        pixel_size: scan.pixel_size.map(|size| size[0]),
+        source_distance: scan.source_distance,
+        detector_distance: scan.detector_distance,
+        energy: scan.energy.filter(|_| given.model == Some(Model::Xpct)),
+        ..Settings::default()
+    };
+    let asked = given.over(metadata).effective(explicit, false)?;
+    asked.check_ranges()?;
+    findings.extend(
+        scan.notes
+            .iter()
+            .map(|note| FindingKind::Reading.says(note)),
+    );
+    findings.extend(
+        scan.warnings
+            .iter()
+            .map(|warning| FindingKind::UnusedMetadata.says(warning)),
+    );
+
+    let earlier = asked
+        .checkpoint
+        .as_ref()
+        .and_then(|path| stored_decisions(path, request.cluster));
+    if earlier.is_some() {
+        findings
+            .push(FindingKind::Resumed.says("what the data decided is taken from the checkpoint"));
+    }
+    let earlier = earlier.unwrap_or_default();
+    let settings = asked.clone().without_auto().over(earlier.settings.clone());
+    Ok(Opened {
+        scan,
+        settings: settings.effective(&Settings::default(), false)?,
+        asked,
+        earlier,
+    })
+}

@@ -1,0 +1,52 @@
+//! Alpha, nu and the scale of total variation: as given, or from the data.
+
+use gensart_estimate::{AlphaChoice, ScanStatistics, rounded};
+
+use crate::checkpoint::Decisions;
+use crate::cluster::Cluster;
+use crate::method::{Fit, Method, Parameters};
+use crate::problem::Domain;
+use crate::settings::{Auto, Settings};
+
+fn best_alpha(statistics: &ScanStatistics, method: &Method, domain: &Domain, nu: f64) -> f64 {
+    let mut choice = AlphaChoice::new(statistics, &domain.geometry, &domain.grid)
+        .passes(method.passes().unwrap_or(1))
+        .total_variation(method.tv().is_some())
+        .variational(method.is_variational())
+        .non_negative(method.bounds()[0] >= Some(0.0))
+        .gamma(method.fit().and_then(Fit::gamma).unwrap_or(0.0))
+        .nu(nu);
+    match method.fit() {
+        Some(Fit::Power(_, power)) => choice = choice.power(*power),
+        Some(Fit::Holograms(optics, _)) => {
+            choice = choice.holograms(optics.fresnel_number, optics.beta_delta)
+        }
+        Some(Fit::Hardening(beam, ..)) => {
+            choice = choice.polychromatic(&beam.spectrum, &beam.materials, beam.reference_energy)
+        }
+        Some(Fit::Linear(..)) | None => {}
+    }
+    choice.best()
+}
+
+/// All processes take the first one's numbers, as their processors may round differently.
+pub(super) fn parameters(
+    settings: &Settings,
+    earlier: &Decisions,
+    statistics: &ScanStatistics,
+    method: &Method,
+    domain: &Domain,
+    cluster: Cluster,
+) -> Parameters {
+    let nu = cluster.agree(settings.nu.unwrap_or_else(|| statistics.nu()));
+    let alpha = settings.alpha.and_then(Auto::value);
+    let tv_scale = earlier
+        .tv_scale
+        .unwrap_or_else(|| statistics.tv_scale(&domain.geometry));
+    Parameters {
+        alpha: cluster.agree(alpha.unwrap_or_else(|| best_alpha(statistics, method, domain, nu))),
+        nu,
+        tv_scale: cluster.agree(tv_scale),
+        weight: cluster.agree(rounded(statistics.weight())),
+    }
+}

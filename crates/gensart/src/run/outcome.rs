@@ -1,0 +1,122 @@
+//! How a run ended, and what that says about the volume.
+
+use gensart_core::Misfit;
+use ndarray::Array3;
+
+use crate::finding::{Finding, FindingKind};
+use crate::problem::Problem;
+use crate::words::counted;
+
+/// The residual that a right volume leaves: a floor for the voxels' edges, a multiple of the noise's share, and a part
+/// for voxels that are wider than pixels.
+const EXPLAINED: [f64; 3] = [0.035, 1.6, 0.15];
+
+/// Fewer views than this cannot predict each other.
+const LEAST_VIEWS: usize = 8;
+
+/// How a run ended.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// The volume `[z, y, x]`, if the job has no output file. After a stop it is the volume so far.
+    pub volume: Option<Array3<f32>>,
+    /// False if the run was stopped. No file is written then, but for the checkpoint.
+    pub finished: bool,
+    /// The share of the work that a checkpoint held.
+    pub resumed: f64,
+    /// `‖prediction − data‖ / ‖data‖` during the last pass, where the method knows it.
+    pub residual: Option<f64>,
+    /// What the run itself found, beyond the [plan's](crate::Plan::findings).
+    pub findings: Vec<Finding>,
+    /// The messages of those that are warnings.
+    pub warnings: Vec<String>,
+}
+
+/// What the solvers of all slabs report.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Tally {
+    /// During the last pass.
+    pub misfit: Misfit,
+    pub capped_steps: usize,
+    /// Slabs whose passes ran out before they converged.
+    pub unconverged: usize,
+}
+
+impl Tally {
+    /// Of all processes.
+    pub fn total(mut self, problem: &Problem) -> Self {
+        let mut sums = [
+            self.misfit.residual,
+            self.misfit.signal,
+            self.capped_steps as f64,
+            self.unconverged as f64,
+        ];
+        problem.cluster.sum(&mut sums);
+        (self.misfit.residual, self.misfit.signal) = (sums[0], sums[1]);
+        (self.capped_steps, self.unconverged) = (sums[2] as usize, sums[3] as usize);
+        self
+    }
+
+    pub fn residual(&self) -> Option<f64> {
+        (self.misfit.signal > 0.0).then(|| self.misfit.relative())
+    }
+
+    pub fn findings(&self, problem: &Problem) -> Vec<Finding> {
+        let mut findings = Vec::from_iter(
+            self.residual()
+                .and_then(|residual| misfit(problem, residual)),
+        );
+        if self.capped_steps > 0 {
+            let steps = counted(self.capped_steps, "step");
+            let message = format!(
+                "the inner iteration of {steps} ended before it reached its accuracy; raise --tolerance or --alpha"
+            );
+            findings.push(
+                FindingKind::CappedSteps
+                    .says(message)
+                    .with("steps", self.capped_steps as f64),
+            );
+        }
+        if self.unconverged > 0 {
+            let passes = counted(problem.method.passes().unwrap_or(1), "pass");
+            findings.push(FindingKind::NotConverged.says(format!(
+                "the volume was still changing after {passes}; raise --passes or --tolerance"
+            )));
+        }
+        findings
+    }
+}
+
+/// A warning if the residual is well beyond the noise. A first pass starts from nothing, and tells nothing.
+fn misfit(problem: &Problem, residual: f64) -> Option<Finding> {
+    let Problem {
+        domain,
+        method,
+        noise_share,
+        ..
+    } = problem;
+    let coarseness = (domain.grid.voxel_size() / domain.geometry.pixel_at_axis()[0] - 1.0).max(0.0);
+    let explained = EXPLAINED[0] + EXPLAINED[1] * noise_share + EXPLAINED[2] * coarseness;
+    if residual <= explained
+        || method.passes() <= Some(1)
+        || domain.geometry.views().len() < LEAST_VIEWS
+    {
+        return None;
+    }
+    let others = match (method.holograms(), method.hardening()) {
+        (Some(_), _) => "--fresnel-number, --beta-delta and --size",
+        (_, Some(_)) => "--spectrum, --materials and --flat",
+        _ => "--size, --flat, --dark, --air, --signal and --min",
+    };
+    let message = format!(
+        "the volume misses the data by {:.1} %, but their noise is {:.1} %; unless alpha is very large, the geometry or the model does not fit, so check --center, --angles, --axis, --axes and the distances, and then {others}",
+        100.0 * residual,
+        100.0 * noise_share
+    );
+    Some(
+        FindingKind::Misfit
+            .says(message)
+            .with("residual", residual)
+            .with("noise", *noise_share),
+    )
+}

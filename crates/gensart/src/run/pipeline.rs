@@ -1,0 +1,158 @@
+//! One thread reads slabs ahead, workers solve them, one thread writes them, and the caller's thread reports the
+//! progress.
+
+use std::ops::{ControlFlow, Range};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::mpsc::{RecvTimeoutError, sync_channel};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use gensart_proj::Volume;
+
+use super::outcome::Outcome;
+use super::sink::Sink;
+use super::worker::{Run, Solved};
+use crate::error::Error;
+use crate::finding::{Severity, messages};
+use crate::problem::{Data, Problem};
+use crate::threads::{self, lock};
+
+type Callback<'a> = &'a mut dyn FnMut(f64) -> ControlFlow<()>;
+
+/// Asks all threads to stop, unless it is disarmed.
+struct StopOnDrop<'a>(Option<&'a AtomicBool>);
+
+impl Drop for StopOnDrop<'_> {
+    fn drop(&mut self) {
+        self.0.inspect(|stop| stop.store(true, Relaxed));
+    }
+}
+
+/// Does one thread's `work`. If that fails or panics, the other threads end too.
+fn guarded(run: &Run<'_>, work: impl FnOnce() -> Result<(), Error>) -> Result<(), Error> {
+    let mut guard = StopOnDrop(Some(&run.stop));
+    work()?;
+    guard.0 = None;
+    Ok(())
+}
+
+/// A slab's data: in memory if the problem reads ahead.
+fn slab_data(run: &Run<'_>, slab: &Range<usize>) -> Result<Data, Error> {
+    let Problem {
+        data,
+        partition,
+        memory,
+        ..
+    } = run.problem;
+    let Some(first) = partition.first_row.map(|row| data.rows.start + row) else {
+        return Ok(data.clone());
+    };
+    let mut data = Data {
+        rows: first + slab.start..first + slab.end,
+        ..data.clone()
+    };
+    if memory.overlapped && run.saved_steps(slab) < run.steps && !run.stop.load(Relaxed) {
+        data.frames =
+            threads::pool(0..1, 0)?.install(|| data.frames.cached(data.rows.clone(), None))?;
+    }
+    Ok(data)
+}
+
+fn solve_all(run: &Run<'_>, sink: &mut Sink<'_>, progress: Callback<'_>) -> Result<(), Error> {
+    let (memory, slabs, sink) = (
+        run.problem.memory,
+        &run.problem.partition.slabs,
+        &Mutex::new(sink),
+    );
+    let (to_workers, loaded) = sync_channel(0);
+    let (to_writer, solved) = sync_channel::<(usize, Volume)>(0);
+    let (ticker, ticks) = sync_channel(0);
+    let loaded = Arc::new(Mutex::new(loaded));
+    let mut report = || {
+        if progress(run.progress()).is_break() {
+            run.stop.store(true, Relaxed);
+        }
+    };
+    report();
+    std::thread::scope(|scope| {
+        let read = move || {
+            slabs.iter().try_for_each(|slab| {
+                slab_data(run, slab).map(|data| drop(to_workers.send((slab, data))))
+            })
+        };
+        let write = move || {
+            solved
+                .into_iter()
+                .try_for_each(|(first, volume)| lock(sink).put(first, &volume))
+        };
+        let mut threads = vec![
+            scope.spawn(|| guarded(run, read)),
+            scope.spawn(|| guarded(run, write)),
+        ];
+        for worker in 0..memory.workers {
+            let (loaded, to_writer, ticker) = (loaded.clone(), to_writer.clone(), ticker.clone());
+            let work = move || {
+                let share = |worker: usize| worker * memory.threads / memory.workers;
+                let pool = threads::pool(share(worker)..share(worker + 1), memory.threads)?;
+                while let Ok((slab, data)) = { lock(&loaded).recv() } {
+                    match pool.install(|| run.solve(slab, &data, &ticker))? {
+                        Solved::Volume(volume) if memory.overlapped => {
+                            drop(to_writer.send((slab.start, volume)))
+                        }
+                        Solved::Volume(volume) => {
+                            pool.install(|| lock(sink).put(slab.start, &volume))?
+                        }
+                        Solved::Zeros => lock(sink).put_zeros(),
+                        Solved::Nothing => {}
+                    }
+                }
+                Ok(())
+            };
+            threads.push(scope.spawn(|| guarded(run, work)));
+        }
+        drop((loaded, to_writer, ticker));
+        // This owns the receiver, so a callback that panics frees the workers that wait to be heard.
+        guarded(run, move || {
+            while ticks.recv_timeout(Duration::from_millis(100))
+                != Err(RecvTimeoutError::Disconnected)
+            {
+                report();
+            }
+            Ok(())
+        })?;
+        threads.into_iter().try_for_each(|thread| {
+            thread
+                .join()
+                .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        })
+    })
+}
+
+pub(crate) fn run(problem: &Problem, progress: Callback<'_>) -> Result<Outcome, Error> {
+    let run = Run::new(problem)?;
+    let (resumed, mut sink) = (run.progress(), Sink::new(problem)?);
+    solve_all(&run, &mut sink, progress)?;
+
+    let finished = !problem.cluster.any(run.unfinished.load(Relaxed));
+    let volume = if finished || problem.destination.is_none() {
+        sink.finish()?
+    } else {
+        None
+    };
+    let tally = lock(&run.tally).total(problem);
+    let mut findings = Vec::new();
+    if finished {
+        let _ = progress(1.0);
+        run.checkpoint
+            .inspect(|checkpoint| lock(checkpoint).remove());
+        findings = tally.findings(problem);
+    }
+    Ok(Outcome {
+        volume,
+        finished,
+        resumed,
+        residual: tally.residual().filter(|_| finished),
+        warnings: messages(&findings, Severity::Warning),
+        findings,
+    })
+}

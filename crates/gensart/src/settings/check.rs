@@ -1,0 +1,138 @@
+//! Applies the table's rules: which settings have an effect together, and the range of each number.
+
+use super::choices::{Beam, Fidelity, Method, Model, Order};
+use super::rules::Need;
+use super::table::Settings;
+use super::values::Support;
+use crate::error::{Error, bad_settings};
+
+impl Settings {
+    pub(crate) fn method_or_default(&self) -> Method {
+        self.method.unwrap_or(Method::Gensart)
+    }
+
+    pub(crate) fn model_or_default(&self) -> Model {
+        self.model.unwrap_or(Model::Linear)
+    }
+
+    /// Whether the grid may be enlarged while solving.
+    pub(crate) fn can_pad(&self) -> bool {
+        let volumes = [
+            &self.initial,
+            &self.reference,
+            &self.voxel_weights,
+            &self.projector_weights,
+        ];
+        volumes.iter().all(|path| path.is_none())
+            && !matches!(self.support, Some(Support::File(_)))
+            && self.method_or_default() != Method::Fbp
+    }
+
+    /// If `need` does not hold, the words that complete "has no effect …".
+    fn unmet(&self, need: Need, simulating: bool) -> Option<String> {
+        let (method, model) = (self.method_or_default(), self.model_or_default());
+        let variational = matches!(method, Method::Tikhonov | Method::Spdhg);
+        let has_term = variational || method == Method::Gensart;
+        let steps = matches!(method, Method::Gensart | Method::Sart);
+        let point_source = match self.vectors {
+            Some(_) => self.beam == Some(Beam::Cone),
+            None => self.source_distance.is_some(),
+        };
+        let holograms = model == Model::Xpct;
+        let with_method = &*format!("with --method {method}");
+        let (holds, condition) = match need {
+            Need::Orbit => (self.vectors.is_none(), "with --vectors"),
+            Need::Vectors => (
+                self.vectors.is_some(),
+                "without --vectors; --source-distance makes a cone beam",
+            ),
+            Need::PointSource => (point_source, "in a parallel beam"),
+            Need::Propagation => (
+                point_source || (holograms && self.fresnel_number.is_none()),
+                "without --source-distance",
+            ),
+            Need::Holograms => (holograms, "without --model xpct"),
+            Need::NoFresnelNumber => (self.fresnel_number.is_none(), "with --fresnel-number"),
+            Need::Hardening => (
+                model == Model::Polychromatic,
+                "without --model polychromatic",
+            ),
+            Need::NoFlat => (self.flat.is_none(), "with --flat"),
+            Need::NoDark => (self.dark.is_none(), "with --dark"),
+            Need::DataTerm => (has_term, with_method),
+            Need::NotPoisson => (
+                self.fidelity != Some(Fidelity::Poisson),
+                "with --fidelity poisson",
+            ),
+            Need::RobustTerm => (
+                has_term && matches!(self.fidelity, Some(Fidelity::Huber | Fidelity::StudentT)),
+                "without --fidelity huber or student-t",
+            ),
+            Need::Gensart => (method == Method::Gensart, with_method),
+            Need::Sart => (method == Method::Sart, "without --method sart"),
+            Need::Steps => (steps, with_method),
+            Need::Iteration => (method != Method::Fbp, with_method),
+            Need::Convergence => (
+                variational || (method == Method::Gensart && (holograms || self.gamma > Some(0.0))),
+                "without --gamma, --model xpct, or --method tikhonov or spdhg",
+            ),
+            Need::Reference => (self.reference.is_some(), "without --reference"),
+            Need::Tv => (self.tv.is_some(), "without --tv"),
+            Need::Randomness => (
+                simulating
+                    || method == Method::Spdhg
+                    || (steps && self.order == Some(Order::Random)),
+                "without --order random or --method spdhg",
+            ),
+            Need::Paddable => (
+                self.can_pad(),
+                "with --method fbp, or with a support, initial, reference or weight volume",
+            ),
+            Need::Checkpoint => (self.checkpoint.is_some(), "without --checkpoint"),
+        };
+        (!holds).then(|| condition.into())
+    }
+
+    /// Without the settings that would have no effect. It is an error if one of those is in `explicit`.
+    pub(crate) fn effective(&self, explicit: &Self, simulating: bool) -> Result<Self, Error> {
+        let mut kept = self.clone();
+        for (entry, explicit) in kept.entries_mut().into_iter().zip(explicit.entries()) {
+            let condition = if simulating && !entry.rule.simulated {
+                Some("in a simulation".into())
+            } else {
+                entry
+                    .rule
+                    .needs
+                    .iter()
+                    .find_map(|&need| self.unmet(need, simulating))
+            };
+            let Some(condition) = condition.filter(|_| entry.slot.is_given()) else {
+                continue;
+            };
+            if explicit.slot.is_given() && !entry.slot.is_off() {
+                return bad_settings(format!(
+                    "--{} has no effect {condition}; leave it out",
+                    entry.name()
+                ));
+            }
+            entry.slot.clear();
+        }
+        Ok(kept)
+    }
+
+    /// Checks that each number is in its range.
+    pub(crate) fn check_ranges(&self) -> Result<(), Error> {
+        for entry in self.entries() {
+            if let (Some(range), Some(value)) = (entry.rule.range, entry.slot.number())
+                && !(value.is_finite() && (range.contains)(value))
+            {
+                return bad_settings(format!(
+                    "--{} must be {}, but is {value}",
+                    entry.name(),
+                    range.words
+                ));
+            }
+        }
+        Ok(())
+    }
+}

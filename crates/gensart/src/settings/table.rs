@@ -1,0 +1,166 @@
+//! Every setting: its help, its type, its flag, and when it has an effect.
+
+use std::path::PathBuf;
+
+use super::choices::{Axis, Beam, Detector, Fidelity, Method, Model, Order, Response, Signal};
+#[cfg(feature = "clap")]
+use super::declare::Switch;
+use super::declare::{Entry, declare_settings};
+use super::rules::Need::*;
+use super::rules::Scope::{Machine, Run};
+use super::rules::{ALWAYS, with};
+use super::slot::Slot;
+use super::values::{Auto, Bytes, Center, Counts, Image, Materials, Numbers, Rows, Support};
+
+declare_settings! {
+    "Scan" {
+        /// The views' angles in degrees: a file, a list, or equal steps without or with the end
+        angles: Numbers [value_name = "FILE|A..B|A..=B", allow_hyphen_values = true]
+            => with(&[Orbit]).simulated();
+        /// The angles are in radians
+        radians: bool [switch = "true"] => with(&[Orbit]).simulated();
+        /// Frames of the open beam, or its level
+        flat: Image [value_name = "FILE|NUMBER"] => ALWAYS.array();
+        /// Frames without a beam, or their level
+        dark: Image [value_name = "FILE|NUMBER"] => ALWAYS.array();
+        /// What the frames hold (default: transmission if there is a flat or a nonlinear model, else line-integrals)
+        signal: Signal [] => ALWAYS;
+        /// Use only these detector rows
+        rows: Rows [value_name = "A..B"] => ALWAYS;
+        /// Average N x N pixels
+        bin: usize [value_name = "N"] => ALWAYS.positive();
+        /// How the rotation axis lies in the frames (default: vertical)
+        axis: Axis [] => ALWAYS;
+        /// The order of the file's axes, if it is not view,row,column
+        axes: String [value_name = "ORDER"] => ALWAYS;
+        /// A weight or sensitivity for each pixel of a frame, or of the whole scan
+        weights: PathBuf [value_name = "FILE"] => with(&[DataTerm]).array();
+        /// The variance of each corrected pixel, likewise
+        variances: PathBuf [value_name = "FILE"] => with(&[DataTerm, NotPoisson]).array();
+        /// Scale each view so that this many columns at either edge, which see only air, have no attenuation
+        air: usize [value_name = "COLUMNS"] => ALWAYS.positive();
+        /// Suppress rings from miscalibrated pixels
+        rings: bool [switch = "true"] => ALWAYS;
+    }
+    "HDF5 datasets" {
+        /// The frames
+        data_path: String [value_name = "PATH"] => ALWAYS;
+        /// The flats
+        flat_path: String [value_name = "PATH"] => with(&[NoFlat]);
+        /// The darks
+        dark_path: String [value_name = "PATH"] => with(&[NoDark]);
+        /// The angles
+        angles_path: String [value_name = "PATH"] => with(&[Orbit]).simulated();
+        /// The image keys: 0 view, 1 flat, 2 dark, 3 invalid
+        keys_path: String [value_name = "PATH"] => ALWAYS;
+    }
+    "Geometry" {
+        /// The column onto which the axis projects, before binning (default: auto)
+        center: Center [value_name = "auto|middle|COLUMN"] => with(&[Orbit]).simulated().decided();
+        /// The width of a detector pixel, before binning
+        pixel_size: f64 [value_name = "MM"] => with(&[Orbit]).simulated().positive();
+        /// From the source to the axis; makes it a fan or cone beam
+        source_distance: f64 [value_name = "MM"] => with(&[Orbit]).simulated().positive();
+        /// From the axis to the detector
+        detector_distance: f64 [value_name = "MM"] => with(&[Orbit, Propagation]).simulated().finite();
+        /// The detector's shape (default: flat)
+        detector: Detector [] => with(&[PointSource]).simulated();
+        /// The rise of a helix in one turn
+        pitch: f64 [value_name = "MM"] => with(&[Orbit]).simulated().finite();
+        /// Laminography: the beam's angle to the plane of rotation
+        tilt: f64 [value_name = "DEGREES"] => with(&[Orbit]).simulated().finite();
+        /// Any views, as ASTRA's 12 numbers on each line
+        vectors: Numbers [value_name = "FILE", allow_hyphen_values = true] => ALWAYS.simulated();
+        /// The beam that the vectors describe
+        beam: Beam [] => with(&[Vectors]).simulated();
+    }
+    "Grid" {
+        /// The volume's size in voxels (default: as wide and as high as the detector)
+        size: Counts<3> [value_name = "X,Y,Z"] => ALWAYS.simulated().positive();
+        /// The width of a voxel (default: the pixel over the magnification)
+        voxel_size: f64 [value_name = "MM"] => ALWAYS.simulated().positive();
+        /// The voxels that may differ from zero (default: cylinder)
+        support: Support [value_name = "cylinder|box|ball|FILE"] => ALWAYS.array();
+        /// Voxels added on each side while solving, for an object larger than the volume (default: auto)
+        pad: Auto<Counts<3>> [value_name = "auto|X,Y,Z"] => with(&[Paddable]).decided();
+        /// The volume to start from
+        initial: PathBuf [value_name = "FILE"] => with(&[Steps]).array();
+    }
+    "Method" {
+        /// The algorithm (default: gensart)
+        method: Method [] => ALWAYS;
+        /// The data term (default: l2)
+        fidelity: Fidelity [] => with(&[DataTerm]);
+        /// The residual from which huber and student-t see an outlier (default: from the data)
+        nu: f64 [value_name = "X"] => with(&[RobustTerm]).positive().decided();
+        /// The regularisation; larger is smoother (default: auto)
+        alpha: Auto<f64> [value_name = "auto|X"] => with(&[DataTerm]).not_negative().decided();
+        /// Move alpha to this value, by equal ratios from step to step
+        final_alpha: f64 [value_name = "X"] => with(&[Gensart]).positive();
+        /// The share of the gradient in each step's penalty, from 0 to 1 (default: 0)
+        gamma: f64 [value_name = "X"] => with(&[Gensart]).range("from 0 to 1", |x| (0.0..=1.0).contains(&x));
+        /// Penalise each step by its L^R norm, in a parallel beam
+        power: f64 [value_name = "R"] => with(&[Gensart]).range("at least 1", |r| r >= 1.0);
+        /// How readily each voxel changes
+        voxel_weights: PathBuf [value_name = "FILE"] => with(&[Gensart]).array();
+        /// A factor on each voxel when it is projected
+        projector_weights: PathBuf [value_name = "FILE"] => with(&[Gensart]).array();
+        /// A volume that every step is drawn towards
+        reference: PathBuf [value_name = "FILE"] => with(&[Gensart]).array();
+        /// How strongly, on alpha's scale
+        reference_alpha: f64 [value_name = "X"] => with(&[Gensart, Reference]).not_negative();
+        /// The weight of total variation, on any scale of data; start from 0.05 with 20 passes
+        tv: f64 [value_name = "X"] => with(&[Iteration]).not_negative();
+        /// The most views between two TV steps (default: a twelfth of the views and at least 16, or an eighth of fewer than 48)
+        tv_every: usize [value_name = "VIEWS"] => with(&[Steps, Tv]).positive();
+        /// Passes over the views (default: 2; for tikhonov and spdhg at most 200)
+        passes: usize [value_name = "N"]
+            => with(&[Iteration]).range("from 1 to 100000", |n| (1.0..=1e5).contains(&n));
+        /// The accuracy of an inner iteration, or the change in a pass at which tikhonov and spdhg stop
+        tolerance: f64 [value_name = "X"]
+            => with(&[Convergence]).range("from 0 to below 1", |x| (0.0..1.0).contains(&x));
+        /// The order of the views (default: multilevel)
+        order: Order [] => with(&[Steps]);
+        /// The seed of a random order, of spdhg, or of a simulation (default: 0)
+        seed: u64 [value_name = "N"] => with(&[Randomness]).simulated();
+        /// The step size of classical SART (default: 0.5)
+        relaxation: f64 [value_name = "X"] => with(&[Sart]).range("between 0 and 2", |x| x > 0.0 && x < 2.0);
+        /// The least value of a voxel
+        min: f64 [value_name = "X"] => with(&[Iteration]);
+        /// The greatest value of a voxel
+        max: f64 [value_name = "X"] => with(&[Iteration]);
+    }
+    "Model" {
+        /// How the images are formed (default: linear)
+        model: Model [] => ALWAYS.simulated();
+        /// xpct: pixel^2 / (wavelength * distance), before binning
+        fresnel_number: f64 [value_name = "X"] => with(&[Holograms]).simulated().positive();
+        /// xpct: the photon energy, from which with the distances the Fresnel number follows
+        energy: f64 [value_name = "KEV"] => with(&[Holograms, NoFresnelNumber]).simulated().positive();
+        /// xpct: the ratio of absorption to phase shift (default: 0)
+        beta_delta: f64 [value_name = "X"] => with(&[Holograms]).simulated().not_negative();
+        /// polychromatic: energies and photons
+        spectrum: PathBuf [value_name = "FILE"] => with(&[Hardening]).simulated();
+        /// polychromatic: what the detector measures (default: counting)
+        response: Response [] => with(&[Hardening]).simulated();
+        /// polychromatic: what the object is made of
+        materials: Materials [value_name = "NAME,...|FILE"] => with(&[Hardening]).simulated();
+        /// polychromatic: the energy at which the volume is given (default: the spectrum's mean)
+        reference_energy: f64 [value_name = "KEV"] => with(&[Hardening]).simulated().positive();
+    }
+    "Run" {
+        /// Threads (default: all processors)
+        threads: usize [value_name = "N"]
+            => ALWAYS.simulated().scope(Machine).range("from 1 to 4096", |n| (1.0..=4096.0).contains(&n));
+        /// The memory that a process may use, such as 8G (default: most of what is free)
+        memory: Bytes [value_name = "BYTES"] => ALWAYS.scope(Machine);
+        /// Save the progress here, and resume from here
+        checkpoint: PathBuf [value_name = "FILE"] => with(&[Steps]).scope(Run);
+        /// The time between two checkpoints (default: 600)
+        checkpoint_every: f64 [value_name = "SECONDS"] => with(&[Checkpoint]).scope(Run).not_negative();
+        /// Replace existing outputs
+        force: bool [switch = "true"] => ALWAYS.simulated().scope(Run);
+        /// Print only warnings and errors
+        quiet: bool [switch = "true"] => ALWAYS.simulated().scope(Run);
+    }
+}

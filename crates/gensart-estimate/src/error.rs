@@ -1,9 +1,12 @@
 //! The crate's error.
 
 /// Why nothing can be estimated.
-#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
+    /// A [`ScanReader`](crate::ScanReader) failed.
+    #[error(transparent)]
+    Read(Box<dyn std::error::Error + Send + Sync>),
     /// The sample is empty, or none of its values is finite.
     #[error("the rows that were sampled hold no usable pixel")]
     NoData,

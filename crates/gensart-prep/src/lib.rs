@@ -18,6 +18,7 @@ mod center;
 mod correction;
 mod error;
 mod filters;
+mod resampling;
 mod statistics;
 
 pub use average::Average;
@@ -27,4 +28,5 @@ pub use error::Error;
 #[doc(hidden)]
 pub use gensart_prox::fade;
 pub use ndarray;
+pub use resampling::Resampling;
 pub use statistics::Statistics;

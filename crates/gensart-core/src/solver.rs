@@ -38,6 +38,7 @@ pub struct Solver<'a> {
     polychromatic: Option<&'a Polychromatic>,
     classical: Option<f64>,
     warm_up: usize,
+    suspect_views: &'a [usize],
     tolerance: Option<f64>,
     prior: Option<&'a dyn Prior>,
     prior_every: usize,
@@ -66,6 +67,7 @@ impl<'a> Solver<'a> {
             polychromatic: None,
             classical: None,
             warm_up: 0,
+            suspect_views: &[],
             tolerance: None,
             prior: None,
             prior_every: 16,
@@ -90,6 +92,12 @@ impl<'a> Solver<'a> {
             warm_up: steps,
             ..self
         }
+    }
+
+    /// Views that the [warm-up](Self::warm_up) passes over. Least squares would fit a dark view in full, and the
+    /// robust term would then take all other views for outliers.
+    pub fn suspect_views(self, views: &'a [usize]) -> Self {
+        Self { suspect_views: views, ..self }
     }
 
     /// The weight `α` of each step's penalty. Larger is smoother.
@@ -473,9 +481,11 @@ impl<'a> Solver<'a> {
             )),
             _ => Box::new(Pointwise(term)),
         };
+        let schedule = self.order.schedule(geometry, self.passes);
         if self.warm_up > 0 {
+            let first = schedule.iter().take(self.warm_up);
             detector = Box::new(WarmUp {
-                steps: self.warm_up,
+                steps: first.map(|view| !self.suspect_views.contains(view)).collect(),
                 then: detector,
             });
         }
@@ -486,7 +496,7 @@ impl<'a> Solver<'a> {
         let kaczmarz = Kaczmarz {
             projector: widened.as_ref().unwrap_or(self.projector),
             margins: widened.is_some().then_some(margins),
-            schedule: self.order.schedule(geometry, self.passes),
+            schedule,
             first_step,
             alpha: &*self.alpha,
             static_alpha: self.static_alpha,

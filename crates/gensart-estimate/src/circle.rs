@@ -24,6 +24,7 @@ pub struct Circle {
     cylindrical: bool,
     source_offset: f64,
     helical: bool,
+    grid_offset: [f64; 3],
 }
 
 /// The least and the greatest value.
@@ -44,6 +45,7 @@ impl Circle {
             cylindrical: false,
             source_offset: 0.0,
             helical: false,
+            grid_offset: [0.0; 3],
         }
     }
 
@@ -127,6 +129,17 @@ impl Circle {
         Self { helical, ..self }
     }
 
+    /// The grid's centre, from the point of the axis that the middle row sees, in the geometry's unit. The geometry
+    /// must be [moved](Geometry::translated) the opposite way.
+    pub fn grid_offset(self, offset: [f64; 3]) -> Self {
+        Self { grid_offset: offset, ..self }
+    }
+
+    /// The grid's offset, in voxels.
+    pub(crate) fn offset_in_voxels(&self, grid: &Grid) -> [f64; 3] {
+        self.grid_offset.map(|length| length / grid.voxel_size())
+    }
+
     /// The columns from the axis to the detector's first edge and to its last.
     pub fn sides(&self) -> [f64; 2] {
         self.sides
@@ -162,7 +175,7 @@ impl Circle {
     /// worth of slices at either end are wrong, if the detector is a band away from the source's plane.
     pub fn ray_drift(&self, geometry: &Geometry, grid: &Grid) -> f64 {
         let rays = self.rays(geometry, grid, [0; 2]);
-        rays.farthest(0.0) / rays.row_height
+        rays.source_offset.abs() * rays.divergence
     }
 
     pub(crate) fn is_cylindrical(&self) -> bool {
@@ -182,13 +195,15 @@ impl Circle {
     /// The rays within `grid`, once it is padded along x and y.
     pub(crate) fn rays(&self, geometry: &Geometry, grid: &Grid, pad: [usize; 2]) -> Rays {
         let [width, depth] = [0, 1].map(|i| grid.size()[i] as f64 + 2.0 * pad[i] as f64);
-        let (radius, voxel) = (width.max(depth) / 2.0, grid.voxel_size());
+        let [x, y, grid_height] = self.offset_in_voxels(grid);
+let (radius, voxel) = (width.max(depth) / 2.0 + x.hypot(y), grid.voxel_size());
         let divergence = self.source_distance.map(|source| radius * voxel / source);
         Rays {
             rows: geometry.rows(),
             row_height: geometry.pixel_at_axis()[1] / voxel,
             source_offset: self.source_offset,
             divergence: divergence.unwrap_or(0.0),
+grid_height,
         }
     }
 }

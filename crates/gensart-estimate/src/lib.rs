@@ -47,9 +47,13 @@
 mod alpha;
 mod circle;
 mod curvature;
+mod damage;
 mod error;
+mod flats;
 mod hardening;
 mod levels;
+mod outliers;
+mod outline;
 mod padding;
 mod placement;
 mod prediction;
@@ -65,8 +69,11 @@ mod term;
 
 pub use alpha::AlphaChoice;
 pub use circle::Circle;
+pub use damage::DamageSearch;
 pub use error::Error;
+pub use flats::{flat_scale, flats_differ};
 pub use levels::SignalLevels;
+pub use outliers::Outliers;
 pub use padding::padding;
 pub use placement::Placement;
 pub use reader::ScanReader;

@@ -4,6 +4,7 @@ use gensart_geom::{Geometry, Grid, Support};
 use gensart_proj::Projector;
 
 use crate::circle::Circle;
+use crate::outline::outline_excess;
 use crate::shadow::Shadow;
 use crate::statistics::ScanStatistics;
 
@@ -26,6 +27,10 @@ const MOST_SLAB_OVER_SOURCE: f64 = 0.7;
 const MOST_SLAB_OVER_DETECTOR: f64 = 4.0;
 /// The least padding across, in voxels. One voxel is within the error of the radius.
 const LEAST_PADDING: usize = 2;
+/// A slab is seen from no direction whose cosine to its length exceeds this, that is within 8° of it.
+const MOST_GRAZING: f64 = 0.99;
+/// The factors on a cylinder's radius and height that give an ellipsoid round it: 1 / 1.16² + 1 / 2² < 1.
+const BALL_ROUND_CYLINDER: [f64; 3] = [1.16, 1.16, 2.0];
 /// The rows beyond a low grid's ends that are used too, so that its end slices have measured neighbours.
 const SPARE_ROWS: f64 = 4.0;
 /// The rows by which a grid may be lower than the detector through rounding.
@@ -36,7 +41,8 @@ const SLICE_TOLERANCE: f64 = 1e-6;
 /// The voxels to add to `grid` on each side along `[x, y, z]`, so that it holds all that the rays pass.
 ///
 /// `extrapolated` says whether the solver continues its steps beyond the detector, by the
-/// [margins](crate::Placement::margins). A ball and a mask are never padded.
+/// [margins](crate::Placement::margins). A ball grows until it holds a cylinder round the object. A mask is padded as a
+/// box is, and the caller must extend it.
 pub fn padding(
     statistics: &ScanStatistics,
     circle: &Circle,
@@ -45,12 +51,9 @@ pub fn padding(
     support: &Support,
     extrapolated: bool,
 ) -> [usize; 3] {
-    let boxed = match support {
-        Support::Cylinder => false,
-        Support::Box => true,
-        _ => return [0; 3],
-    };
+    let boxed = !matches!(support, Support::Cylinder | Support::Ball);
     let scene = Scene {
+        statistics,
         shadow: Shadow::new(statistics),
         circle,
         geometry,
@@ -58,11 +61,17 @@ pub fn padding(
         extrapolated,
     };
     let [x, y] = scene.across(boxed);
-    [x, y, scene.along([x, y])]
+    let pad = [x, y, scene.along([x, y])];
+    if *support != Support::Ball || (pad == [0; 3] && !scene.goes_on()) {
+        return pad;
+    }
+    let size = grid.size().map(|n| n as f64);
+    [0, 1, 2].map(|i| (BALL_ROUND_CYLINDER[i] * (size[i] / 2.0 + pad[i] as f64) - size[i] / 2.0).ceil() as usize)
 }
 
 /// What the padding depends on.
 struct Scene<'a> {
+    statistics: &'a ScanStatistics,
     shadow: Shadow<'a>,
     circle: &'a Circle,
     geometry: &'a Geometry,
@@ -135,12 +144,26 @@ impl Scene<'_> {
     /// The voxels to add on each side along x and y.
     fn across(&self, boxed: bool) -> [usize; 2] {
         let ([nx, ny, _], extent) = (self.grid.size(), self.extent());
-        match (boxed, extent.truncated) {
-            (true, false) => [0; 2],
-            _ if nx == ny => [shortfall(extent.radius, nx as f64); 2],
-            (true, true) => self.across_slab(),
-            (false, _) => [0; 2],
+        let [x, y, _] = self.circle.offset_in_voxels(self.grid);
+        let long = usize::from(ny > nx);
+        let is_slab = nx != ny && self.geometry.directions().iter().all(|ray| ray[long].abs() < MOST_GRAZING);
+        if boxed && extent.truncated && is_slab {
+            let mut pad = self.across_slab();
+            pad[long] += [x, y][long].abs().ceil() as usize;
+            return pad;
         }
+        // The whole shadow gives a radius, which says nothing against a box's corners. Single views tell more.
+        let excess = outline_excess(self.statistics, self.geometry, self.grid, boxed);
+        let margin = shortfall(excess, 0.0);
+        if !extent.truncated && (boxed || nx != ny) {
+            return [margin; 2];
+        }
+        let away = if boxed { [x.abs(), y.abs()] } else { [x.hypot(y); 2] };
+        let mut pad = [0, 1].map(|i| shortfall(extent.radius + away[i], self.grid.size()[i] as f64));
+        if pad == [0; 2] {
+            pad = [margin; 2];
+        }
+        pad
     }
 
     /// A slab goes on along its longer side, as far as any ray stays within its thickness.
@@ -161,29 +184,37 @@ impl Scene<'_> {
         pad
     }
 
+    /// The rows from the detector's middle to those that see the grid's lower and upper end.
+    fn ends(&self) -> [f64; 2] {
+        let rays = self.circle.rays(self.geometry, self.grid, [0; 2]);
+        let (rows, slices) = (self.geometry.rows() as f64, self.grid.size()[2] as f64);
+        [-0.5, 0.5].map(|side| ((rays.grid_height + side * slices) / rays.row_height).clamp(-rows / 2.0, rows / 2.0))
+    }
+
+    /// Whether the object goes on past one of the grid's ends.
+    fn goes_on(&self) -> bool {
+        let rows = self.geometry.rows() as f64;
+        !self.geometry.is_planar(self.grid) && self.ends().into_iter().any(|end| self.shadow.covers_row(0.5 + end / rows))
+    }
+
     /// Where the object goes on past the grid's ends, the slices to add so that the rays there stay within the grid.
     fn along(&self, across: [usize; 2]) -> usize {
         let Self { geometry, grid, .. } = *self;
-        let rays = self.circle.rays(geometry, grid, across);
-        let (rows, slices) = (geometry.rows() as f64, grid.size()[2] as f64);
-        // The rows from the detector's middle to the one that sees the grid's end.
-        let end = (slices / 2.0 / rays.row_height).min(rows / 2.0);
-        let slices_are_separate =
-            Projector::row_of_first_slice(geometry, grid).is_some() || geometry.is_planar(grid);
-        let goes_on = [-end, end]
-            .into_iter()
-            .any(|end| self.shadow.covers_row(0.5 + end / rows));
-        if slices_are_separate || self.circle.is_helical() || !goes_on {
+        let slices_are_separate = Projector::row_of_first_slice(geometry, grid).is_some();
+        if slices_are_separate || self.circle.is_helical() || !self.goes_on() {
             return 0;
         }
+        let rays = self.circle.rays(geometry, grid, across);
+        let (rows, slices) = (geometry.rows() as f64, grid.size()[2] as f64);
+        let [low, high] = self.ends();
         // A grid that is lower than the detector needs room for the rows that see its ends from outside.
-        let spare = if 2.0 * end < rows - ROW_TOLERANCE {
-            SPARE_ROWS + rays.farthest(end) / rays.row_height - end
+        let spare = if high - low < rows - ROW_TOLERANCE {
+            SPARE_ROWS + (high + rays.source_offset).abs().max((low + rays.source_offset).abs()) * rays.divergence
         } else {
             0.0
         };
-        let last = (end + spare).min(rows / 2.0);
-        let half_height = rays.farthest(-last).max(rays.farthest(last));
+        let last = [(low - spare).max(-rows / 2.0), (high + spare).min(rows / 2.0)];
+        let half_height = rays.farthest(last[0]).max(rays.farthest(last[1]));
         (half_height - slices / 2.0 - SLICE_TOLERANCE).ceil() as usize
     }
 }

@@ -15,12 +15,15 @@ pub(crate) struct Rays {
     pub source_offset: f64,
     /// The grid's radius over the source's distance.
     pub divergence: f64,
+    /// The height of the grid's middle over what the middle row sees at the axis.
+    pub grid_height: f64,
 }
 
 impl Rays {
     /// The greatest distance from the grid's middle plane, for the ray this many rows from the detector's middle.
     pub fn farthest(&self, rows: f64) -> f64 {
-        self.row_height * (rows.abs() + (rows + self.source_offset).abs() * self.divergence)
+        let from_middle = (rows - self.grid_height / self.row_height).abs();
+self.row_height * (from_middle + (rows + self.source_offset).abs() * self.divergence)
     }
 
     /// The rows whose rays stay within a grid of so many slices.

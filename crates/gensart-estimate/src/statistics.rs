@@ -192,6 +192,10 @@ impl ScanStatistics {
         SignalLevels::new(&self.sample, self.rows.spread)
     }
 
+    pub(crate) fn noise_without_outliers(&self) -> f64 {
+        self.noise_without_outliers
+    }
+
     /// The spectrum, the profile and the moments of the sampled rows.
     pub(crate) fn rows(&self) -> &Statistics {
         &self.rows

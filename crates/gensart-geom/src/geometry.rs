@@ -291,6 +291,20 @@ impl Geometry {
         Self::new(self.beam, rows, columns, views)
     }
 
+    /// Each detector moved within its surface, so that its image moves by `[rows, columns]` pixels.
+    pub fn shifted(&self, shifts: &[[f64; 2]]) -> Result<Self, Error> {
+        if shifts.len() != self.views.len() {
+            return Err(Error::Mismatch(format!(
+                "there are {} views, but {} shifts; give one for each view",
+                self.views.len(),
+                shifts.len()
+            )));
+        }
+        let shift = |(view, [rows, columns]): (&View, &[f64; 2])| view.shifted(self.beam, -rows, -columns);
+        let views = self.views.iter().zip(shifts).map(shift).collect();
+        Self::new(self.beam, self.rows, self.columns, views)
+    }
+
     /// The sources and detectors, moved by `offset`.
     pub fn translated(&self, offset: [f64; 3]) -> Result<Self, Error> {
         let offset = Vector::from(offset);

@@ -14,6 +14,8 @@ pub struct Scan {
     pub is_image: bool,
     /// Frames of the open beam.
     pub flat: Option<Stack>,
+    /// For each flat, the number of views that were taken before it, if the file says.
+    pub flat_places: Option<Vec<usize>>,
     /// Frames without a beam.
     pub dark: Option<Stack>,
     /// The views' angles.
@@ -74,6 +76,7 @@ impl Scan {
             frames,
             is_image: false,
             flat: None,
+            flat_places: None,
             dark: None,
             angles: None,
             angles_have_unit: false,

@@ -1,6 +1,7 @@
 //! Flat and dark correction, bad pixels and rings.
 
-use std::ops::AddAssign;
+use std::borrow::Cow;
+use std::ops::{AddAssign, Range};
 
 use fearless_simd::{Level, dispatch};
 use gensart_prox::{exp, ln};
@@ -60,6 +61,8 @@ pub struct Correction {
     dark: Vec<f32>,
     /// Flat minus dark; NaN at a dead pixel.
     open: Vec<f32>,
+    /// If flats are interpolated: each one's place among the views, and what stands for `open` there.
+    opens: Vec<(f64, Vec<f32>)>,
     /// Subtracted from a line integral; an intensity is divided by one plus this.
     stripes: Vec<f32>,
     /// For each view, or for none: the line integral that air seems to have.
@@ -163,9 +166,47 @@ impl Correction {
             columns: shape[1],
             stripes: vec![0.0; dark.len()],
             drift: Vec::new(),
+            opens: Vec::new(),
             dark,
             open,
         })
+    }
+
+    /// Interpolates between flats from different times. Each comes with its place among the views, at which view
+    /// `v` is at `v`. Before the first and after the last, the nearest flat serves.
+    pub fn interpolate_flats(&mut self, mut flats: Vec<(f64, Array2<f32>)>) -> Result<(), Error> {
+        let fits = |(place, flat): &(f64, Array2<f32>)| place.is_finite() && flat.len() == self.open.len() && flat.ncols() == self.columns;
+        if !flats.iter().all(fits) {
+            return Err(Error::Mismatch("each flat needs a finite place, and the frames' shape".into()));
+        }
+        flats.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let net = |(place, flat): (f64, Array2<f32>)| {
+            // A pixel that fails in one of the flats takes the mean of all.
+            let pixel = |((flat, dark), &mean): ((&f32, &f32), &f32)| if flat - dark > DEAD * mean { flat - dark } else { mean };
+            (place, flat.iter().zip(&self.dark).zip(&self.open).map(pixel).collect())
+        };
+        self.opens = flats.into_iter().map(net).collect();
+        Ok(())
+    }
+
+    /// Multiplies the open beam by `factor`, as for views that were exposed so many times as long as the flats.
+    pub fn scale_flats(&mut self, factor: f32) {
+        let later = self.opens.iter_mut().map(|(_, open)| open);
+        later.chain([&mut self.open]).flatten().for_each(|open| *open *= factor);
+    }
+
+    /// The open beam in some `pixels` of a view.
+    fn open_at(&self, view: usize, pixels: Range<usize>) -> Cow<'_, [f32]> {
+        let next = self.opens.partition_point(|(place, _)| *place <= view as f64);
+        match (self.opens[..next].last(), self.opens.get(next)) {
+            (None, None) => self.open[pixels].into(),
+            (Some((_, only)), None) | (None, Some((_, only))) => only[pixels].into(),
+            (Some((from, before)), Some((to, after))) => {
+                let share = ((view as f64 - from) / (to - from)) as f32;
+                let pairs = before[pixels.clone()].iter().zip(&after[pixels]);
+                pairs.map(|(a, b)| a + share * (b - a)).collect()
+            }
+        }
     }
 
     /// The pixels that the flat shows to be dead.
@@ -216,11 +257,8 @@ impl Correction {
         weights: &mut [f32],
     ) -> Faults {
         let start = (first_row * self.columns).min(self.dark.len());
-        let (dark, open, stripes) = (
-            &self.dark[start..],
-            &self.open[start..],
-            &self.stripes[start..],
-        );
+        let open = &*self.open_at(view, start..self.dark.len().min(start + values.len()));
+        let (dark, stripes) = (&self.dark[start..], &self.stripes[start..]);
         let mut faults = Faults::default();
         dispatch!(Level::new(), _ => {
             macro_rules! each {

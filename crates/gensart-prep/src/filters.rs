@@ -3,14 +3,14 @@
 use gensart_prox::fill_gaps;
 
 /// The value below which the fraction `share` of the finite values lie.
-pub(crate) fn quantile(values: impl IntoIterator<Item = f32>, share: f64) -> Option<f32> {
+pub fn quantile(values: impl IntoIterator<Item = f32>, share: f64) -> Option<f32> {
     let mut values: Vec<f32> = values.into_iter().filter(|x| x.is_finite()).collect();
     let index = (values.len().checked_sub(1)? as f64 * share).round() as usize;
     Some(*values.select_nth_unstable_by(index, f32::total_cmp).1)
 }
 
 /// The running median over `radius` neighbours on either side, and fewer near the ends. The row is finite.
-pub(crate) fn median(row: &[f32], radius: usize) -> Vec<f32> {
+pub fn median(row: &[f32], radius: usize) -> Vec<f32> {
     let mut window = Vec::new();
     let at = |i: usize| {
         let radius = radius.min(i).min(row.len() - 1 - i);

@@ -26,7 +26,9 @@ pub use center::{Center, Fan, find_center};
 pub use correction::{Correction, Datum, Faults, Signal};
 pub use error::Error;
 #[doc(hidden)]
-pub use gensart_prox::fade;
+pub use filters::{median, quantile};
+#[doc(hidden)]
+pub use gensart_prox::{fade, fill_gaps};
 pub use ndarray;
 pub use resampling::Resampling;
 pub use statistics::Statistics;

@@ -26,6 +26,7 @@ use crate::{DataSource, Misfit, Progress, Solution, Stop};
 #[must_use]
 pub struct Fbp<'a> {
     projector: &'a Projector,
+    axis: [f64; 2],
     observer: Observer<'a>,
 }
 
@@ -185,8 +186,19 @@ impl<'a> Fbp<'a> {
     pub fn new(projector: &'a Projector) -> Self {
         Self {
             projector,
+            axis: [0.0; 2],
             observer: no_observer(),
         }
+    }
+
+    /// Where the axis passes the plane z = 0, as `[x, y]`, if not through the grid's middle.
+    pub fn axis(self, axis: [f64; 2]) -> Self {
+        Self { axis, ..self }
+    }
+
+    /// The views, moved so that their axis passes the origin.
+    fn centred(&self) -> Result<Geometry, Error> {
+        Ok(self.projector.geometry().translated([-self.axis[0], -self.axis[1], 0.0])?)
     }
 
     /// Calls `observer` after each view. If it breaks, the run returns the sum so far.
@@ -202,7 +214,7 @@ impl<'a> Fbp<'a> {
 
     /// Checks the geometry without running.
     pub fn check(&self) -> Result<(), Error> {
-        Self::check_geometry(self.projector.geometry(), self.projector.grid())
+        Self::check_geometry(&self.centred()?, self.projector.grid())
     }
 
     /// Checks a geometry as [`check`](Self::check) does, without a projector.
@@ -236,10 +248,9 @@ impl<'a> Fbp<'a> {
     pub fn solve(mut self, data: &dyn DataSource) -> Result<Solution, Error> {
         let (geometry, grid) = (self.projector.geometry(), self.projector.grid());
         let [views, rows, columns] = geometry.shape();
-        let (circle, mut frame) = (
-            Circle::new(geometry, grid, self.projector.path())?,
-            Frame::new(data, geometry.shape())?,
-        );
+        let centred = self.centred()?;
+        let circle = Circle::new(&centred, grid, self.projector.path())?;
+        let mut frame = Frame::new(data, geometry.shape())?;
         let [before, after] = overhang(geometry, &circle);
         let projector = self.projector.widened([[0; 2], [before, after]])?;
         let wide = projector.geometry();
@@ -255,10 +266,9 @@ impl<'a> Fbp<'a> {
             (Weighting::Plain, 1)
         };
         let (mut volume, mut filtered) = (projector.volume()?, vec![0.0; rows * wide.columns()]);
-        let (middle, width) = (
-            grid.size().map(|n| (n - 1) as f64 / 2.0),
-            geometry.pixel_at_axis()[0],
-        );
+        let axis = [self.axis[0], self.axis[1], 0.0];
+        let axis = [0, 1, 2].map(|i| (grid.size()[i] - 1) as f64 / 2.0 + axis[i] / grid.voxel_size());
+        let width = centred.pixel_at_axis()[0];
 
         let mut filter = |view: usize, mapping: &Mapping, filtered: &mut [f32]| {
             frame.read(data, view)?;
@@ -268,7 +278,7 @@ impl<'a> Fbp<'a> {
                 .collect();
             // The sweep multiplies by the whole density; keep only the voxel's factor, relative to the axis.
             let scale = (1.0
-                / (width * (grid.voxel_size() * mapping.locate(middle).density).powi(power)))
+                / (width * (grid.voxel_size() * mapping.locate(axis).density).powi(power)))
                 as f32;
             let pairs = frame
                 .data

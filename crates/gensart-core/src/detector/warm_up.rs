@@ -10,7 +10,8 @@ use crate::Misfit;
 const RADIUS: usize = 4;
 
 pub(crate) struct WarmUp<'a> {
-    pub steps: usize,
+    /// For each step of the warm-up, whether its view is used.
+    pub steps: Vec<bool>,
     pub then: Box<dyn DetectorStep + 'a>,
 }
 
@@ -44,8 +45,13 @@ impl DetectorStep for WarmUp<'_> {
     }
 
     fn solve(&mut self, problem: &Problem<'_>, increment: &mut [f32]) -> Misfit {
-        if problem.step >= self.steps {
-            return self.then.solve(problem, increment);
+        match self.steps.get(problem.step) {
+            None => return self.then.solve(problem, increment),
+            Some(false) => {
+                increment.fill(0.0);
+                return problem.misfit(&L2);
+            }
+            Some(true) => {}
         }
         // A pixel that is left out stands in with what the volume predicts.
         let inputs = problem

@@ -1,4 +1,4 @@
-//! Text files: angles, view vectors, spectra and attenuation tables.
+//! Text files: angles, shifts, weights, view vectors, spectra and attenuation tables.
 
 mod encoding;
 mod table;
@@ -47,6 +47,50 @@ fn unit(table: &Table, convert: fn(&str) -> Option<f64>) -> Option<f64> {
         .find_map(|line| line.split(|c: char| !c.is_alphabetic()).find_map(convert))
 }
 
+/// Whether the first column counts the rows, from 0 or from 1.
+fn is_numbered(table: &Table) -> bool {
+    let first = table.rows[0][0];
+    [0.0, 1.0].contains(&first) && (0..).zip(&table.rows).all(|(i, row)| row[0] == first + f64::from(i))
+}
+
+/// Numbers that stand one to a line, all on one line, or each after its running number.
+fn one_for_each_view(table: &Table, name: &str) -> Result<Vec<f64>, String> {
+    let rows = &table.rows;
+    match rows[0].len() {
+        1 => Ok(rows.concat()),
+        _ if rows.len() == 1 => Ok(rows.concat()),
+        2 if is_numbered(table) => Ok(rows.iter().map(|row| row[1]).collect()),
+        columns => Err(format!("it has {columns} columns; give one {name} on each line")),
+    }
+}
+
+/// One weight for each view, laid out as [angles](read_angles) may be.
+pub fn read_weights(path: &Path) -> Result<Vec<f64>, Error> {
+    read(path, |table| one_for_each_view(table, "weight"))
+}
+
+/// Each view's shift `[across, along]` the axis, in pixels. A line may start with its running number. A header with
+/// those two words gives their order.
+pub fn read_shifts(path: &Path) -> Result<Vec<[f64; 2]>, Error> {
+    read(path, |table| {
+        let order = |line: &String| {
+            let line = line.to_lowercase();
+            Some(line.find("along")? < line.find("across")?)
+        };
+        let swapped = table.header.iter().rev().find_map(order) == Some(true);
+        let first = match table.rows[0].len() {
+            2 if table.rows.len() > 2 && is_numbered(table) => {
+                return Err("it has a running number and one shift on each line; give two, across and along the axis".into());
+            }
+            2 => 0,
+            3 if is_numbered(table) => 1,
+            columns => return Err(format!("it has {columns} columns; give two shifts on each line, across and along the axis")),
+        };
+        let shift = |row: &Vec<f64>| if swapped { [row[first + 1], row[first]] } else { [row[first], row[first + 1]] };
+        Ok(table.rows.iter().map(shift).collect())
+    })
+}
+
 /// The angles of a table.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
@@ -60,21 +104,7 @@ pub struct Angles {
 /// Angles, one to a line, all on one line, or each after its running number.
 pub fn read_angles(path: &Path) -> Result<Angles, Error> {
     read(path, |table| {
-        let rows = &table.rows;
-        let numbered = (0..)
-            .zip(rows)
-            .all(|(i, row)| row[0] == rows[0][0] + f64::from(i))
-            && [0.0, 1.0].contains(&rows[0][0]);
-        let angles: Vec<f64> = match rows[0].len() {
-            1 => rows.concat(),
-            _ if rows.len() == 1 => rows.concat(),
-            2 if numbered => rows.iter().map(|row| row[1]).collect(),
-            columns => {
-                return Err(format!(
-                    "it has {columns} columns; give one angle on each line"
-                ));
-            }
-        };
+        let angles = one_for_each_view(table, "angle")?;
         let factor = unit(table, units::degrees);
         let values = angles
             .iter()

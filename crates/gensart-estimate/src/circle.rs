@@ -132,7 +132,10 @@ impl Circle {
     /// The grid's centre, from the point of the axis that the middle row sees, in the geometry's unit. The geometry
     /// must be [moved](Geometry::translated) the opposite way.
     pub fn grid_offset(self, offset: [f64; 3]) -> Self {
-        Self { grid_offset: offset, ..self }
+        Self {
+            grid_offset: offset,
+            ..self
+        }
     }
 
     /// The grid's offset, in voxels.
@@ -196,14 +199,14 @@ impl Circle {
     pub(crate) fn rays(&self, geometry: &Geometry, grid: &Grid, pad: [usize; 2]) -> Rays {
         let [width, depth] = [0, 1].map(|i| grid.size()[i] as f64 + 2.0 * pad[i] as f64);
         let [x, y, grid_height] = self.offset_in_voxels(grid);
-let (radius, voxel) = (width.max(depth) / 2.0 + x.hypot(y), grid.voxel_size());
+        let (radius, voxel) = (width.max(depth) / 2.0 + x.hypot(y), grid.voxel_size());
         let divergence = self.source_distance.map(|source| radius * voxel / source);
         Rays {
             rows: geometry.rows(),
             row_height: geometry.pixel_at_axis()[1] / voxel,
             source_offset: self.source_offset,
             divergence: divergence.unwrap_or(0.0),
-grid_height,
+            grid_height,
         }
     }
 }

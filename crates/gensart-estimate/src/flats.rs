@@ -27,15 +27,22 @@ const LEAST_CHANGE_OVER_NOISE: f64 = 2.0;
 pub fn flat_scale(statistics: &ScanStatistics) -> Option<f64> {
     let values = statistics.sample().values();
     let width = values.dim().2.div_ceil(STRIPS).max(3);
-    let window = (AIR_WIDTH_OVER_NOISE * statistics.noise() / (width as f64).sqrt()).max(LEAST_AIR_WIDTH);
+    let window =
+        (AIR_WIDTH_OVER_NOISE * statistics.noise() / (width as f64).sqrt()).max(LEAST_AIR_WIDTH);
     let air = |view: ArrayView2<'_, f32>| {
         let rows = view.axis_chunks_iter(Axis(0), 1);
         let strips: Vec<f32> = rows
-            .flat_map(|row| row.axis_chunks_iter(Axis(1), width).map(|strip| finite_mean(strip) as f32).collect::<Vec<_>>())
+            .flat_map(|row| {
+                row.axis_chunks_iter(Axis(1), width)
+                    .map(|strip| finite_mean(strip) as f32)
+                    .collect::<Vec<_>>()
+            })
             .collect();
         let mut level = quantile(strips.iter().copied(), START_QUANTILE)?;
         for _ in 0..ROUNDS {
-            let near = strips.iter().filter(|&&strip| f64::from(strip - level).abs() <= window);
+            let near = strips
+                .iter()
+                .filter(|&&strip| f64::from(strip - level).abs() <= window);
             level = near.clone().sum::<f32>() / near.count() as f32;
         }
         Some(level)
@@ -50,7 +57,9 @@ pub fn flats_differ(first: ArrayView2<'_, f32>, second: ArrayView2<'_, f32>) -> 
     let ratio = |(a, b): (&f32, &f32)| (a - b) / (a + b);
     let ratios: Vec<f32> = first.iter().zip(&second).map(ratio).collect();
     // A high quantile ignores dead pixels, but sees a change in a part of the frame.
-    let size = |values: &mut dyn Iterator<Item = f32>| f64::from(quantile(values.map(|x| x * x), 0.9).unwrap_or(0.0));
+    let size = |values: &mut dyn Iterator<Item = f32>| {
+        f64::from(quantile(values.map(|x| x * x), 0.9).unwrap_or(0.0))
+    };
     let noise = size(&mut ratios.windows(2).map(|pair| pair[1] - pair[0])) / 2.0;
     size(&mut ratios.iter().copied()) > LEAST_CHANGE_OVER_NOISE * noise
 }

@@ -44,7 +44,9 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod align;
 mod alpha;
+mod axis;
 mod circle;
 mod curvature;
 mod damage;
@@ -67,7 +69,9 @@ mod shadow;
 mod statistics;
 mod term;
 
+pub use align::{Aligner, Alignment, view_jitter};
 pub use alpha::AlphaChoice;
+pub use axis::{AxisEstimate, AxisSearch, Verdict};
 pub use circle::Circle;
 pub use damage::DamageSearch;
 pub use error::Error;

@@ -17,24 +17,39 @@ const EXCESS_QUANTILE: f64 = 0.9;
 
 /// The voxels by which each side of `grid` must move outwards, so that its shadow covers the object's. The grid is a
 /// box, or else the cylinder within it. `geometry` must have the views of which the statistics were taken.
-pub(crate) fn outline_excess(statistics: &ScanStatistics, geometry: &Geometry, grid: &Grid, boxed: bool) -> f64 {
+pub(crate) fn outline_excess(
+    statistics: &ScanStatistics,
+    geometry: &Geometry,
+    grid: &Grid,
+    boxed: bool,
+) -> f64 {
     let (sampling, sample) = (Sampling::new(geometry.shape()), statistics.sample());
     let smooth = |line: ndarray::ArrayView1<'_, f32>| {
-        let line: Vec<f32> = line.iter().map(|&value| if value.is_finite() { value } else { 0.0 }).collect();
+        let line: Vec<f32> = line
+            .iter()
+            .map(|&value| if value.is_finite() { value } else { 0.0 })
+            .collect();
         median(&line, MEDIAN_RADIUS)
     };
     let lines: Vec<Vec<f32>> = sample.lines().rows().into_iter().map(smooth).collect();
     let highest = lines.iter().flatten().copied().fold(0.0, f32::max);
-    let threshold = (LEAST_LEVEL * highest).max((LEAST_LEVEL_OVER_NOISE * statistics.noise()) as f32);
+    let threshold =
+        (LEAST_LEVEL * highest).max((LEAST_LEVEL_OVER_NOISE * statistics.noise()) as f32);
     let (mappings, half) = (geometry.mappings(grid), grid.size().map(|n| n as f64 / 2.0));
 
     let excess = |(&view, lines): (&usize, &[Vec<f32>])| {
         // The median does not reach the outermost columns.
         let lit = |line: &Vec<f32>| {
             let inner = MEDIAN_RADIUS..line.len().saturating_sub(MEDIAN_RADIUS);
-            Some([inner.clone().find(|&i| line[i] > threshold)?, inner.rev().find(|&i| line[i] > threshold)?])
+            Some([
+                inner.clone().find(|&i| line[i] > threshold)?,
+                inner.rev().find(|&i| line[i] > threshold)?,
+            ])
         };
-        let [first, last] = lines.iter().filter_map(lit).reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])])?;
+        let [first, last] = lines
+            .iter()
+            .filter_map(lit)
+            .reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])])?;
         let mapping = mappings.get(view)?;
         let beyond = |column: f64, sign: f64| {
             // The rays of this column lie in the plane where `across = slope · depth`.

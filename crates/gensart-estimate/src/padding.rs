@@ -66,7 +66,9 @@ pub fn padding(
         return pad;
     }
     let size = grid.size().map(|n| n as f64);
-    [0, 1, 2].map(|i| (BALL_ROUND_CYLINDER[i] * (size[i] / 2.0 + pad[i] as f64) - size[i] / 2.0).ceil() as usize)
+    [0, 1, 2].map(|i| {
+        (BALL_ROUND_CYLINDER[i] * (size[i] / 2.0 + pad[i] as f64) - size[i] / 2.0).ceil() as usize
+    })
 }
 
 /// What the padding depends on.
@@ -146,7 +148,12 @@ impl Scene<'_> {
         let ([nx, ny, _], extent) = (self.grid.size(), self.extent());
         let [x, y, _] = self.circle.offset_in_voxels(self.grid);
         let long = usize::from(ny > nx);
-        let is_slab = nx != ny && self.geometry.directions().iter().all(|ray| ray[long].abs() < MOST_GRAZING);
+        let is_slab = nx != ny
+            && self
+                .geometry
+                .directions()
+                .iter()
+                .all(|ray| ray[long].abs() < MOST_GRAZING);
         if boxed && extent.truncated && is_slab {
             let mut pad = self.across_slab();
             pad[long] += [x, y][long].abs().ceil() as usize;
@@ -158,8 +165,13 @@ impl Scene<'_> {
         if !extent.truncated && (boxed || nx != ny) {
             return [margin; 2];
         }
-        let away = if boxed { [x.abs(), y.abs()] } else { [x.hypot(y); 2] };
-        let mut pad = [0, 1].map(|i| shortfall(extent.radius + away[i], self.grid.size()[i] as f64));
+        let away = if boxed {
+            [x.abs(), y.abs()]
+        } else {
+            [x.hypot(y); 2]
+        };
+        let mut pad =
+            [0, 1].map(|i| shortfall(extent.radius + away[i], self.grid.size()[i] as f64));
         if pad == [0; 2] {
             pad = [margin; 2];
         }
@@ -188,13 +200,19 @@ impl Scene<'_> {
     fn ends(&self) -> [f64; 2] {
         let rays = self.circle.rays(self.geometry, self.grid, [0; 2]);
         let (rows, slices) = (self.geometry.rows() as f64, self.grid.size()[2] as f64);
-        [-0.5, 0.5].map(|side| ((rays.grid_height + side * slices) / rays.row_height).clamp(-rows / 2.0, rows / 2.0))
+        [-0.5, 0.5].map(|side| {
+            ((rays.grid_height + side * slices) / rays.row_height).clamp(-rows / 2.0, rows / 2.0)
+        })
     }
 
     /// Whether the object goes on past one of the grid's ends.
     fn goes_on(&self) -> bool {
         let rows = self.geometry.rows() as f64;
-        !self.geometry.is_planar(self.grid) && self.ends().into_iter().any(|end| self.shadow.covers_row(0.5 + end / rows))
+        !self.geometry.is_planar(self.grid)
+            && self
+                .ends()
+                .into_iter()
+                .any(|end| self.shadow.covers_row(0.5 + end / rows))
     }
 
     /// Where the object goes on past the grid's ends, the slices to add so that the rays there stay within the grid.
@@ -209,11 +227,18 @@ impl Scene<'_> {
         let [low, high] = self.ends();
         // A grid that is lower than the detector needs room for the rows that see its ends from outside.
         let spare = if high - low < rows - ROW_TOLERANCE {
-            SPARE_ROWS + (high + rays.source_offset).abs().max((low + rays.source_offset).abs()) * rays.divergence
+            SPARE_ROWS
+                + (high + rays.source_offset)
+                    .abs()
+                    .max((low + rays.source_offset).abs())
+                    * rays.divergence
         } else {
             0.0
         };
-        let last = [(low - spare).max(-rows / 2.0), (high + spare).min(rows / 2.0)];
+        let last = [
+            (low - spare).max(-rows / 2.0),
+            (high + spare).min(rows / 2.0),
+        ];
         let half_height = rays.farthest(last[0]).max(rays.farthest(last[1]));
         (half_height - slices / 2.0 - SLICE_TOLERANCE).ceil() as usize
     }

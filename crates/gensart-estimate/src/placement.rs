@@ -126,8 +126,9 @@ impl Placement {
         let rays = circle.rays(&self.geometry, &self.grid, [0; 2]);
         let slices = self.grid.size()[2];
         // Slices that lie halfway between rows could alternate without any row noticing.
-        self.lowered =
-            rays.rows % 2 != slices % 2 && rays.grid_height == 0.0 && (rays.row_height - 1.0).abs() < HEIGHT_TOLERANCE;
+        self.lowered = rays.rows % 2 != slices % 2
+            && rays.grid_height == 0.0
+            && (rays.row_height - 1.0).abs() < HEIGHT_TOLERANCE;
         if let Some(rows) = rays.rows_within(slices - usize::from(self.lowered)) {
             self.rows = rows;
         }

@@ -23,7 +23,7 @@ impl Rays {
     /// The greatest distance from the grid's middle plane, for the ray this many rows from the detector's middle.
     pub fn farthest(&self, rows: f64) -> f64 {
         let from_middle = (rows - self.grid_height / self.row_height).abs();
-self.row_height * (from_middle + (rows + self.source_offset).abs() * self.divergence)
+        self.row_height * (from_middle + (rows + self.source_offset).abs() * self.divergence)
     }
 
     /// The rows whose rays stay within a grid of so many slices.

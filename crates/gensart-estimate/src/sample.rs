@@ -47,6 +47,14 @@ impl Sample {
         lines.into_shape_with_order(self.shape).expect(CONTIGUOUS)
     }
 
+    /// With the spikes beyond `limit` [removed](gensart_prep::remove_spikes).
+    pub fn despiked(mut self, limit: f32) -> Self {
+        for line in self.values.rows_mut() {
+            gensart_prep::remove_spikes(line.into_slice().expect(CONTIGUOUS), limit);
+        }
+        self
+    }
+
     /// The values, `[line, column]`. The rows of a view are successive lines.
     pub(crate) fn lines(&self) -> ArrayView2<'_, f32> {
         self.values.view()

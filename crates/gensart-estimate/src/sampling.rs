@@ -61,6 +61,14 @@ impl Sampling {
         self.take_shifted(scan, weights, 0)
     }
 
+    /// The sample's rows in the view before and in the view after each of its own.
+    pub fn take_neighbours(&self, scan: ArrayView3<'_, f32>) -> Result<[Sample; 2], Error> {
+        Ok([
+            self.take_shifted(scan, None, -1)?,
+            self.take_shifted(scan, None, 1)?,
+        ])
+    }
+
     /// As [`Sampling::take`], but from the views that are `offset` later.
     pub(crate) fn take_shifted(
         &self,

@@ -44,7 +44,7 @@ pub struct ScanStatistics {
 }
 
 /// The median angle between successive views, in radians.
-fn angular_step(geometry: &Geometry) -> f64 {
+pub(crate) fn angular_step(geometry: &Geometry) -> f64 {
     let between = |pair: &[[f64; 3]]| {
         let cosine: f64 = (0..3).map(|i| pair[0][i] * pair[1][i]).sum();
         cosine.min(1.0).acos()
@@ -133,9 +133,13 @@ impl ScanStatistics {
 
     /// The residual beyond which a robust term takes a pixel for an outlier, to three digits.
     pub fn nu(&self) -> f64 {
+        self.nu_for_noise(self.rows.noise)
+    }
+
+    pub(crate) fn nu_for_noise(&self, noise: f64) -> f64 {
         let nu = (NU_OVER_SPREAD * self.rows.spread)
             .max(NU_OVER_SIZE * self.rows.size)
-            .max(NU_OVER_NOISE * self.rows.noise);
+            .max(NU_OVER_NOISE * noise);
         rounded(nu.max(LEAST_NU))
     }
 

@@ -175,15 +175,32 @@ impl Correction {
     /// Interpolates between flats from different times. Each comes with its place among the views, at which view
     /// `v` is at `v`. Before the first and after the last, the nearest flat serves.
     pub fn interpolate_flats(&mut self, mut flats: Vec<(f64, Array2<f32>)>) -> Result<(), Error> {
-        let fits = |(place, flat): &(f64, Array2<f32>)| place.is_finite() && flat.len() == self.open.len() && flat.ncols() == self.columns;
+        let fits = |(place, flat): &(f64, Array2<f32>)| {
+            place.is_finite() && flat.len() == self.open.len() && flat.ncols() == self.columns
+        };
         if !flats.iter().all(fits) {
-            return Err(Error::Mismatch("each flat needs a finite place, and the frames' shape".into()));
+            return Err(Error::Mismatch(
+                "each flat needs a finite place, and the frames' shape".into(),
+            ));
         }
         flats.sort_by(|a, b| a.0.total_cmp(&b.0));
         let net = |(place, flat): (f64, Array2<f32>)| {
             // A pixel that fails in one of the flats takes the mean of all.
-            let pixel = |((flat, dark), &mean): ((&f32, &f32), &f32)| if flat - dark > DEAD * mean { flat - dark } else { mean };
-            (place, flat.iter().zip(&self.dark).zip(&self.open).map(pixel).collect())
+            let pixel = |((flat, dark), &mean): ((&f32, &f32), &f32)| {
+                if flat - dark > DEAD * mean {
+                    flat - dark
+                } else {
+                    mean
+                }
+            };
+            (
+                place,
+                flat.iter()
+                    .zip(&self.dark)
+                    .zip(&self.open)
+                    .map(pixel)
+                    .collect(),
+            )
         };
         self.opens = flats.into_iter().map(net).collect();
         Ok(())
@@ -192,12 +209,17 @@ impl Correction {
     /// Multiplies the open beam by `factor`, as for views that were exposed so many times as long as the flats.
     pub fn scale_flats(&mut self, factor: f32) {
         let later = self.opens.iter_mut().map(|(_, open)| open);
-        later.chain([&mut self.open]).flatten().for_each(|open| *open *= factor);
+        later
+            .chain([&mut self.open])
+            .flatten()
+            .for_each(|open| *open *= factor);
     }
 
     /// The open beam in some `pixels` of a view.
     fn open_at(&self, view: usize, pixels: Range<usize>) -> Cow<'_, [f32]> {
-        let next = self.opens.partition_point(|(place, _)| *place <= view as f64);
+        let next = self
+            .opens
+            .partition_point(|(place, _)| *place <= view as f64);
         match (self.opens[..next].last(), self.opens.get(next)) {
             (None, None) => self.open[pixels].into(),
             (Some((_, only)), None) | (None, Some((_, only))) => only[pixels].into(),

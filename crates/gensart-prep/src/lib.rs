@@ -19,6 +19,7 @@ mod correction;
 mod error;
 mod filters;
 mod resampling;
+mod spikes;
 mod statistics;
 
 pub use average::Average;
@@ -31,4 +32,7 @@ pub use filters::{median, quantile};
 pub use gensart_prox::{fade, fill_gaps};
 pub use ndarray;
 pub use resampling::Resampling;
+pub use spikes::remove_spikes;
+#[doc(hidden)]
+pub use spikes::with_medians;
 pub use statistics::Statistics;

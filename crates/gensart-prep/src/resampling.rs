@@ -82,6 +82,7 @@ impl Resampling {
     }
 
     /// Where an upright pixel lies in the measured frame.
+    #[inline(always)]
     fn position(&self, row: usize, column: usize) -> [f64; 2] {
         let q = [row as f64 + self.shift[0], column as f64 + self.shift[1]];
         if self.sin == 0.0 {
@@ -92,6 +93,7 @@ impl Resampling {
     }
 
     /// The measured rows that these upright rows need. The range lies within the frame, and may be empty.
+    #[inline(always)]
     pub fn source_rows(&self, rows: Range<usize>) -> Range<usize> {
         if rows.is_empty() || self.shape[1] == 0 {
             return 0..0;
@@ -157,6 +159,7 @@ impl Resampling {
         let columns = self.shape[1];
         let (rise, stretch) = (self.sin / self.aspect, 1.0 / self.cos - 1.0);
         let depth = (rise.abs() * columns as f64 + 6.0).min(held.len() as f64) as usize;
+        let depth = depth.next_power_of_two();
         let blank = Line::missing(columns);
         let (mut ring, mut line) = (vec![blank.clone(); depth], blank.clone());
         let mut next = held.start;
@@ -174,25 +177,24 @@ impl Resampling {
                     self.shift[1] + (self.shift[1] - self.pivot[1]) * stretch
                         - (at as f64 - self.pivot[0]) * lean
                 };
-                let target = &mut ring[at % depth];
+                let target = &mut ring[at & (depth - 1)];
                 if start == 0.0 && stretch == 0.0 {
                     target.load(pixels);
                     continue;
                 }
                 line.load(pixels);
-                target.sample(columns, start, stretch, |offset, column| {
-                    let first = offset.saturating_add((MARGIN + column - 1) as isize);
-                    let first = first.clamp(0, (columns + MARGIN) as isize) as usize;
-                    [0, 1, 2, 3].map(|tap| (&line, first + tap))
+                target.sample(columns, start, stretch, |whole| {
+                    ([&line; 4], whole.saturating_sub(1), 1)
                 });
             }
             next = next.max(needed.end);
             let tap = |at: isize| match usize::try_from(at) {
-                Ok(at) if needed.contains(&at) => &ring[at % depth],
+                Ok(at) if needed.contains(&at) => &ring[at & (depth - 1)],
                 _ => &blank,
             };
-            line.sample(columns, top, rise, |offset, column| {
-                [-1, 0, 1, 2].map(|step| (tap(offset.saturating_add(step)), MARGIN + column))
+            line.sample(columns, top, rise, |whole| {
+                let tap = |step| tap(whole.wrapping_add(step));
+                ([tap(-1), tap(0), tap(1), tap(2)], 0, 0)
             });
             values.copy_from_slice(&line.values[MARGIN..][..columns]);
             weights.copy_from_slice(&line.weights[MARGIN..][..columns]);
@@ -279,39 +281,54 @@ impl Line {
         }
     }
 
-    /// Interpolates each column at the offset `start + slope · column`. For the whole part of an offset and a
-    /// column, `taps` gives the four lines and the places in them. That whole part is constant over a block.
+    /// Interpolates each column at the offset `start + slope · column`, in runs that share its whole part. For
+    /// that, `taps` gives the four lines, the first tap's place relative to the column, and the step to the next.
     #[inline(always)]
     fn sample<'a>(
         &mut self,
         columns: usize,
         start: f64,
         slope: f64,
-        taps: impl Fn(isize, usize) -> [(&'a Line, usize); 4],
+        taps: impl Fn(isize) -> ([&'a Line; 4], isize, usize),
     ) {
         let ramp: [f32; LANES] = std::array::from_fn(|lane| (slope * lane as f64) as f32);
         let (mut column, run) = (0, 1.0 / slope.abs());
+        let length = columns + 2 * MARGIN;
+        let (out_values, out_weights) = (&mut self.values[..length], &mut self.weights[..length]);
         while column < columns {
             let offset = start + slope * column as f64;
-            let fraction = offset - offset.floor();
-            let [a, b, c, d] = taps(offset.floor() as isize, column);
-            let block = |image: &'a [f32], first: usize| &image[first..first + LANES];
-            let (v0, v1) = (block(&a.0.values, a.1), block(&b.0.values, b.1));
-            let (v2, v3) = (block(&c.0.values, c.1), block(&d.0.values, d.1));
-            let (w1, w2) = (block(&b.0.weights, b.1), block(&c.0.weights, c.1));
-            let (mut values, mut weights) = ([0.0; LANES], [0.0; LANES]);
-            for i in 0..LANES {
-                let t = (fraction as f32 + ramp[i]).clamp(0.0, 1.0);
-                (values[i], weights[i]) = cubic([v0[i], v1[i], v2[i], v3[i]], [w1[i], w2[i]], t);
-            }
-            self.values[MARGIN + column..][..LANES].copy_from_slice(&values);
-            self.weights[MARGIN + column..][..LANES].copy_from_slice(&weights);
+            let mut fraction = offset - offset.floor();
             let room = if slope < 0.0 {
                 fraction
             } else {
                 1.0 - fraction
             };
-            column += ((room * run).min((LANES - 1) as f64) as usize) + 1;
+            let end = column + (room * run).min((columns - 1 - column) as f64) as usize + 1;
+            let ([a, b, c, d], place, step) = taps(offset.floor() as isize);
+            let place = place.clamp(-(length as isize), length as isize);
+            let images = [
+                &a.values, &b.values, &c.values, &d.values, &b.weights, &c.weights,
+            ];
+            let [a, b, c, d, b_weights, c_weights] = images.map(|image| &image[..length]);
+            while column < end {
+                let first = (MARGIN + column)
+                    .saturating_add_signed(place)
+                    .min(MARGIN + columns);
+                let block = |image: &'a [f32], tap: usize| &image[first + tap * step..][..LANES];
+                let (v0, v1, v2, v3) = (block(a, 0), block(b, 1), block(c, 2), block(d, 3));
+                let (w1, w2) = (block(b_weights, 1), block(c_weights, 2));
+                let (mut values, mut weights) = ([0.0; LANES], [0.0; LANES]);
+                for i in 0..LANES {
+                    let t = (fraction as f32 + ramp[i]).clamp(0.0, 1.0);
+                    (values[i], weights[i]) =
+                        cubic([v0[i], v1[i], v2[i], v3[i]], [w1[i], w2[i]], t);
+                }
+                // What a block writes past its run, the next one overwrites.
+                out_values[MARGIN + column..][..LANES].copy_from_slice(&values);
+                out_weights[MARGIN + column..][..LANES].copy_from_slice(&weights);
+                (column, fraction) = (column + LANES, fraction + slope * LANES as f64);
+            }
+            column = end;
         }
         self.values[MARGIN + columns..][..LANES].fill(f32::NAN);
         self.weights[MARGIN + columns..][..LANES].fill(0.0);

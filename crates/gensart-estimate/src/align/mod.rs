@@ -1,0 +1,21 @@
+//! Views that are shifted against each other: a cheap check for them, and their alignment.
+
+mod aligner;
+mod anderson;
+mod chain;
+mod drift;
+mod flow;
+mod jitter;
+mod level;
+mod linear;
+mod motion;
+mod outline;
+mod profile;
+mod pyramid;
+mod register;
+mod rounds;
+mod stack;
+mod start;
+
+pub use aligner::{Aligner, Alignment};
+pub use jitter::view_jitter;

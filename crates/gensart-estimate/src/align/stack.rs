@@ -1,0 +1,231 @@
+//! Binned frames in memory, and their filters. A missing pixel is NaN.
+
+use rayon::prelude::*;
+
+use crate::error::Error;
+use crate::reader::ScanReader;
+
+/// Frames that are read at once, each by one thread.
+pub(super) const READERS: usize = 8;
+
+/// Pixels that one reader asks for at once, unless a bin's rows hold more.
+pub(super) const PIXELS_PER_READ: usize = 1 << 16;
+
+/// A pixel is an outlier this far from its median, as a fraction of the frame's range. Real detail stays nearer.
+const CLUSTER: f32 = 0.3;
+
+/// All views at one binning.
+pub(super) struct Stack {
+    /// `[rows, columns]` of a binned frame.
+    pub shape: [usize; 2],
+    /// The measured `[rows, columns]` in a binned pixel.
+    pub bin: [usize; 2],
+    pub values: Vec<f32>,
+    /// The middle of the measured rows, of which binning may drop the last.
+    middle_row: f64,
+}
+
+impl Stack {
+    /// Reads a scan, without its zingers.
+    pub fn read(scan: &dyn ScanReader, bin: [usize; 2]) -> Result<Self, Error> {
+        let [views, rows, columns] = scan.shape();
+        let shape = [rows / bin[0], columns / bin[1]];
+        let mut values = vec![0.0; views * shape[0] * shape[1]];
+        let band = (PIXELS_PER_READ / (bin[0] * columns)).max(1);
+        let frames = values.par_chunks_mut(shape[0] * shape[1]).enumerate();
+        frames
+            .with_min_len(views.div_ceil(READERS))
+            .try_for_each_init(
+                || (Vec::new(), Vec::new()),
+                |(raw, line), (view, frame)| {
+                    for (index, out) in frame.chunks_mut(band * shape[1]).enumerate() {
+                        let (first, count) = (index * band * bin[0], out.len() / shape[1] * bin[0]);
+                        raw.resize(count * columns, 0.0);
+                        scan.read(view, first..first + count, raw)?;
+                        raw.chunks_exact_mut(columns)
+                            .for_each(|row| despeckle(row, line));
+                        join(raw, columns, bin, out);
+                    }
+                    remove_clusters(frame, shape[1]);
+                    Ok::<(), Error>(())
+                },
+            )?;
+        Ok(Self {
+            shape,
+            bin,
+            values,
+            middle_row: (rows - 1) as f64 / 2.0,
+        })
+    }
+
+    /// The same at a binning that is a multiple of this one.
+    pub fn binned(&self, bin: [usize; 2]) -> Self {
+        let factor = [0, 1].map(|axis| bin[axis] / self.bin[axis]);
+        let shape = [0, 1].map(|axis| self.shape[axis] / factor[axis]);
+        let mut values = vec![0.0; self.views() * shape[0] * shape[1]];
+        let frames = values.par_chunks_mut(shape[0] * shape[1]).enumerate();
+        frames.for_each(|(view, out)| join(self.frame(view), self.shape[1], factor, out));
+        Self {
+            shape,
+            bin,
+            values,
+            ..*self
+        }
+    }
+
+    pub fn pixels(&self) -> usize {
+        self.shape[0] * self.shape[1]
+    }
+
+    pub fn views(&self) -> usize {
+        self.values.len() / self.pixels()
+    }
+
+    pub fn frame(&self, view: usize) -> &[f32] {
+        &self.values[view * self.pixels()..][..self.pixels()]
+    }
+
+    /// Changes each frame, given its view.
+    pub fn update(&mut self, change: impl Fn(usize, &mut [f32]) + Sync) {
+        let pixels = self.pixels();
+        let frames = self.values.par_chunks_mut(pixels).enumerate();
+        frames.for_each(|(view, frame)| change(view, frame));
+    }
+
+    /// The binned `[row, column]` of a measured column on the middle row.
+    pub fn pivot(&self, center: f64) -> [f64; 2] {
+        [
+            self.coordinate(0, self.middle_row),
+            self.coordinate(1, center),
+        ]
+    }
+
+    /// A binned pixel's height over its width, given that of a measured one.
+    pub fn aspect(&self, measured: f64) -> f64 {
+        measured * self.bin[0] as f64 / self.bin[1] as f64
+    }
+
+    /// The binned coordinate of a measured one along an axis.
+    pub fn coordinate(&self, axis: usize, measured: f64) -> f64 {
+        (measured + 0.5) / self.bin[axis] as f64 - 0.5
+    }
+}
+
+/// The median of three. It is `value` or one of the others if any is NaN.
+#[inline]
+fn median(value: f32, a: f32, b: f32) -> f32 {
+    let (low, high) = if a < b { (a, b) } else { (b, a) };
+    let raised = if value < low { low } else { value };
+    if raised > high { high } else { raised }
+}
+
+/// Replaces each pixel by the median of itself and its two neighbours, which keeps edges and removes zingers.
+/// The next neighbours stand in for a missing pixel. Where they are missing too, so is the result.
+pub(super) fn despeckle(row: &mut [f32], scratch: &mut Vec<f32>) {
+    let n = row.len();
+    if n < 4 {
+        return;
+    }
+    scratch.clear();
+    scratch.extend([row[3], row[2]]);
+    scratch.extend_from_slice(row);
+    scratch.extend([row[n - 3], row[n - 4]]);
+    let mut finite = true;
+    for ((value, &a), &b) in row.iter_mut().zip(&scratch[1..]).zip(&scratch[3..]) {
+        finite &= value.is_finite();
+        *value = median(*value, a, b);
+    }
+    if finite {
+        return;
+    }
+    for (value, near) in row.iter_mut().zip(scratch.windows(5)) {
+        if !(near[1] + near[2] + near[3]).is_finite() {
+            let mut known = [2, 1, 3, 0, 4]
+                .into_iter()
+                .map(|i| near[i])
+                .filter(|x| x.is_finite());
+            *value = match (known.next(), known.next(), known.next()) {
+                (Some(a), Some(b), Some(c)) => median(a, b, c),
+                _ => f32::NAN,
+            };
+        }
+    }
+}
+
+/// Removes the clusters of zingers that outlast a median along the rows, by one along the columns.
+fn remove_clusters(frame: &mut [f32], columns: usize) {
+    let rows = frame.len() / columns;
+    if rows < 3 {
+        return;
+    }
+    let mut medians = frame.to_vec();
+    for (row, out) in medians.chunks_exact_mut(columns).enumerate() {
+        let above = if row == 0 { 2 } else { row - 1 };
+        let below = if row == rows - 1 { rows - 3 } else { row + 1 };
+        let neighbours = frame[above * columns..]
+            .iter()
+            .zip(&frame[below * columns..]);
+        for (value, (&a, &b)) in out.iter_mut().zip(neighbours) {
+            *value = if (a + b).is_nan() {
+                f32::NAN
+            } else {
+                median(*value, a, b)
+            };
+        }
+    }
+    let (low, high) = medians.iter().fold((f32::MAX, f32::MIN), |(low, high), x| {
+        (low.min(*x), high.max(*x))
+    });
+    for (value, median) in frame.iter_mut().zip(medians) {
+        let outlier = (*value - median).abs() > CLUSTER * (high - low);
+        *value = if outlier { median } else { *value };
+    }
+}
+
+/// The mean of each `bin` of an image. It is missing where most of its pixels are.
+fn join(image: &[f32], columns: usize, bin: [usize; 2], out: &mut [f32]) {
+    let (mut sums, mut counts) = (vec![0.0f32; columns], vec![0.0f32; columns]);
+    let least = 0.5 * (bin[0] * bin[1]) as f32;
+    let bands = image.chunks_exact(bin[0] * columns);
+    for (band, out) in bands.zip(out.chunks_exact_mut(columns / bin[1])) {
+        sums.fill(0.0);
+        counts.fill(0.0);
+        for row in band.chunks_exact(columns) {
+            accumulate(row, &mut sums, &mut counts);
+        }
+        let bins = sums.chunks_exact(bin[1]).zip(counts.chunks_exact(bin[1]));
+        for (out, (sums, counts)) in out.iter_mut().zip(bins) {
+            let count: f32 = counts.iter().sum();
+            let mean = sums.iter().sum::<f32>() / count;
+            *out = if count > least { mean } else { f32::NAN };
+        }
+    }
+}
+
+/// Adds the finite values of a row to `sums`, and counts them.
+pub(super) fn accumulate(row: &[f32], sums: &mut [f32], counts: &mut [f32]) {
+    for ((sum, count), value) in sums.iter_mut().zip(counts).zip(row) {
+        *sum += if value.is_finite() { *value } else { 0.0 };
+        *count += if value.is_finite() { 1.0 } else { 0.0 };
+    }
+}
+
+/// Applies `[1, 2, 1] / 4` along both axes, `times` over. A pixel with a missing neighbour is left as it is
+/// along that axis, so that a slope stays a slope up to the edge.
+pub(super) fn smooth(frame: &mut [f32], columns: usize, times: usize) {
+    let (n, mut old) = (frame.len(), frame.to_vec());
+    for step in [1, columns].repeat(times) {
+        if n <= 2 * step {
+            continue;
+        }
+        old.copy_from_slice(frame);
+        let neighbours = old.iter().zip(&old[2 * step..]);
+        for (value, (a, b)) in frame[step..n - step].iter_mut().zip(neighbours) {
+            let mean = 0.5 * *value + 0.25 * (a + b);
+            *value = if mean.is_nan() { *value } else { mean };
+        }
+        for end in (0..n).step_by(columns).filter(|_| step == 1) {
+            (frame[end], frame[end + columns - 1]) = (old[end], old[end + columns - 1]);
+        }
+    }
+}

@@ -1,0 +1,21 @@
+//! The centre, the roll, the row level with the source and the sense of rotation of a circular scan.
+
+mod center;
+mod estimate;
+mod evidence;
+mod filters;
+mod frames;
+mod mass;
+mod mirror;
+mod normal;
+mod opposite;
+mod pairs;
+mod planes;
+mod pose;
+mod read;
+mod search;
+mod sense;
+mod turn;
+
+pub use estimate::{AxisEstimate, Verdict};
+pub use search::AxisSearch;

@@ -1,0 +1,152 @@
+//! Reads bounded samples of a scan.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::filters::{despeckle, fill};
+use super::frames::Frames;
+use super::pose::{Pose, middle};
+use super::turn::Turn;
+use crate::error::Error;
+use crate::reader::ScanReader;
+
+/// The most views, rows and columns of the overview, which then holds at most 7 MB.
+const OVERVIEW: [usize; 3] = [120, 64, 192];
+/// The most rows that are read for one of the overview's.
+const ROWS_PER_BIN: usize = 4;
+/// The most values in the sinogram, and the most views and columns.
+const SINOGRAM: [usize; 3] = [500_000, 720, 4096];
+/// The most rows that are averaged into the sinogram.
+const THICKNESS: usize = 8;
+/// The pixels that may be read for the sinogram. A leaning row crosses many of the detector's.
+const SINOGRAM_PIXELS: usize = 8_000_000;
+/// The most pixels in one read.
+const PIECE: usize = 1 << 18;
+
+/// Passes each usable row of a view to `take`, without its zingers and gaps.
+fn for_each_row(
+    scan: &dyn ScanReader,
+    view: usize,
+    rows: Range<usize>,
+    mut take: impl FnMut(usize, &[f32]),
+) -> Result<(), Error> {
+    let columns = scan.shape()[2];
+    let piece = (PIECE / columns).min(rows.len()).max(1);
+    let (mut raw, mut clean) = (vec![0.0; piece * columns], vec![0.0; columns]);
+    for first in rows.clone().step_by(piece) {
+        let rows = first..(first + piece).min(rows.end);
+        scan.read(view, rows.clone(), &mut raw[..rows.len() * columns])?;
+        for (row, line) in rows.zip(raw.chunks_mut(columns)) {
+            if fill(line) {
+                despeckle(line, &mut clean);
+                take(row, &clean);
+            }
+        }
+    }
+    Ok(())
+}
+
+/// The whole detector, binned, in views all round.
+pub(super) fn overview(scan: &dyn ScanReader, turn: &Turn, aspect: f64) -> Result<Frames, Error> {
+    let [_, height, width] = scan.shape();
+    let (tall, wide) = (height.div_ceil(OVERVIEW[1]), width.div_ceil(OVERVIEW[2]));
+    let (rows, columns, used) = (height / tall, width / wide, tall.min(ROWS_PER_BIN));
+    let (bottom, left) = ((height % tall + tall - used) / 2, width % wide / 2);
+    // Runs of rows that touch are read together.
+    let (runs, run) = if used == tall {
+        (1, rows * tall)
+    } else {
+        (rows, used)
+    };
+    let turn = turn.thinned(OVERVIEW[0]);
+    let frame = |&view: &usize| {
+        let (mut sums, mut counts) = (vec![0.0f32; rows * width], vec![0.0f32; rows]);
+        for first in (0..runs).map(|i| bottom + i * tall) {
+            for_each_row(scan, view, first..first + run, |row, line| {
+                let row = (row - bottom) / tall;
+                counts[row] += 1.0;
+                let sums = sums[row * width..].iter_mut();
+                sums.zip(line).for_each(|(sum, value)| *sum += value);
+            })?;
+        }
+        let mut frame = Vec::with_capacity(rows * columns);
+        for (line, count) in sums.chunks(width).zip(counts) {
+            let bins = line[left..].chunks_exact(wide).take(columns);
+            frame.extend(bins.map(|bin| bin.iter().sum::<f32>() / (count * wide as f32)));
+        }
+        Ok(frame)
+    };
+    let frames = Frames {
+        views: turn
+            .views
+            .par_iter()
+            .map(frame)
+            .collect::<Result<_, Error>>()?,
+        turn,
+        rows,
+        columns,
+        step: [wide as f64, tall as f64 * aspect],
+        origin: [
+            left as f64 + middle(wide),
+            (bottom as f64 + middle(used) - middle(height)) * aspect,
+        ],
+    };
+    Ok(frames.without_bad_views().without_stripes())
+}
+
+/// The upright row at the height `z`, at full resolution. The axis is at the pose's centre in it.
+pub(super) fn sinogram(
+    scan: &dyn ScanReader,
+    turn: &Turn,
+    aspect: f64,
+    pose: &Pose,
+    z: f64,
+) -> Result<Frames, Error> {
+    let [_, height, width] = scan.shape();
+    let (sin, cos) = pose.roll.sin_cos();
+    let half = height.min(THICKNESS) as f64 / 2.0;
+    // The detector's row in the middle of the strip, for each of its columns.
+    let strip =
+        |column: usize| middle(height) + (z + (column as f64 - pose.center) * sin) / (cos * aspect);
+    let path: Vec<f32> = (0..width).map(|column| strip(column) as f32).collect();
+    let (low, high) = (
+        strip(0).min(strip(width - 1)),
+        strip(0).max(strip(width - 1)),
+    );
+    let end = ((high + half + 0.5).ceil() as usize).min(height);
+    let rows = (((low - half + 0.5).floor() as usize).min(end))..end;
+    let wide = width.div_ceil(SINOGRAM[2]);
+    let count = (SINOGRAM[0] * wide / width).min(SINOGRAM_PIXELS / (width * rows.len().max(1)));
+    let turn = turn.thinned(count.clamp(OVERVIEW[0] / 2, SINOGRAM[1]) / 2 * 2);
+    let line = |&view: &usize| {
+        let (mut sums, mut weights) = (vec![0.0f32; width], vec![0.0f32; width]);
+        for_each_row(scan, view, rows.clone(), |row, line| {
+            let totals = sums.iter_mut().zip(&mut weights);
+            for ((sum, total), (value, at)) in totals.zip(line.iter().zip(&path)) {
+                let weight = (half as f32 + 0.5 - (row as f32 - at).abs()).clamp(0.0, 1.0);
+                *sum += weight * value;
+                *total += weight;
+            }
+        })?;
+        let bins = sums.chunks_exact(wide).zip(weights.chunks(wide));
+        let mean = |(a, b): (&[f32], &[f32])| a.iter().sum::<f32>() / b.iter().sum::<f32>();
+        Ok(bins.map(mean).collect())
+    };
+    let frames = Frames {
+        views: turn
+            .views
+            .par_iter()
+            .map(line)
+            .collect::<Result<_, Error>>()?,
+        turn,
+        rows: 1,
+        columns: width / wide,
+        step: [wide as f64 / cos, aspect],
+        origin: [
+            pose.center + (middle(wide) - pose.center + z * sin) / cos,
+            0.0,
+        ],
+    };
+    Ok(frames.without_bad_views().without_stripes())
+}

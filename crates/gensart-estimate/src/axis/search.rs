@@ -1,0 +1,267 @@
+//! The search, and its decisions.
+
+use super::estimate::{AxisEstimate, Verdict};
+use super::evidence::{Candidate, Evidence, Free, agreement, refined};
+use super::pose::{Pose, middle};
+use super::turn::Turn;
+use super::{center, read, sense};
+use crate::error::Error;
+use crate::reader::ScanReader;
+use crate::setup::Setup;
+
+/// The fewest views and columns that anything is found in.
+const MIN_SIZE: [usize; 2] = [4, 16];
+/// The fewest rows that show a roll or the source's level.
+const MIN_ROWS: usize = 12;
+/// Lines that are nearly level need no more columns than this.
+const PLANE_COLUMNS: usize = 48;
+/// The object is taken to reach this share of the way to the detector's edges.
+const REACH: f64 = 0.8;
+/// A correction must move some part of the object by this many pixels.
+const MATTERS: f64 = 1.0 / 3.0;
+/// A correction must be this many standard deviations, as their estimate can be too small by half.
+const CLEAR: f64 = 5.0;
+/// A value is confirmed only if the data leave room for no more than this many pixels of movement.
+const CONFIRMS: f64 = 1.0;
+/// A centre within a standard deviation, and within this many pixels, of the given one confirms it.
+const SAME_CENTER: f64 = 0.02;
+
+/// Finds the centre, the axis's roll, the row level with the source and the sense of rotation of a circular scan.
+///
+/// The centre is corrected wherever it is found. The others are corrected only on clear evidence, and only where that
+/// matters. What is not searched is held at the setup's value.
+///
+/// ```
+/// use gensart_core::geom::{Orbit, Phantom, even_angles};
+/// use gensart_estimate::{AxisSearch, Setup, Verdict};
+///
+/// let (orbit, angles) = (Orbit::parallel(48, 64), even_angles(90, 360.0));
+/// let phantom = Phantom::random_ellipsoids(&orbit.geometry(&angles)?.default_grid()?, 20, 1);
+/// let scan = phantom.project(&orbit.center(33.0).roll(2.0).geometry(&angles)?, 2);
+///
+/// let found = AxisSearch::new(&Setup::new(angles, [48, 64])).run(&scan)?;
+/// assert!(matches!(found.roll(), Verdict::Corrected { .. }));
+/// assert!((found.setup().roll - 2.0).abs() < 0.1 && (found.setup().center - 33.0).abs() < 0.1);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Debug, Clone)]
+pub struct AxisSearch {
+    setup: Setup,
+    center: bool,
+    roll: bool,
+    source_row: bool,
+    sense: bool,
+}
+
+/// The verdict on a value, which is changed if it is corrected. A change of 1 moves the object by `lever` pixels, and
+/// is `unit` in the verdict.
+fn decide(value: &mut f64, candidate: Option<Candidate>, lever: f64, unit: f64) -> Verdict {
+    let Some(Candidate { found, is_better }) = candidate else {
+        return Verdict::Unknown(
+            "the views agree too little at any value, as when the object is wider than the detector",
+        );
+    };
+    let (change, uncertainty) = ((found.value - *value).abs(), found.deviation * unit);
+    if is_better && change * lever > MATTERS && change > CLEAR * found.deviation {
+        *value = found.value;
+        Verdict::Corrected { uncertainty }
+    } else if (change + 2.0 * found.deviation) * lever < CONFIRMS {
+        Verdict::Confirmed { uncertainty }
+    } else {
+        Verdict::Unknown("the data depend too little on it")
+    }
+}
+
+impl AxisSearch {
+    /// A search for all four, from this setup.
+    pub fn new(setup: &Setup) -> Self {
+        Self {
+            setup: setup.clone(),
+            center: true,
+            roll: true,
+            source_row: true,
+            sense: true,
+        }
+    }
+
+    /// Whether to search for the centre.
+    pub fn center(self, search: bool) -> Self {
+        Self {
+            center: search,
+            ..self
+        }
+    }
+
+    /// Whether to search for the roll.
+    pub fn roll(self, search: bool) -> Self {
+        Self {
+            roll: search,
+            ..self
+        }
+    }
+
+    /// Whether to search for the row that is level with the source.
+    pub fn source_row(self, search: bool) -> Self {
+        Self {
+            source_row: search,
+            ..self
+        }
+    }
+
+    /// Whether to try the other sense of rotation.
+    pub fn sense(self, search: bool) -> Self {
+        Self {
+            sense: search,
+            ..self
+        }
+    }
+
+    /// The given setup, with all that is searched and applies unknown for this reason.
+    fn unknown(&self, rows: usize, reason: &'static str) -> AxisEstimate {
+        let is_cone = self.setup.focal_length.is_some();
+        let verdict = |searched: bool| {
+            if searched {
+                Verdict::Unknown(reason)
+            } else {
+                Verdict::NotSearched
+            }
+        };
+        AxisEstimate {
+            setup: self.setup.clone(),
+            center: verdict(self.center),
+            roll: verdict(self.roll && rows > 1),
+            source_row: verdict(self.source_row && is_cone && rows > 1),
+            sense: verdict(self.sense && is_cone),
+        }
+    }
+
+    /// Reads a bounded sample of the scan, on the current thread pool. It fails only if a read does, or if the scan
+    /// does not have one view for each angle.
+    pub fn run(&self, scan: &dyn ScanReader) -> Result<AxisEstimate, Error> {
+        let (setup, shape @ [views, rows, columns]) = (&self.setup, scan.shape());
+        if views != setup.angles.len() {
+            return Err(Error::Shape {
+                name: "scan",
+                found: shape,
+                expected: [setup.angles.len(), rows, columns],
+            });
+        }
+        let (turn, given) = (Turn::new(&setup.angles), Pose::new(setup, rows));
+        let is_positive = |x: f64| x > 0.0 && x.is_finite();
+        if !((given.center + given.roll + given.level).is_finite()
+            && is_positive(setup.aspect)
+            && setup.focal_length.is_none_or(is_positive))
+        {
+            return Ok(self.unknown(rows, "the given geometry is impossible"));
+        }
+        if turn.angles.len() < MIN_SIZE[0] || columns < MIN_SIZE[1] || rows == 0 {
+            return Ok(self.unknown(rows, "there are too few views or columns"));
+        }
+        let mut out = self.unknown(rows, "the detector has too few rows");
+        let is_open = |verdict: Verdict| verdict != Verdict::NotSearched;
+        let is_tall = rows >= MIN_ROWS;
+        let free = Free {
+            center: self.center,
+            roll: is_open(out.roll) && is_tall,
+            level: is_open(out.source_row) && is_tall,
+        };
+        if !(free.center || free.roll || free.level || is_open(out.sense)) {
+            return Ok(out);
+        }
+        let overview = read::overview(scan, &turn, setup.aspect)?;
+        if overview.views.len() < MIN_SIZE[0] {
+            return Ok(self.unknown(rows, "too few views show an object"));
+        }
+        let narrow = (is_tall && (free.roll || free.level || is_open(out.sense)))
+            .then(|| overview.narrowed(PLANE_COLUMNS));
+
+        let mut pose = given;
+        let mut evidence = Evidence::new(&overview, narrow.as_ref(), pose, free);
+        if is_open(out.sense) {
+            let reversed = Evidence::new(
+                &overview,
+                narrow.as_ref(),
+                Pose {
+                    sense: -1.0,
+                    ..pose
+                },
+                free,
+            );
+            out.sense = match sense::preference(&overview, narrow.as_ref(), [&evidence, &reversed])
+            {
+                Some(found) if found.is_reversed => {
+                    (pose.sense, evidence) = (-1.0, reversed);
+                    out.setup
+                        .angles
+                        .iter_mut()
+                        .for_each(|angle| *angle = -*angle);
+                    Verdict::Corrected {
+                        uncertainty: found.ratio,
+                    }
+                }
+                Some(found) => Verdict::Confirmed {
+                    uncertainty: found.ratio,
+                },
+                None => Verdict::Unknown("both senses fit the data about equally well"),
+            };
+        }
+        let [half_width, half_height] = overview.half_size().map(|half| REACH * half);
+        if let Some(narrow) = &narrow {
+            if free.roll {
+                let candidate = evidence.roll(&overview, narrow, free);
+                out.roll = decide(
+                    &mut pose.roll,
+                    candidate,
+                    half_width.max(half_height),
+                    1f64.to_degrees(),
+                );
+            }
+            if free.level {
+                let lever = half_width * pose.divergence;
+                out.source_row = decide(
+                    &mut pose.level,
+                    evidence.level(narrow, matches!(out.roll, Verdict::Confirmed { .. })),
+                    lever,
+                    setup.aspect.recip(),
+                );
+            }
+        }
+        if pose.roll != given.roll {
+            out.setup.roll = pose.roll.to_degrees();
+        }
+        if pose.level != given.level {
+            out.setup.source_row = middle(rows) + pose.level / setup.aspect;
+        }
+
+        if self.center {
+            let near = evidence.rays.map(|fit| Pose {
+                center: fit.pose.center,
+                ..pose
+            });
+            let fit = near.and_then(|near| refined(&overview, near, [true, false]));
+            let fit = fit.or_else(|| {
+                free.roll
+                    .then(|| agreement(&overview, pose, [true, false]))?
+            });
+            out.center =
+                match center::find(scan, &turn, setup.aspect, &overview, pose, fit.as_ref())? {
+                    Ok(found)
+                        if (found.value - given.center).abs()
+                            <= found.deviation.min(SAME_CENTER) =>
+                    {
+                        Verdict::Confirmed {
+                            uncertainty: found.deviation,
+                        }
+                    }
+                    Ok(found) => {
+                        out.setup.center = found.value;
+                        Verdict::Corrected {
+                            uncertainty: found.deviation,
+                        }
+                    }
+                    Err(reason) => Verdict::Unknown(reason),
+                };
+        }
+        Ok(out)
+    }
+}

@@ -69,9 +69,11 @@ const SIMULATED: [&str; 8] = [
 
 fn parser() -> clap::Command {
     let unused = |flag: &clap::Arg| {
-        flag.get_help_heading()
-            .is_some_and(|heading| !["Geometry", "Model"].contains(&heading))
-            && !SIMULATED.contains(&flag.get_id().as_str())
+        ["roll", "source_row", "sense", "align", "shifts"].contains(&flag.get_id().as_str())
+            || flag
+                .get_help_heading()
+                .is_some_and(|heading| !["Geometry", "Model"].contains(&heading))
+                && !SIMULATED.contains(&flag.get_id().as_str())
     };
     let signed = |flag: clap::Arg| {
         if flag.get_action().takes_values() {

@@ -488,9 +488,11 @@ fn a_drifting_beam_and_zingers_are_warned_of_and_mended() {
         .step_by(457)
         .for_each(|count| *count = 1e6);
     folder.save("s.npy", &spiked);
+    assert!(printed().is_empty() && folder.error("") < 1.2 * clean);
     assert!(
-        printed().contains("give --fidelity student-t")
-            && folder.error("--fidelity student-t") < 1.2 * clean
+        folder
+            .run("reconstruct --config s_settings.toml -o w.npy --force --fidelity l2")
+            .contains("give --fidelity student-t")
     );
 }
 

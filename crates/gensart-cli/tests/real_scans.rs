@@ -193,7 +193,7 @@ fn the_other_files_are_understood() {
             .contains("3142 views")
     );
     let needle = folder
-        .run("reconstruct $DATA/needle/needle.mrc -o n.mrc --axis horizontal --signal emission --center middle");
+        .run("reconstruct $DATA/needle/needle.mrc -o n.mrc --axis horizontal --signal emission");
     assert!(needle.contains("-76° to 76°") && !needle.contains("warning"));
     let hair = folder.volume("$DATA/hologram/spider_hair.tiff --model xpct --fresnel-number 1.2338e-3 --size 512,1,512 --support box --min 0 --passes 10");
     assert!(

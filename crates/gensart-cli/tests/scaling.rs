@@ -226,6 +226,8 @@ fn ranks_match_one_process() {
     for (scan, flags) in [
         ("", "--center auto --rings"),
         ("", "--tv 0.02"),
+        ("", "--roll 2 --skip-views 3 --fidelity huber"),
+        (CONE, "--align --center auto"),
         (CONE, "--checkpoint c --checkpoint-every 0.05"),
         (holograms, "--gamma 0.8"),
     ] {

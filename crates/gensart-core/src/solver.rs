@@ -97,7 +97,10 @@ impl<'a> Solver<'a> {
     /// Views that the [warm-up](Self::warm_up) passes over. Least squares would fit a dark view in full, and the
     /// robust term would then take all other views for outliers.
     pub fn suspect_views(self, views: &'a [usize]) -> Self {
-        Self { suspect_views: views, ..self }
+        Self {
+            suspect_views: views,
+            ..self
+        }
     }
 
     /// The weight `α` of each step's penalty. Larger is smoother.
@@ -485,7 +488,9 @@ impl<'a> Solver<'a> {
         if self.warm_up > 0 {
             let first = schedule.iter().take(self.warm_up);
             detector = Box::new(WarmUp {
-                steps: first.map(|view| !self.suspect_views.contains(view)).collect(),
+                steps: first
+                    .map(|view| !self.suspect_views.contains(view))
+                    .collect(),
                 then: detector,
             });
         }

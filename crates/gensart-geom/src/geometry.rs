@@ -300,7 +300,8 @@ impl Geometry {
                 shifts.len()
             )));
         }
-        let shift = |(view, [rows, columns]): (&View, &[f64; 2])| view.shifted(self.beam, -rows, -columns);
+        let shift =
+            |(view, [rows, columns]): (&View, &[f64; 2])| view.shifted(self.beam, -rows, -columns);
         let views = self.views.iter().zip(shifts).map(shift).collect();
         Self::new(self.beam, self.rows, self.columns, views)
     }

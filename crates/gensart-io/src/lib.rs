@@ -42,5 +42,8 @@ pub use ndarray;
 pub use picture::Picture;
 pub use scan::{Datasets, Scan};
 pub use stack::{Frames, Region, Stack};
-pub use text::{Angles, read_angles, read_attenuation, read_shifts, read_spectrum, read_text, read_vectors, read_weights};
+pub use text::{
+    Angles, read_angles, read_attenuation, read_shifts, read_spectrum, read_text, read_vectors,
+    read_weights,
+};
 pub use write::{ArrayWriter, PendingFile};

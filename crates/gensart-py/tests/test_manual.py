@@ -11,7 +11,7 @@ import pytest
 ROOT = Path(__file__).parents[3]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/first-scan.md", "docs/command-line.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/first-scan.md", "docs/command-line.md", "docs/corrections.md"])
 def test_commands(page, tmp_path):
     blocks = re.findall(r"```sh\n(.*?)```", (ROOT / page).read_text(), re.S)
     lines = [line for block in blocks for line in block.splitlines() if not line.startswith("cargo")]

@@ -85,6 +85,7 @@ impl From<gensart_estimate::Error> for Error {
     fn from(error: gensart_estimate::Error) -> Self {
         match error {
             gensart_estimate::Error::Geometry(error) => error.into(),
+            gensart_estimate::Error::Read(error) => error.downcast().map_or_else(|other| Self::Data(other.to_string()), |own| *own),
             gensart_estimate::Error::NoData => Self::Data(
                 "the rows that were sampled hold no usable pixel; check --flat, --dark and --signal".into(),
             ),

@@ -75,16 +75,50 @@ kinds! {
     WrongSignal = "wrong-signal", Warning, "signal";
     /// Air does not have the line integral zero. Figure: `share`, of the data's size.
     AirLevel = "air-level", Warning, "air";
+    /// The flats are scaled. Figure: `scale`.
+    FlatsScaled = "flats-scaled", Note, "flat-scale";
+    /// Flats from different times are interpolated. Figure: `groups`.
+    FlatsInterpolated = "flats-interpolated", Note, "flats";
+    /// Damaged views are left out. It lists the views.
+    ViewsSkipped = "views-skipped", Note, "skip-views";
+    /// Views look damaged, but are used. It lists the views.
+    DamagedViews = "damaged-views", Warning, "skip-views";
+    /// The data hold outliers, so a robust term is chosen. Figures: the shares of `zingers` and of `stuck` pixels.
+    RobustTerm = "robust-term", Note, "fidelity";
+    /// Pixels that stand out of their row are replaced. Figure: `limit`.
+    SpikesRemoved = "spikes-removed", Note, "despike";
     /// The data hold outliers, and the data term is not robust.
     Outliers = "outliers", Warning, "fidelity";
     /// The data cannot tell the centre. Figure: the `center` that is used.
     CenterUnknown = "center-unknown", Warning, "center";
-    /// The angles were negated.
-    SenseReversed = "sense-reversed", Note, "angles";
+    /// The centre is found from the data. Figures: `center`, `uncertainty`.
+    CenterFound = "center-found", Note, "center";
+    /// The data show another centre than is given. Figure: `center`.
+    CenterSuspect = "center-suspect", Warning, "center";
+    /// The axis leans, and the frames are turned upright. Figures: `roll`, and `uncertainty` if it is known.
+    RollFound = "roll-found", Note, "roll";
+    /// The data show another roll than is given. Figure: `roll`.
+    RollSuspect = "roll-suspect", Warning, "roll";
+    /// The source is not level with the middle row. Figures: `source-row`, `uncertainty`.
+    SourceRowFound = "source-row-found", Note, "source-row";
+    /// The data show another source row than is given. Figure: `source-row`.
+    SourceRowSuspect = "source-row-suspect", Warning, "source-row";
+    /// The data agree with the roll, the source row or the sense that is used.
+    Confirmed = "confirmed", Note;
+    /// The data cannot tell the roll, the source row or the sense, which is used as it is given.
+    Unchecked = "unchecked", Note;
+    /// The views are shifted against each other. Figure: `pixels`, as a root mean square.
+    ViewsShifted = "views-shifted", Warning, "align";
+    /// The views are aligned. Figures: the root mean square shifts `across` and `along` the axis.
+    Aligned = "aligned", Note, "shifts";
+    /// The alignment was still changing when it ended. Figure: `pixels`.
+    AlignmentUnsettled = "alignment-unsettled", Warning, "align";
+    /// The angles were negated. Figure: `ratio`, of the two senses' mismatches.
+    SenseReversed = "sense-reversed", Note, "sense";
     /// The data fit the other sense of rotation better, but the angles are used as given.
-    SenseSuspect = "sense-suspect", Warning, "angles";
+    SenseSuspect = "sense-suspect", Warning, "sense";
     /// Neither the format nor the data tell the sense of rotation.
-    SenseUnknown = "sense-unknown", Warning, "angles";
+    SenseUnknown = "sense-unknown", Warning, "sense";
     /// The fringes of holograms are undersampled. Figure: `fresnel-number`.
     Undersampled = "undersampled", Warning, "bin";
     /// Nothing fixes the mean level of a pure phase object.
@@ -93,6 +127,8 @@ kinds! {
     BlindViews = "blind-views", Note, "size";
     /// The grid is padded while solving. Figures: `x`, `y`, `z`.
     Padded = "padded", Note, "pad";
+    /// The object is larger than the grid that is solved for. Figures: the padding `x`, `y`, `z` that it needs.
+    TooLittlePadding = "too-little-padding", Warning, "pad";
     /// The volume is lowered by half a voxel.
     Lowered = "lowered", Note, "pad";
     /// A band of a cone's rows is too thin for the slope of its rays. Figure: `rows`.

@@ -241,7 +241,7 @@ impl Simulation {
                     );
                 }
                 Some(Center::Column(_)) => {}
-                _ => settings.center = Some(Center::Column(window.middle())),
+                _ => settings.center = Some(Center::Column(window.middle()[1])),
             }
         }
         let scanner = resolve::scanner(&settings, None, window.clone(), &mut Vec::new())?;

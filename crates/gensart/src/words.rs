@@ -22,13 +22,3 @@ pub(crate) fn counted(count: impl Display, noun: &str) -> String {
     };
     format!("{count} {noun}{ending}")
 }
-
-/// Rising numbers as a list such as `0,130..138`, in which a range leaves out its end.
-pub(crate) fn ranges(numbers: &[usize]) -> String {
-    let run = |run: &[usize]| match run {
-        [only] => only.to_string(),
-        _ => format!("{}..{}", run[0], run[0] + run.len()),
-    };
-    let runs: Vec<_> = numbers.chunk_by(|a, b| a + 1 == *b).map(run).collect();
-    runs.join(",")
-}

@@ -125,3 +125,21 @@ impl Folder {
         (center, alpha)
     }
 }
+
+/// A seeded source of numbers, by SplitMix64.
+pub struct Random(pub u64);
+
+impl Random {
+    /// From −1 to 1.
+    pub fn signed(&mut self) -> f64 {
+        self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
+        let mut x = (self.0 ^ (self.0 >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        x = (x ^ (x >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+        (x ^ (x >> 31)) as f64 / 2f64.powi(63) - 1.0
+    }
+
+    /// Nearly normal, with variance 1.
+    pub fn normal(&mut self) -> f64 {
+        self.signed() + self.signed() + self.signed()
+    }
+}

@@ -198,7 +198,10 @@ impl<'a> Fbp<'a> {
 
     /// The views, moved so that their axis passes the origin.
     fn centred(&self) -> Result<Geometry, Error> {
-        Ok(self.projector.geometry().translated([-self.axis[0], -self.axis[1], 0.0])?)
+        Ok(self
+            .projector
+            .geometry()
+            .translated([-self.axis[0], -self.axis[1], 0.0])?)
     }
 
     /// Calls `observer` after each view. If it breaks, the run returns the sum so far.
@@ -267,7 +270,8 @@ impl<'a> Fbp<'a> {
         };
         let (mut volume, mut filtered) = (projector.volume()?, vec![0.0; rows * wide.columns()]);
         let axis = [self.axis[0], self.axis[1], 0.0];
-        let axis = [0, 1, 2].map(|i| (grid.size()[i] - 1) as f64 / 2.0 + axis[i] / grid.voxel_size());
+        let axis =
+            [0, 1, 2].map(|i| (grid.size()[i] - 1) as f64 / 2.0 + axis[i] / grid.voxel_size());
         let width = centred.pixel_at_axis()[0];
 
         let mut filter = |view: usize, mapping: &Mapping, filtered: &mut [f32]| {

@@ -195,7 +195,10 @@ pub(crate) fn open(path: &Path, given: &Datasets) -> Result<Scan, Error> {
             None => {}
         }
         let place = |&flat: &usize| views.partition_point(|&view| view < flat);
-        scan.flat_places = found.flat.is_none().then(|| flats.iter().map(place).collect());
+        scan.flat_places = found
+            .flat
+            .is_none()
+            .then(|| flats.iter().map(place).collect());
         (scan.frames, scan.flat, scan.dark) = (
             all.select(views)?,
             all.select(flats).ok(),

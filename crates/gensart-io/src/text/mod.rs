@@ -50,7 +50,10 @@ fn unit(table: &Table, convert: fn(&str) -> Option<f64>) -> Option<f64> {
 /// Whether the first column counts the rows, from 0 or from 1.
 fn is_numbered(table: &Table) -> bool {
     let first = table.rows[0][0];
-    [0.0, 1.0].contains(&first) && (0..).zip(&table.rows).all(|(i, row)| row[0] == first + f64::from(i))
+    [0.0, 1.0].contains(&first)
+        && (0..)
+            .zip(&table.rows)
+            .all(|(i, row)| row[0] == first + f64::from(i))
 }
 
 /// Numbers that stand one to a line, all on one line, or each after its running number.
@@ -60,7 +63,9 @@ fn one_for_each_view(table: &Table, name: &str) -> Result<Vec<f64>, String> {
         1 => Ok(rows.concat()),
         _ if rows.len() == 1 => Ok(rows.concat()),
         2 if is_numbered(table) => Ok(rows.iter().map(|row| row[1]).collect()),
-        columns => Err(format!("it has {columns} columns; give one {name} on each line")),
+        columns => Err(format!(
+            "it has {columns} columns; give one {name} on each line"
+        )),
     }
 }
 
@@ -84,9 +89,19 @@ pub fn read_shifts(path: &Path) -> Result<Vec<[f64; 2]>, Error> {
             }
             2 => 0,
             3 if is_numbered(table) => 1,
-            columns => return Err(format!("it has {columns} columns; give two shifts on each line, across and along the axis")),
+            columns => {
+                return Err(format!(
+                    "it has {columns} columns; give two shifts on each line, across and along the axis"
+                ));
+            }
         };
-        let shift = |row: &Vec<f64>| if swapped { [row[first + 1], row[first]] } else { [row[first], row[first + 1]] };
+        let shift = |row: &Vec<f64>| {
+            if swapped {
+                [row[first + 1], row[first]]
+            } else {
+                [row[first], row[first + 1]]
+            }
+        };
         Ok(table.rows.iter().map(shift).collect())
     })
 }

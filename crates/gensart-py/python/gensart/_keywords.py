@@ -17,14 +17,18 @@ class Settings(TypedDict, total=False):
     radians: bool | None
     flat: Values | None
     dark: Values | None
+    flat_scale: Literal["auto"] | float | None
+    flats: Literal["interpolate", "mean"] | None
     signal: Literal["line-integrals", "transmission", "emission"] | None
     rows: str | range | tuple[int, int] | None
+    skip_views: str | Sequence[int] | None
     bin: int | None
     axis: Literal["vertical", "horizontal"] | None
     axes: str | None
     weights: Values | None
     variances: Values | None
     air: int | None
+    despike: Literal["auto"] | float | None
     rings: bool | None
     data_path: str | None
     flat_path: str | None
@@ -32,6 +36,11 @@ class Settings(TypedDict, total=False):
     angles_path: str | None
     keys_path: str | None
     center: Literal["auto", "middle"] | float | None
+    roll: Literal["auto"] | float | None
+    source_row: Literal["auto", "middle"] | float | None
+    sense: Literal["auto", "given", "reversed"] | None
+    align: bool | None
+    shifts: Values | None
     pixel_size: float | None
     source_distance: float | None
     detector_distance: float | None
@@ -42,6 +51,7 @@ class Settings(TypedDict, total=False):
     beam: Literal["parallel", "cone"] | None
     size: Sequence[int] | None
     voxel_size: float | None
+    offset: Sequence[float] | None
     support: Values | None
     pad: Literal["auto"] | Sequence[int] | None
     initial: Values | None

@@ -12,6 +12,9 @@ use crate::settings::{Auto, Center, Counts, Settings};
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) struct Decisions {
+    /// Whether the run was begun by the release that wrote version 1, whose later choices are all off.
+    #[serde(default)]
+    pub begun_in_version_1: bool,
     pub tv_scale: Option<f64>,
     pub margins: Option<[[usize; 2]; 2]>,
     /// The settings that were left open.
@@ -32,6 +35,7 @@ impl Decisions {
             ..Settings::default()
         };
         Self {
+            begun_in_version_1: true,
             settings,
             ..Self::default()
         }

@@ -48,6 +48,24 @@ pub(crate) struct Checkpoint {
     together: Cluster,
 }
 
+fn refusal(path: &Path, problem: &str) -> Error {
+    Error::Data(format!(
+        "the checkpoint {} {problem}; delete it to start again, or name another",
+        path.display()
+    ))
+}
+
+/// The file at its first record, if it has this `identity`.
+fn open_own(path: &Path, identity: [u64; 2]) -> Result<(File, Header), Error> {
+    let mut file = File::open(path).map_err(gensart_io::Error::reading(path))?;
+    let header = Header::read(&mut file).map_err(|problem| refusal(path, problem))?;
+    match [0, 1].map(|i| header.identity[i] == identity[i]) {
+        [false, _] => Err(refusal(path, "belongs to other data")),
+        [_, false] => Err(refusal(path, "belongs to other settings")),
+        _ => Ok((file, header)),
+    }
+}
+
 impl Checkpoint {
     /// Verifies the whole file, if there is one.
     pub fn open(schedule: &Schedule, problem_hash: u64, together: Cluster) -> Result<Self, Error> {
@@ -73,7 +91,10 @@ impl Checkpoint {
         );
         if checkpoint.step(None) < latest {
             if checkpoint.read(&pending).is_err() || checkpoint.step(None) != latest {
-                return Err(checkpoint.refusal("is behind those of the other ranks"));
+                return Err(refusal(
+                    &checkpoint.path,
+                    "is behind those of the other ranks",
+                ));
             }
             std::fs::rename(pending, &checkpoint.path)
                 .map_err(gensart_io::Error::writing(&checkpoint.path))?;
@@ -82,21 +103,16 @@ impl Checkpoint {
         Ok(checkpoint)
     }
 
-    fn refusal(&self, problem: &str) -> Error {
-        Error::Data(format!(
-            "the checkpoint {} {problem}; delete it to start again, or name another",
-            self.path.display()
-        ))
+    /// Refuses a file at the schedule's path that another run has left, from its header alone.
+    pub fn check_owner(schedule: &Schedule, problem_hash: u64) -> Result<(), Error> {
+        if schedule.path.exists() {
+            open_own(&schedule.path, [schedule.data_hash, problem_hash])?;
+        }
+        Ok(())
     }
 
     fn read(&mut self, path: &Path) -> Result<(), Error> {
-        let mut file = File::open(path).map_err(gensart_io::Error::reading(path))?;
-        let header = Header::read(&mut file).map_err(|problem| self.refusal(problem))?;
-        if header.identity[0] != self.identity[0] {
-            return Err(self.refusal("belongs to other data"));
-        } else if header.identity[1] != self.identity[1] {
-            return Err(self.refusal("belongs to other settings"));
-        }
+        let (mut file, header) = open_own(path, self.identity)?;
         self.current = header.version == VERSION && header.decisions.to_text() == self.text;
         self.records.clear();
         self.end = file
@@ -127,7 +143,7 @@ impl Checkpoint {
             }
             Ok::<(), io::Error>(())
         };
-        verify().map_err(|_| self.refusal("is damaged"))
+        verify().map_err(|_| refusal(&self.path, "is damaged"))
     }
 
     /// The steps done on the slab that starts at the slice `first`, or on all slabs.
@@ -146,7 +162,7 @@ impl Checkpoint {
             .records
             .get(&first)
             .filter(|record| record.values == (count * ny * nx) as u64)
-            .ok_or_else(|| self.refusal("does not fit the volume"))?;
+            .ok_or_else(|| refusal(&self.path, "does not fit the volume"))?;
         let mut read = || {
             let mut file = File::open(&self.path)?;
             file.seek(SeekFrom::Start(record.offset + 24))?;

@@ -1,13 +1,13 @@
 //! Looks at the data before the work, and says what it finds. It is told what to look for, and reads no settings.
 
+mod axis;
 mod census;
-mod center;
 mod references;
 mod statistics;
 mod survey;
 
+pub(crate) use axis::{Held, align, search_axis, shifted_views};
 pub(crate) use census::Census;
-pub(crate) use center::{Sense, find_axis};
-pub(crate) use references::{Calibration, calibrated, mean_frame};
-pub(crate) use statistics::{Expectation, scan_statistics};
-pub(crate) use survey::Survey;
+pub(crate) use references::{Calibration, calibrated, flats_in_time, mean_frame};
+pub(crate) use statistics::{Expectation, Samples};
+pub(crate) use survey::{LineIntegrals, Survey};

@@ -37,6 +37,23 @@ pub(crate) fn mean_frame(
     Ok(average.mean())
 }
 
+/// The mean of each group of flats that were taken together, with its place among the views. `places` holds the
+/// number of views before each flat.
+pub(crate) fn flats_in_time(
+    flats: &Stack,
+    places: &[usize],
+) -> Result<Vec<(f64, Array2<f32>)>, Error> {
+    let numbers: Vec<usize> = (0..places.len()).collect();
+    let mean = |group: &[usize]| {
+        let mean = mean_frame("flat", &flats.select(group.into())?, &mut Vec::new())?;
+        Ok((places[group[0]] as f64 - 0.5, mean))
+    };
+    numbers
+        .chunk_by(|&a, &b| places[a] == places[b])
+        .map(mean)
+        .collect()
+}
+
 /// The corrections that are measured in the views themselves.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Calibration {
@@ -87,7 +104,10 @@ pub(crate) fn calibrated(survey: &Survey<'_>, calibration: Calibration) -> Resul
                 "--air leaves no column for the object; give the columns at one edge",
             );
         }
-        let levels = air_levels(survey, columns)?;
+        let mut levels = vec![0.0; data.frames.shape()[0]];
+        for (&frame, level) in data.views.iter().zip(air_levels(survey, columns)?) {
+            levels[frame] = level;
+        }
         Arc::make_mut(&mut data.correction).remove_drift(&levels);
     }
     if calibration.rings {

@@ -1,6 +1,6 @@
 //! What a sample of the data shows, and whether that fits what they are taken for.
 
-use gensart_estimate::ScanStatistics;
+use gensart_estimate::{Outliers, Sample, ScanStatistics};
 use gensart_geom::Geometry;
 
 use super::survey::Survey;
@@ -12,21 +12,63 @@ use crate::settings::Signal;
 /// Whole numbers beyond this are counts: no line integral is so large.
 const LEAST_COUNTS: f64 = 20.0;
 
-pub(crate) fn scan_statistics(
-    survey: &Survey<'_>,
-    method: &Method,
-    geometry: &Geometry,
-) -> Result<ScanStatistics, Error> {
-    let (holograms, term) = (
-        method.holograms().is_some(),
-        method.term().unwrap_or(Term::LEAST_SQUARES),
-    );
-    let mut statistics = ScanStatistics::new(survey.sample(holograms, 0)?, term.estimated())?;
-    // Holograms change too fast from one view to the next.
-    if !holograms && statistics.can_measure_blur(geometry) {
-        statistics.measure_blur(&survey.sample(false, -1)?, &survey.sample(false, 1)?);
+/// Some rows of some views, and the same rows of the views before and after those.
+pub(crate) struct Samples {
+    own: Sample,
+    /// Holograms change too fast from one view to the next, and have none.
+    neighbours: Option<[Sample; 2]>,
+}
+
+impl Samples {
+    pub fn take(survey: &Survey<'_>, holograms: bool) -> Result<Self, Error> {
+        let mut neighbours = None;
+        if !holograms && survey.views() > 2 {
+            neighbours = Some([survey.sample(false, -1)?, survey.sample(false, 1)?]);
+        }
+        Ok(Self {
+            own: survey.sample(holograms, 0)?,
+            neighbours,
+        })
     }
-    Ok(statistics)
+
+    /// Without the neighbours.
+    pub fn take_alone(survey: &Survey<'_>) -> Result<Self, Error> {
+        Ok(Self {
+            own: survey.sample(false, 0)?,
+            neighbours: None,
+        })
+    }
+
+    pub fn despiked(self, limit: f32) -> Self {
+        Self {
+            own: self.own.despiked(limit),
+            neighbours: self
+                .neighbours
+                .map(|pair| pair.map(|sample| sample.despiked(limit))),
+        }
+    }
+
+    pub fn statistics(&self, method: &Method) -> Result<ScanStatistics, Error> {
+        let term = method.term().unwrap_or(Term::LEAST_SQUARES);
+        Ok(ScanStatistics::new(self.own.clone(), term.estimated())?)
+    }
+
+    /// The outliers, if they matter.
+    pub fn outliers(&self, statistics: &ScanStatistics, geometry: &Geometry) -> Option<Outliers> {
+        let [before, after] = self.neighbours.as_ref()?;
+        Some(Outliers::find(statistics, before, after, geometry)).filter(Outliers::matter)
+    }
+
+    /// Corrects the noise for a detector that blurs it, if neighbouring views are alike enough.
+    pub fn measure_blur(&self, statistics: &mut ScanStatistics, geometry: &Geometry) {
+        if let Some([before, after]) = self
+            .neighbours
+            .as_ref()
+            .filter(|_| statistics.can_measure_blur(geometry))
+        {
+            statistics.measure_blur(before, after);
+        }
+    }
 }
 
 /// What the frames are taken for.
@@ -82,11 +124,6 @@ impl Expectation<'_> {
                 2 * statistics.edge_columns() * self.bin
             );
             warnings.push(FindingKind::AirLevel.says(message).with("share", share));
-        }
-        if self.method.term() == Some(Term::LEAST_SQUARES) && statistics.has_outliers() {
-            warnings.push(FindingKind::Outliers.says(
-                "single pixels stand far out of the data, as zingers and dead pixels do; if they are, give --fidelity student-t",
-            ));
         }
         warnings
     }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use gensart_estimate::{Sample, Sampling};
+use gensart_estimate::{Sample, Sampling, ScanReader};
 use ndarray::{Array2, Array3};
 use rayon::prelude::*;
 
@@ -53,6 +53,42 @@ fn take_logarithm(values: &mut [f32], weights: &[f32]) {
     }
 }
 
+/// The values and the weights of some rows.
+fn line_integrals(data: &Data, view: usize, rows: Range<usize>) -> Result<[Vec<f32>; 2], Error> {
+    let [mut values, weights] = data.rows_of(view, rows)?.0;
+    if data.correction.gives_intensities() {
+        take_logarithm(&mut values, &weights);
+    }
+    Ok([values, weights])
+}
+
+/// All rows of the data, for an estimator that one process runs alone.
+pub(crate) struct LineIntegrals<'a>(pub &'a Data);
+
+impl ScanReader for LineIntegrals<'_> {
+    fn shape(&self) -> [usize; 3] {
+        [
+            self.0.views.len(),
+            self.0.frames.shape()[1],
+            self.0.columns(),
+        ]
+    }
+
+    fn read(
+        &self,
+        view: usize,
+        rows: Range<usize>,
+        out: &mut [f32],
+    ) -> Result<(), gensart_estimate::Error> {
+        if !rows.is_empty() {
+            let read = line_integrals(self.0, view, rows)
+                .map_err(|error| gensart_estimate::Error::Read(error.into()))?;
+            out.copy_from_slice(&read[0]);
+        }
+        Ok(())
+    }
+}
+
 impl Survey<'_> {
     pub(super) fn views(&self) -> usize {
         self.data.views.len()
@@ -60,11 +96,7 @@ impl Survey<'_> {
 
     /// `[view, row, column]` of all processes together.
     pub(super) fn shape(&self) -> [usize; 3] {
-        [
-            self.views(),
-            self.data.frames.shape()[1],
-            self.data.columns(),
-        ]
+        LineIntegrals(self.data).shape()
     }
 
     pub(super) fn bands(&self, height: usize) -> impl Iterator<Item = Range<usize>> {
@@ -72,15 +104,6 @@ impl Survey<'_> {
             .clone()
             .step_by(height)
             .map(move |top| top..self.rows.end.min(top + height))
-    }
-
-    /// The line integrals and the weights of some of this process's rows.
-    fn line_integrals(&self, view: usize, rows: Range<usize>) -> Result<[Vec<f32>; 2], Error> {
-        let [mut values, weights] = self.data.rows_of(view, rows)?.0;
-        if self.data.correction.gives_intensities() {
-            take_logarithm(&mut values, &weights);
-        }
-        Ok([values, weights])
     }
 
     /// The means `[group, row, column]` over at most so many `groups` of successive views.
@@ -122,7 +145,11 @@ impl Survey<'_> {
             .zip(counts.par_chunks_mut(columns));
         lines.enumerate().try_for_each(|(view, (sums, counts))| {
             for &row in rows.iter().filter(|row| self.rows.contains(row)) {
-                accumulate(sums, counts, &self.line_integrals(view, row..row + 1)?[0]);
+                accumulate(
+                    sums,
+                    counts,
+                    &line_integrals(self.data, view, row..row + 1)?[0],
+                );
             }
             Ok::<_, Error>(())
         })?;
@@ -152,7 +179,7 @@ impl Survey<'_> {
             if self.rows.contains(&row) {
                 let read = match holograms {
                     true => self.data.rows_of(view, row..row + 1)?.0,
-                    false => self.line_integrals(view, row..row + 1)?,
+                    false => line_integrals(self.data, view, row..row + 1)?,
                 };
                 values.copy_from_slice(&read[0]);
                 weights.copy_from_slice(&read[1]);

@@ -130,6 +130,7 @@ impl Method {
             Self::Kaczmarz(method) => method.solve(task),
             Self::Variational(method) => method.solve(task),
             Self::Fbp => Ok(Fbp::new(task.projector)
+                .axis(task.axis)
                 .observer(task.observer)
                 .solve(task.data)?),
         }

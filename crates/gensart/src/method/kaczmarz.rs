@@ -202,7 +202,9 @@ impl Kaczmarz {
                 solver = with(solver, fit.power(), Solver::power);
                 solver = with(solver, *tolerance, Solver::tolerance);
                 if fit.term().is_robust() && initial.is_none() && fit.power().is_none() {
-                    solver = solver.warm_up((views / 4).min(WARM_UP_STEPS));
+                    solver = solver
+                        .warm_up((views / 4).min(WARM_UP_STEPS))
+                        .suspect_views(task.suspect_views);
                 }
                 if let Fit::Hardening(hardening, ..) = &**fit {
                     solver = solver.polychromatic(&hardening.model);

@@ -31,6 +31,10 @@ pub(crate) struct Task<'a> {
     pub margins: [[usize; 2]; 2],
     /// A factor on the steps for each of the data's columns.
     pub taper: Option<&'a [f32]>,
+    /// Where the axis passes the plane z = 0.
+    pub axis: [f64; 2],
+    /// The views that look damaged.
+    pub suspect_views: &'a [usize],
     /// The processes that hold the other slices.
     pub cluster: Cluster,
     /// A checkpoint's volume, and its steps.

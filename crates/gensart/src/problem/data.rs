@@ -6,9 +6,10 @@ use std::sync::Arc;
 
 use gensart_core::DataSource;
 use gensart_io::Stack;
-use gensart_prep::{Correction, Faults};
+use gensart_prep::{Correction, Faults, remove_spikes};
 use rayon::prelude::*;
 
+use super::upright::Upright;
 use crate::error::{Error, bad_data};
 
 /// Fewer pixels than this are not worth another thread.
@@ -26,6 +27,9 @@ pub(crate) struct Data {
     pub views: Arc<[usize]>,
     /// The rows that a solver sees.
     pub rows: Range<usize>,
+    /// After the correction, a solver's frames lose the spikes beyond this limit, and are then turned upright.
+    pub spike_limit: Option<f32>,
+    pub upright: Option<Arc<Upright>>,
 }
 
 impl Data {
@@ -57,6 +61,14 @@ impl Data {
         Self {
             views: views.iter().map(|&view| self.views[view]).collect(),
             ..self.clone()
+        }
+    }
+
+    /// The rows of the frames that a solver's rows come from.
+    pub fn source_rows(&self) -> Range<usize> {
+        match &self.upright {
+            Some(upright) => upright.source_rows(&self.rows, self.frames.shape()[1]),
+            None => self.rows.clone(),
         }
     }
 
@@ -111,6 +123,55 @@ impl Data {
         }
         Ok(([values, weights], faults))
     }
+
+    /// Cuts values and weights, whose rows start at `first`, into bands, and works on those with all threads.
+    fn in_bands(
+        &self,
+        first: usize,
+        images: [&mut [f32]; 2],
+        work: impl Fn(Range<usize>, [&mut [f32]; 2]) -> Result<(), Error> + Sync,
+    ) -> Result<(), Error> {
+        let height = PIXELS_PER_TASK.div_ceil(self.columns());
+        let [values, weights] = images.map(|image| image.par_chunks_mut(height * self.columns()));
+        values
+            .zip(weights)
+            .enumerate()
+            .try_for_each(|(i, (values, weights))| {
+                let top = first + i * height;
+                work(top..top + values.len() / self.columns(), [values, weights])
+            })
+    }
+
+    fn read_view(&self, view: usize, images: [&mut [f32]; 2]) -> Result<(), Error> {
+        let correct = |rows: Range<usize>, [values, weights]: [&mut [f32]; 2]| {
+            self.read_rows(view, rows.start, values, weights)?;
+            if let Some(limit) = self.spike_limit {
+                values
+                    .chunks_mut(self.columns())
+                    .for_each(|row| remove_spikes(row, limit));
+            }
+            Ok(())
+        };
+        let Some(upright) = &self.upright else {
+            return self.in_bands(self.rows.start, images, correct);
+        };
+        let resampling = upright.of_frame(self.views[view]);
+        let all = resampling.source_rows(self.rows.clone());
+        let [mut values, mut weights] =
+            [0.0, 1.0].map(|fill| vec![fill; all.len() * self.columns()]);
+        self.in_bands(all.start, [&mut values, &mut weights], correct)?;
+        self.in_bands(self.rows.start, images, |rows, out| {
+            let source = resampling.source_rows(rows.clone());
+            let start = if source.is_empty() {
+                0
+            } else {
+                (source.start - all.start) * self.columns()
+            };
+            let source =
+                [&values, &weights].map(|image| &image[start..][..source.len() * self.columns()]);
+            Ok(resampling.apply(rows, source, out)?)
+        })
+    }
 }
 
 impl DataSource for Data {
@@ -124,15 +185,7 @@ impl DataSource for Data {
         data: &mut [f32],
         weights: &mut [f32],
     ) -> Result<(), gensart_core::Error> {
-        let height = PIXELS_PER_TASK.div_ceil(self.columns());
-        let [data, weights] =
-            [data, weights].map(|image| image.par_chunks_mut(height * self.columns()));
-        data.zip(weights)
-            .enumerate()
-            .try_for_each(|(i, (data, weights))| {
-                self.read_rows(view, self.rows.start + i * height, data, weights)
-                    .map(drop)
-                    .map_err(|error| gensart_core::Error::Data(error.into()))
-            })
+        self.read_view(view, [data, weights])
+            .map_err(|error| gensart_core::Error::Data(error.into()))
     }
 }

@@ -11,6 +11,8 @@ pub(crate) struct Destination {
     pub volume: PathBuf,
     /// Whether the settings file beside it is the job's own, which must then stay as it is.
     pub repeats: bool,
+    /// Whether the views' shifts are written.
+    pub has_shifts: bool,
     /// Settings that name these name no file.
     pub arrays: Vec<PathBuf>,
 }
@@ -75,10 +77,17 @@ impl Destination {
         self.volume.with_extension("toml")
     }
 
+    pub fn shifts(&self) -> PathBuf {
+        let mut name = self.volume.file_stem().unwrap_or_default().to_owned();
+        name.push("_shifts.txt");
+        self.volume.with_file_name(name)
+    }
+
     /// Every file that is written.
     pub fn outputs(&self) -> Vec<PathBuf> {
         let mut outputs = vec![self.volume.clone(), self.preview()];
         outputs.extend((!self.repeats).then(|| self.settings()));
+        outputs.extend(self.has_shifts.then(|| self.shifts()));
         outputs
     }
 }

@@ -17,7 +17,11 @@ pub(crate) struct Domain {
     /// The grid that is solved for, and the part in its middle that is kept.
     pub grid: Grid,
     pub output_grid: Grid,
+    /// The supports of those two.
     pub support: Support,
+    pub output_support: Support,
+    /// Where the axis passes the plane z = 0.
+    pub axis: [f64; 2],
     /// The rows and columns, `[before, after]` the detector, on which the grid's shadow falls too.
     pub margins: [[usize; 2]; 2],
     /// Fades the steps out towards the short edge of a shifted detector.
@@ -26,12 +30,14 @@ pub(crate) struct Domain {
 
 impl Domain {
     /// With no padding.
-    pub fn plain(geometry: Geometry, grid: Grid, support: Support) -> Self {
+    pub fn plain(geometry: Geometry, grid: Grid, support: Support, axis: [f64; 2]) -> Self {
         Self {
             geometry,
             grid,
             output_grid: grid,
+            output_support: support.clone(),
             support,
+            axis,
             margins: [[0; 2]; 2],
             taper: None,
         }

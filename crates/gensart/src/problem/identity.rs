@@ -39,13 +39,14 @@ impl Problem {
                 );
             }
         }
+        numbers.extend(self.data.upright.iter().flat_map(|upright| &upright.lifts));
         // Libraries of mathematics differ in their last digits, so round, at places where no round number lies.
         let scale = 1e4 / domain.grid.voxel_size().min(1.0);
         for number in numbers {
             let rounded = (number * scale + std::f64::consts::FRAC_1_PI).floor() as i64;
             hasher.update(&rounded.to_le_bytes());
         }
-        if let Support::Mask(mask) = &domain.support {
+        if let Support::Mask(mask) = &domain.output_support {
             hasher.update(bytemuck::cast_slice(mask.as_slice().unwrap_or_default()));
         }
         Ok(hasher.digest())

@@ -35,6 +35,8 @@ pub(crate) struct Demand<'a> {
     pub ranks: usize,
     /// Held throughout: the correction, a cached scan, a volume that is returned.
     pub held: u64,
+    /// The rows beyond a slab's own that are read, on either side.
+    pub reach: usize,
 }
 
 impl Demand<'_> {
@@ -55,10 +57,13 @@ impl Demand<'_> {
         // Two slices on their way out, and four sinograms in the search for the centre.
         let fixed =
             BASE + self.held + mask + 8 * nx * ny + 16 * views * columns + threads as u64 * THREAD;
+        let frame = projector.image() + 8 * self.reach as u64 * columns;
         let memory = |(workers, overlapped): (usize, bool)| {
-            let worker = solver.bytes(&projector, threads.div_ceil(workers));
+            // Frames that are turned upright are held as they were measured too, with their weights.
+            let resampled = if self.reach > 0 { 3 * frame } else { 0 };
+            let worker = solver.bytes(&projector, threads.div_ceil(workers)) + resampled;
             // Each worker's data, the next slab's, and the slab that is being written.
-            let in_transit = (workers as u64 + 1) * views * projector.image() + projector.volume();
+            let in_transit = (workers as u64 + 1) * views * frame + projector.volume();
             let bytes = fixed + workers as u64 * worker + u64::from(overlapped) * in_transit;
             Memory {
                 path: projector.path(),

@@ -7,12 +7,15 @@ mod identity;
 mod memory;
 mod partition;
 mod scanner;
+mod upright;
 mod whole;
+mod window;
 
 pub(crate) use data::Data;
 pub(crate) use destination::{Destination, claim, same_file};
 pub(crate) use domain::Domain;
 pub(crate) use memory::{Demand, Memory};
 pub(crate) use partition::Partition;
-pub(crate) use scanner::{Orbit, Scanner, Source, Trajectory, Window, span};
+pub(crate) use scanner::{Orbit, Scanner, Source, Trajectory, span};
 pub(crate) use whole::Problem;
+pub(crate) use window::Window;

@@ -1,57 +1,13 @@
-//! The scanner: its detector, and how it moves.
+//! How the scanner moves, and the views and the grid that follow.
 
-use std::ops::Range;
-
-use gensart_estimate::Circle;
+use gensart_estimate::{Circle, Setup};
 use gensart_geom::{Beam, Geometry, Grid, View};
-use gensart_io::Stack;
+use gensart_prep::Resampling;
 
-use crate::error::{Error, bad_settings};
+use super::upright::Upright;
+use super::window::Window;
+use crate::error::Error;
 use crate::words::{line, short};
-
-/// The detector, and the part of it that is read.
-#[derive(Debug, Clone)]
-pub(crate) struct Window {
-    /// `[view, row, column]`, before cropping and binning.
-    pub shape: [usize; 3],
-    pub rows: Range<usize>,
-    pub bin: usize,
-    /// A pixel's height over its width.
-    pub aspect: f64,
-}
-
-impl Window {
-    pub fn whole(shape: [usize; 3]) -> Self {
-        Self {
-            shape,
-            rows: 0..shape[1],
-            bin: 1,
-            aspect: 1.0,
-        }
-    }
-
-    /// The middle column.
-    pub fn middle(&self) -> f64 {
-        (self.shape[2] as f64 - 1.0) / 2.0
-    }
-
-    /// The rows and the columns that make one pixel.
-    pub fn factors(&self) -> [usize; 2] {
-        [if self.rows.len() == 1 { 1 } else { self.bin }, self.bin]
-    }
-
-    /// Crops and bins frames of the whole detector.
-    pub fn apply(&self, stack: &Stack) -> Result<Stack, Error> {
-        let cropped = if self.rows.len() == self.shape[1] {
-            stack.clone()
-        } else {
-            stack.crop(self.rows.clone())?
-        };
-        cropped
-            .bin(self.factors())
-            .or_else(|error| bad_settings(error.to_string()))
-    }
-}
 
 /// A point source.
 #[derive(Debug, Clone, Copy)]
@@ -60,6 +16,8 @@ pub(crate) struct Source {
     pub distance: f64,
     /// From the axis to the detector.
     pub detector_distance: f64,
+    /// The row of the upright detector that is level with it, before cropping and binning.
+    pub row: f64,
     /// Whether the detector is bent around it.
     pub cylindrical: bool,
 }
@@ -69,8 +27,12 @@ pub(crate) struct Source {
 pub(crate) struct Orbit {
     /// In degrees.
     pub angles: Vec<f64>,
-    /// The column onto which the axis projects, before binning.
+    /// The column at which the axis crosses the detector's middle row, before binning.
     pub center: f64,
+    /// The axis's lean in the detector's plane, in degrees.
+    pub roll: f64,
+    /// For each view, the object's shift `[along, across]` the axis in the measured frame, before binning.
+    pub shifts: Option<Vec<[f64; 2]>>,
     /// In mm, before binning. Without it, lengths are in pixels.
     pub pixel: Option<f64>,
     /// `None` in a parallel beam.
@@ -110,6 +72,10 @@ fn heights(geometry: &Geometry) -> Vec<f64> {
         .collect()
 }
 
+fn mean_height(geometry: &Geometry) -> f64 {
+    heights(geometry).iter().sum::<f64>() / geometry.views().len() as f64
+}
+
 impl Orbit {
     /// Whether the source stays in one plane across the axis.
     pub fn is_circle(&self) -> bool {
@@ -119,29 +85,94 @@ impl Orbit {
             .all(|value| value == 0.0)
     }
 
-    fn geometry(&self, rows: usize, columns: usize, aspect: f64) -> Result<Geometry, Error> {
+    /// The columns by which the axis moves from one row to the next.
+    fn slope(&self, window: &Window) -> f64 {
+        let [rows, columns] = self.turn(window, [0; 2], [0.0; 2]).to_measured([1.0, 0.0]);
+        columns / rows * window.bin as f64 / window.factors()[0] as f64
+    }
+
+    fn turn(&self, window: &Window, shape: [usize; 2], pivot: [f64; 2]) -> Resampling {
+        Resampling::new(shape)
+            .aspect(window.binned_aspect())
+            .roll(self.roll, pivot)
+    }
+
+    /// The axis's column in the middle of the window's rows, before binning. The frames are turned about that point.
+    fn upright_center(&self, window: &Window) -> f64 {
+        self.center + self.slope(window) * (window.middle_of_rows() - window.middle()[0])
+    }
+
+    /// Each view's shift `[along, across]` the axis in the upright frame, in binned pixels.
+    fn upright_shifts(&self, window: &Window) -> Option<Vec<[f64; 2]>> {
+        let turn = self.turn(window, [0; 2], [0.0; 2]);
+        let upright = |shift: &[f64; 2]| {
+            turn.to_upright([0, 1].map(|i| shift[i] / window.factors()[i] as f64))
+        };
+        Some(self.shifts.as_ref()?.iter().map(upright).collect())
+    }
+
+    /// The orbit of these `views` as the estimators know it: in the binned frames.
+    pub fn setup(&self, window: &Window, views: &[usize]) -> Setup {
+        let mut setup = Setup::new(
+            views.iter().map(|&view| self.angles[view]).collect(),
+            window.binned_shape(),
+        );
+        setup.center = window.binned([0.0, self.upright_center(window)])[1];
+        (setup.roll, setup.aspect) = (self.roll, window.binned_aspect());
+        if let Some(source) = self.source {
+            let pixel = window.bin as f64 * self.pixel.unwrap_or(1.0);
+            setup.focal_length = Some((source.distance + source.detector_distance) / pixel);
+            setup.cylindrical = source.cylindrical;
+            setup.source_row = window.binned([source.row, 0.0])[0];
+        }
+        setup
+    }
+
+    /// The centre and the source's row on the whole detector, from an estimator's `setup`.
+    pub fn center_and_source_row(&self, window: &Window, setup: &Setup) -> [f64; 2] {
+        let [source_row, center] = window.unbinned([setup.source_row, setup.center]);
+        let rolled = Self {
+            roll: setup.roll,
+            center: 0.0,
+            shifts: None,
+            ..self.clone()
+        };
+        [center - rolled.upright_center(window), source_row]
+    }
+
+    /// The upright views of the window's detector, or of a `fan` of so many rows in the source's plane.
+    fn geometry(&self, window: &Window, fan: Option<usize>) -> Result<Geometry, Error> {
         use gensart_geom::Orbit;
-        let orbit = match self.source {
+        let (rows, columns) = (fan.unwrap_or(window.shape[1]), window.shape[2]);
+        let mut orbit = match self.source {
             None => Orbit::parallel(rows, columns),
-            Some(Source {
-                distance,
-                detector_distance,
-                cylindrical,
-            }) => {
-                let make = if cylindrical {
+            Some(source) => {
+                let make = if source.cylindrical {
                     Orbit::cylindrical
                 } else {
                     Orbit::cone
                 };
-                make(rows, columns, distance, detector_distance)
+                make(rows, columns, source.distance, source.detector_distance)
             }
         };
         let pixel = self.pixel.unwrap_or(1.0);
-        let orbit = orbit.center(self.center).pixel_sizes(pixel, pixel * aspect);
-        Ok(orbit
+        orbit = orbit
+            .center(self.upright_center(window))
+            .pixel_sizes(pixel, pixel * window.aspect);
+        orbit = orbit
             .pitch(self.pitch.unwrap_or(0.0))
-            .tilt(self.tilt.unwrap_or(0.0))
-            .geometry(&self.angles)?)
+            .tilt(self.tilt.unwrap_or(0.0));
+        let mut geometry = orbit.geometry(&self.angles)?;
+        if let Some(source) = self
+            .source
+            .filter(|source| fan.is_none() && source.row != window.middle()[0])
+        {
+            // The middle row keeps seeing the origin.
+            let raised = orbit.central_row(source.row).geometry(&self.angles)?;
+            geometry =
+                raised.translated([0.0, 0.0, mean_height(&geometry) - mean_height(&raised)])?;
+        }
+        Ok(geometry)
     }
 }
 
@@ -154,56 +185,82 @@ impl Scanner {
         }
     }
 
-    /// The same detector on another orbit.
-    pub fn on(&self, orbit: Orbit) -> Self {
-        Self {
-            window: self.window.clone(),
-            trajectory: Trajectory::Orbit(orbit),
-        }
-    }
-
     /// Whether lengths are in mm, and not in pixels.
     pub fn has_lengths(&self) -> bool {
         self.orbit().is_none_or(|orbit| orbit.pixel.is_some())
     }
 
-    /// The views, of the cropped and binned detector.
+    /// The upright views, of the cropped and binned detector.
     pub fn geometry(&self) -> Result<Geometry, Error> {
-        let (window, [_, mut rows, columns]) = (&self.window, self.window.shape);
+        let (window, [_, rows, columns]) = (&self.window, self.window.shape);
         let mut used = window.rows.clone();
         let whole = match &self.trajectory {
             Trajectory::Vectors(beam, views) => Geometry::new(*beam, rows, columns, views.clone())?,
-            Trajectory::Orbit(orbit) => {
-                // One row of a cone is taken as a fan.
-                if used.len() / window.bin <= 1 {
-                    (rows, used) = (used.len(), 0..used.len());
-                }
-                orbit.geometry(rows, columns, window.aspect)?
+            // One row of a cone is taken as a fan.
+            Trajectory::Orbit(orbit) if used.len() / window.bin <= 1 => {
+                used = 0..used.len();
+                orbit.geometry(window, Some(used.len()))?
             }
+            Trajectory::Orbit(orbit) => orbit.geometry(window, None)?,
         };
-        if used.len() == rows && window.bin == 1 {
-            return Ok(whole);
+        let mut geometry = whole.clone();
+        if used.len() < whole.rows() || window.bin > 1 {
+            // The grid is centred on the origin, so bring the chosen rows there.
+            let part = whole.cropped(used, 0..columns)?.binned(window.bin)?;
+            geometry = part.translated([0.0, 0.0, mean_height(&whole) - mean_height(&part)])?;
         }
-        // The grid is centred on the origin, so bring the chosen rows there.
-        let part = whole.cropped(used, 0..columns)?.binned(window.bin)?;
-        let mean = |geometry| heights(geometry).iter().sum::<f64>() / whole.views().len() as f64;
-        Ok(part.translated([0.0, 0.0, mean(&whole) - mean(&part)])?)
+        match self.orbit().and_then(|orbit| orbit.upright_shifts(window)) {
+            Some(shifts) => Ok(geometry.shifted(
+                &shifts
+                    .iter()
+                    .map(|shift| [0.0, shift[1]])
+                    .collect::<Vec<_>>(),
+            )?),
+            None => Ok(geometry),
+        }
+    }
+
+    /// How frames of `window` become upright, unless they are. That is this scanner's, with any guard.
+    pub fn upright(&self, window: &Window) -> Option<Upright> {
+        let (orbit, [rows, columns]) = (self.orbit()?, window.binned_shape());
+        let shifts = orbit
+            .upright_shifts(window)
+            .unwrap_or(vec![[0.0; 2]; orbit.angles.len()]);
+        let lifts: Vec<f64> = shifts.iter().map(|shift| shift[0]).collect();
+        let all_rows = window.guard[0] + rows + window.guard[1];
+        if window.shape[1] == 1 || (orbit.roll == 0.0 && lifts.iter().all(|&lift| lift == 0.0)) {
+            return None;
+        }
+        let center = window.binned([0.0, orbit.upright_center(window)])[1];
+        let pivot = [window.guard[0] as f64 + (rows as f64 - 1.0) / 2.0, center];
+        let turn = orbit.turn(window, [all_rows, columns], pivot);
+        let corner = [rows as f64 / 2.0, center.max(columns as f64 - center)];
+        let sway = [1.0, -1.0]
+            .map(|sign| (turn.to_measured([corner[0], sign * corner[1]])[0] - corner[0]).abs());
+        Some(Upright {
+            turn,
+            lifts,
+            sway: sway[0].max(sway[1]),
+        })
     }
 
     /// The orbit as the estimators know it.
     pub fn circle(&self) -> Option<Circle> {
         let (
             orbit,
-            Window {
+            window @ Window {
                 shape, rows, bin, ..
             },
         ) = (self.orbit()?, &self.window);
-        let before = (orbit.center + 0.5) / *bin as f64;
+        let source_row = orbit.source.map_or(window.middle()[0], |source| source.row);
+        let before = (orbit.upright_center(window) + 0.5) / *bin as f64;
         let circle = Circle::new([before, (shape[2] / bin) as f64 - before])
             .angles(&orbit.angles)
             .source_distance(orbit.source.map(|source| source.distance))
             .cylindrical(orbit.source.is_some_and(|source| source.cylindrical))
-            .source_offset(((rows.start + rows.end) as f64 - shape[1] as f64) / (2 * bin) as f64)
+            .source_offset(
+                ((rows.start + rows.end) as f64 - (2.0 * source_row + 1.0)) / (2 * bin) as f64,
+            )
             .helical(orbit.pitch.is_some());
         Some(circle)
     }
@@ -266,12 +323,22 @@ impl Scanner {
                 format!("source {front} {unit} and detector {back} {unit} from the axis")
             }));
             beam.extend(orbit.pixel.map(|size| format!("pixel {}", length(size))));
-            let [first, last] = [0, orbit.angles.len() - 1].map(|view| short(orbit.angles[view]));
-            let center = if center_is_known {
+            let [first, last] =
+                [0, orbit.angles.len() - 1].map(|view| short(orbit.angles[view]) + 0.0);
+            let mut center = if center_is_known {
                 format!("column {}", orbit.center)
             } else {
                 "to be found from the data".into()
             };
+            if orbit.roll != 0.0 {
+                center += &format!(", roll {}°", orbit.roll);
+            }
+            if let Some(source) = orbit
+                .source
+                .filter(|source| source.row != self.window.middle()[0])
+            {
+                center += &format!(", source level with row {}", source.row);
+            }
             views = line("angles", format!("{first}° to {last}°")) + &line("centre", center);
         }
         beam.extend(

@@ -22,6 +22,10 @@ pub(crate) struct Problem {
     pub data: Data,
     /// The noise's share of the data.
     pub noise_share: f64,
+    /// What to blame if the volume misses the data.
+    pub likely_cause: String,
+    /// The views, as the solver counts them, that look damaged.
+    pub suspect_views: Vec<usize>,
     pub scanner: Scanner,
     pub domain: Domain,
     pub method: Method,

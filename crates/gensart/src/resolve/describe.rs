@@ -44,7 +44,7 @@ pub(crate) fn describe(request: &Request) -> Result<String, Error> {
         }
         other => other?,
     };
-    let input = Input::new(request, &opened.scan, &opened.settings)?;
+    let input = Input::new(request, &opened.scan, &opened.settings, 0)?;
     let geometry = geometry_lines(&opened, &input, &mut findings)
         .unwrap_or_else(|error| line("problem", error));
     findings.sort_by_key(Finding::severity);

@@ -14,7 +14,7 @@ use crate::settings::Settings;
 /// `inputs` are all files that the job reads.
 pub(super) fn destination(
     request: &Request,
-    settings: &Settings,
+    asked: &Settings,
     volume: &Path,
     inputs: &[PathBuf],
 ) -> Result<Destination, Error> {
@@ -26,10 +26,11 @@ pub(super) fn destination(
             .config
             .as_ref()
             .is_some_and(|config| same_file(config, &beside)),
+        has_shifts: asked.align == Some(true),
         arrays: request.arrays.keys().cloned().collect(),
     };
     let outputs = destination.outputs();
-    let checkpoint = settings
+    let checkpoint = asked
         .checkpoint
         .as_ref()
         .map(|path| path_for(path, request.cluster));
@@ -47,7 +48,7 @@ pub(super) fn destination(
     // The volume takes its name last, so a run that was killed just before has left its side files.
     let resumes = checkpoint.is_some_and(|path| path.exists()) && !volume.exists();
     if request.cluster.rank() == 0 {
-        claim(&outputs, inputs, settings.force == Some(true) || resumes)?;
+        claim(&outputs, inputs, asked.force == Some(true) || resumes)?;
     }
     Ok(destination)
 }
@@ -59,8 +60,16 @@ pub(super) fn check_record(
 ) -> Result<Option<Finding>, Error> {
     let (path, arrays) = (destination.settings(), &destination.arrays);
     let stored = record.for_file(arrays);
+    // A file of an earlier version lacks later settings, and stands for them being off.
+    let differs = |own: Settings| {
+        own.fingerprint() != stored.fingerprint() || own.inputs() != stored.inputs()
+    };
     if destination.repeats
-        && Settings::load(&path)?.for_file(arrays).to_table() != stored.to_table()
+        && differs(
+            Settings::load(&path)?
+                .effective(&Settings::default(), false)?
+                .for_file(arrays),
+        )
     {
         return bad_settings(format!(
             "{} is an input of this run and would be changed; choose another name for the output",

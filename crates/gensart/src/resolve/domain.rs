@@ -13,8 +13,20 @@ use crate::finding::{Finding, FindingKind};
 use crate::method::{Method, NamedVolume};
 use crate::problem::{Domain, Scanner, Window};
 use crate::request::Request;
-use crate::settings::{self, Auto, Counts, Settings};
-use crate::words::{counted, ranges};
+use crate::settings::{self, Auto, Counts, Settings, SkippedViews};
+use crate::words::counted;
+
+/// An object that goes beyond the grid by less than one part in this many of its size leaves only a thin rim.
+const SIZE_OVER_HARMLESS_EXCESS: usize = 10;
+
+fn offset(settings: &Settings) -> [f64; 3] {
+    settings.offset.map_or([0.0; 3], |offset| offset.0)
+}
+
+/// The views as a grid at `offset` sees them. Grids are centred on the origin, so the scanner moves the other way.
+fn from_grid(geometry: &Geometry, offset: [f64; 3]) -> Result<Geometry, Error> {
+    Ok(geometry.translated(offset.map(|length| -length))?)
+}
 
 /// The support. Until the `grid` is known, a ball stands in for a mask.
 fn support(request: &Request, settings: &Settings, grid: Option<&Grid>) -> Result<Support, Error> {
@@ -75,8 +87,15 @@ pub(super) fn outline(
         output_grid(settings, scanner, geometry)?,
         support(request, settings, None)?,
     );
-    let [seeing, _] = split_views(geometry, &grid, &support)?;
-    Ok(Domain::plain(geometry.selected(&seeing)?, grid, support))
+    let offset = offset(settings);
+    let geometry = from_grid(geometry, offset)?;
+    let [seeing, _] = split_views(&geometry, &grid, &support)?;
+    Ok(Domain::plain(
+        geometry.selected(&seeing)?,
+        grid,
+        support,
+        [-offset[0], -offset[1]],
+    ))
 }
 
 /// The slices to add at either end, so that no ray leaves the grid through its top or bottom.
@@ -130,79 +149,147 @@ pub(super) struct Placed {
     pub record: Settings,
 }
 
-/// `statistics` are given if the data look like their signal, and so can tell the padding.
+/// The support of a grid that is padded by `pad`.
+fn padded_support(support: &Support, pad: [usize; 3]) -> Support {
+    match support {
+        // The object goes on beyond the mask, which then only cuts out the result.
+        Support::Mask(_) if pad[..2] != [0; 2] => Support::Box,
+        Support::Mask(mask) if pad[2] > 0 && !support.is_prism() => {
+            let (slices, ny, nx) = mask.dim();
+            let nearest =
+                |(z, y, x): (usize, _, _)| mask[[z.saturating_sub(pad[2]).min(slices - 1), y, x]];
+            Support::Mask(Array3::from_shape_fn([slices + 2 * pad[2], ny, nx], nearest).into())
+        }
+        _ => support.clone(),
+    }
+}
+
+/// What the padding depends on.
+pub(super) struct Scene<'a> {
+    pub scanner: &'a Scanner,
+    pub method: &'a Method,
+    /// The scan's views that the solver may use, and those of them that were measured.
+    pub used: &'a [usize],
+    pub sound: &'a [usize],
+    /// Given if the data look like their signal.
+    pub statistics: Option<&'a ScanStatistics>,
+}
+
+fn padding_finding(kind: FindingKind, [x, y, z]: [usize; 3], message: String) -> Finding {
+    kind.says(message)
+        .with("x", x as f64)
+        .with("y", y as f64)
+        .with("z", z as f64)
+}
+
+/// The padding that is given, or else the one that is `needed`.
+fn choose_padding(
+    settings: &Settings,
+    grid: &Grid,
+    needed: [usize; 3],
+    findings: &mut Vec<Finding>,
+) -> [usize; 3] {
+    let [x, y, z] = needed;
+    let Some(Auto::Value(Counts(given))) = settings.pad else {
+        let message = format!(
+            "the object is larger than the volume, so the grid is padded by {x},{y},{z} voxels on each side"
+        );
+        findings.extend(
+            (needed != [0; 3]).then(|| padding_finding(FindingKind::Padded, needed, message)),
+        );
+        return needed;
+    };
+    if (0..2).any(|i| needed[i] > 4 * given[i] + grid.size()[i] / SIZE_OVER_HARMLESS_EXCESS) {
+        let message = format!(
+            "the object is larger than the grid, which needs a padding of about {x},{y},{z}; give --pad auto"
+        );
+        findings.push(padding_finding(
+            FindingKind::TooLittlePadding,
+            needed,
+            message,
+        ));
+    }
+    given
+}
+
 pub(super) fn place(
     request: &Request,
     settings: &Settings,
-    scanner: &Scanner,
-    method: &Method,
-    statistics: Option<&ScanStatistics>,
+    scene: &Scene<'_>,
     findings: &mut Vec<Finding>,
 ) -> Result<Placed, Error> {
-    let all_views = scanner.geometry()?;
-    let output_grid = output_grid(settings, scanner, &all_views)?;
+    let Scene {
+        scanner, method, ..
+    } = *scene;
+    let (centred, offset) = (scanner.geometry()?, offset(settings));
+    let output_grid = output_grid(settings, scanner, &centred)?;
+    let all_views = from_grid(&centred, offset)?;
     let support = support(request, settings, Some(&output_grid))?;
     method
         .volumes()
         .try_for_each(|volume| volume.check_shape(&output_grid))?;
-    let [views, blind] = split_views(&all_views, &output_grid, &support)?;
+    let lists = split_views(&all_views.selected(scene.used)?, &output_grid, &support)?;
+    let [views, blind] =
+        lists.map(|list| list.into_iter().map(|i| scene.used[i]).collect::<Vec<_>>());
     let geometry = all_views.selected(&views)?;
 
     let is_level =
         scanner.orbit().is_some_and(|orbit| orbit.tilt.is_none()) && method.holograms().is_none();
-    let (level, extrapolated) = (
-        scanner.circle().filter(|_| is_level),
-        method.kaczmarz().is_some(),
-    );
+    let level = scanner
+        .circle()
+        .filter(|_| is_level)
+        .map(|circle| circle.grid_offset(offset));
+    let extrapolated = method.kaczmarz().is_some();
     let mut pad = [0; 3];
-    if let Some(Auto::Value(given)) = settings.pad {
-        pad = given.0;
-    } else if settings.can_pad() {
-        if let Some((circle, statistics)) = level.as_ref().zip(statistics) {
+    if settings.can_pad() {
+        // Vectors that lie on a circle are padded too, but their rows are never cropped.
+        let of_vectors = || {
+            Circle::of(&centred)
+                .filter(|_| scanner.orbit().is_none() && method.holograms().is_none())
+        };
+        let circle = level.or_else(|| of_vectors().map(|circle| circle.grid_offset(offset)));
+        if let Some((circle, statistics)) = circle.zip(scene.statistics) {
+            let measured = all_views.selected(scene.sound)?;
             pad = padding(
                 statistics,
-                circle,
-                &geometry,
+                &circle,
+                &measured,
                 &output_grid,
                 &support,
-                extrapolated,
+                extrapolated && is_level,
             );
         }
         // The views that see a part of a helix see the object beyond that part too.
-        if !blind.is_empty() && support != Support::Ball {
+        let is_shape = matches!(support, Support::Box | Support::Cylinder);
+        if (!blind.is_empty() && is_shape) || (pad[2] > 0 && !is_level) {
             pad[2] = pad[2].max(slices_for_all_rays(&geometry, &output_grid));
         }
-        let [x, y, z] = pad;
-        let message = format!(
-            "the object is larger than the volume, so the grid is padded by {x},{y},{z} voxels on each side"
-        );
-        let finding = FindingKind::Padded
-            .says(message)
-            .with("x", x as f64)
-            .with("y", y as f64)
-            .with("z", z as f64);
-        findings.extend((pad != [0; 3]).then_some(finding));
+        pad = choose_padding(settings, &output_grid, pad, findings);
     }
     if !blind.is_empty() {
-        let message = format!(
-            "the volume is outside {}, left out: {}",
-            counted(blind.len(), "view"),
-            ranges(&blind)
+        let (count, list) = (counted(blind.len(), "view"), SkippedViews::of(&blind));
+        findings.push(
+            FindingKind::BlindViews
+                .says(format!(
+                    "left out for seeing none of the volume: {count} ({list})"
+                ))
+                .about(blind),
         );
-        findings.push(FindingKind::BlindViews.says(message).about(blind));
     }
-    let band = level.filter(|_| geometry.rows() > 1);
+    let band = level
+        .filter(|_| geometry.rows() > 1 && scanner.window.rows.len() < scanner.window.shape[1]);
     findings.extend(
         band.and_then(|circle| {
             thin_band(&scanner.window, circle.ray_drift(&geometry, &output_grid))
         }),
     );
 
+    let padded_support = padded_support(&support, pad);
     let placement = Placement::new(
         level.as_ref(),
         &geometry,
         &output_grid,
-        &support,
+        &padded_support,
         pad,
         extrapolated,
     )?;
@@ -215,11 +302,13 @@ pub(super) fn place(
         geometry: placement.geometry().clone(),
         grid: *placement.grid(),
         output_grid,
-        support,
+        support: padded_support,
+        output_support: support,
+        axis: [-offset[0], -offset[1]],
         margins: placement.margins(),
         taper: scanner
             .circle()
-            .and_then(|circle: Circle| circle.taper(geometry.columns())),
+            .and_then(|circle| circle.taper(geometry.columns())),
     };
     let record = Settings {
         size: Some(Counts(output_grid.size())),

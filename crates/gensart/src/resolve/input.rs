@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use gensart_io::{Scan, Stack};
 use gensart_prep::{Correction, Datum};
-use ndarray::Array3;
 
+use super::weights;
 use crate::error::{Error, bad_data, bad_settings};
 use crate::finding::Finding;
 use crate::inspect::{Calibration, Expectation, mean_frame};
@@ -16,11 +16,15 @@ use crate::request::Request;
 use crate::settings::{Axis, Fidelity, Image, Model, Numbers, Settings, Signal};
 use crate::words::{counted, line};
 
+const WEIGHTS: &str = "array of weights";
+
 pub(super) struct Input {
     format: String,
     pub window: Window,
     pub frames: Stack,
     pub flat: Option<Stack>,
+    /// If the flats are from different times: the number of views before each.
+    pub flat_places: Option<Vec<usize>>,
     pub dark: Option<Stack>,
     /// For one frame or for all.
     weights: Option<Stack>,
@@ -124,6 +128,7 @@ fn window(scan: &Scan, settings: &Settings, shape: [usize; 3]) -> Result<Window,
         rows,
         bin: settings.bin.unwrap_or(1),
         aspect,
+        guard: [0; 2],
     })
 }
 
@@ -152,11 +157,17 @@ fn signal(settings: &Settings, has_flat: bool) -> Result<Signal, Error> {
 }
 
 impl Input {
-    pub fn new(request: &Request, scan: &Scan, settings: &Settings) -> Result<Self, Error> {
+    /// Up to `guard` binned rows beyond those that the settings choose are read too.
+    pub fn new(
+        request: &Request,
+        scan: &Scan,
+        settings: &Settings,
+        guard: usize,
+    ) -> Result<Self, Error> {
         let orientation = Orientation::new(scan, settings)?;
         let frames = orientation.apply(&scan.frames)?;
         let shape @ [views, rows, columns] = frames.shape();
-        let window = window(scan, settings, shape)?;
+        let window = window(scan, settings, shape)?.guarded(guard);
 
         let mut files = [
             scan.files.clone(),
@@ -168,21 +179,26 @@ impl Input {
             let stack = match (given, own) {
                 (Some(Image::Number(level)), _) => {
                     return window
-                        .apply(&Stack::new(Array3::from_elem(
-                            [1, rows, columns],
-                            level as f32,
-                        )))
+                        .apply(&weights::even_frames(vec![level as f32], [rows, columns]))
                         .map(Some);
                 }
-                (Some(Image::File(path)), _) => {
-                    let opened = request.open_named(&path)?;
-                    files.extend(opened.files);
-                    opened.frames
-                }
+                (Some(Image::File(path)), _) => match weights::table(request, &path)? {
+                    Some(table) => table,
+                    None => {
+                        let opened = request.open_named(&path)?;
+                        files.extend(opened.files);
+                        opened.frames
+                    }
+                },
                 (None, Some(own)) => own.clone(),
                 (None, None) => return Ok(None),
             };
-            let Some(fitted) = orientation.fit(&stack, &shape[1..]) else {
+            let mut fitted = orientation.fit(&stack, &shape[1..]);
+            if fitted.is_none() && name == WEIGHTS {
+                fitted = weights::for_each_view(&stack, views)?
+                    .map(|values| weights::even_frames(values, [rows, columns]));
+            }
+            let Some(fitted) = fitted else {
                 let (found, expected) = (stack.shape(), scan.frames.shape());
                 return bad_data(format!(
                     "the {name} has shape {found:?}, which does not fit the scan's {expected:?}; use that of this scan"
@@ -196,7 +212,7 @@ impl Input {
             return bad_settings("give --weights or --variances, not both");
         }
         let weights = settings.weights.clone().or(settings.variances.clone());
-        let weights = named("array of weights", weights.map(Image::File), &None)?;
+        let weights = named(WEIGHTS, weights.map(Image::File), &None)?;
         if weights
             .as_ref()
             .is_some_and(|weights| ![1, views].contains(&weights.shape()[0]))
@@ -215,7 +231,15 @@ impl Input {
             _ => Datum::LineIntegral,
         };
         let raw = signal != Signal::LineIntegrals;
+        let from_different_times =
+            |places: &Vec<usize>| raw && settings.flat.is_none() && places.first() != places.last();
         Ok(Self {
+            flat_places: scan.flat_places.clone().filter(|places| {
+                from_different_times(places)
+                    && flat
+                        .as_ref()
+                        .is_some_and(|flat| flat.shape()[0] == places.len())
+            }),
             format: scan.format.clone(),
             frames: window.apply(&frames)?,
             // With line integrals, a flat only tells the counts of the open beam.
@@ -263,13 +287,20 @@ impl Input {
             inverse: self.inverse,
             views: (0..views).collect(),
             rows: 0..rows,
+            spike_limit: None,
+            upright: None,
         })
     }
 
     /// The most that correcting the frames holds.
     pub fn correction_bytes(&self) -> u64 {
-        self.calibration
-            .bytes(self.frames.shape()[1] * self.frames.shape()[2])
+        let pixels = self.frames.shape()[1] * self.frames.shape()[2];
+        // Each group of flats is held twice while the correction is made.
+        let groups = self
+            .flat_places
+            .as_ref()
+            .map_or(0, |places| places.chunk_by(|a, b| a == b).count());
+        self.calibration.bytes(pixels) + 8 * (groups * pixels) as u64
     }
 
     pub fn expectation<'a>(&self, method: &'a Method) -> Expectation<'a> {

@@ -1,24 +1,29 @@
 //! The order of the steps from a request to a problem.
+//!
+//! Each step turns what the data show into settings, and the problem is built from settings alone. So the record of a
+//! run repeats it.
 
-use gensart_core::Fbp;
-use gensart_geom::Geometry;
+use std::ops::Range;
+use std::sync::Arc;
 
-use super::destination::{check_record, destination};
+use super::cause::likely_cause;
+use super::destination::check_record;
 use super::input::Input;
-use super::method::{method, record_method};
-use super::model::{model, record_model};
-use super::open::{Opened, open};
-use super::parameters::parameters;
+use super::method::record_method;
+use super::model::record_model;
+use super::open::Opened;
+use super::outliers::Robustness;
+use super::outline::Outline;
+use super::parameters::{best_alpha, parameters};
 use super::scanner::scanner;
-use super::{axis, domain, ranks};
-use crate::checkpoint::{Decisions, Schedule, path_for};
+use super::views::Views;
+use super::{axis, domain, flats, views};
+use crate::checkpoint::{Checkpoint, Decisions, Schedule, path_for};
 use crate::cluster::Cluster;
 use crate::error::Error;
 use crate::finding::Finding;
-use crate::inspect::{Census, Survey, calibrated, find_axis, scan_statistics};
-use crate::machine::Resources;
-use crate::method::{Method, Model};
-use crate::problem::{Data, Demand, Destination, Domain, Memory, Partition, Problem, Scanner};
+use crate::inspect::{Census, Samples, Survey};
+use crate::problem::{Data, Domain, Problem, Scanner};
 use crate::request::Request;
 use crate::settings::{Auto, Settings};
 use crate::threads;
@@ -29,207 +34,277 @@ const CHECKPOINT_INTERVAL: f64 = 600.0;
 /// Padding may make the solver's memory this many times larger, so a scan is cached only if that still fits.
 const ROOM_FOR_PADDING: u64 = 3;
 
-/// What follows from the settings and the scan's header, before any frame is read.
-struct Outline<'a> {
-    request: &'a Request,
-    opened: Opened,
-    input: Input,
-    /// As it is given.
-    scanner: Scanner,
-    geometry: Geometry,
-    model: Model,
-    method: Method,
-    destination: Option<Destination>,
-    resources: Resources,
+/// The most that an alignment takes. With any larger budget its result is the same.
+const ALIGNMENT_BYTES: u64 = 1 << 30;
+
+/// The corrected frames, with all of the scan's views.
+struct Frames {
+    data: Data,
+    /// The bytes that they hold, and those that are kept free for the solver.
+    held: u64,
+    reserved: u64,
+    /// The rows that this process surveys.
+    rows: Range<usize>,
+    views: Views,
+    /// How they are corrected.
+    decided: Settings,
 }
 
-impl<'a> Outline<'a> {
-    fn new(request: &'a Request, findings: &mut Vec<Finding>) -> Result<Self, Error> {
-        ranks::check_start(request)?;
-        let opened = open(request, findings)?;
-        let settings = &opened.settings;
-        let input = Input::new(request, &opened.scan, settings)?;
-        let scanner = scanner(settings, Some(&opened.scan), input.window.clone(), findings)?;
-        let geometry = scanner.geometry()?;
-        let model = model(settings, &scanner, &geometry, findings)?;
-        let method = method(request, settings, model.clone(), &geometry)?;
-        let output = request.output.as_ref();
-        let destination = output
-            .map(|path| destination(request, settings, path, &input.files))
-            .transpose()?;
-        ranks::check_same_job(
+impl Outline<'_> {
+    /// Reads the frames, leaves out the damaged views, and fits the flats to the others.
+    /// `rows` are surveyed by this process, and `needed` by its solver, for which `reserved` bytes are kept free.
+    fn frames(
+        &self,
+        [rows, needed]: [Range<usize>; 2],
+        reserved: u64,
+        findings: &mut Vec<Finding>,
+    ) -> Result<Frames, Error> {
+        let (
+            Self {
+                request,
+                input,
+                method,
+                ..
+            },
             settings,
-            &input.frames,
-            destination.as_ref(),
-            request.cluster,
-        )?;
-        let resources = Resources::new(
-            settings.threads,
-            settings.memory.map(|bytes| bytes.0),
-            request.cluster,
-        );
-        Ok(Self {
-            request,
-            opened,
-            input,
-            scanner,
-            geometry,
-            model,
-            method,
-            destination,
-            resources,
+        ) = (self, &self.opened.settings);
+        let cluster = request.cluster;
+        // The first process runs the searches alone, and they may ask for any row.
+        let needed = if cluster.rank() == 0 {
+            0..self.geometry.rows()
+        } else {
+            needed
+        };
+        let (mut data, held) = self.read(input, &needed, reserved, findings)?;
+
+        let combined = flats::combine(settings.flats, input, &mut data, findings)?;
+        let views = views::choose(settings, &data, &self.scanner, cluster, findings)?;
+        let survey = Survey {
+            data: &data.selected(&views.sound),
+            rows: rows.clone(),
+            cluster,
+        };
+        let scale = flats::scale(settings, input, &survey, method, findings)?;
+        let decided = Settings {
+            flats: combined,
+            flat_scale: scale.map(Auto::Value),
+            skip_views: Some(views.record.clone()),
+            signal: Some(input.signal),
+            ..Settings::default()
+        };
+        let data = self.calibrate(data, scale, &views.sound, &rows)?;
+        Ok(Frames {
+            data,
+            held,
+            reserved,
+            rows,
+            views,
+            decided,
         })
     }
 
-    /// How `domain` is cut up and worked on, beside a cache of so many bytes.
-    fn arrange(
+    /// The scanner that the data show, and the settings with it.
+    fn locate(
         &self,
-        method: &Method,
-        domain: &Domain,
-        cached: u64,
-    ) -> Result<(Partition, Memory), Error> {
-        let cluster = self.request.cluster;
-        let partition = Partition::new(method, &domain.geometry, &domain.grid, cluster)?;
-        let returned = if self.destination.is_none() {
-            4 * domain.output_grid.voxels()
-        } else {
-            0
+        sound: &Data,
+        held: u64,
+        findings: &mut Vec<Finding>,
+    ) -> Result<(Scanner, Settings), Error> {
+        let (Opened { scan, settings, .. }, cluster) = (&self.opened, self.request.cluster);
+        let (Some(orbit), window) = (self.scanner.orbit(), &self.input.window) else {
+            return Ok((self.scanner.clone(), settings.clone()));
         };
-        let held = cached + returned + self.input.correction_bytes();
-        let demand = Demand {
-            method,
-            domain,
-            partition: &partition,
-            ranks: cluster.size(),
-            held,
-        };
-        let memory = demand.arrange(self.resources)?;
-        if let Method::Fbp = method {
-            Fbp::check_geometry(&domain.geometry, &domain.grid)?;
+        let mut text = String::new();
+        if cluster.rank() == 0 {
+            let memory = (self.resources.budget.saturating_sub(held) / 2).min(ALIGNMENT_BYTES);
+            text =
+                axis::decide(scan, settings, sound, (orbit, window), memory, findings)?.to_toml();
         }
-        Ok((partition, memory))
+        let decided = Settings::from_toml(&String::from_utf8_lossy(
+            &cluster.broadcast(text.as_bytes()),
+        ))?;
+        let settings = Settings {
+            align: None,
+            ..settings.clone().over(decided)
+        };
+        let scanner = scanner(&settings, Some(scan), window.clone(), &mut Vec::new())?;
+        let numbers = scanner.orbit().map(axis::record_orbit).unwrap_or_default();
+        Ok((scanner, numbers.over(settings)))
     }
 
-    /// The corrected frames, and the bytes of their cache. The solver needs at least `reserved`.
-    fn read(
+    /// The frames as the solver gets them, and the bytes that they hold. A band of rows that is turned or shifted is
+    /// read again, with the rows that move into it.
+    fn upright(
         &self,
-        partition: &Partition,
-        reserved: u64,
-        findings: &mut Vec<Finding>,
+        frames: Frames,
+        scanner: &Scanner,
+        rows: Range<usize>,
     ) -> Result<(Data, u64), Error> {
-        let Resources { threads, budget } = self.resources;
-        let scratch = self
-            .destination
-            .as_ref()
-            .map_or_else(std::env::temp_dir, |output| output.folder().into());
-        let reserved = reserved.max(threads as u64 * self.input.frames.decoding_bytes());
-        let fits = |bytes: u64| reserved.saturating_add(bytes) <= budget;
-        let (data, cached) =
-            self.input
-                .data(findings)?
-                .decoded(&partition.needed, &scratch, fits)?;
-        let survey = Survey {
-            data: &data,
-            rows: partition.surveyed.clone(),
-            cluster: self.request.cluster,
-        };
-        Ok((calibrated(&survey, self.input.calibration)?, cached))
+        let Frames {
+            mut data,
+            mut held,
+            views,
+            decided,
+            ..
+        } = frames;
+        let reach = scanner
+            .upright(&scanner.window)
+            .map_or(0, |upright| upright.reach());
+        let window = scanner.window.guarded(reach);
+        if window.guard != [0; 2] {
+            let input = Input::new(
+                self.request,
+                &self.opened.scan,
+                &self.opened.settings,
+                reach,
+            )?;
+            let count = input.frames.shape()[1];
+            drop(data);
+            (data, held) = self.read(&input, &(0..count), frames.reserved, &mut Vec::new())?;
+            flats::combine(decided.flats, &input, &mut data, &mut Vec::new())?;
+            let scale = decided.flat_scale.and_then(Auto::value);
+            data = self.calibrate(
+                data,
+                scale,
+                &views.sound,
+                &self.request.cluster.share(count),
+            )?;
+        }
+        data.rows = window.guard[0] + rows.start..window.guard[0] + rows.end;
+        data.upright = scanner.upright(&window).map(Arc::new);
+        Ok((data, held))
     }
 
     fn problem(&self, findings: &mut Vec<Finding>) -> Result<Problem, Error> {
-        let Self {
-            request,
-            input,
-            method,
-            ..
-        } = self;
-        let (
-            Opened {
-                scan,
-                asked,
-                earlier,
-                settings,
-            },
-            cluster,
-        ) = (&self.opened, request.cluster);
-
+        let (Self { request, input, .. }, Opened { asked, earlier, .. }) = (self, &self.opened);
+        let cluster = request.cluster;
         // What cannot fit is refused before anything is read.
-        let (partition, least) = self.arrange(
-            method,
-            &domain::outline(request, settings, &self.scanner, &self.geometry)?,
-            0,
+        let outline = domain::outline(
+            request,
+            &self.opened.settings,
+            &self.scanner,
+            &self.geometry,
         )?;
-        let (data, cached) = self.read(&partition, ROOM_FOR_PADDING * least.bytes, findings)?;
-
-        let survey = Survey {
-            data: &data,
-            rows: partition.surveyed,
+        let (partition, least) =
+            self.arrange(&self.method, &outline, input.correction_bytes(), 0)?;
+        let frames = self.frames(
+            [partition.surveyed, partition.needed],
+            ROOM_FOR_PADDING * least.bytes,
+            findings,
+        )?;
+        let (used, sound) = (
+            frames.data.selected(&frames.views.used),
+            frames.data.selected(&frames.views.sound),
+        );
+        let survey = |data| Survey {
+            data,
+            rows: frames.rows.clone(),
             cluster,
         };
-        let references = settings
+        let references = asked
             .checkpoint
             .as_ref()
             .map(|_| [input.flat.as_ref(), input.dark.as_ref()]);
-        let census = Census::take(&survey, references)?;
+        let census = Census::take(&survey(&used), references)?;
         findings.extend(census.findings()?);
-        let (statistics, expectation) = (
-            scan_statistics(&survey, method, &self.geometry)?,
-            input.expectation(method),
-        );
+
+        let mut samples = Samples::take(&survey(&sound), self.method.holograms().is_some())?;
+        let robustness = Robustness::new(self, &samples, findings)?;
+        let (scanner, mut settings) = self.locate(&sound, frames.held, findings)?;
+        drop((used, sound));
+        let resampled = scanner.upright(&scanner.window).is_some();
+        let spike_limit = robustness.spike_limit(&settings, resampled, findings);
+        settings.despike = Some(Auto::Value(spike_limit.unwrap_or(0.0)));
+        let Robustness {
+            method,
+            mut statistics,
+            ..
+        } = robustness;
+        if let Some(limit) = spike_limit {
+            samples = samples.despiked(limit as f32);
+            statistics = samples.statistics(&method)?;
+        }
+        // Shifts between neighbouring views would pass for noise.
+        if settings.shifts.is_none() {
+            samples.measure_blur(&mut statistics, &self.geometry);
+        }
+        let expectation = input.expectation(&method);
         findings.extend(expectation.warnings(&statistics));
-        let (scanner, located) = axis::locate(scan, settings, &self.scanner, &survey, findings)?;
 
         let trusted = expectation
             .wrong_signal(&statistics)
             .is_none()
             .then_some(&statistics);
-        let placed = domain::place(request, settings, &scanner, method, trusted, findings)?;
+        let Views { used, sound, .. } = &frames.views;
+        let scene = domain::Scene {
+            scanner: &scanner,
+            method: &method,
+            used,
+            sound,
+            statistics: trusted,
+        };
+        let placed = domain::place(request, &settings, &scene, findings)?;
         let domain = Domain {
             margins: earlier.margins.unwrap_or(placed.domain.margins),
             ..placed.domain
         };
-        let (partition, memory) = self.arrange(method, &domain, cached)?;
-        let parameters = parameters(settings, earlier, &statistics, method, &domain, cluster);
+        let parameters = parameters(&settings, earlier, &statistics, &method, &domain, cluster);
+        let is_suspect = |&i: &usize| sound.binary_search(&placed.views[i]).is_err();
+        let suspect_views = (0..placed.views.len()).filter(is_suspect).collect();
 
         let numbers = Settings {
-            signal: Some(input.signal),
             alpha: Some(Auto::Value(parameters.alpha)),
             nu: Some(parameters.nu),
-            ..Settings::default()
+            ..frames.decided.clone()
         };
         let defaults = [
             placed.record,
             numbers,
             record_model(&self.model),
-            record_method(method, input.window.shape[0]),
+            record_method(&method, input.window.shape[0]),
         ];
+        // Only the frames know whether the settings of the flats apply.
+        let given = Settings {
+            flats: None,
+            flat_scale: None,
+            ..settings.clone()
+        };
         let record = defaults
             .into_iter()
-            .fold(located.over(settings.clone()), Settings::over);
-        let record = record.effective(&Settings::default(), false)?;
+            .fold(given, Settings::over)
+            .effective(&Settings::default(), false)?;
         if let Some(destination) = &self.destination {
             findings.extend(check_record(destination, &record)?);
         }
-        let checkpoints = settings.checkpoint.as_ref().map(|path| Schedule {
+        let checkpoints = asked.checkpoint.as_ref().map(|path| Schedule {
             path: path_for(path, cluster),
-            seconds: settings.checkpoint_every.unwrap_or(CHECKPOINT_INTERVAL),
+            seconds: asked.checkpoint_every.unwrap_or(CHECKPOINT_INTERVAL),
             data_hash: census.hash,
             decisions: Decisions {
+                begun_in_version_1: false,
                 tv_scale: Some(parameters.tv_scale),
                 margins: Some(domain.margins),
                 settings: record.decided(asked),
             },
         });
+
+        let (data, held) = self.upright(frames, &scanner, placed.rows)?;
+        let reach = data.upright.as_ref().map_or(0, |upright| upright.reach());
+        let (partition, memory) =
+            self.arrange(&method, &domain, held, reach.min(data.frames.shape()[1]))?;
+        let best_alpha = best_alpha(&statistics, &method, &domain, parameters.nu);
         Ok(Problem {
             scan_summary: input.summary(),
             data: Data {
-                rows: placed.rows,
+                spike_limit: spike_limit.map(|limit| limit as f32),
                 ..data.selected(&placed.views)
             },
             noise_share: statistics.noise_share(),
+            likely_cause: likely_cause(&settings, findings, &scanner, &method, best_alpha),
+            suspect_views,
             scanner,
             domain,
-            method: method.clone(),
+            method,
             parameters,
             partition,
             memory,
@@ -241,11 +316,26 @@ impl<'a> Outline<'a> {
     }
 }
 
-/// Reads the scan once, and decides what was left open.
-pub(crate) fn problem(request: &Request, findings: &mut Vec<Finding>) -> Result<Problem, Error> {
+/// Does `work` on the outline of a request, with the threads that it asks for.
+fn with_outline<T: Send>(
+    request: &Request,
+    findings: &mut Vec<Finding>,
+    work: impl FnOnce(&Outline<'_>, &mut Vec<Finding>) -> Result<T, Error> + Send,
+) -> Result<T, Error> {
     let outline = Outline::new(request, findings)?;
     let threads = outline.resources.threads;
-    threads::pool(0..threads, threads)?.install(|| outline.problem(findings))
+    threads::pool(0..threads, threads)?.install(|| work(&outline, findings))
+}
+
+/// Reads the scan once, and decides what was left open.
+pub(crate) fn problem(request: &Request, findings: &mut Vec<Finding>) -> Result<Problem, Error> {
+    let problem = with_outline(request, findings, |outline, findings| {
+        outline.problem(findings)
+    })?;
+    if let Some(schedule) = &problem.checkpoints {
+        Checkpoint::check_owner(schedule, problem.identity()?)?;
+    }
+    Ok(problem)
 }
 
 /// The centre alone, on this process.
@@ -255,27 +345,15 @@ pub(crate) fn find_center(request: &Request) -> Result<f64, Error> {
         cluster: Cluster::default(),
         ..request.clone()
     };
-    let outline = Outline::new(&request, &mut Vec::new())?;
-    let Some(orbit) = outline.scanner.orbit() else {
-        return Err(Error::Data(
-            "the centre cannot be found, because the views are given as vectors".into(),
-        ));
-    };
-    let rows = 0..outline.geometry.rows();
-    let partition = Partition {
-        first_row: None,
-        slabs: Vec::new(),
-        surveyed: rows.clone(),
-        needed: rows.clone(),
-    };
-    let (data, _) = outline.read(&partition, 0, &mut Vec::new())?;
-    let survey = Survey {
-        data: &data,
-        rows,
-        cluster: request.cluster,
-    };
-    let may_reverse = axis::sense_is_open(&outline.opened.scan, &outline.opened.settings);
-    find_axis(&survey, orbit, &outline.scanner.window, may_reverse)?
-        .center
-        .map_err(Error::Data)
+    with_outline(&request, &mut Vec::new(), |outline, findings| {
+        let rows = 0..outline.geometry.rows();
+        let Frames { data, views, .. } = outline.frames([rows.clone(), rows], 0, findings)?;
+        let (orbit, window) = (outline.scanner.orbit(), &outline.input.window);
+        axis::find_center(
+            &outline.opened.settings,
+            &data.selected(&views.sound),
+            orbit,
+            window,
+        )
+    })
 }

@@ -189,6 +189,15 @@ pub(super) fn method(
     }))
 }
 
+/// The robust term that goes with a `method` of least squares, if one does.
+pub(super) fn robust_fidelity(method: &Method) -> Option<Fidelity> {
+    match (method, method.fit()) {
+        (_, Some(Fit::Linear(..) | Fit::Hardening(..))) => Some(Fidelity::StudentT),
+        (Method::Variational(_), _) | (_, Some(Fit::Power(..))) => Some(Fidelity::Huber),
+        _ => None,
+    }
+}
+
 /// The method's defaults, as settings. Those without effect are dropped later.
 pub(super) fn record_method(method: &Method, views: usize) -> Settings {
     let every = method.kaczmarz().and_then(|method| Some(method.tv?.every));

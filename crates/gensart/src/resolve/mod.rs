@@ -2,17 +2,23 @@
 
 mod angles;
 mod axis;
+mod cause;
 mod describe;
 mod destination;
 mod domain;
+mod flats;
 mod input;
 mod line;
 mod method;
 mod model;
 mod open;
+mod outliers;
+mod outline;
 mod parameters;
 mod ranks;
 mod scanner;
+mod views;
+mod weights;
 
 pub(crate) use describe::describe;
 pub(crate) use line::{find_center, problem};

@@ -2,6 +2,7 @@
 
 use gensart_io::{Datasets, Scan};
 
+use super::axis::sense_is_open;
 use crate::checkpoint::{Decisions, stored_decisions};
 use crate::error::{Error, bad_settings};
 use crate::finding::{Finding, FindingKind};
@@ -9,7 +10,7 @@ use crate::request::Request;
 use crate::settings::{Model, Settings};
 
 /// A flag, and an entry of a settings file that may have been derived from it.
-const DERIVED: [(&str, &str); 9] = [
+const DERIVED: [(&str, &str); 10] = [
     ("rows", "size"),
     ("bin", "size"),
     ("voxel-size", "size"),
@@ -18,6 +19,7 @@ const DERIVED: [(&str, &str); 9] = [
     ("detector-distance", "voxel-size"),
     ("angles", "center"),
     ("radians", "center"),
+    ("sense", "center"),
     ("fidelity", "alpha"),
 ];
 
@@ -59,6 +61,8 @@ pub(super) fn open(request: &Request, findings: &mut Vec<Finding>) -> Result<Ope
     findings.extend(stale(explicit, &stored));
     // The unit of stored angles says nothing of new ones.
     stored.radians = stored.radians.filter(|_| explicit.angles.is_none());
+    // A new alignment replaces stored shifts.
+    stored.shifts = stored.shifts.filter(|_| explicit.align != Some(true));
     let mut given = explicit.clone().over(stored);
     let scan = match (&request.scan, &given.scan) {
         (Some(_), _) if given.datasets() != Datasets::default() => {
@@ -100,7 +104,13 @@ pub(super) fn open(request: &Request, findings: &mut Vec<Finding>) -> Result<Ope
             .push(FindingKind::Resumed.says("what the data decided is taken from the checkpoint"));
     }
     let earlier = earlier.unwrap_or_default();
-    let settings = asked.clone().without_auto().over(earlier.settings.clone());
+    let mut settings = asked.clone().without_auto().over(earlier.settings.clone());
+    if earlier.begun_in_version_1 {
+        let mut off = asked.choices_of_version_1();
+        // That version searched for the sense where the format leaves it open.
+        off.sense = off.sense.filter(|_| !sense_is_open(&scan, &settings));
+        settings = settings.over(off);
+    }
     Ok(Opened {
         scan,
         settings: settings.effective(&Settings::default(), false)?,

@@ -8,7 +8,15 @@ use crate::method::{Fit, Method, Parameters};
 use crate::problem::Domain;
 use crate::settings::{Auto, Settings};
 
-fn best_alpha(statistics: &ScanStatistics, method: &Method, domain: &Domain, nu: f64) -> f64 {
+/// The factor on nu once spikes are removed. The term then fits the object's edges nearly as least squares does.
+const NU_AFTER_DESPIKING: f64 = 2.0;
+
+pub(super) fn best_alpha(
+    statistics: &ScanStatistics,
+    method: &Method,
+    domain: &Domain,
+    nu: f64,
+) -> f64 {
     let mut choice = AlphaChoice::new(statistics, &domain.geometry, &domain.grid)
         .passes(method.passes().unwrap_or(1))
         .total_variation(method.tv().is_some())
@@ -38,7 +46,13 @@ pub(super) fn parameters(
     domain: &Domain,
     cluster: Cluster,
 ) -> Parameters {
-    let nu = cluster.agree(settings.nu.unwrap_or_else(|| statistics.nu()));
+    let despikes = settings.despike.and_then(Auto::value) > Some(0.0);
+    let factor = if despikes { NU_AFTER_DESPIKING } else { 1.0 };
+    let nu = cluster.agree(
+        settings
+            .nu
+            .unwrap_or_else(|| rounded(factor * statistics.nu())),
+    );
     let alpha = settings.alpha.and_then(Auto::value);
     let tv_scale = earlier
         .tv_scale

@@ -7,7 +7,7 @@ use super::angles::angles;
 use crate::error::{Error, bad_data, bad_settings};
 use crate::finding::Finding;
 use crate::problem::{Orbit, Scanner, Source, Trajectory, Window};
-use crate::settings::{self, Center, Detector, Numbers, Settings};
+use crate::settings::{self, Auto, Center, Detector, Numbers, Sense, Settings, SourceRow};
 
 fn read_vectors(numbers: &Numbers) -> Result<Vec<View>, Error> {
     let rows = match numbers {
@@ -16,6 +16,34 @@ fn read_vectors(numbers: &Numbers) -> Result<Vec<View>, Error> {
         _ => return bad_settings("--vectors must be a file, or 12 numbers for each view"),
     };
     Ok(rows.into_iter().map(View::from_vectors).collect())
+}
+
+/// Each view's shift `[along, across]` the axis.
+fn read_shifts(numbers: &Numbers, views: usize) -> Result<Vec<[f64; 2]>, Error> {
+    let pairs = match numbers {
+        Numbers::File(path) => gensart_io::read_shifts(path)?,
+        Numbers::List(list) if list.len() % 2 == 0 => list.as_chunks().0.to_vec(),
+        _ => return bad_settings("--shifts must be a file, or 2 numbers for each view"),
+    };
+    if pairs.len() != views {
+        return bad_data(format!(
+            "the scan has {views} views, but there are shifts for {}; give one line for each view",
+            pairs.len()
+        ));
+    }
+    if let Some(view) = pairs
+        .iter()
+        .position(|pair| !pair.iter().all(|shift| shift.abs() < 1e6))
+    {
+        return bad_data(format!(
+            "the shift of view {view} is {:?}; correct it",
+            pairs[view]
+        ));
+    }
+    Ok(pairs
+        .into_iter()
+        .map(|[across, along]| [along, across])
+        .collect())
 }
 
 /// The number of views, if the settings list them one by one.
@@ -28,7 +56,7 @@ pub(crate) fn listed_views(settings: &Settings) -> Result<Option<usize>, Error> 
     })
 }
 
-/// The scanner as it is given. A centre that is yet to be found is in the middle.
+/// The scanner as it is given. An axis that is yet to be found is upright, and in the middle.
 pub(crate) fn scanner(
     settings: &Settings,
     scan: Option<&Scan>,
@@ -56,16 +84,31 @@ pub(crate) fn scanner(
         Trajectory::Vectors(beam, vectors)
     } else {
         let detector_distance = settings.detector_distance.unwrap_or(0.0);
+        let row = match settings.source_row {
+            Some(SourceRow::Row(row)) => row,
+            _ => window.middle()[0],
+        };
+        let mut angles = angles(settings, scan, views, findings)?;
+        if settings.sense == Some(Sense::Reversed) {
+            angles.iter_mut().for_each(|angle| *angle = -*angle);
+        }
         Trajectory::Orbit(Orbit {
-            angles: angles(settings, scan, views, findings)?,
+            angles,
+            roll: settings.roll.and_then(Auto::value).unwrap_or(0.0),
+            shifts: settings
+                .shifts
+                .as_ref()
+                .map(|shifts| read_shifts(shifts, views))
+                .transpose()?,
             center: match settings.center {
                 Some(Center::Column(column)) => column,
-                _ => window.middle(),
+                _ => window.middle()[1],
             },
             pixel: settings.pixel_size,
             source: settings.source_distance.map(|distance| Source {
                 distance,
                 detector_distance,
+                row,
                 cylindrical,
             }),
             pitch: settings.pitch,

@@ -103,15 +103,11 @@ fn misfit(problem: &Problem, residual: f64) -> Option<Finding> {
     {
         return None;
     }
-    let others = match (method.holograms(), method.hardening()) {
-        (Some(_), _) => "--fresnel-number, --beta-delta and --size",
-        (_, Some(_)) => "--spectrum, --materials and --flat",
-        _ => "--size, --flat, --dark, --air, --signal and --min",
-    };
     let message = format!(
-        "the volume misses the data by {:.1} %, but their noise is {:.1} %; unless alpha is very large, the geometry or the model does not fit, so check --center, --angles, --axis, --axes and the distances, and then {others}",
+        "the volume misses the data by {:.1} %, but their noise is {:.1} %; {}",
         100.0 * residual,
-        100.0 * noise_share
+        100.0 * noise_share,
+        problem.likely_cause
     );
     Some(
         FindingKind::Misfit

@@ -53,7 +53,7 @@ fn slab_data(run: &Run<'_>, slab: &Range<usize>) -> Result<Data, Error> {
     };
     if memory.overlapped && run.saved_steps(slab) < run.steps && !run.stop.load(Relaxed) {
         data.frames =
-            threads::pool(0..1, 0)?.install(|| data.frames.cached(data.rows.clone(), None))?;
+            threads::pool(0..1, 0)?.install(|| data.frames.cached(data.source_rows(), None))?;
     }
     Ok(data)
 }

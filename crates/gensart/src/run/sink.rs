@@ -75,7 +75,7 @@ impl<'a> Sink<'a> {
                     !self
                         .problem
                         .domain
-                        .support
+                        .output_support
                         .contains(grid, [x, y, kept.start - below + z])
                 };
                 values
@@ -171,6 +171,22 @@ impl<'a> Sink<'a> {
                 let text = self.problem.record.for_file(&destination.arrays).to_toml();
                 files.push(PendingFile::with_bytes(
                     &destination.settings(),
+                    text.as_bytes(),
+                )?);
+            }
+            let orbit = self
+                .problem
+                .scanner
+                .orbit()
+                .filter(|_| destination.has_shifts);
+            if let Some(shifts) = orbit.and_then(|orbit| orbit.shifts.as_ref()) {
+                let lines: String = shifts
+                    .iter()
+                    .map(|[along, across]| format!("{across} {along}\n"))
+                    .collect();
+                let text = format!("# Each view's shift in pixels\n# across along\n{lines}");
+                files.push(PendingFile::with_bytes(
+                    &destination.shifts(),
                     text.as_bytes(),
                 )?);
             }

@@ -157,6 +157,8 @@ impl<'a> Run<'a> {
             window: domain.window(method),
             margins: domain.margins,
             taper: domain.taper.as_deref(),
+            axis: domain.axis,
+            suspect_views: &self.problem.suspect_views,
             cluster: self.together,
             resumed,
             observer: &mut observer,

@@ -3,7 +3,6 @@
 use super::choices::{Beam, Fidelity, Method, Model, Order};
 use super::rules::Need;
 use super::table::Settings;
-use super::values::Support;
 use crate::error::{Error, bad_settings};
 
 impl Settings {
@@ -23,9 +22,7 @@ impl Settings {
             &self.voxel_weights,
             &self.projector_weights,
         ];
-        volumes.iter().all(|path| path.is_none())
-            && !matches!(self.support, Some(Support::File(_)))
-            && self.method_or_default() != Method::Fbp
+        volumes.iter().all(|path| path.is_none()) && self.method_or_default() != Method::Fbp
     }
 
     /// If `need` does not hold, the words that complete "has no effect …".
@@ -59,6 +56,7 @@ impl Settings {
             ),
             Need::NoFlat => (self.flat.is_none(), "with --flat"),
             Need::NoDark => (self.dark.is_none(), "with --dark"),
+            Need::NoShifts => (self.shifts.is_none(), "with --shifts"),
             Need::DataTerm => (has_term, with_method),
             Need::NotPoisson => (
                 self.fidelity != Some(Fidelity::Poisson),
@@ -86,7 +84,7 @@ impl Settings {
             ),
             Need::Paddable => (
                 self.can_pad(),
-                "with --method fbp, or with a support, initial, reference or weight volume",
+                "with --method fbp, or with an initial, reference or weight volume",
             ),
             Need::Checkpoint => (self.checkpoint.is_some(), "without --checkpoint"),
         };

@@ -11,6 +11,10 @@ macro_rules! choice {
         }
 
         impl $crate::settings::slot::Value for $name {
+            fn is_auto(&self) -> bool {
+                self.to_string() == "auto"
+            }
+
             #[cfg(test)]
             fn python() -> String {
                 format!("Literal{:?}", [$($text),*])
@@ -129,5 +133,27 @@ choice! {
         Counting = "counting",
         /// Their energy
         Integrating = "integrating",
+    }
+}
+
+choice! {
+    /// How flats from different times are combined.
+    Flats {
+        /// Each view gets the flat of its own time
+        Interpolate = "interpolate",
+        /// All views get their mean
+        Mean = "mean",
+    }
+}
+
+choice! {
+    /// Which way the object turns.
+    Sense {
+        /// As the data show, or else as given
+        Auto = "auto",
+        /// As the angles say
+        Given = "given",
+        /// The angles are negated
+        Reversed = "reversed",
     }
 }

@@ -8,7 +8,7 @@ use super::table::Settings;
 use crate::error::{Error, bad_settings};
 
 /// The version of the settings file.
-const VERSION: i64 = 1;
+const VERSION: i64 = 2;
 
 impl Settings {
     /// From TOML with the flags' names as keys. Underscores may stand for hyphens.
@@ -28,9 +28,10 @@ impl Settings {
     pub fn from_table(table: Table) -> Result<Self, Error> {
         let hyphenated = |(key, value): (String, Value)| (key.replace('_', "-"), value);
         let mut table: Table = table.into_iter().map(hyphenated).collect();
-        match table.remove("version") {
+        let version = table.remove("version");
+        match &version {
             None | Some(Value::Integer(1..=VERSION)) => {}
-            Some(Value::Integer(later @ 2..)) => {
+            Some(Value::Integer(later @ 3..)) => {
                 return bad_settings(format!(
                     "these settings have version {later}, but this GenSART reads up to {VERSION}; update it"
                 ));
@@ -41,7 +42,16 @@ impl Settings {
                 ));
             }
         }
-        // One entry at a time, so that a message can name it.
+        let settings = Self::from_entries(table)?;
+        if version == Some(Value::Integer(1)) {
+            let off = settings.choices_of_version_1();
+            return Ok(settings.over(off));
+        }
+        Ok(settings)
+    }
+
+    /// One entry at a time, so that a message can name it.
+    fn from_entries(table: Table) -> Result<Self, Error> {
         table
             .into_iter()
             .try_fold(Self::default(), |settings, (key, value)| {

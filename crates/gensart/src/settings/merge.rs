@@ -53,20 +53,8 @@ impl Settings {
         self.within(&[Scope::Volume, Scope::Machine])
     }
 
-    /// What the volume depends on, as text. Files are not named, so they may move.
-    pub(crate) fn fingerprint(&self) -> String {
-        let mut kept = Self {
-            scan: None,
-            ..self.within(&[Scope::Volume])
-        };
-        kept.inputs_mut().for_each(|path| *path = "file".into());
-        let table = kept.to_table();
-        let mut lines: Vec<_> = table
-            .iter()
-            .map(|(name, value)| format!("{name} {value}"))
-            .collect();
-        lines.sort();
-        lines.join("\n")
+    pub(super) fn affecting_volume(&self) -> Self {
+        self.within(&[Scope::Volume])
     }
 
     /// With each `auto` left open.

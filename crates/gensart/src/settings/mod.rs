@@ -2,6 +2,7 @@
 
 mod check;
 mod choices;
+mod corrections;
 mod declare;
 mod file;
 mod merge;
@@ -10,9 +11,14 @@ mod python;
 mod rules;
 pub(crate) mod slot;
 mod table;
+mod text;
 mod values;
+mod versions;
 
 pub(crate) use choices::choice;
-pub use choices::{Axis, Beam, Detector, Fidelity, Method, Model, Order, Response, Signal};
+pub use choices::{
+    Axis, Beam, Detector, Fidelity, Flats, Method, Model, Order, Response, Sense, Signal,
+};
+pub use corrections::{Position, SkippedViews, SourceRow};
 pub use table::Settings;
 pub use values::{Auto, Bytes, Center, Counts, Image, Materials, Numbers, Rows, Support};

@@ -13,6 +13,7 @@ pub(super) enum Need {
     Hardening,
     NoFlat,
     NoDark,
+    NoShifts,
     DataTerm,
     NotPoisson,
     RobustTerm,

@@ -2,7 +2,10 @@
 
 use std::path::PathBuf;
 
-use super::choices::{Axis, Beam, Detector, Fidelity, Method, Model, Order, Response, Signal};
+use super::choices::{
+    Axis, Beam, Detector, Fidelity, Flats, Method, Model, Order, Response, Sense, Signal,
+};
+use super::corrections::{Position, SkippedViews, SourceRow};
 #[cfg(feature = "clap")]
 use super::declare::Switch;
 use super::declare::{Entry, declare_settings};
@@ -16,29 +19,37 @@ declare_settings! {
     "Scan" {
         /// The views' angles in degrees: a file, a list, or equal steps without or with the end
         angles: Numbers [value_name = "FILE|A..B|A..=B", allow_hyphen_values = true]
-            => with(&[Orbit]).simulated();
+            => with(&[Orbit]).simulated().decided();
         /// The angles are in radians
         radians: bool [switch = "true"] => with(&[Orbit]).simulated();
         /// Frames of the open beam, or its level
         flat: Image [value_name = "FILE|NUMBER"] => ALWAYS.array();
         /// Frames without a beam, or their level
         dark: Image [value_name = "FILE|NUMBER"] => ALWAYS.array();
+        /// A factor on the flats, for views with another exposure (default: auto)
+        flat_scale: Auto<f64> [value_name = "auto|X"] => ALWAYS.positive().decided();
+        /// For flats from different times (default: interpolate if they differ)
+        flats: Flats [] => with(&[NoFlat]).decided();
         /// What the frames hold (default: transmission if there is a flat or a nonlinear model, else line-integrals)
         signal: Signal [] => ALWAYS;
         /// Use only these detector rows
         rows: Rows [value_name = "A..B"] => ALWAYS;
+        /// Views to leave out, such as 0,130..138; `off` does not even check them (default: auto)
+        skip_views: SkippedViews [value_name = "auto|none|off|LIST"] => ALWAYS.decided();
         /// Average N x N pixels
         bin: usize [value_name = "N"] => ALWAYS.positive();
         /// How the rotation axis lies in the frames (default: vertical)
         axis: Axis [] => ALWAYS;
         /// The order of the file's axes, if it is not view,row,column
         axes: String [value_name = "ORDER"] => ALWAYS;
-        /// A weight or sensitivity for each pixel of a frame, or of the whole scan
+        /// A weight or sensitivity for each view, for each pixel of a frame, or for each of the whole scan
         weights: PathBuf [value_name = "FILE"] => with(&[DataTerm]).array();
-        /// The variance of each corrected pixel, likewise
+        /// The variance of the corrected pixels, likewise
         variances: PathBuf [value_name = "FILE"] => with(&[DataTerm, NotPoisson]).array();
         /// Scale each view so that this many columns at either edge, which see only air, have no attenuation
         air: usize [value_name = "COLUMNS"] => ALWAYS.positive();
+        /// Replace pixels that stand out of their row by more than this line integral; 0 replaces none (default: auto)
+        despike: Auto<f64> [value_name = "auto|X"] => with(&[NotPoisson]).not_negative().decided();
         /// Suppress rings from miscalibrated pixels
         rings: bool [switch = "true"] => ALWAYS;
     }
@@ -55,8 +66,19 @@ declare_settings! {
         keys_path: String [value_name = "PATH"] => ALWAYS;
     }
     "Geometry" {
-        /// The column onto which the axis projects, before binning (default: auto)
+        /// The column at which the axis crosses the middle row, before binning (default: auto)
         center: Center [value_name = "auto|middle|COLUMN"] => with(&[Orbit]).simulated().decided();
+        /// The axis's lean in the detector's plane (default: auto)
+        roll: Auto<f64> [value_name = "auto|DEGREES"]
+            => with(&[Orbit]).decided().range("from -45 to 45", |x| x.abs() <= 45.0);
+        /// The row that is level with the source, before cropping and binning (default: auto)
+        source_row: SourceRow [value_name = "auto|middle|ROW"] => with(&[Orbit, PointSource]).decided();
+        /// Which way the object turns (default: auto)
+        sense: Sense [] => with(&[Orbit]).decided();
+        /// Fit each view's two shifts, and write them beside the volume
+        align: bool [switch = "true"] => with(&[Orbit, NoShifts]);
+        /// Each view's shift across and along the axis, in pixels before binning
+        shifts: Numbers [value_name = "FILE", allow_hyphen_values = true] => with(&[Orbit]).decided();
         /// The width of a detector pixel, before binning
         pixel_size: f64 [value_name = "MM"] => with(&[Orbit]).simulated().positive();
         /// From the source to the axis; makes it a fan or cone beam
@@ -79,6 +101,8 @@ declare_settings! {
         size: Counts<3> [value_name = "X,Y,Z"] => ALWAYS.simulated().positive();
         /// The width of a voxel (default: the pixel over the magnification)
         voxel_size: f64 [value_name = "MM"] => ALWAYS.simulated().positive();
+        /// The volume's centre, from the axis at the height that the middle row sees (default: 0,0,0)
+        offset: Position [value_name = "X,Y,Z", allow_hyphen_values = true] => ALWAYS;
         /// The voxels that may differ from zero (default: cylinder)
         support: Support [value_name = "cylinder|box|ball|FILE"] => ALWAYS.array();
         /// Voxels added on each side while solving, for an object larger than the volume (default: auto)
@@ -89,8 +113,8 @@ declare_settings! {
     "Method" {
         /// The algorithm (default: gensart)
         method: Method [] => ALWAYS;
-        /// The data term (default: l2)
-        fidelity: Fidelity [] => with(&[DataTerm]);
+        /// The data term (default: l2, or a robust one if the data hold outliers)
+        fidelity: Fidelity [] => with(&[DataTerm]).decided();
         /// The residual from which huber and student-t see an outlier (default: from the data)
         nu: f64 [value_name = "X"] => with(&[RobustTerm]).positive().decided();
         /// The regularisation; larger is smoother (default: auto)

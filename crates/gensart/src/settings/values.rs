@@ -1,52 +1,15 @@
-//! The types of the settings. Each is read from the same text as a flag, in a file and from Python.
+//! The types of the settings that are more than a number or a word.
 
 use std::fmt;
 use std::path::PathBuf;
 use std::str::FromStr;
 
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use toml::Value;
 
 use super::slot::value;
+use super::text::{number, stored_as};
 
-/// A value as it would be typed after its flag.
-fn text(value: &Value) -> String {
-    match value {
-        Value::String(text) => text.clone(),
-        Value::Array(items) => items.iter().map(text).collect::<Vec<_>>().join(","),
-        other => other.to_string(),
-    }
-}
-
-/// Reads a type through its `FromStr`, and writes it as `$value`.
-macro_rules! stored_as {
-    ($type:ty, |$this:ident| $value:expr) => {
-        impl<'de> Deserialize<'de> for $type {
-            fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-                text(&Value::deserialize(deserializer)?)
-                    .parse()
-                    .map_err(serde::de::Error::custom)
-            }
-        }
-
-        impl Serialize for $type {
-            fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-                let $this = self;
-                Value::from($value).serialize(serializer)
-            }
-        }
-    };
-}
-
-fn number(text: &str) -> Result<f64, String> {
-    text.trim()
-        .parse()
-        .ok()
-        .filter(|x: &f64| x.is_finite())
-        .ok_or_else(|| format!("`{text}` is not a finite number"))
-}
-
-/// Angles or vectors.
+/// Angles, vectors or shifts.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub enum Numbers {

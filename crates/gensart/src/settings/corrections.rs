@@ -1,0 +1,129 @@
+//! The types of the settings that correct a scan or move its grid.
+
+use std::ops::Range;
+use std::str::FromStr;
+
+use toml::Value;
+
+use super::slot::value;
+use super::text::{number, stored_as};
+use super::values::Rows;
+
+/// The views that are left out.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum SkippedViews {
+    /// Those that the data show to be damaged.
+    Auto,
+    /// These, which may be none. Other damaged views give a warning, and a robust start avoids them.
+    List(Vec<Range<usize>>),
+    /// None, and none is checked.
+    Off,
+}
+
+impl SkippedViews {
+    /// From rising numbers.
+    pub(crate) fn of(views: &[usize]) -> Self {
+        let runs = views.chunk_by(|a, b| a + 1 == *b);
+        Self::List(runs.map(|run| run[0]..run[0] + run.len()).collect())
+    }
+}
+
+impl FromStr for SkippedViews {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let range = |item: &str| match item.trim().parse::<u32>() {
+            Ok(view) => Some(view as usize..view as usize + 1),
+            Err(_) => item.parse::<Rows>().ok().map(|range| range.0),
+        };
+        match text {
+            "auto" => Ok(Self::Auto),
+            "none" | "" => Ok(Self::List(Vec::new())),
+            "off" => Ok(Self::Off),
+            _ => (text
+                .split(',')
+                .map(range)
+                .collect::<Option<_>>()
+                .map(Self::List))
+            .ok_or_else(|| {
+                format!("`{text}` is not auto, none, off or a list of views such as 0,130..138")
+            }),
+        }
+    }
+}
+
+impl std::fmt::Display for SkippedViews {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let item = |range: &Range<usize>| {
+            if range.len() == 1 {
+                range.start.to_string()
+            } else {
+                format!("{range:?}")
+            }
+        };
+        match self {
+            Self::Auto => f.write_str("auto"),
+            Self::Off => f.write_str("off"),
+            Self::List(ranges) if ranges.is_empty() => f.write_str("none"),
+            Self::List(ranges) => {
+                f.write_str(&ranges.iter().map(item).collect::<Vec<_>>().join(","))
+            }
+        }
+    }
+}
+
+stored_as!(SkippedViews, |views| views.to_string());
+value!(SkippedViews, "str | Sequence[int]", auto: SkippedViews::Auto);
+
+/// The row that is level with the source.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub enum SourceRow {
+    /// As the data show, or else the middle.
+    Auto,
+    /// `(rows − 1) / 2`
+    Middle,
+    /// This row, before cropping and binning. It may lie beyond the detector.
+    Row(f64),
+}
+
+impl FromStr for SourceRow {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text {
+            "auto" => Ok(Self::Auto),
+            "middle" => Ok(Self::Middle),
+            _ => number(text)
+                .map(Self::Row)
+                .map_err(|_| format!("`{text}` is not auto, middle or a row")),
+        }
+    }
+}
+
+stored_as!(SourceRow, |row| match row {
+    SourceRow::Auto => Value::from("auto"),
+    SourceRow::Middle => "middle".into(),
+    SourceRow::Row(row) => (*row).into(),
+});
+value!(SourceRow, r#"Literal["auto", "middle"] | float"#, auto: SourceRow::Auto);
+
+/// `X,Y,Z`, in the unit of length.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Position(pub [f64; 3]);
+
+impl FromStr for Position {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let numbers: Result<Vec<f64>, _> = text.split(',').map(number).collect();
+        let position = numbers.ok().and_then(|numbers| numbers.try_into().ok());
+        position
+            .map(Self)
+            .ok_or_else(|| format!("`{text}` is not 3 numbers separated by commas"))
+    }
+}
+
+stored_as!(Position, |position| position.0.to_vec());
+value!(Position, "Sequence[float]");

@@ -1,6 +1,6 @@
 //! The loop. It owns the order, the constraints, the prior's cadence, progress and stopping.
 
-use gensart_proj::{Projector, Sweeper, Volume};
+use gensart_proj::{Projector, Volume};
 
 use crate::data::Frame;
 use crate::detector::{DetectorStep, Pixels, Problem};
@@ -8,6 +8,7 @@ use crate::error::{Error, require};
 use crate::margins::Margins;
 use crate::model::{Images, Model};
 use crate::progress::Observer;
+use crate::stepper::Stepper;
 use crate::{DataSource, Prior, Progress};
 
 pub(crate) struct Kaczmarz<'a> {
@@ -51,20 +52,22 @@ impl<'a> Kaczmarz<'a> {
         &self,
         volume: &mut Volume,
         (source, frame): (&dyn DataSource, &mut Frame),
+        stepper: &mut dyn Stepper,
         detector: &mut dyn DetectorStep,
         observer: &mut Observer<'_>,
     ) -> Result<usize, Error> {
         let (geometry, [min, max]) = (self.projector.geometry(), self.bounds);
         let pixels = Pixels::new(geometry, self.projector.grid());
         let mut images = Images::new(self.model, geometry.rows() * geometry.columns());
-        let mut sweeper = Sweeper::new(self.projector);
-        let mut projected = false;
-        volume.confine(min, max);
+        let (mut projected, mut volume_step) = (false, self.first_step);
         for (step, &view) in self.schedule.iter().enumerate().skip(self.first_step) {
             if !projected {
-                sweeper.run(
+                stepper.sweep(
                     volume,
-                    images.sweep(&self.model_before(step), None, Some(view)),
+                    &mut images,
+                    &self.model_before(step),
+                    None,
+                    Some(view),
                 )?;
             }
             frame.read(source, view)?;
@@ -98,22 +101,21 @@ impl<'a> Kaczmarz<'a> {
                 .schedule
                 .get(step + 1)
                 .copied()
-                .filter(|_| prior.is_none());
-            sweeper
-                .run(
-                    volume,
-                    images
-                        .sweep(&self.model_before(step + 1), Some(view), next)
-                        .clamp(min, max),
-                )
-                .map_err(|error| match error {
-                    gensart_proj::Error::NotFinite(_) => Error::Diverged(view),
-                    error => error.into(),
-                })?;
+                .filter(|_| prior.is_none() && !stepper.pauses_after(step + 1));
+            stepper.sweep(
+                volume,
+                &mut images,
+                &self.model_before(step + 1),
+                Some(view),
+                next,
+            )?;
             projected = next.is_some();
             if let Some((prior, size)) = prior {
                 prior.step(volume, size);
                 volume.try_confine(min, max).map_err(|_| Error::Prior)?;
+            }
+            if !stepper.lags() {
+                volume_step = step + 1;
             }
             if observer(&Progress {
                 step: step + 1,
@@ -121,9 +123,11 @@ impl<'a> Kaczmarz<'a> {
                 view,
                 misfit,
                 volume,
+                volume_step,
             })
             .is_break()
             {
+                stepper.settle(volume);
                 return Ok(step + 1);
             }
         }

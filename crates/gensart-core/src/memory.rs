@@ -5,6 +5,7 @@ use gensart_proj::ProjectorMemory;
 use crate::baseline::{Fbp, Tikhonov};
 use crate::data::Frame;
 use crate::detector::{Newton, Sobolev, WarmUp};
+use crate::fourier::Slab;
 use crate::model::Images;
 use crate::total_variation::TotalVariation;
 
@@ -39,6 +40,7 @@ pub struct SolverMemory {
     image_formation: bool,
     polychromatic: bool,
     total_variation: bool,
+    fourier: bool,
     extra_volumes: usize,
     margins: [[usize; 2]; 2],
 }
@@ -51,6 +53,7 @@ impl SolverMemory {
             image_formation: false,
             polychromatic: false,
             total_variation: false,
+            fourier: false,
             extra_volumes: 0,
             margins: [[0; 2]; 2],
         }
@@ -104,6 +107,14 @@ impl SolverMemory {
         }
     }
 
+    /// On the [Fourier path](crate::Solver::fourier).
+    pub fn fourier(self) -> Self {
+        Self {
+            fourier: true,
+            ..self
+        }
+    }
+
     /// With so many volumes that the caller holds, such as weights or a reference.
     pub fn extra_volumes(self, count: usize) -> Self {
         Self {
@@ -131,6 +142,11 @@ impl SolverMemory {
                 Method::Kaczmarz => self.kaczmarz_bytes(projector, threads),
                 Method::Tikhonov => Tikhonov::scratch_bytes(projector, threads),
                 Method::Fbp => Fbp::scratch_bytes(projector, threads),
+            },
+            if self.fourier && self.method != Method::Tikhonov {
+                Slab::bytes(projector, threads)
+            } else {
+                0
             },
             if prior {
                 TotalVariation::scratch_bytes(projector.storage_shape(), threads)

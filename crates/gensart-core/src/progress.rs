@@ -65,8 +65,10 @@ pub struct Progress<'a> {
     pub view: usize,
     /// That view's misfit before the step.
     pub misfit: Misfit,
-    /// The volume so far. With [`step`](Self::step) it is all that [`Solver::resume`](crate::Solver::resume) needs.
+    /// The volume so far. With [`volume_step`](Self::volume_step) it is all that [`Solver::resume`](crate::Solver::resume) needs.
     pub volume: &'a Volume,
+    /// The steps that the volume holds. That is [`step`](Self::step), except on the [Fourier path](crate::Solver::fourier).
+    pub volume_step: usize,
 }
 
 pub(crate) type Observer<'a> = Box<dyn FnMut(&Progress<'_>) -> ControlFlow<()> + Send + 'a>;

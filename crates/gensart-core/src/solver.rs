@@ -12,10 +12,12 @@ use crate::detector::{
     ClassicalSart, DetectorStep, Newton, Pixels, Pointwise, Power, Sobolev, WarmUp,
 };
 use crate::error::{Error, check_bounds, check_passes, require, unsupported};
+use crate::fourier::{FourierSteps, Views};
 use crate::kaczmarz::Kaczmarz;
 use crate::margins::{Margins, PaddedScan};
 use crate::model::{Model, Weights};
 use crate::progress::{Observer, no_observer};
+use crate::stepper::{DirectSteps, Stepper};
 use crate::{DataSource, Order, Prior, Progress, Solution, Stop};
 
 /// Generalized SART. Without options it fits least squares in two passes, with `α` the number of views.
@@ -44,6 +46,7 @@ pub struct Solver<'a> {
     prior_every: usize,
     relaxation: Option<&'a [f32]>,
     margins: [[usize; 2]; 2],
+    fourier: bool,
     observer: Observer<'a>,
 }
 
@@ -73,6 +76,7 @@ impl<'a> Solver<'a> {
             prior_every: 16,
             margins: [[0; 2]; 2],
             relaxation: None,
+            fourier: false,
             observer: no_observer(),
         }
     }
@@ -263,6 +267,13 @@ impl<'a> Solver<'a> {
         }
     }
 
+    /// Takes the steps in the Fourier domain, at `n log n` each, for a geometry that the
+    /// [`FourierProjector`](crate::FourierProjector) serves. The result is close to that of the direct kernels if the
+    /// views are not sparse. Any data term works, but no other penalty, model or prior. Bounds act four times in a pass.
+    pub fn fourier(self, fourier: bool) -> Self {
+        Self { fourier, ..self }
+    }
+
     /// Calls `observer` after each step. If it breaks, the run returns the volume so far.
     pub fn observer(
         self,
@@ -374,6 +385,14 @@ impl<'a> Solver<'a> {
         let special = weighted || nonlinear || self.gamma > 0.0;
         let conflicts = [
             (
+                self.fourier
+                    && (special
+                        || self.power.is_some()
+                        || self.classical.is_some()
+                        || self.prior.is_some()),
+                "the Fourier path takes no other penalty, model or prior; use the direct one",
+            ),
+            (
                 self.warm_up > 0
                     && self
                         .term
@@ -429,6 +448,9 @@ impl<'a> Solver<'a> {
     /// Checks the options without running.
     pub fn check(&self) -> Result<(), Error> {
         self.check_numbers()?;
+        self.fourier
+            .then(|| Views::new(self.projector))
+            .transpose()?;
         self.model().map(drop)
     }
 
@@ -462,10 +484,15 @@ impl<'a> Solver<'a> {
         if widened.is_some() {
             (data, frame) = (&padded, Frame::new(&padded, padded.shape())?);
         }
+        let [min, max] = self.bounds;
+        let from_zero = self.start.is_none() && min <= 0.0 && max >= 0.0;
         let (mut volume, first_step) = match self.start {
             Some(start) => start,
             None => (self.projector.volume()?, 0),
         };
+        if !from_zero {
+            volume.confine(min, max);
+        }
         let term = self.term.as_deref().unwrap_or(&L2);
         let mut detector: Box<dyn DetectorStep> = match (self.formation, self.classical, self.power)
         {
@@ -510,11 +537,21 @@ impl<'a> Solver<'a> {
             prior: self.prior.map(|prior| (prior, self.prior_every)),
             relaxation: relaxation.as_deref(),
         };
+        let mut stepper: Box<dyn Stepper> = match self.fourier {
+            true => Box::new(FourierSteps::new(
+                kaczmarz.projector,
+                self.margins[1],
+                self.bounds,
+                from_zero,
+            )?),
+            false => Box::new(DirectSteps::new(kaczmarz.projector, self.bounds)),
+        };
         // Inside the pool, the many short parallel loops need not wake a thread each.
         let steps = rayon::scope(|_| {
             kaczmarz.run(
                 &mut volume,
                 (data, &mut frame),
+                &mut *stepper,
                 &mut *detector,
                 &mut self.observer,
             )

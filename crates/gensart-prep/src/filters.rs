@@ -1,6 +1,6 @@
 //! Small filters along a row.
 
-use gensart_prox::fill_gaps;
+use gensart_prox::{fill_gaps, inner_medians};
 
 /// The value below which the fraction `share` of the finite values lie.
 pub fn quantile(values: impl IntoIterator<Item = f32>, share: f64) -> Option<f32> {
@@ -18,7 +18,19 @@ pub fn median(row: &[f32], radius: usize) -> Vec<f32> {
         window.extend(&row[i - radius..=i + radius]);
         *window.select_nth_unstable_by(radius, f32::total_cmp).1
     };
-    (0..row.len()).map(at).collect()
+    let Some(count) = row.len().checked_sub(2 * radius).filter(|&count| count > 0) else {
+        return (0..row.len()).map(at).collect();
+    };
+    let ends: Vec<f32> = (0..radius)
+        .chain(radius + count..row.len())
+        .map(at)
+        .collect();
+    [
+        &ends[..radius],
+        &inner_medians(row, radius),
+        &ends[radius..],
+    ]
+    .concat()
 }
 
 /// The row with what is not finite replaced by a line between its neighbours, or `None` if it has no value.

@@ -5,7 +5,7 @@ use fearless_simd::{Level, dispatch, f32x4, f32x16, prelude::*};
 use rayon::prelude::*;
 
 use crate::plan::{KernelPath, Plan, ViewPlan};
-use crate::simd::{Block, LANES, floats, floats_mut, lane_numbers, transpose};
+use crate::simd::{Block, LANES, floats, floats_mut, lane_numbers, store_part, transpose};
 
 /// Blocks in a row of an image that is kept by rows, with room for a window to overhang.
 #[inline(always)]
@@ -61,14 +61,6 @@ fn load_part<S: Simd>(simd: S, values: &[f32]) -> f32x16<S> {
     let mut block = Block::ZERO;
     block.0[..values.len()].copy_from_slice(values);
     block.load(simd)
-}
-
-#[inline(always)]
-fn store_part<S: Simd>(values: f32x16<S>, out: &mut [f32]) {
-    match out.first_chunk_mut() {
-        Some(whole) => values.store_array(whole),
-        None => out.copy_from_slice(&values.as_slice()[..out.len()]),
-    }
 }
 
 impl Detector<'_> {

@@ -45,6 +45,8 @@ pub use ndarray;
 pub use plan::KernelPath;
 pub use projector::{Projector, ProjectorBuilder};
 pub use simd::InstructionSet;
+#[doc(hidden)]
+pub use simd::prefetch_value;
 pub use sweep::{Sweep, Sweeper, Weighting};
 pub use volume::Volume;
 pub use voxel_map::VoxelMap;

@@ -56,6 +56,11 @@ impl ProjectorMemory {
         self.extent.bytes() as u64
     }
 
+    /// A volume's voxels along `[x, y, z]`.
+    pub fn size(&self) -> [usize; 3] {
+        self.extent.size
+    }
+
     /// One `f32` image of the detector.
     pub fn image(&self) -> u64 {
         bytes_of::<f32>(self.scan[1] * self.scan[2])

@@ -244,6 +244,12 @@ impl Projector {
         self.plan.path
     }
 
+    /// Whether other processes [add to its images](ProjectorBuilder::complete_with).
+    #[doc(hidden)]
+    pub fn is_shared(&self) -> bool {
+        self.completion.is_some()
+    }
+
     /// Whether `volume` is stored as this projector needs it.
     #[doc(hidden)]
     pub fn owns(&self, volume: &Volume) -> bool {

@@ -34,6 +34,15 @@ pub(crate) fn floats_mut(blocks: &mut [Block]) -> &mut [f32] {
     bytemuck::cast_slice_mut(blocks)
 }
 
+/// Stores as many of the values as `out` has room for.
+#[inline(always)]
+pub(crate) fn store_part<S: Simd>(values: f32x16<S>, out: &mut [f32]) {
+    match out.first_chunk_mut() {
+        Some(whole) => values.store_array(whole),
+        None => out.copy_from_slice(&values.as_slice()[..out.len()]),
+    }
+}
+
 /// 0, 1, … 15.
 #[inline(always)]
 pub(crate) fn lane_numbers<S: Simd>(simd: S) -> f32x16<S> {
@@ -191,6 +200,17 @@ pub(crate) fn prefetch<S: Simd>(simd: S, block: &Block, ahead: isize) {
             wide,
             std::ptr::from_ref(block).wrapping_offset(ahead).cast(),
         );
+    }
+}
+
+/// Asks for the cache line of `values[index]`, which may lie anywhere.
+#[doc(hidden)]
+#[inline(always)]
+#[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
+pub fn prefetch_value<S: Simd>(simd: S, values: &[f32], index: usize) {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(wide) = simd.level().as_avx2() {
+        x86::prefetch(wide, values.as_ptr().wrapping_add(index).cast());
     }
 }
 

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use crate::error::{Error, check_shape};
 use crate::kernel::Limits;
 use crate::layout::{Extent, Layout};
-use crate::simd::Block;
+use crate::simd::{Block, LANES, store_part, transpose};
 
 /// A volume, stored the way its [`Projector`](crate::Projector) reads it fastest.
 ///
@@ -109,12 +109,50 @@ impl Volume {
     /// A copy, in the standard order, of those slices in `range` that exist.
     pub fn slices(&self, range: Range<usize>) -> Array3<f32> {
         let end = range.end.min(self.shape()[0]);
-        let source = self
-            .view()
-            .slice_move(s![range.start.min(end)..end, .., ..]);
-        let mut array = Array3::zeros(source.dim());
-        copy(source, array.view_mut());
+        let ([_, ny, nx], start) = (self.shape(), range.start.min(end));
+        let mut array = Array3::zeros([end - start, ny, nx]);
+        self.copy_part([start, 0, 0], array.view_mut());
         array
+    }
+
+    /// Fills `out` with the voxels from `corner` on, both as `[z, y, x]`. They must all exist.
+    #[doc(hidden)]
+    pub fn copy_part(
+        &self,
+        corner @ [first, top, left]: [usize; 3],
+        mut out: ArrayViewMut3<'_, f32>,
+    ) {
+        let (count, height, width) = out.dim();
+        let ([nx, ..], stride) = (self.layout.size, self.layout.stride);
+        if !self.layout.along_z || count < LANES / 4 || out.stride_of(Axis(2)) != 1 {
+            let [z, y, x] = corner;
+            return copy(
+                self.view()
+                    .slice_move(s![z..z + count, y..y + height, x..x + width]),
+                out,
+            );
+        }
+        let blocks: &[Block] = bytemuck::cast_slice(&self.memory);
+        let planes: Vec<_> = out.axis_iter_mut(Axis(1)).collect();
+        planes.into_par_iter().zip(top..top + height).with_min_len(4).for_each(|(mut plane, y)| {
+            let mut rows: Vec<&mut [f32]> = plane.rows_mut().into_iter().filter_map(|row| row.into_slice()).collect();
+            dispatch!(Level::new(), simd => {
+                for x in (0..width).step_by(LANES) {
+                    let columns = LANES.min(width - x);
+                    for block in first / LANES..(first + count).div_ceil(LANES) {
+                        let mut tile = [Block::ZERO.load(simd); LANES];
+                        for (i, line) in tile.iter_mut().enumerate().take(columns) {
+                            *line = blocks[(y * nx + left + x + i) * stride + block].load(simd);
+                        }
+                        for (z, values) in (block * LANES..).zip(transpose(tile)) {
+                            if let Some(row) = z.checked_sub(first).and_then(|z| rows.get_mut(z)) {
+                                store_part(values, &mut row[x..]);
+                            }
+                        }
+                    }
+                }
+            });
+        });
     }
 
     /// Takes the values of an array `[z, y, x]` inside the support.

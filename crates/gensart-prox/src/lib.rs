@@ -32,5 +32,5 @@ pub use fast_math::{exp, ln};
 pub use poisson::{PoissonEmission, PoissonTransmission};
 pub use robust::{Huber, L2, StudentT};
 #[doc(hidden)]
-pub use rows::{fade, fill_gaps};
+pub use rows::{fade, fill_gaps, inner_medians};
 pub use term::{DataTerm, power_prox};

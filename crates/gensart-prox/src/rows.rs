@@ -31,3 +31,18 @@ pub fn fill_gaps(row: &mut [f32], known: impl Fn(usize, f32) -> bool) -> bool {
     row[last..].fill(value);
     true
 }
+
+/// The median of each run of `2 · radius + 1` values in a row that has at least one. Sorting whole shifted rows against
+/// each other runs in vectors.
+pub fn inner_medians(row: &[f32], radius: usize) -> Vec<f32> {
+    let mut ranks: Vec<Vec<f32>> = row.windows(row.len() - 2 * radius).map(Vec::from).collect();
+    for rank in 0..=radius {
+        let (least, others) = ranks.split_at_mut(rank + 1);
+        for other in others {
+            for (a, b) in least[rank].iter_mut().zip(other) {
+                (*a, *b) = if *a < *b { (*a, *b) } else { (*b, *a) };
+            }
+        }
+    }
+    ranks.swap_remove(radius)
+}

@@ -3,21 +3,25 @@
 //! Each row is weighted by the cosine of its rays and their redundancy, and convolved with the ramp. It is then
 //! back-projected with the weight `(R / depth)²`, which is the density of rays that the kernels know.
 
-use std::f64::consts::PI;
 use std::ops::ControlFlow;
 
-use gensart_geom::{Beam, Geometry, Grid, Mapping};
-use gensart_proj::{KernelPath, Projector, ProjectorMemory, Sweep, Sweeper, Volume, Weighting};
-use gensart_prox::{fade, fill_gaps};
+use gensart_geom::{Geometry, Grid, Mapping};
+use gensart_proj::{Projector, ProjectorMemory, Sweep, Sweeper, Volume, Weighting};
+use gensart_prox::fill_gaps;
 use num_complex::Complex32;
 use rayon::prelude::*;
-use rustfft::{Fft, FftPlanner};
 
+use super::circle::Circle;
+use super::ramp::{Filter, Ramp, continue_row};
 use super::redundancy::Coverage;
-use crate::data::Frame;
-use crate::error::{Error, unsupported};
-use crate::progress::{Observer, no_observer};
-use crate::{DataSource, Misfit, Progress, Solution, Stop};
+use crate::data::{DataSource, Frame};
+use crate::error::Error;
+use crate::fourier::{Slab, Views, line_length};
+use crate::progress::{Misfit, Observer, Progress, no_observer};
+use crate::solution::{Solution, Stop};
+
+/// The detector is this many times as wide as the margin into which its rows are continued.
+const WIDTH_OVER_MARGIN: usize = 4;
 
 /// Filtered back-projection of line integrals from a circle about z: parallel, fan or cone beam.
 ///
@@ -27,152 +31,9 @@ use crate::{DataSource, Misfit, Progress, Solution, Stop};
 pub struct Fbp<'a> {
     projector: &'a Projector,
     axis: [f64; 2],
+    filter: Filter,
+    fourier: bool,
     observer: Observer<'a>,
-}
-
-/// The circle, in voxels and pixels.
-struct Circle {
-    angles: Vec<f64>,
-    /// The pixel's width and height at the axis, over the source's distance; 0 in a parallel beam.
-    opening: [f64; 2],
-    /// +1 if columns run along the direction of rising angles.
-    handedness: f64,
-    /// Where the axis falls, level with the source, in each view.
-    centers: Vec<[f64; 2]>,
-    bent: bool,
-}
-
-impl Circle {
-    fn new(geometry: &Geometry, grid: &Grid, path: KernelPath) -> Result<Self, Error> {
-        let parallel = geometry.beam() == Beam::Parallel;
-        let vectors: Vec<_> = geometry.views().iter().map(|view| view.vectors()).collect();
-        let radius = |v: &[f64; 12]| v[0].hypot(v[1]);
-        let first = &vectors[0];
-        let on_circle = |v: &[f64; 12]| {
-            let facing = (v[0] * v[6] + v[1] * v[7]).abs() <= 0.02 * radius(v) * v[6].hypot(v[7]);
-            let level = if parallel {
-                v[2].abs()
-            } else {
-                (v[2] - first[2]).abs() + (radius(v) - radius(first)).abs()
-            };
-            level <= 1e-3 * radius(v) && (facing || geometry.beam() != Beam::Cone)
-        };
-        if path == KernelPath::General || !vectors.iter().all(on_circle) {
-            return unsupported(
-                "filtered back-projection needs a circle about z and an upright detector that faces the axis; use the iterative method",
-            );
-        }
-        let middle = grid.size().map(|n| (n - 1) as f64 / 2.0);
-        let axis = [
-            middle[0],
-            middle[1],
-            middle[2]
-                + if parallel {
-                    0.0
-                } else {
-                    first[2] / grid.voxel_size()
-                },
-        ];
-        Ok(Self {
-            angles: vectors.iter().map(|v| v[0].atan2(-v[1])).collect(),
-            opening: geometry
-                .pixel_at_axis()
-                .map(|side| if parallel { 0.0 } else { side / radius(first) }),
-            handedness: (first[0] * first[7] - first[1] * first[6]).signum(),
-            centers: geometry
-                .mappings(grid)
-                .iter()
-                .map(|m| m.locate(axis))
-                .map(|at| [at.column, at.row])
-                .collect(),
-            bent: geometry.beam() == Beam::CylindricalCone,
-        })
-    }
-
-    fn fan_angle(&self, view: usize, column: f64) -> f64 {
-        let along = (column - self.centers[view][0]) * self.opening[0];
-        if self.bent { along } else { along.atan() }
-    }
-
-    /// Each column's share of its line, times the view's angle.
-    fn shares(&self, coverage: &Coverage, view: usize, columns: usize) -> Vec<f64> {
-        let (center, last) = (self.centers[view][0], columns as f64 - 1.0);
-        // A shifted detector fades out over as many columns as it is shifted by, or over all that are seen twice.
-        let shift = (2.0 * center - last)
-            .abs()
-            .min(2.0 * center.min(last - center) + 1.0)
-            .max(1e-3);
-        let seen = |column: f64| fade((column.min(last - column) + 0.5) / shift);
-        let share = |column: f64| {
-            let opposite =
-                self.angles[view] + PI - 2.0 * self.handedness * self.fan_angle(view, column);
-            let own = coverage.confidence(self.angles[view]) * seen(column);
-            coverage.cells[view] * own
-                / (own + coverage.confidence(opposite) * seen(2.0 * center - column)).max(1e-300)
-        };
-        (0..columns).map(|column| share(column as f64)).collect()
-    }
-
-    fn cosine(&self, view: usize, fan_cosine: f32, row: usize) -> f32 {
-        let rise = ((row as f64 - self.centers[view][1]) * self.opening[1]) as f32
-            * if self.bent { 1.0 } else { fan_cosine };
-        fan_cosine / (1.0 + rise * rise).sqrt()
-    }
-}
-
-/// The band-limited ramp, for rows of `columns` that are continued by `margin` on either side.
-struct Ramp {
-    transfer: Vec<f32>,
-    transforms: [std::sync::Arc<dyn Fft<f32>>; 2],
-    margin: usize,
-}
-
-impl Ramp {
-    fn length(columns: usize, margin: usize) -> usize {
-        (2 * (columns + 2 * margin)).div_ceil(3).next_power_of_two() * 3
-    }
-
-    fn new(columns: usize, margin: usize, arc_step: f64) -> Self {
-        let length = Self::length(columns, margin);
-        let tap = |i: usize| match i.min(length - i) {
-            0 => 0.25,
-            n if n % 2 == 0 || n as f64 * arc_step > 3.0 => 0.0,
-            n if arc_step > 0.0 => -(arc_step / (PI * (n as f64 * arc_step).sin())).powi(2),
-            n => -(PI * n as f64).powi(-2),
-        };
-        let mut kernel: Vec<_> = (0..length)
-            .map(|i| Complex32::from((tap(i) / length as f64) as f32))
-            .collect();
-        let mut planner = FftPlanner::new();
-        let transforms = [
-            planner.plan_fft_forward(length),
-            planner.plan_fft_inverse(length),
-        ];
-        transforms[0].process(&mut kernel);
-        Self {
-            transfer: kernel.iter().map(|value| value.re).collect(),
-            transforms,
-            margin,
-        }
-    }
-
-    /// Filters two rows at once, as the real and imaginary parts of `line[margin..][..columns]`. They fade out
-    /// past their ends, so that an object wider than the detector gets no bright rim.
-    fn apply(&self, line: &mut [Complex32], columns: usize, scratch: &mut [Complex32]) {
-        let (first, last) = (self.margin, self.margin + columns - 1);
-        line[last + 1..].fill(Complex32::ZERO);
-        for distance in 1..=self.margin {
-            let x = 1.0 - distance as f32 / self.margin as f32;
-            let factor = x * x * (3.0 - 2.0 * x);
-            (line[first - distance], line[last + distance]) =
-                (line[first] * factor, line[last] * factor);
-        }
-        self.transforms[0].process_with_scratch(line, scratch);
-        line.iter_mut()
-            .zip(&self.transfer)
-            .for_each(|(value, gain)| *value *= gain);
-        self.transforms[1].process_with_scratch(line, scratch);
-    }
 }
 
 /// Columns to add on either side, so that every voxel meets the filtered rows' tails.
@@ -187,6 +48,8 @@ impl<'a> Fbp<'a> {
         Self {
             projector,
             axis: [0.0; 2],
+            filter: Filter::Ramp,
+            fourier: false,
             observer: no_observer(),
         }
     }
@@ -194,6 +57,17 @@ impl<'a> Fbp<'a> {
     /// Where the axis passes the plane z = 0, as `[x, y]`, if not through the grid's middle.
     pub fn axis(self, axis: [f64; 2]) -> Self {
         Self { axis, ..self }
+    }
+
+    /// The window on the ramp.
+    pub fn filter(self, filter: Filter) -> Self {
+        Self { filter, ..self }
+    }
+
+    /// Back-projects in the Fourier domain, at `n log n` a view, for a geometry that the
+    /// [`FourierProjector`](crate::FourierProjector) serves.
+    pub fn fourier(self, fourier: bool) -> Self {
+        Self { fourier, ..self }
     }
 
     /// The views, moved so that their axis passes the origin.
@@ -217,6 +91,9 @@ impl<'a> Fbp<'a> {
 
     /// Checks the geometry without running.
     pub fn check(&self) -> Result<(), Error> {
+        self.fourier
+            .then(|| Views::new(self.projector))
+            .transpose()?;
         Self::check_geometry(&self.centred()?, self.projector.grid())
     }
 
@@ -249,123 +126,223 @@ impl<'a> Fbp<'a> {
 
     /// As [`run`](Self::run), and tells how the run ended.
     pub fn solve(mut self, data: &dyn DataSource) -> Result<Solution, Error> {
-        let (geometry, grid) = (self.projector.geometry(), self.projector.grid());
-        let [views, rows, columns] = geometry.shape();
-        let centred = self.centred()?;
-        let circle = Circle::new(&centred, grid, self.projector.path())?;
-        let mut frame = Frame::new(data, geometry.shape())?;
-        let [before, after] = overhang(geometry, &circle);
+        let (geometry, centred) = (self.projector.geometry(), self.centred()?);
+        let circle = Circle::new(&centred, self.projector.grid(), self.projector.path())?;
+        let mut scan = Weighted {
+            frame: Frame::new(data, geometry.shape())?,
+            data,
+            coverage: Coverage::new(&circle.angles),
+            circle,
+            columns: geometry.columns(),
+            pixel: centred.pixel_at_axis()[0],
+        };
+        let mut volume = self.projector.volume()?;
+        let steps = rayon::scope(|_| match self.fourier {
+            true => self.by_gridding(&mut scan, &mut volume),
+            false => self.by_sweeps(&mut scan, &mut volume),
+        })?;
+        Ok(Solution {
+            volume,
+            stop: Stop::after(steps, geometry.views().len()),
+            steps,
+            capped_steps: 0,
+        })
+    }
+
+    /// Tells the observer that `view` is done, and that `volume` holds so many. Returns whether to stop.
+    fn stops_after(&mut self, view: usize, volume: &Volume, volume_step: usize) -> bool {
+        let steps = self.projector.geometry().views().len();
+        (self.observer)(&Progress {
+            step: view + 1,
+            steps,
+            view,
+            misfit: Misfit::default(),
+            volume,
+            volume_step,
+        })
+        .is_break()
+    }
+
+    /// Returns the views that are done.
+    fn by_gridding(
+        &mut self,
+        scan: &mut Weighted<'_>,
+        volume: &mut Volume,
+    ) -> Result<usize, Error> {
+        let (views, count) = (Views::new(self.projector)?, scan.circle.angles.len());
+        let (margin, middle) = (
+            scan.columns / WIDTH_OVER_MARGIN,
+            (scan.columns as f64 - 1.0) / 2.0,
+        );
+        // No voxel may be nearer to a copy of the periodic rows than to the rows themselves.
+        let reach = middle + margin as f64 + 1.0;
+        let length = line_length(
+            (2.0 * (reach + views.farthest_shadow()) - 4.0).max(2.0 * reach + 2.0) as usize,
+        );
+        // The back projection multiplies by the ray density, which is the voxel's area over the pixel.
+        let scale = (length as f64 / self.projector.grid().voxel_size().powi(2)) as f32;
+        let filter: Vec<f32> = self
+            .filter
+            .transfer(length, 0.0)
+            .iter()
+            .map(|gain| scale * gain)
+            .collect();
+        let mut slab = Slab::zeros(views, &filter)?;
+        let mut done = 0;
+        while done < count {
+            scan.read(done)?;
+            slab.aim(done, Some(middle));
+            slab.spread(0..length, &scan.frame.data, |row, measured| {
+                continue_row(row, measured, margin)
+            });
+            done += 1;
+            if self.stops_after(done - 1, volume, 0) {
+                break;
+            }
+        }
+        slab.store(volume, -1);
+        volume.confine(f32::NEG_INFINITY, f32::INFINITY);
+        Ok(done)
+    }
+
+    /// Returns the views that are done.
+    fn by_sweeps(&mut self, scan: &mut Weighted<'_>, volume: &mut Volume) -> Result<usize, Error> {
+        let (geometry, grid, columns) = (
+            self.projector.geometry(),
+            self.projector.grid(),
+            scan.columns,
+        );
+        let [before, after] = overhang(geometry, &scan.circle);
         let projector = self.projector.widened([[0; 2], [before, after]])?;
         let wide = projector.geometry();
-        let coverage = Coverage::new(&circle.angles);
+        let arc_step = if scan.circle.bent {
+            scan.circle.opening[0]
+        } else {
+            0.0
+        };
         let ramp = Ramp::new(
+            self.filter,
             columns,
-            (columns / 4).max(before).max(after),
-            if circle.bent { circle.opening[0] } else { 0.0 },
+            (columns / WIDTH_OVER_MARGIN).max(before).max(after),
+            arc_step,
         );
         let (weighting, power) = if geometry.is_planar(grid) {
             (Weighting::Density, 2)
         } else {
             (Weighting::Plain, 1)
         };
-        let (mut volume, mut filtered) = (projector.volume()?, vec![0.0; rows * wide.columns()]);
         let axis = [self.axis[0], self.axis[1], 0.0];
         let axis =
             [0, 1, 2].map(|i| (grid.size()[i] - 1) as f64 / 2.0 + axis[i] / grid.voxel_size());
-        let width = centred.pixel_at_axis()[0];
 
-        let mut filter = |view: usize, mapping: &Mapping, filtered: &mut [f32]| {
-            frame.read(data, view)?;
-            let shares = circle.shares(&coverage, view, columns);
-            let cosines: Vec<f32> = (0..columns)
-                .map(|c| circle.fan_angle(view, c as f64).cos() as f32)
-                .collect();
+        let (mut sweeper, mut filtered) = (
+            Sweeper::new(&projector),
+            vec![0.0; wide.rows() * wide.columns()],
+        );
+        for (view, mapping) in wide.mappings(grid).iter().enumerate() {
+            scan.read(view)?;
             // The sweep multiplies by the whole density; keep only the voxel's factor, relative to the axis.
             let scale = (1.0
-                / (width * (grid.voxel_size() * mapping.locate(axis).density).powi(power)))
+                / (scan.pixel * (grid.voxel_size() * mapping.locate(axis).density).powi(power)))
                 as f32;
-            let pairs = frame
+            let pairs = scan
+                .frame
                 .data
-                .par_chunks_mut(2 * columns)
-                .zip(frame.weights.par_chunks(2 * columns));
-            pairs
-                .zip(filtered.par_chunks_mut(2 * wide.columns()))
-                .enumerate()
-                .with_min_len(8)
-                .for_each_init(
-                    || {
-                        [
-                            ramp.transfer.len(),
-                            ramp.transforms
-                                .iter()
-                                .map(|fft| fft.get_inplace_scratch_len())
-                                .sum(),
-                        ]
-                        .map(|n| vec![Complex32::ZERO; n])
-                    },
-                    |[line, scratch], (pair, ((data, weights), out))| {
-                        line.fill(Complex32::ZERO);
-                        for (part, (data, weights)) in data
-                            .chunks_mut(columns)
-                            .zip(weights.chunks(columns))
-                            .enumerate()
-                        {
-                            fill_gaps(data, |c, _| weights[c] > 0.0);
-                            for (c, value) in line[ramp.margin..][..columns].iter_mut().enumerate()
-                            {
-                                let weighted = data[c]
-                                    * shares[c] as f32
-                                    * circle.cosine(view, cosines[c], 2 * pair + part);
-                                *(if part == 0 {
-                                    &mut value.re
-                                } else {
-                                    &mut value.im
-                                }) = weighted;
-                            }
-                        }
-                        ramp.apply(line, columns, scratch);
-                        for (part, out) in out.chunks_mut(wide.columns()).enumerate() {
-                            let q = mapping
-                                .pixel_factor_squared((2 * pair + part) as f64)
-                                .map(|q| q as f32);
-                            for (c, (out, value)) in out
-                                .iter_mut()
-                                .zip(&line[ramp.margin - before..])
-                                .enumerate()
-                            {
-                                let x = c as f32 - mapping.origin()[0] as f32;
-                                let square = q[0] + x * (q[1] + x * q[2]);
-                                *out = scale * if part == 0 { value.re } else { value.im }
-                                    / if power == 2 { square } else { square.sqrt() };
-                            }
-                        }
-                    },
-                );
-            Ok::<(), Error>(())
-        };
-        let steps = rayon::scope(|_| {
-            let mut sweeper = Sweeper::new(&projector);
-            for (view, mapping) in wide.mappings(grid).iter().enumerate() {
-                filter(view, mapping, &mut filtered)?;
-                sweeper.run(&mut volume, Sweep::new().back(view, &filtered, weighting))?;
-                let progress = Progress {
-                    step: view + 1,
-                    steps: views,
-                    view,
-                    misfit: Misfit::default(),
-                    volume: &volume,
-                };
-                if (self.observer)(&progress).is_break() {
-                    return Ok(view + 1);
-                }
+                .par_chunks(2 * columns)
+                .zip(filtered.par_chunks_mut(2 * wide.columns()));
+            pairs.enumerate().with_min_len(8).for_each_init(
+                || ramp.buffers(),
+                |[line, scratch], (pair, (rows, out))| {
+                    line.fill(Complex32::ZERO);
+                    for (c, value) in line[ramp.margin..][..columns].iter_mut().enumerate() {
+                        *value =
+                            Complex32::new(rows[c], rows.get(columns + c).copied().unwrap_or(0.0));
+                    }
+                    ramp.apply(line, columns, scratch);
+                    for (part, out) in out.chunks_mut(wide.columns()).enumerate() {
+                        let values = line[ramp.margin - before..]
+                            .iter()
+                            .map(|value| scale * if part == 0 { value.re } else { value.im });
+                        divide_by_pixel_factor(values, mapping, 2 * pair + part, power, out);
+                    }
+                },
+            );
+            sweeper.run(volume, Sweep::new().back(view, &filtered, weighting))?;
+            if self.stops_after(view, volume, view + 1) {
+                return Ok(view + 1);
             }
-            Ok::<usize, Error>(views)
-        })?;
-        Ok(Solution {
-            volume,
-            stop: Stop::after(steps, views),
-            steps,
-            capped_steps: 0,
-        })
+        }
+        Ok(wide.views().len())
+    }
+}
+
+/// Divides a `row` by the pixels' factor of the ray density, to the `power` 1 or 2.
+fn divide_by_pixel_factor(
+    values: impl Iterator<Item = f32>,
+    mapping: &Mapping,
+    row: usize,
+    power: i32,
+    out: &mut [f32],
+) {
+    let q = mapping.pixel_factor_squared(row as f64).map(|q| q as f32);
+    for (c, (out, value)) in out.iter_mut().zip(values).enumerate() {
+        let x = c as f32 - mapping.origin()[0] as f32;
+        let square = q[0] + x * (q[1] + x * q[2]);
+        *out = value / if power == 2 { square } else { square.sqrt() };
+    }
+}
+
+/// The scan, with its gaps filled and each ray weighted.
+struct Weighted<'a> {
+    data: &'a dyn DataSource,
+    frame: Frame,
+    circle: Circle,
+    coverage: Coverage,
+    columns: usize,
+    /// A pixel's width at the axis.
+    pixel: f64,
+}
+
+impl Weighted<'_> {
+    /// Into `frame`.
+    fn read(&mut self, view: usize) -> Result<(), Error> {
+        let Self {
+            frame,
+            circle,
+            columns,
+            ..
+        } = self;
+        frame.read(self.data, view)?;
+        let shares: Vec<f32> = circle
+            .shares(&self.coverage, view, *columns)
+            .into_iter()
+            .map(|share| share as f32)
+            .collect();
+        let diverges = circle.opening != [0.0; 2];
+        let cosines: Vec<f32> = (0..*columns)
+            .filter(|_| diverges)
+            .map(|c| circle.fan_angle(view, c as f64).cos() as f32)
+            .collect();
+        let rows = frame
+            .data
+            .par_chunks_mut(*columns)
+            .zip(frame.weights.par_chunks(*columns));
+        rows.enumerate()
+            .with_min_len(16)
+            .for_each(|(row, (data, weights))| {
+                if weights
+                    .iter()
+                    .fold(false, |gap, &weight| gap | (weight <= 0.0))
+                {
+                    fill_gaps(data, |c, _| weights[c] > 0.0);
+                }
+                data.iter_mut()
+                    .zip(&shares)
+                    .for_each(|(value, share)| *value *= share);
+                data.iter_mut()
+                    .zip(&cosines)
+                    .for_each(|(value, &fan)| *value *= circle.cosine(view, fan, row));
+            });
+        Ok(())
     }
 }

@@ -229,6 +229,7 @@ impl<'a> Tikhonov<'a> {
             view,
             misfit,
             volume,
+            volume_step: step + 1,
         })
         .is_break()
             && step + 1 < steps

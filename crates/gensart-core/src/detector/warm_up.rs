@@ -1,6 +1,6 @@
 //! The first steps of a robust run: least squares on data from which narrow outliers are filtered.
 
-use gensart_prox::L2;
+use gensart_prox::{L2, inner_medians};
 use rayon::prelude::*;
 
 use super::{DetectorStep, Pointwise, Problem};
@@ -20,23 +20,13 @@ impl WarmUp<'_> {
     pub const IMAGES: u64 = 2;
 }
 
-/// The running median of a row, mirrored at its ends. Sorting whole shifted rows against each other vectorises.
+/// The running median of a row, mirrored at its ends.
 fn median(row: &[f32], out: &mut [f32]) {
     let last = row.len() - 1;
     let mirrored: Vec<f32> = (0..row.len() + 2 * RADIUS)
         .map(|i| row[last.saturating_sub(i.abs_diff(RADIUS).abs_diff(last))])
         .collect();
-    let mut ranks: Vec<Vec<f32>> = mirrored.windows(row.len()).map(Vec::from).collect();
-    for rank in 0..=RADIUS {
-        let (least, others) = ranks.split_at_mut(rank + 1);
-        for other in others {
-            least[rank]
-                .iter_mut()
-                .zip(other)
-                .for_each(|(a, b)| (*a, *b) = if *a < *b { (*a, *b) } else { (*b, *a) });
-        }
-    }
-    out.copy_from_slice(&ranks[RADIUS]);
+    out.copy_from_slice(&inner_medians(&mirrored, RADIUS));
 }
 
 impl DetectorStep for WarmUp<'_> {

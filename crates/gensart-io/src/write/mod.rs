@@ -150,17 +150,38 @@ impl ArrayWriter {
 
     /// Writes the slices from `first` on.
     pub fn write(&self, first: usize, slices: ArrayView3<'_, f32>) -> Result<(), Error> {
-        let ([count, rows, columns], shape) = (self.shape, slices.shape());
-        if first + shape[0] > count || shape[1..] != [rows, columns] {
-            return Err(Error::Request(format!(
-                "slices of shape {shape:?} from {first} on do not fit an array of shape {:?}",
-                self.shape
-            )));
+        if slices.dim().1 != self.shape[1] {
+            return Err(self.misfit(first, slices));
         }
-        self.at(self.offset + 4 * (first * rows * columns) as u64, |file| {
-            slices
-                .outer_iter()
-                .try_for_each(|slice| match slice.as_slice() {
+        self.write_rows([first, 0], slices)
+    }
+
+    fn misfit(&self, first: usize, slices: ArrayView3<'_, f32>) -> Error {
+        let (shape, whole) = (slices.shape(), self.shape);
+        Error::Request(format!(
+            "slices of shape {shape:?} from {first} on do not fit an array of shape {whole:?}"
+        ))
+    }
+
+    /// Writes some rows of some slices, from the slice `first` and the row `top` on.
+    pub fn write_rows(
+        &self,
+        [first, top]: [usize; 2],
+        part: ArrayView3<'_, f32>,
+    ) -> Result<(), Error> {
+        let ([count, rows, columns], (slices, height, width)) = (self.shape, part.dim());
+        if first.saturating_add(slices) > count
+            || top.saturating_add(height) > rows
+            || width != columns
+        {
+            return Err(self.misfit(first, part));
+        }
+        self.at(self.offset, |file| {
+            (first..).zip(part.outer_iter()).try_for_each(|(z, slice)| {
+                file.seek(SeekFrom::Start(
+                    self.offset + 4 * ((z * rows + top) * columns) as u64,
+                ))?;
+                match slice.as_slice() {
                     Some(values) if cfg!(target_endian = "little") => {
                         file.write_all(bytemuck::cast_slice(values))
                     }
@@ -170,7 +191,8 @@ impl ArrayWriter {
                             .flat_map(|value| value.to_le_bytes())
                             .collect::<Vec<_>>(),
                     ),
-                })
+                }
+            })
         })
     }
 

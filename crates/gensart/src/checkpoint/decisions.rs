@@ -16,6 +16,8 @@ pub(crate) struct Decisions {
     #[serde(default)]
     pub begun_in_version_1: bool,
     pub tv_scale: Option<f64>,
+    /// The thickness of the slabs on the Fourier path.
+    pub slab: Option<usize>,
     pub margins: Option<[[usize; 2]; 2]>,
     /// The settings that were left open.
     pub settings: Settings,

@@ -1,8 +1,8 @@
 //! A method of any kind, and what the rest of a job may ask of it.
 
-use gensart_core::{Fbp, Solution, SolverMemory};
+use gensart_core::{Fbp, Filter, Solution, SolverMemory};
 
-use super::kaczmarz::{Fit, Kaczmarz, Step};
+use super::kaczmarz::{Fit, Kaczmarz, Penalty, Step};
 use super::model::{Hardening, Holograms};
 use super::task::{Parameters, Task};
 use super::term::Term;
@@ -16,7 +16,7 @@ use crate::words::{counted, line};
 pub(crate) enum Method {
     Kaczmarz(Kaczmarz),
     Variational(Variational),
-    Fbp,
+    Fbp(Filter),
 }
 
 impl Method {
@@ -29,7 +29,7 @@ impl Method {
             Self::Kaczmarz(_) => settings::Method::Gensart,
             Self::Variational(Variational { seed: None, .. }) => settings::Method::Tikhonov,
             Self::Variational(_) => settings::Method::Spdhg,
-            Self::Fbp => settings::Method::Fbp,
+            Self::Fbp(_) => settings::Method::Fbp,
         }
     }
 
@@ -81,7 +81,7 @@ impl Method {
         match self {
             Self::Kaczmarz(method) => Some(method.passes),
             Self::Variational(method) => Some(method.passes),
-            Self::Fbp => None,
+            Self::Fbp(_) => None,
         }
     }
 
@@ -89,7 +89,7 @@ impl Method {
         match self {
             Self::Kaczmarz(method) => method.bounds,
             Self::Variational(method) => method.bounds,
-            Self::Fbp => [None; 2],
+            Self::Fbp(_) => [None; 2],
         }
     }
 
@@ -98,7 +98,7 @@ impl Method {
         match self {
             Self::Kaczmarz(method) => method.tv.map(|tv| tv.weight),
             Self::Variational(method) => method.tv,
-            Self::Fbp => None,
+            Self::Fbp(_) => None,
         }
     }
 
@@ -107,6 +107,12 @@ impl Method {
         self.holograms().is_some()
             || self.tv().is_some()
             || self.fit().and_then(Fit::gamma).is_some()
+    }
+
+    /// Whether it has a form in the Fourier domain. All else needs each voxel at every step.
+    pub fn has_fourier_form(&self) -> bool {
+        matches!(self, Self::Fbp(_))
+            || (matches!(self.fit(), Some(Fit::Linear(_, Penalty::Plain))) && self.tv().is_none())
     }
 
     /// The volumes that it reads.
@@ -121,7 +127,7 @@ impl Method {
         match self {
             Self::Kaczmarz(method) => method.memory(ranks),
             Self::Variational(method) => method.memory(),
-            Self::Fbp => SolverMemory::fbp(),
+            Self::Fbp(_) => SolverMemory::fbp(),
         }
     }
 
@@ -129,7 +135,9 @@ impl Method {
         match self {
             Self::Kaczmarz(method) => method.solve(task),
             Self::Variational(method) => method.solve(task),
-            Self::Fbp => Ok(Fbp::new(task.projector)
+            Self::Fbp(filter) => Ok(Fbp::new(task.projector)
+                .filter(*filter)
+                .fourier(task.fourier)
                 .axis(task.axis)
                 .observer(task.observer)
                 .solve(task.data)?),

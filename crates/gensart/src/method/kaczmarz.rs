@@ -183,6 +183,7 @@ impl Kaczmarz {
         let mut solver = Solver::new(projector)
             .passes(self.passes)
             .order(self.order)
+            .fourier(task.fourier)
             .bounds(min, max)
             .extrapolate(task.margins[0], task.margins[1]);
         match &self.step {

@@ -21,6 +21,8 @@ pub(crate) struct Parameters {
 /// One slab's projector, data, starting point and observer.
 pub(crate) struct Task<'a> {
     pub projector: &'a Projector,
+    /// Whether it works in the Fourier domain.
+    pub fourier: bool,
     /// The slab's slices in the whole grid.
     pub slab: Range<usize>,
     pub data: &'a dyn DataSource,

@@ -46,7 +46,10 @@ impl Demand<'_> {
             domain, partition, ..
         } = *self;
         let projector = domain.projector_memory(partition)?;
-        let solver = self.method.memory(self.ranks).margins(domain.margins);
+        let mut solver = self.method.memory(self.ranks).margins(domain.margins);
+        if partition.fourier.is_some() {
+            solver = solver.fourier();
+        }
         let [views, _, columns] = domain.geometry.shape().map(|n| n as u64);
         let [nx, ny, _] = domain.grid.size().map(|n| n as u64);
         let mask = if let Support::Mask(mask) = &domain.support {

@@ -15,7 +15,7 @@ pub(crate) use data::Data;
 pub(crate) use destination::{Destination, claim, same_file};
 pub(crate) use domain::Domain;
 pub(crate) use memory::{Demand, Memory};
-pub(crate) use partition::Partition;
+pub(crate) use partition::{Partition, SLAB};
 pub(crate) use scanner::{Orbit, Scanner, Source, Trajectory, span};
 pub(crate) use whole::Problem;
 pub(crate) use window::Window;

@@ -9,8 +9,8 @@ use crate::cluster::Cluster;
 use crate::error::{Error, bad_settings};
 use crate::method::Method;
 
-/// Slices in a slab: the lanes of the kernel.
-const SLAB: usize = 16;
+/// Slices in a slab: the lanes of the kernels. The Fourier path also works with half as many, down to a pair.
+pub(crate) const SLAB: usize = 16;
 
 /// A rank exchanges up to three slices with either neighbour, and needs one more of its own.
 const LEAST_SLICES_OF_A_RANK: usize = 4;
@@ -20,6 +20,8 @@ const LEAST_SLICES_OF_A_RANK: usize = 4;
 pub(crate) struct Partition {
     /// If slabs are separate problems: the detector row of slice 0.
     pub first_row: Option<usize>,
+    /// Whether they are solved in the Fourier domain, and then their thickness.
+    pub fourier: Option<usize>,
     pub slabs: Vec<Range<usize>>,
     /// The rows that this process surveys, and those that it needs.
     pub surveyed: Range<usize>,
@@ -32,6 +34,7 @@ impl Partition {
         geometry: &Geometry,
         grid: &Grid,
         cluster: Cluster,
+        fourier: Option<usize>,
     ) -> Result<Self, Error> {
         let (slices, rows, ranks) = (grid.size()[2], geometry.rows(), cluster.size());
         let first_row =
@@ -49,6 +52,7 @@ impl Partition {
             }
             return Ok(Self {
                 first_row,
+                fourier: None,
                 slabs: vec![cluster.share(slices)],
                 surveyed: cluster.share(rows),
                 needed: 0..rows,
@@ -66,11 +70,18 @@ impl Partition {
         } else {
             row_of(own.end)
         };
+        let (own, thickness) = (
+            own.start * SLAB..slices.min(own.end * SLAB),
+            fourier.unwrap_or(SLAB),
+        );
         let slabs = own
-            .map(|slab| slab * SLAB..slices.min((slab + 1) * SLAB))
+            .clone()
+            .step_by(thickness)
+            .map(|start| start..own.end.min(start + thickness))
             .collect();
         Ok(Self {
             first_row,
+            fourier,
             slabs,
             surveyed: start..end,
             needed: start..end,

@@ -43,12 +43,13 @@ impl fmt::Display for Problem {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { domain, memory, .. } = self;
         let (ranks, slabs) = (self.cluster.size(), self.partition.slabs.len());
+        let path = if self.partition.fourier.is_some() {
+            "Fourier".into()
+        } else {
+            memory.path.to_string()
+        };
         let threads = counted(memory.threads, "thread");
-        let mut kernel = format!(
-            "{} path, {}, {threads}",
-            memory.path,
-            InstructionSet::best().name()
-        );
+        let mut kernel = format!("{path} path, {}, {threads}", InstructionSet::best().name());
         if ranks > 1 {
             kernel += &format!(" in each of {ranks} ranks");
         }

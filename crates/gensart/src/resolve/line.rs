@@ -17,7 +17,7 @@ use super::outline::Outline;
 use super::parameters::{best_alpha, parameters};
 use super::scanner::scanner;
 use super::views::Views;
-use super::{axis, domain, flats, views};
+use super::{axis, domain, flats, projector, views};
 use crate::checkpoint::{Checkpoint, Decisions, Schedule, path_for};
 use crate::cluster::Cluster;
 use crate::error::Error;
@@ -25,7 +25,7 @@ use crate::finding::Finding;
 use crate::inspect::{Census, Samples, Survey};
 use crate::problem::{Data, Domain, Problem, Scanner};
 use crate::request::Request;
-use crate::settings::{Auto, Settings};
+use crate::settings::{Auto, Projector, Settings};
 use crate::threads;
 
 /// Seconds between checkpoints.
@@ -185,8 +185,13 @@ impl Outline<'_> {
             &self.scanner,
             &self.geometry,
         )?;
-        let (partition, least) =
-            self.arrange(&self.method, &outline, input.correction_bytes(), 0)?;
+        let (partition, least) = projector::arrange(
+            self,
+            &self.opened.settings,
+            &self.method,
+            &outline,
+            (input.correction_bytes(), 0),
+        )?;
         let frames = self.frames(
             [partition.surveyed, partition.needed],
             ROOM_FOR_PADDING * least.bytes,
@@ -252,10 +257,21 @@ impl Outline<'_> {
         let is_suspect = |&i: &usize| sound.binary_search(&placed.views[i]).is_err();
         let suspect_views = (0..placed.views.len()).filter(is_suspect).collect();
 
+        let corrections = frames.decided.clone();
+        let (data, held) = self.upright(frames, &scanner, placed.rows)?;
+        let reach = data.upright.as_ref().map_or(0, |upright| upright.reach());
+        let hold = (held, reach.min(data.frames.shape()[1]));
+        let (partition, memory) = projector::arrange(self, &settings, &method, &domain, hold)?;
+
         let numbers = Settings {
             alpha: Some(Auto::Value(parameters.alpha)),
             nu: Some(parameters.nu),
-            ..frames.decided.clone()
+            projector: Some(
+                partition
+                    .fourier
+                    .map_or(Projector::Direct, |_| Projector::Fourier),
+            ),
+            ..corrections
         };
         let defaults = [
             placed.record,
@@ -283,15 +299,12 @@ impl Outline<'_> {
             decisions: Decisions {
                 begun_in_version_1: false,
                 tv_scale: Some(parameters.tv_scale),
+                slab: partition.fourier,
                 margins: Some(domain.margins),
                 settings: record.decided(asked),
             },
         });
 
-        let (data, held) = self.upright(frames, &scanner, placed.rows)?;
-        let reach = data.upright.as_ref().map_or(0, |upright| upright.reach());
-        let (partition, memory) =
-            self.arrange(&method, &domain, held, reach.min(data.frames.shape()[1]))?;
         let best_alpha = best_alpha(&statistics, &method, &domain, parameters.nu);
         Ok(Problem {
             scan_summary: input.summary(),

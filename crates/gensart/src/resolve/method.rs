@@ -10,7 +10,7 @@ use crate::method::{
     Variational, VoxelWeights,
 };
 use crate::request::Request;
-use crate::settings::{self, Auto, Fidelity, Order, Settings, Signal};
+use crate::settings::{self, Auto, Fidelity, Filter, Order, Settings, Signal};
 
 /// One symmetric cycle.
 const PASSES: usize = 2;
@@ -155,7 +155,14 @@ pub(super) fn method(
         Sart => Step::Classical {
             relaxation: settings.relaxation.unwrap_or(RELAXATION),
         },
-        Fbp => return Ok(Method::Fbp),
+        Fbp => {
+            return Ok(Method::Fbp(match settings.filter {
+                None | Some(Filter::Ramp) => gensart_core::Filter::Ramp,
+                Some(Filter::SheppLogan) => gensart_core::Filter::SheppLogan,
+                Some(Filter::Hann) => gensart_core::Filter::Hann,
+                Some(Filter::Parzen) => gensart_core::Filter::Parzen,
+            }));
+        }
         Tikhonov | Spdhg => {
             let Term::Convex(term) = term(settings) else {
                 return bad_settings(format!(
@@ -205,6 +212,7 @@ pub(super) fn record_method(method: &Method, views: usize) -> Settings {
         method: Some(method.name()),
         model: Some(settings::Model::Linear),
         fidelity: method.term().map(Term::fidelity),
+        filter: Some(Filter::Ramp),
         passes: method.passes(),
         order: Some(Order::Multilevel),
         relaxation: Some(RELAXATION),

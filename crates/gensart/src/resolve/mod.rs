@@ -15,6 +15,7 @@ mod open;
 mod outliers;
 mod outline;
 mod parameters;
+mod projector;
 mod ranks;
 mod scanner;
 mod views;

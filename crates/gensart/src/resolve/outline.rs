@@ -74,16 +74,17 @@ impl<'a> Outline<'a> {
         })
     }
 
-    /// How `domain` is cut up and worked on, beside `held` bytes of frames. Resampling reads `reach` more rows.
+    /// How `domain` is cut up and worked on, beside `held` bytes of frames. Resampling reads `reach` more rows. With
+    /// a thickness for its slabs, it takes the `fourier` path.
     pub fn arrange(
         &self,
         method: &Method,
         domain: &Domain,
-        held: u64,
-        reach: usize,
+        (held, reach): (u64, usize),
+        fourier: Option<usize>,
     ) -> Result<(Partition, Memory), Error> {
         let cluster = self.request.cluster;
-        let partition = Partition::new(method, &domain.geometry, &domain.grid, cluster)?;
+        let partition = Partition::new(method, &domain.geometry, &domain.grid, cluster, fourier)?;
         let returned = if self.destination.is_none() {
             4 * domain.output_grid.voxels()
         } else {
@@ -98,7 +99,7 @@ impl<'a> Outline<'a> {
             reach,
         };
         let memory = demand.arrange(self.resources)?;
-        if let Method::Fbp = method {
+        if let Method::Fbp(_) = method {
             let [x, y] = domain.axis;
             Fbp::check_geometry(&domain.geometry.translated([-x, -y, 0.0])?, &domain.grid)?;
         }

@@ -58,12 +58,8 @@ fn slab_data(run: &Run<'_>, slab: &Range<usize>) -> Result<Data, Error> {
     Ok(data)
 }
 
-fn solve_all(run: &Run<'_>, sink: &mut Sink<'_>, progress: Callback<'_>) -> Result<(), Error> {
-    let (memory, slabs, sink) = (
-        run.problem.memory,
-        &run.problem.partition.slabs,
-        &Mutex::new(sink),
-    );
+fn solve_all(run: &Run<'_>, sink: &Sink<'_>, progress: Callback<'_>) -> Result<(), Error> {
+    let (memory, slabs) = (run.problem.memory, &run.problem.partition.slabs);
     let (to_workers, loaded) = sync_channel(0);
     let (to_writer, solved) = sync_channel::<(usize, Volume)>(0);
     let (ticker, ticks) = sync_channel(0);
@@ -83,7 +79,7 @@ fn solve_all(run: &Run<'_>, sink: &mut Sink<'_>, progress: Callback<'_>) -> Resu
         let write = move || {
             solved
                 .into_iter()
-                .try_for_each(|(first, volume)| lock(sink).put(first, &volume))
+                .try_for_each(|(first, volume)| sink.put(first, &volume))
         };
         let mut threads = vec![
             scope.spawn(|| guarded(run, read)),
@@ -99,10 +95,8 @@ fn solve_all(run: &Run<'_>, sink: &mut Sink<'_>, progress: Callback<'_>) -> Resu
                         Solved::Volume(volume) if memory.overlapped => {
                             drop(to_writer.send((slab.start, volume)))
                         }
-                        Solved::Volume(volume) => {
-                            pool.install(|| lock(sink).put(slab.start, &volume))?
-                        }
-                        Solved::Zeros => lock(sink).put_zeros(),
+                        Solved::Volume(volume) => pool.install(|| sink.put(slab.start, &volume))?,
+                        Solved::Zeros => sink.put_zeros(),
                         Solved::Nothing => {}
                     }
                 }
@@ -130,8 +124,8 @@ fn solve_all(run: &Run<'_>, sink: &mut Sink<'_>, progress: Callback<'_>) -> Resu
 
 pub(crate) fn run(problem: &Problem, progress: Callback<'_>) -> Result<Outcome, Error> {
     let run = Run::new(problem)?;
-    let (resumed, mut sink) = (run.progress(), Sink::new(problem)?);
-    solve_all(&run, &mut sink, progress)?;
+    let (resumed, sink) = (run.progress(), Sink::new(problem)?);
+    solve_all(&run, &sink, progress)?;
 
     let finished = !problem.cluster.any(run.unfinished.load(Relaxed));
     let volume = if finished || problem.destination.is_none() {

@@ -1,15 +1,21 @@
 //! Where finished slabs go: a file with its preview, or an array.
 
+use std::sync::Mutex;
+
 use gensart_io::{ArrayWriter, PendingFile, Picture};
 use gensart_proj::Volume;
 use ndarray::{Array2, Array3, ArrayView3, Axis, s};
 
 use crate::error::Error;
-use crate::problem::Problem;
-use crate::slabs::groups;
+use crate::problem::{Domain, Problem};
+use crate::threads::lock;
+
+/// The slices that are taken out of a slab together, as they lie together there, and the most voxels in such a part.
+const PART_SLICES: usize = 16;
+const PART_VOXELS: usize = 1 << 19;
 
 enum Target {
-    Array(Array3<f32>),
+    Array(Mutex<Array3<f32>>),
     File(ArrayWriter),
 }
 
@@ -19,6 +25,11 @@ const NOTHING: [f64; 4] = [f64::MAX, f64::MIN, 0.0, 0.0];
 pub(super) struct Sink<'a> {
     problem: &'a Problem,
     target: Target,
+    digest: Mutex<Digest>,
+}
+
+/// What is kept of the volume for its preview and its header.
+struct Digest {
     /// The central slices across z, y and x.
     slices: [Array2<f32>; 3],
     /// The minimum, the maximum, the sum and the sum of squares.
@@ -29,7 +40,7 @@ impl<'a> Sink<'a> {
     pub fn new(problem: &'a Problem) -> Result<Self, Error> {
         let (shape @ [nz, ny, nx], cluster) = (problem.domain.output_grid.shape(), problem.cluster);
         let target = match &problem.destination {
-            None => Target::Array(Array3::zeros(shape)),
+            None => Target::Array(Array3::zeros(shape).into()),
             Some(destination) => {
                 let in_mm = problem.scanner.has_lengths();
                 let create = || {
@@ -50,91 +61,110 @@ impl<'a> Sink<'a> {
         Ok(Self {
             problem,
             target,
-            slices: [[ny, nx], [nz, nx], [nz, ny]].map(Array2::zeros),
-            statistics: NOTHING,
+            digest: Mutex::new(Digest {
+                slices: [[ny, nx], [nz, nx], [nz, ny]].map(Array2::zeros),
+                statistics: NOTHING,
+            }),
         })
     }
 
-    /// Takes the slab that starts at the slice `first` of the padded grid.
-    pub fn put(&mut self, first: usize, volume: &Volume) -> Result<(), Error> {
-        let (grid, [count, height, width]) = (&self.problem.domain.output_grid, volume.shape());
-        let [nz, ny, nx] = grid.shape();
+    /// Takes the slab that starts at the slice `first` of the padded grid. Several threads may do so at once.
+    pub fn put(&self, first: usize, volume: &Volume) -> Result<(), Error> {
+        let Domain {
+            grid,
+            output_grid,
+            output_support,
+            ..
+        } = &self.problem.domain;
+        let [nz, ny, nx] = output_grid.shape();
         let [below, front, left] =
-            [0, 1, 2].map(|axis| (self.problem.domain.grid.shape()[axis] - grid.shape()[axis]) / 2);
-        for part in groups(count, height * width) {
-            let kept = (first + part.start).max(below)..(first + part.end).min(below + nz);
-            if kept.is_empty() {
-                continue;
+            [0, 1, 2].map(|axis| (grid.shape()[axis] - output_grid.shape()[axis]) / 2);
+        let height = (PART_VOXELS / (PART_SLICES * nx)).clamp(1, ny);
+        let (mut buffer, end) = (
+            Array3::zeros([PART_SLICES, height, nx]),
+            first + volume.shape()[0],
+        );
+        for start in (first..end).step_by(PART_SLICES) {
+            let kept = start.max(below)..end.min(start + PART_SLICES).min(below + nz);
+            for top in (0..ny).step_by(height).filter(|_| !kept.is_empty()) {
+                let mut values = buffer.slice_mut(s![..kept.len(), ..height.min(ny - top), ..]);
+                volume.copy_part([kept.start - first, front + top, left], values.view_mut());
+                let bottom = kept.start - below;
+                if left + front > 0 {
+                    let outside =
+                        |(z, y, x)| !output_support.contains(output_grid, [x, top + y, bottom + z]);
+                    values
+                        .indexed_iter_mut()
+                        .filter(|(index, _)| outside(*index))
+                        .for_each(|(_, value)| *value = 0.0);
+                }
+                self.keep([bottom, top], values.view())?;
             }
-            let mut values = volume.slices(kept.start - first..kept.end - first);
-            if left + front > 0 {
-                values = values
-                    .slice(s![.., front..front + ny, left..left + nx])
-                    .to_owned();
-                let outside = |(z, y, x)| {
-                    !self
-                        .problem
-                        .domain
-                        .output_support
-                        .contains(grid, [x, y, kept.start - below + z])
-                };
-                values
-                    .indexed_iter_mut()
-                    .filter(|(index, _)| outside(*index))
-                    .for_each(|(_, value)| *value = 0.0);
-            }
-            self.keep(kept.start - below, values.view())?;
         }
         Ok(())
     }
 
     /// Takes a slab that is outside the support. The target holds zeros there already.
-    pub fn put_zeros(&mut self) {
-        self.statistics = merged(self.statistics, [0.0; 4]);
+    pub fn put_zeros(&self) {
+        let mut digest = lock(&self.digest);
+        digest.statistics = merged(digest.statistics, [0.0; 4]);
     }
 
-    fn keep(&mut self, first: usize, values: ArrayView3<'_, f32>) -> Result<(), Error> {
-        let (slices, [nz, ny, nx]) = (
-            first..first + values.dim().0,
+    /// Takes some rows of some slices of the output.
+    fn keep(
+        &self,
+        corner @ [first, top]: [usize; 2],
+        values: ArrayView3<'_, f32>,
+    ) -> Result<(), Error> {
+        let (slices, rows) = (first..first + values.dim().0, top..top + values.dim().1);
+        match &self.target {
+            Target::File(writer) => writer.write_rows(corner, values)?,
+            Target::Array(array) => lock(array)
+                .slice_mut(s![slices.clone(), rows.clone(), ..])
+                .assign(&values),
+        }
+        let of_rows = values
+            .rows()
+            .into_iter()
+            .map(|row| statistics(row.as_slice().unwrap_or_default()));
+        let (own, [nz, ny, nx]) = (
+            of_rows.fold(NOTHING, merged),
             self.problem.domain.output_grid.shape(),
         );
-        match &mut self.target {
-            Target::File(writer) => writer.write(first, values)?,
-            Target::Array(array) => array.slice_mut(s![slices.clone(), .., ..]).assign(&values),
-        }
+        let mut digest = lock(&self.digest);
+        digest.statistics = merged(digest.statistics, own);
         if slices.contains(&(nz / 2)) {
-            self.slices[0].assign(&values.index_axis(Axis(0), nz / 2 - first));
+            digest.slices[0]
+                .slice_mut(s![rows.clone(), ..])
+                .assign(&values.index_axis(Axis(0), nz / 2 - first));
         }
-        self.slices[1]
-            .slice_mut(s![slices.clone(), ..])
-            .assign(&values.index_axis(Axis(1), ny / 2));
-        self.slices[2]
-            .slice_mut(s![slices, ..])
+        if rows.contains(&(ny / 2)) {
+            digest.slices[1]
+                .slice_mut(s![slices.clone(), ..])
+                .assign(&values.index_axis(Axis(1), ny / 2 - top));
+        }
+        digest.slices[2]
+            .slice_mut(s![slices, rows])
             .assign(&values.index_axis(Axis(2), nx / 2));
-        for row in values.rows() {
-            self.statistics = merged(
-                self.statistics,
-                statistics(row.as_slice().unwrap_or_default()),
-            );
-        }
         Ok(())
     }
 
     /// Gives the files their names, or returns the array.
-    pub fn finish(mut self) -> Result<Option<Array3<f32>>, Error> {
+    pub fn finish(self) -> Result<Option<Array3<f32>>, Error> {
         let (writer, destination) = match (self.target, &self.problem.destination) {
             (Target::File(writer), Some(destination)) => (writer, destination),
-            (Target::Array(array), _) => return Ok(Some(array)),
+            (Target::Array(array), _) => return Ok(Some(std::mem::take(&mut lock(&array)))),
             _ => return Ok(None),
         };
-        let cluster = self.problem.cluster;
+        let (cluster, mut digest) = (self.problem.cluster, lock(&self.digest));
         if cluster.rank() > 0 {
             writer.flush()?;
         }
         let mut all = vec![[0.0; 4]; cluster.size()];
-        all[cluster.rank()] = self.statistics;
+        all[cluster.rank()] = digest.statistics;
         cluster.sum(all.as_flattened_mut());
-        self.slices
+        digest
+            .slices
             .iter_mut()
             .for_each(|slice| cluster.sum(slice.as_slice_mut().unwrap_or_default()));
         if cluster.rank() == 0 {
@@ -159,7 +189,7 @@ impl<'a> Sink<'a> {
             ];
             let picture = labels
                 .iter()
-                .zip(&self.slices)
+                .zip(&digest.slices)
                 .fold(Picture::new(), |picture, (label, slice)| {
                     picture.panel(label, slice.view())
                 });

@@ -119,6 +119,7 @@ impl<'a> Run<'a> {
             .map_or(f64::INFINITY, |schedule| schedule.seconds);
         let every = (self.steps * partition.slabs.len()).div_ceil(TICKS) as u64;
         let (mut saved_at, mut misfit, mut saving) = (Instant::now(), Misfit::default(), Ok(()));
+        let mut saved_step = reached;
         let mut observer = |progress: &Progress<'_>| {
             reached = progress.step;
             if (reached - 1) % data.views.len() == 0 {
@@ -138,9 +139,11 @@ impl<'a> Run<'a> {
             self.together.sum(&mut votes);
             let [stop, due] = votes.map(|votes| votes > 0 && !last);
             let saves = stop || due || (last && partition.first_row.is_some());
+            // On the Fourier path the volume lags, and may hold nothing that is not saved already.
+            let saves = saves && progress.volume_step > saved_step;
             if let Some(checkpoint) = self.checkpoint.as_ref().filter(|_| saves) {
-                saving = lock(checkpoint).save(slab.start, reached, progress.volume);
-                saved_at = Instant::now();
+                (saved_step, saved_at) = (progress.volume_step, Instant::now());
+                saving = lock(checkpoint).save(slab.start, saved_step, progress.volume);
             }
             self.unfinished.fetch_or(stop, Relaxed);
             if stop || saving.is_err() {
@@ -151,6 +154,7 @@ impl<'a> Run<'a> {
         };
         let solution = method.solve(Task {
             projector: &projector,
+            fourier: partition.fourier.is_some(),
             slab: slab.clone(),
             data,
             parameters: self.problem.parameters,

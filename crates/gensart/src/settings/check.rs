@@ -68,6 +68,7 @@ impl Settings {
             ),
             Need::Gensart => (method == Method::Gensart, with_method),
             Need::Sart => (method == Method::Sart, "without --method sart"),
+            Need::Fbp => (method == Method::Fbp, "without --method fbp"),
             Need::Steps => (steps, with_method),
             Need::Iteration => (method != Method::Fbp, with_method),
             Need::Convergence => (

@@ -157,3 +157,29 @@ choice! {
         Reversed = "reversed",
     }
 }
+
+choice! {
+    /// How projections are computed.
+    Projector {
+        /// Whichever is faster, where both are as good
+        Auto = "auto",
+        /// Voxel by voxel, for any geometry
+        Direct = "direct",
+        /// In the Fourier domain, for a parallel beam with separate slices
+        Fourier = "fourier",
+    }
+}
+
+choice! {
+    /// The window on the ramp of filtered back-projection.
+    Filter {
+        /// Sharpest, and noisiest
+        Ramp = "ramp",
+        /// Nearly as sharp
+        SheppLogan = "shepp-logan",
+        /// Smooth
+        Hann = "hann",
+        /// Smoothest
+        Parzen = "parzen",
+    }
+}

@@ -17,7 +17,8 @@ mod versions;
 
 pub(crate) use choices::choice;
 pub use choices::{
-    Axis, Beam, Detector, Fidelity, Flats, Method, Model, Order, Response, Sense, Signal,
+    Axis, Beam, Detector, Fidelity, Filter, Flats, Method, Model, Order, Projector, Response,
+    Sense, Signal,
 };
 pub use corrections::{Position, SkippedViews, SourceRow};
 pub use table::Settings;

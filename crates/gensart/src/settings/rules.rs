@@ -19,6 +19,7 @@ pub(super) enum Need {
     RobustTerm,
     Gensart,
     Sart,
+    Fbp,
     /// A method that takes one view in each step.
     Steps,
     Iteration,

@@ -31,7 +31,7 @@ pub(crate) trait Value {
 
 /// Implements [`Value`].
 macro_rules! value {
-    ($type:ty, $python:literal $(, path: $file:path)? $(, auto: $auto:pat)? $(, off: $off:pat)?
+    ($type:ty, $python:literal $(, path: $file:path)? $(, auto: $auto:pat)?
      $(, number: |$this:ident| $number:expr)?) => {
         impl $crate::settings::slot::Value for $type {
             $(fn number(&self) -> Option<f64> {
@@ -47,10 +47,6 @@ macro_rules! value {
                 matches!(self, $auto)
             })?
 
-            $(fn is_off(&self) -> bool {
-                matches!(self, $off)
-            })?
-
             #[cfg(test)]
             fn python() -> String {
                 $python.into()
@@ -64,7 +60,17 @@ value!(f64, "float", number: |x| Some(*x));
 value!(usize, "int", number: |n| Some(*n as f64));
 value!(u64, "int");
 value!(String, "str");
-value!(bool, "bool", off: false);
+
+impl Value for bool {
+    fn is_off(&self) -> bool {
+        !self
+    }
+
+    #[cfg(test)]
+    fn python() -> String {
+        "bool".into()
+    }
+}
 
 impl Value for PathBuf {
     fn path_mut(&mut self) -> Option<&mut PathBuf> {

@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use super::choices::{
-    Axis, Beam, Detector, Fidelity, Flats, Method, Model, Order, Response, Sense, Signal,
+    Axis, Beam, Detector, Fidelity, Filter, Flats, Method, Model, Order, Projector, Response,
+    Sense, Signal,
 };
 use super::corrections::{Position, SkippedViews, SourceRow};
 #[cfg(feature = "clap")]
@@ -113,6 +114,8 @@ declare_settings! {
     "Method" {
         /// The algorithm (default: gensart)
         method: Method [] => ALWAYS;
+        /// The window on the ramp of fbp (default: ramp)
+        filter: Filter [] => with(&[Fbp]);
         /// The data term (default: l2, or a robust one if the data hold outliers)
         fidelity: Fidelity [] => with(&[DataTerm]).decided();
         /// The residual from which huber and student-t see an outlier (default: from the data)
@@ -173,6 +176,8 @@ declare_settings! {
         reference_energy: f64 [value_name = "KEV"] => with(&[Hardening]).simulated().positive();
     }
     "Run" {
+        /// How projections are computed (default: auto)
+        projector: Projector [] => ALWAYS.decided();
         /// Threads (default: all processors)
         threads: usize [value_name = "N"]
             => ALWAYS.simulated().scope(Machine).range("from 1 to 4096", |n| (1.0..=4096.0).contains(&n));

@@ -1,6 +1,6 @@
 //! What keeps the runs of earlier versions as they were.
 
-use super::choices::{Fidelity, Flats, Sense};
+use super::choices::{Fidelity, Filter, Flats, Projector, Sense};
 use super::corrections::{SkippedViews, SourceRow};
 use super::table::Settings;
 use super::values::{Auto, Counts, Support};
@@ -22,6 +22,8 @@ impl Settings {
             source_row: Some(SourceRow::Middle),
             sense: Some(Sense::Given),
             fidelity: Some(Fidelity::L2),
+            filter: Some(Filter::Ramp),
+            projector: Some(Projector::Direct),
             pad: self.has_mask().then_some(Auto::Value(Counts([0; 3]))),
             ..Self::default()
         }

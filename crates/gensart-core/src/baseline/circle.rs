@@ -1,0 +1,107 @@
+//! A circular scan as filtered back-projection sees it, and the weight of each ray.
+
+use std::f64::consts::PI;
+
+use gensart_geom::{Beam, Geometry, Grid};
+use gensart_proj::KernelPath;
+use gensart_prox::fade;
+
+use super::redundancy::Coverage;
+use crate::error::{Error, unsupported};
+
+/// The circle, in voxels and pixels.
+pub(super) struct Circle {
+    pub angles: Vec<f64>,
+    /// The pixel's width and height at the axis, over the source's distance; 0 in a parallel beam.
+    pub opening: [f64; 2],
+    /// +1 if columns run along the direction of rising angles.
+    handedness: f64,
+    /// Where the axis falls, level with the source, in each view.
+    pub centers: Vec<[f64; 2]>,
+    pub bent: bool,
+}
+
+impl Circle {
+    pub fn new(geometry: &Geometry, grid: &Grid, path: KernelPath) -> Result<Self, Error> {
+        let parallel = geometry.beam() == Beam::Parallel;
+        let vectors: Vec<_> = geometry.views().iter().map(|view| view.vectors()).collect();
+        let radius = |v: &[f64; 12]| v[0].hypot(v[1]);
+        let first = &vectors[0];
+        let on_circle = |v: &[f64; 12]| {
+            let facing = (v[0] * v[6] + v[1] * v[7]).abs() <= 0.02 * radius(v) * v[6].hypot(v[7]);
+            let level = if parallel {
+                v[2].abs()
+            } else {
+                (v[2] - first[2]).abs() + (radius(v) - radius(first)).abs()
+            };
+            level <= 1e-3 * radius(v) && (facing || geometry.beam() != Beam::Cone)
+        };
+        if path == KernelPath::General || !vectors.iter().all(on_circle) {
+            return unsupported(
+                "filtered back-projection needs a circle about z and an upright detector that faces the axis; use the iterative method",
+            );
+        }
+        let middle = grid.size().map(|n| (n - 1) as f64 / 2.0);
+        let axis = [
+            middle[0],
+            middle[1],
+            middle[2]
+                + if parallel {
+                    0.0
+                } else {
+                    first[2] / grid.voxel_size()
+                },
+        ];
+        Ok(Self {
+            angles: vectors.iter().map(|v| v[0].atan2(-v[1])).collect(),
+            opening: geometry
+                .pixel_at_axis()
+                .map(|side| if parallel { 0.0 } else { side / radius(first) }),
+            handedness: (first[0] * first[7] - first[1] * first[6]).signum(),
+            centers: geometry
+                .mappings(grid)
+                .iter()
+                .map(|m| m.locate(axis))
+                .map(|at| [at.column, at.row])
+                .collect(),
+            bent: geometry.beam() == Beam::CylindricalCone,
+        })
+    }
+
+    pub fn fan_angle(&self, view: usize, column: f64) -> f64 {
+        let along = (column - self.centers[view][0]) * self.opening[0];
+        if self.bent { along } else { along.atan() }
+    }
+
+    /// Each column's share of its line, times the view's angle.
+    pub fn shares(&self, coverage: &Coverage, view: usize, columns: usize) -> Vec<f64> {
+        let (center, last) = (self.centers[view][0], columns as f64 - 1.0);
+        // A shifted detector fades out over as many columns as it is shifted by, or over all that are seen twice.
+        let shift = (2.0 * center - last)
+            .abs()
+            .min(2.0 * center.min(last - center) + 1.0)
+            .max(1e-3);
+        let seen = |column: f64| match (column.min(last - column) + 0.5) / shift {
+            1.0.. => 1.0,
+            rising => fade(rising),
+        };
+        let (cell, own) = (coverage.cells[view], coverage.confidence(self.angles[view]));
+        let confidence = |fan_angle: f64| {
+            coverage.confidence(self.angles[view] + PI - 2.0 * self.handedness * fan_angle)
+        };
+        // In a parallel beam all opposite rays are in one view.
+        let parallel = (self.opening[0] == 0.0).then(|| confidence(0.0));
+        let share = |column: f64| {
+            let opposite = parallel.unwrap_or_else(|| confidence(self.fan_angle(view, column)));
+            let own = own * seen(column);
+            cell * own / (own + opposite * seen(2.0 * center - column)).max(1e-300)
+        };
+        (0..columns).map(|column| share(column as f64)).collect()
+    }
+
+    pub fn cosine(&self, view: usize, fan_cosine: f32, row: usize) -> f32 {
+        let rise = ((row as f64 - self.centers[view][1]) * self.opening[1]) as f32
+            * if self.bent { 1.0 } else { fan_cosine };
+        fan_cosine / (1.0 + rise * rise).sqrt()
+    }
+}

@@ -1,6 +1,6 @@
 """Times gensart, as a whole process, beside other CPU toolboxes. Run it with nothing else running.
 
-    python benches/peers/compare.py [parallel] [cone] [options] [accuracy] [ranks]
+    python benches/peers/compare.py [parallel] [fourier] [cone] [options] [accuracy] [ranks]
 
 Rates are in G voxel-views per second. ASTRA has one thread, so its rate is multiplied by our number of threads.
 """
@@ -9,8 +9,9 @@ import os
 import sys
 from itertools import islice
 
+import numpy as np
 from harness import FOLDER, THREADS, Case, relative_error
-from peers import Passes, astra_sart, rtk_sart, svmbir_default
+from peers import Passes, astra_sart, finufft_gridding, rtk_sart, svmbir_default
 
 AUTO = "--center auto"
 
@@ -39,6 +40,17 @@ def parallel() -> None:
         case = Case.simulate("slices", f"--size 512,512,{slices} --views 360 --noise 0.01 {flags}")
         work, seconds = 512**2 * slices * 360 * 4, case.seconds(f"--passes 4 {AUTO}")
         report(f"{name}, 360 views, 4 passes", work, seconds, f"ASTRA × {THREADS}", astra_rate(case, distances))
+
+
+def fourier() -> None:
+    """The Fourier path at a beamline's width, beside the direct kernels and gridding."""
+    case = Case.simulate("wide", "--size 2048,2048,32 --views 1500 --noise 0.01")
+    for flags in ("", "--fidelity student-t", "--min 0", "--method fbp"):
+        direct, ours = case.seconds(f"{AUTO} {flags} --projector direct", repeats=1), case.seconds(f"{AUTO} {flags}")
+        print(f"2048² × 32, 1500 views {flags:22}{ours:6.1f} s, error {case.error():.3f}; direct {direct:.1f} s")
+    seconds, volume = finufft_gridding(case.load())
+    inside = np.hypot(*(np.indices(volume.shape[1:]) - 1023.5)) < 1024
+    print(f"gridding with FINUFFT: {seconds:.1f} s, error {relative_error(volume * inside, case.load('_truth')):.3f}")
 
 
 def cone() -> None:
@@ -110,6 +122,6 @@ def ranks() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (parallel, cone, options, accuracy, ranks)}
+    parts = {part.__name__: part for part in (parallel, fourier, cone, options, accuracy, ranks)}
     for part in sys.argv[1:] or list(parts)[:-1]:
         parts[part]()

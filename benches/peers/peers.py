@@ -73,3 +73,29 @@ def svmbir_default(scan: Floats) -> tuple[float, Floats]:
     start = time.perf_counter()
     volume = svmbir.recon(scan, angles, **options)
     return time.perf_counter() - start, volume[:, ::-1]
+
+
+def finufft_gridding(scan: Floats) -> tuple[float, Floats]:
+    """Filtered back-projection of half a turn by gridding, in single precision. Two slices share each complex
+    transform, as in gridrec, and the accuracy is 1e-3. The time leaves out reading and writing."""
+    import finufft
+    from scipy import fft
+
+    start = time.perf_counter()
+    views, rows, width = scan.shape
+    length = 2 * width
+    offsets = np.abs(fft.fftfreq(length, 1 / length))
+    taps = np.where(offsets % 2 == 1, -1 / (np.pi * np.maximum(offsets, 1)) ** 2, 0.25 * (offsets == 0))
+    k, angles = 2 * np.pi * fft.fftfreq(length), np.arange(views)[:, None] * np.pi / views
+    x, y = k * np.cos(angles), k * np.sin(angles)
+    # The phase moves the origin to the axis, and the modes to the voxels' centres.
+    phase = np.exp(1j * (k * (width - 1) / 2 + (x + y) * (width // 2 - (width - 1) / 2)))
+    factors = (phase * fft.fft(taps).real * np.pi / (views * length)).astype(np.complex64)
+    plan = finufft.Plan(1, (width, width), eps=1e-3, dtype="complex64", nthreads=THREADS, upsampfac=1.25)
+    plan.setpts(y.astype(np.float32).ravel(), x.astype(np.float32).ravel())
+    volume = np.empty((rows, width, width), np.float32)
+    for z in range(0, rows, 2):
+        lines = fft.fft(scan[:, z] + 1j * scan[:, z + 1], length, workers=THREADS)
+        pair = plan.execute((lines * factors).ravel())
+        volume[z], volume[z + 1] = pair.real, pair.imag
+    return time.perf_counter() - start, volume

@@ -40,14 +40,15 @@ fn a_small_budget_and_other_thread_counts_give_the_same_volume() {
 
 #[test]
 fn a_killed_run_resumes_to_the_same_bytes() {
-    for geometry in ["", CONE] {
+    for (geometry, flags) in [("", ""), ("", "--projector fourier"), (CONE, "")] {
+        let job = format!("{JOB} {flags}");
         let folder = Folder::with_scan(&format!("--size 64,64,40 --views 40 {geometry}"));
         let start = Instant::now();
-        let whole = folder.volume("--config s_settings.toml --passes 6");
+        let whole = folder.volume(&format!("--config s_settings.toml --passes 6 {flags}"));
         let took = start.elapsed();
         for kill in 0..20u32 {
             let mut child = folder
-                .command(GENSART, &format!("{JOB} --checkpoint-every 0.002"))
+                .command(GENSART, &format!("{job} --checkpoint-every 0.002"))
                 .stderr(Stdio::piped())
                 .spawn()
                 .unwrap();
@@ -66,14 +67,14 @@ fn a_killed_run_resumes_to_the_same_bytes() {
             .into_iter()
             .for_each(|name| drop(std::fs::remove_file(folder.path(name))));
         let mut child = start_until(
-            folder.command(GENSART, &format!("{JOB} --checkpoint-every 0")),
+            folder.command(GENSART, &format!("{job} --checkpoint-every 0")),
             &[folder.path("c")],
         );
         child.kill().unwrap();
         child.wait().unwrap();
         assert!(
             folder
-                .run(&JOB.replace("--quiet", ""))
+                .run(&job.replace("--quiet", ""))
                 .contains("resumed at")
         );
         assert_eq!(folder.load("w.npy"), whole);
@@ -226,6 +227,7 @@ fn ranks_match_one_process() {
     for (scan, flags) in [
         ("", "--center auto --rings"),
         ("", "--tv 0.02"),
+        ("", "--projector fourier"),
         ("", "--roll 2 --skip-views 3 --fidelity huber"),
         (CONE, "--align --center auto"),
         (CONE, "--checkpoint c --checkpoint-every 0.05"),

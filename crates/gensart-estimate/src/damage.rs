@@ -179,6 +179,7 @@ impl Series {
     }
 
     /// Whether the stretch `back` is much nearer to the `good` one than the stretch `away`, which lies between them.
+    /// Both ends of that count, for after a top-up the beam drifts back by itself.
     fn returns(&self, good: &Range<usize>, away: &Range<usize>, back: &Range<usize>) -> bool {
         let near_end = |own: &Range<usize>, other: &Range<usize>| {
             if own.start < other.start {
@@ -187,9 +188,10 @@ impl Series {
                 own.start
             }
         };
-        let [out, left] =
-            [away, back].map(|other| self.change(near_end(good, other), near_end(other, good)));
-        (0..2).any(|i| left[i] < RETURNED * out[i])
+        let from = near_end(good, away);
+        let [first, last, left] =
+            [away.start, away.end - 1, near_end(back, good)].map(|to| self.change(from, to));
+        (0..2).any(|i| left[i] < RETURNED * first[i].min(last[i]))
     }
 
     /// Whether a view shows no object, or no beam, where the view `good` does.

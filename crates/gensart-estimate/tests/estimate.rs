@@ -98,13 +98,15 @@ proptest! {
     #[test]
     fn an_object_inside_the_field_gets_no_padding(radius in 3.0..46.0) {
         prop_assert_eq!(pad(radius, &Support::Cylinder), [0; 3]);
+        prop_assert_eq!(pad(radius, &Support::Ball), [0; 3]);
     }
 
     #[test]
     fn the_padded_grid_holds_a_wide_disc(radius in 55.0..90.0) {
         let [x, y, z] = pad(radius, &Support::Cylinder);
         prop_assert!(x == y && z == 0 && (radius..radius + 3.0).contains(&(48.0 + x as f64)));
-        prop_assert_eq!(pad(radius, &Support::Ball), [0; 3]);
+        let [across, _, along] = pad(radius, &Support::Ball);
+        prop_assert!(across > x && along > 0);
     }
 
     #[test]

@@ -54,8 +54,8 @@ proptest! {
             *value += 0.1 * ((view + 12) % period) as f32 / period as f32 - if rng.random_bool(0.005) { 3.0 } else { 0.0 };
         }
         // A step in the last few views cannot be told from damage, nor can one view with a cluster of zingers.
-let damaged = DamageSearch::new().run(&scan).unwrap();
-prop_assert!(damaged.iter().filter(|view| (8..192).contains(*view)).count() <= 1, "{damaged:?}");
+        let damaged = DamageSearch::new().run(&scan).unwrap();
+        prop_assert!(damaged.iter().filter(|view| (8..192).contains(*view)).count() <= 1, "{damaged:?}");
     }
 
     #[test]

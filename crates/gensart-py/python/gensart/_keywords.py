@@ -56,6 +56,7 @@ class Settings(TypedDict, total=False):
     pad: Literal["auto"] | Sequence[int] | None
     initial: Values | None
     method: Literal["gensart", "fbp", "tikhonov", "spdhg", "sart"] | None
+    filter: Literal["ramp", "shepp-logan", "hann", "parzen"] | None
     fidelity: Literal["l2", "huber", "student-t", "poisson"] | None
     nu: float | None
     alpha: Literal["auto"] | float | None
@@ -83,6 +84,7 @@ class Settings(TypedDict, total=False):
     response: Literal["counting", "integrating"] | None
     materials: Path | Sequence[str] | None
     reference_energy: float | None
+    projector: Literal["auto", "direct", "fourier"] | None
     threads: int | None
     memory: str | int | None
     checkpoint: Path | None

@@ -65,10 +65,18 @@ pub(super) fn arrange(
     {
         return outline.arrange(method, domain, hold, Some(thickness));
     }
+    // Filtered back-projection writes a plane only once. Getting its memory then costs more than full lanes gain.
+    let thickest = if method.passes().is_some() {
+        SLAB
+    } else {
+        SLAB / 2
+    };
     // One thread takes a slab's steps, so thinner slabs are better than idle threads.
     let ways = [SLAB, SLAB / 2, SLAB / 4, SLAB / 8]
+        .into_iter()
+        .filter(|&thickness| thickness <= thickest)
         .map(|thickness| outline.arrange(method, domain, hold, Some(thickness)));
-    let best = ways.into_iter().reduce(|best, way| match (&best, &way) {
+    let best = ways.reduce(|best, way| match (&best, &way) {
         (Ok((_, best)), Ok((_, memory))) if memory.workers > best.workers => way,
         (Ok(_), _) => best,
         (Err(_), _) => way,

@@ -1,6 +1,6 @@
 """Times gensart, as a whole process, beside other CPU toolboxes. Run it with nothing else running.
 
-    python benches/peers/compare.py [parallel] [fourier] [cone] [options] [accuracy] [ranks]
+    python benches/peers/compare.py [parallel] [fourier] [cone] [shortcuts] [options] [accuracy] [ranks]
 
 Rates are in G voxel-views per second. ASTRA has one thread, so its rate is multiplied by our number of threads.
 """
@@ -10,10 +10,11 @@ import sys
 from itertools import islice
 
 import numpy as np
-from harness import FOLDER, THREADS, Case, relative_error
+from harness import COMMAND, FOLDER, THREADS, Case, relative_error
 from peers import Passes, astra_sart, finufft_gridding, rtk_sart, svmbir_default
 
 AUTO = "--center auto"
+RELEASE = os.environ.get("RELEASE", "")
 
 
 def cone_flags(width: int) -> str:
@@ -38,7 +39,7 @@ def parallel() -> None:
         ("fan 512²", 1, cone_flags(512), (1536.0, 768.0)),
     ]:
         case = Case.simulate("slices", f"--size 512,512,{slices} --views 360 --noise 0.01 {flags}")
-        work, seconds = 512**2 * slices * 360 * 4, case.seconds(f"--passes 4 {AUTO}")
+        work, seconds = 512**2 * slices * 360 * 4, case.seconds(f"--passes 4 {AUTO} --projector direct")
         report(f"{name}, 360 views, 4 passes", work, seconds, f"ASTRA × {THREADS}", astra_rate(case, distances))
 
 
@@ -61,9 +62,36 @@ def cone() -> None:
     report("cone 256³, 180 views, 2 passes", work, seconds, "RTK", rtk)
     report("the same on one thread", work, case.seconds(AUTO, repeats=2, threads=1), "RTK", rtk)
     case = Case.simulate("cone", f"--size 256,256,256 --views 180 --noise 0.01 --tilt 20 {cone_flags(256)}")
-    report("the same tilted by 20°: general path", work, case.seconds(repeats=1), "RTK", rtk)
+    report("the same tilted by 20°", work, case.seconds(repeats=1), "RTK", rtk)
     case = Case.simulate("cone", f"--size 512,512,512 --views 180 --noise 0.01 {cone_flags(512)}")
     report("cone 512³, 180 views, 2 passes", 8 * work, case.seconds(AUTO, repeats=1), "RTK", rtk)
+
+
+def shortcuts() -> None:
+    """Blocks, coarse surroundings and upright frames, beside the release at `RELEASE`, or beside a run without them."""
+    angles, roll = np.radians(np.arange(0, 360, 2)), np.radians(0.7)
+    sin, cos, zero = np.sin(angles), np.cos(angles), 0 * angles
+    across, up = 1.5 * np.c_[cos, sin, zero], np.c_[zero, zero, zero + 1.5]
+    steps = across * np.cos(roll) + up * np.sin(roll), up * np.cos(roll) - across * np.sin(roll)
+    np.savetxt(FOLDER / "roll.txt", np.c_[672 * sin, -672 * cos, zero, -336 * sin, 336 * cos, zero, *steps])
+    plain = "--block 1 --surroundings fine --frames measured"
+    for name, scan, flags in [
+        ("cone 256³", f"--size 256,256,256 {cone_flags(256)}", ""),
+        ("cone 512³", f"--size 512,512,512 {cone_flags(512)}", ""),
+        ("truncated", f"--size 350,350,460 --pixels 224,224 --views 240 {cone_flags(224)}", "--size 224,224,224"),
+        ("rolled", "--size 224,224,224 --vectors roll.txt --beam cone --voxel-size 1", ""),
+        ("laminography", f"--size 224,224,224 --tilt 20 {cone_flags(224)}", ""),
+        ("parallel 2048", "--size 2048,2048,32 --views 512", "--projector direct"),
+        ("fan 1944", f"--size 1944,1944,1 --views 3600 {cone_flags(1944)}", ""),
+    ]:
+        case = Case.simulate("shortcuts", f"--noise 0.01 {scan}", RELEASE or COMMAND)
+        if RELEASE:
+            before = case.seconds(flags.replace("--projector direct", ""), repeats=1, program=RELEASE), case.error()
+        else:
+            before = case.seconds(f"{flags} {plain}", repeats=1), case.error()
+        # The release's settings file would turn the shortcuts off.
+        now = case.seconds(f"{flags} --block auto --surroundings auto --frames auto", repeats=1), case.error()
+        print(f"{name:16}{before[0]:6.1f} s, error {before[1]:.4f}; now {now[0]:5.1f} s, error {now[1]:.4f}")
 
 
 def options() -> None:
@@ -71,6 +99,7 @@ def options() -> None:
     (FOLDER / "spectrum.txt").write_text("".join(f"{kev} {(kev - 19) * (101 - kev)}\n" for kev in range(20, 101)))
     polychromatic = "--model polychromatic --spectrum spectrum.txt --materials water,ptfe,aluminium"
     for name, flags in [("parallel", "--pixel-size 0.2"), ("cone", cone_flags(512))]:
+        direct = "--projector direct --block 1"
         case = Case.simulate("options", f"--size 512,512,64 --views 360 --counts 10000 {flags}")
         for option in [
             *(f"--fidelity {term}" for term in ("huber", "student-t", "poisson")),
@@ -78,7 +107,7 @@ def options() -> None:
             "--tv 0.05",
             polychromatic,
         ]:
-            pairs = [(case.seconds(option, repeats=1), case.seconds(repeats=1)) for _ in range(2)]
+            pairs = [(case.seconds(f"{option} {direct}", repeats=1), case.seconds(direct, repeats=1)) for _ in range(2)]
             print(f"{name:10}{option[:24]:26}{min(pair[0] for pair in pairs) / min(pair[1] for pair in pairs):5.2f}")
 
 
@@ -114,14 +143,14 @@ def accuracy() -> None:
 
 def ranks() -> None:
     """Two processes against one. It needs a build with MPI, and `MPIRUN` may hold the launcher's flags."""
-    case = Case.simulate("cone", f"--size 256,256,256 --views 180 --noise 0.01 {cone_flags(256)}")
-    launchers = ("", f"mpirun {os.environ.get('MPIRUN', '')} -n 2")
+    case = Case.simulate("cone", f"--size 512,512,512 --views 180 --noise 0.01 {cone_flags(512)}")
+    launchers = [f"mpirun {os.environ.get('MPIRUN', '')} -n {count}" for count in (1, 2)]
     pairs = [[case.seconds(repeats=1, threads=1, launcher=launcher) for launcher in launchers] for _ in range(3)]
     one, two = (min(times) for times in zip(*pairs, strict=True))
-    print(f"cone 256³: one rank {one:.2f} s, two ranks {two:.2f} s, speed-up {one / two:.2f}")
+    print(f"cone 512³: one rank {one:.2f} s, two ranks {two:.2f} s, speed-up {one / two:.2f}")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (parallel, fourier, cone, options, accuracy, ranks)}
+    parts = {part.__name__: part for part in (parallel, fourier, cone, shortcuts, options, accuracy, ranks)}
     for part in sys.argv[1:] or list(parts)[:-1]:
         parts[part]()

@@ -29,8 +29,8 @@ class Case:
     name: str
 
     @classmethod
-    def simulate(cls, name: str, flags: str) -> "Case":
-        command = [COMMAND, "simulate", "-o", f"{name}.npy", "--quiet", "--force", *flags.split()]
+    def simulate(cls, name: str, flags: str, program: str = COMMAND) -> "Case":
+        command = [program, "simulate", "-o", f"{name}.npy", "--quiet", "--force", *flags.split()]
         subprocess.run(command, cwd=FOLDER, check=True)
         return cls(name)
 
@@ -38,10 +38,12 @@ class Case:
         array: Floats = np.load(FOLDER / f"{self.name}{suffix}.npy")
         return array
 
-    def seconds(self, flags: str = "", repeats: int = 3, threads: int = THREADS, launcher: str = "") -> float:
+    def seconds(
+        self, flags: str = "", repeats: int = 3, threads: int = THREADS, launcher: str = "", program: str = COMMAND
+    ) -> float:
         """The least time of the whole process, from its start to the written volume."""
         fixed = f"reconstruct --config {self.name}_settings.toml -o {self.name}_volume.npy --force --quiet"
-        command = [*launcher.split(), COMMAND, *fixed.split(), "--threads", str(threads), *flags.split()]
+        command = [*launcher.split(), program, *fixed.split(), "--threads", str(threads), *flags.split()]
         times = []
         for _ in range(repeats):
             start = time.perf_counter()
@@ -50,5 +52,9 @@ class Case:
         return min(times)
 
     def error(self) -> float:
-        """Of the last reconstruction."""
-        return relative_error(self.load("_volume"), self.load("_truth"))
+        """Of the last reconstruction. If that is the middle of a larger object, only its cylinder counts."""
+        volume, truth = self.load("_volume"), self.load("_truth")
+        if volume.shape != truth.shape:
+            middle = tuple(slice((a - b) // 2, (a + b) // 2) for a, b in zip(truth.shape, volume.shape, strict=True))
+            truth = truth[middle] * (volume != 0)
+        return relative_error(volume, truth)

@@ -230,6 +230,9 @@ fn ranks_match_one_process() {
         ("", "--projector fourier"),
         ("", "--roll 2 --skip-views 3 --fidelity huber"),
         (CONE, "--align --center auto"),
+        (CONE, "--block 4 --checkpoint c --checkpoint-every 0"),
+        (CONE, "--block 4 --tv 0.02"),
+        (CONE, "--block 4 --pad 12,12,9 --surroundings coarse"),
         (CONE, "--checkpoint c --checkpoint-every 0.05"),
         (holograms, "--gamma 0.8"),
     ] {

@@ -5,10 +5,11 @@ use gensart_proj::{Projector, Volume};
 use crate::data::Frame;
 use crate::detector::{DetectorStep, Pixels, Problem};
 use crate::error::{Error, require};
-use crate::margins::Margins;
+use crate::margins::{Margins, NO_MARGINS};
 use crate::model::{Images, Model};
 use crate::progress::Observer;
 use crate::stepper::Stepper;
+use crate::surroundings::Exterior;
 use crate::{DataSource, Prior, Progress};
 
 pub(crate) struct Kaczmarz<'a> {
@@ -40,7 +41,7 @@ impl<'a> Kaczmarz<'a> {
     }
 
     /// The prior and the size of its step, if one follows when `done` steps are done. One ends each pass.
-    fn prior_after(&self, done: usize) -> Option<(&dyn Prior, f64)> {
+    pub fn prior_after(&self, done: usize) -> Option<(&dyn Prior, f64)> {
         let ((prior, every), views) = (self.prior?, self.projector.geometry().views().len());
         let (groups, within) = (views.div_ceil(every), (done - 1) % views);
         ((within + 1) * groups / views > within * groups / views)
@@ -53,6 +54,7 @@ impl<'a> Kaczmarz<'a> {
         volume: &mut Volume,
         (source, frame): (&dyn DataSource, &mut Frame),
         stepper: &mut dyn Stepper,
+        mut surroundings: Option<Exterior<'_>>,
         detector: &mut dyn DetectorStep,
         observer: &mut Observer<'_>,
     ) -> Result<usize, Error> {
@@ -72,6 +74,13 @@ impl<'a> Kaczmarz<'a> {
             }
             frame.read(source, view)?;
             images.linearise(self.model);
+            if let Some(surroundings) = &mut surroundings {
+                surroundings.add_to(
+                    view,
+                    &mut images,
+                    self.margins.map_or(NO_MARGINS, |margins| margins.sizes),
+                )?;
+            }
             let alpha = (self.alpha)(step);
             let problem = Problem {
                 pixels,
@@ -127,7 +136,7 @@ impl<'a> Kaczmarz<'a> {
             })
             .is_break()
             {
-                stepper.settle(volume);
+                stepper.settle(volume)?;
                 return Ok(step + 1);
             }
         }

@@ -26,6 +26,8 @@
 //! ```
 
 mod baseline;
+mod blocks;
+mod coarse;
 mod data;
 mod detector;
 mod error;
@@ -40,6 +42,8 @@ mod progress;
 mod solution;
 mod solver;
 mod stepper;
+mod straighten;
+mod surroundings;
 mod total_variation;
 
 pub use baseline::{Fbp, Filter, Tikhonov};
@@ -55,4 +59,6 @@ pub use prior::{GradientStep, Prior};
 pub use progress::{Misfit, Progress};
 pub use solution::{Solution, Stop};
 pub use solver::Solver;
+pub use straighten::Straightening;
+pub use surroundings::Surroundings;
 pub use total_variation::TotalVariation;

@@ -3,10 +3,12 @@
 use gensart_proj::ProjectorMemory;
 
 use crate::baseline::{Fbp, Tikhonov};
+use crate::blocks::BlockSteps;
 use crate::data::Frame;
 use crate::detector::{Newton, Sobolev, WarmUp};
 use crate::fourier::Slab;
 use crate::model::Images;
+use crate::surroundings::Surroundings;
 use crate::total_variation::TotalVariation;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -41,6 +43,8 @@ pub struct SolverMemory {
     polychromatic: bool,
     total_variation: bool,
     fourier: bool,
+    block: usize,
+    surroundings: Option<Surroundings>,
     extra_volumes: usize,
     margins: [[usize; 2]; 2],
 }
@@ -54,6 +58,8 @@ impl SolverMemory {
             polychromatic: false,
             total_variation: false,
             fourier: false,
+            block: 1,
+            surroundings: None,
             extra_volumes: 0,
             margins: [[0; 2]; 2],
         }
@@ -115,6 +121,22 @@ impl SolverMemory {
         }
     }
 
+    /// With [blocks](crate::Solver::block) of so many views.
+    pub fn block(self, views: usize) -> Self {
+        Self {
+            block: views,
+            ..self
+        }
+    }
+
+    /// With [surroundings](crate::Solver::surroundings).
+    pub fn surroundings(self, surroundings: Surroundings) -> Self {
+        Self {
+            surroundings: Some(surroundings),
+            ..self
+        }
+    }
+
     /// With so many volumes that the caller holds, such as weights or a reference.
     pub fn extra_volumes(self, count: usize) -> Self {
         Self {
@@ -160,8 +182,11 @@ impl SolverMemory {
 
     fn kaczmarz_bytes(&self, projector: &ProjectorMemory, threads: usize) -> u64 {
         // Margins take a second projector, which then does all the work.
-        let wide = projector.widened(self.margins);
-        let tables = if self.margins == [[0; 2]; 2] {
+        let margins = self
+            .surroundings
+            .map_or(self.margins, |around| around.fine_margins(self.margins));
+        let wide = projector.widened(margins);
+        let tables = if margins == [[0; 2]; 2] {
             0
         } else {
             wide.tables()
@@ -181,6 +206,13 @@ impl SolverMemory {
             wide.sweeper(threads, back, forward),
             (Frame::IMAGES + Images::count(self.polychromatic)) * wide.image(),
             step,
+            if self.block > 1 {
+                BlockSteps::bytes(&wide, threads, self.block)
+            } else {
+                0
+            },
+            self.surroundings
+                .map_or(0, |around| around.bytes(projector, threads)),
         ]
         .into_iter()
         .fold(0, u64::saturating_add)

@@ -6,6 +6,8 @@ use gensart_geom::Geometry;
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 
+use crate::blocks::block_ends;
+
 /// The order of the views in a pass. Every second pass runs backwards.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 #[non_exhaustive]
@@ -37,6 +39,12 @@ impl Order {
             pass.reverse();
         }
         steps
+    }
+
+    /// The sweeps through the volume that the first pass takes, with [blocks](crate::Solver::block) of at most so many
+    /// `views`.
+    pub fn sweeps_in_a_pass(self, geometry: &Geometry, views: usize) -> usize {
+        block_ends(geometry, &self.schedule(geometry, 1), views, |_| false).len()
     }
 }
 

@@ -29,7 +29,9 @@ pub(crate) trait Stepper: Send {
     }
 
     /// Brings `volume` up to date.
-    fn settle(&mut self, _volume: &mut Volume) {}
+    fn settle(&mut self, _volume: &mut Volume) -> Result<(), Error> {
+        Ok(())
+    }
 }
 
 /// Steps by the direct kernels, on the volume itself.
@@ -62,9 +64,14 @@ impl Stepper for DirectSteps<'_> {
         };
         self.sweeper
             .run(volume, sweep.clamp(self.bounds[0], self.bounds[1]))
-            .map_err(|error| match error {
-                gensart_proj::Error::NotFinite(_) => Error::Diverged(view),
-                error => error.into(),
-            })
+            .map_err(diverged(view))
+    }
+}
+
+/// The error of a sweep that back-projects `view`.
+pub(crate) fn diverged(view: usize) -> impl Fn(gensart_proj::Error) -> Error {
+    move |error| match error {
+        gensart_proj::Error::NotFinite(_) => Error::Diverged(view),
+        error => error.into(),
     }
 }

@@ -11,7 +11,9 @@ use gensart_geom::{Grid, Orbit, Support, even_angles};
 use gensart_proj::Projector;
 use ndarray::Array3;
 
-const CASES: [&str; 10] = [
+const CASES: [&str; 12] = [
+    "blocks",
+    "surroundings",
     "slices",
     "single",
     "fan",
@@ -67,6 +69,14 @@ fn measure(case: &str) {
             (
                 plain.sobolev().margins([[50; 2]; 2]),
                 solver.extrapolate([50; 2], [50; 2]).run(&scan),
+            )
+        }
+        "blocks" => (plain.block(3), solver.block(3).run(&scan)),
+        "surroundings" => {
+            let around = Surroundings::new([30; 3], 4);
+            (
+                plain.surroundings(around),
+                solver.surroundings(around).run(&scan),
             )
         }
         "tv" => (

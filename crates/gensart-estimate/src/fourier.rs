@@ -14,8 +14,25 @@ const LEAST_GAIN: f64 = 2.0;
 /// path applies only now and then.
 const MOST_ASPECT: f64 = 1.5;
 
-/// Whether to take the Fourier path for so many `passes` of the solver, or without any for filtered back-projection.
-/// `bounded` says whether the solver has bounds. The answer does not depend on the machine.
+/// The time of the Fourier path over that of the direct kernels, for so many `passes` of the solver, or without any for
+/// filtered back-projection. `bounded` says whether the solver has bounds.
+pub fn fourier_cost(
+    geometry: &Geometry,
+    grid: &Grid,
+    support: &Support,
+    passes: Option<usize>,
+    bounded: bool,
+) -> f64 {
+    let [nx, ny, _] = grid.size().map(|n| n as f64);
+    let steps = passes.map_or(0.5, |passes| passes as f64) * geometry.views().len() as f64;
+    let transforms = passes.map_or(1, |passes| {
+        2 * passes * FourierProjector::trips_in_a_pass(support, bounded) - 1
+    });
+    (steps * STEP_COST * nx.max(ny) + (transforms + 1) as f64 * TRANSFORM_COST * nx * ny)
+        / (steps * nx * ny)
+}
+
+/// Whether to take the Fourier path, with the arguments of [`fourier_cost`]. The answer does not depend on the machine.
 pub fn fourier_pays(
     geometry: &Geometry,
     grid: &Grid,
@@ -24,19 +41,10 @@ pub fn fourier_pays(
     bounded: bool,
 ) -> bool {
     let [nx, ny, _] = grid.size().map(|n| n as f64);
-    let (views, passes_or_half) = (
-        geometry.views().len() as f64,
-        passes.map_or(0.5, |passes| passes as f64),
-    );
-    let transforms = passes.map_or(1, |passes| {
-        2 * passes * FourierProjector::trips_in_a_pass(support, bounded) - 1
-    });
-    let fourier = passes_or_half * views * STEP_COST * nx.max(ny)
-        + (transforms + 1) as f64 * TRANSFORM_COST * nx * ny;
     let roomy = matches!(support, Support::Cylinder | Support::Box)
         && nx.max(ny) <= MOST_ASPECT * nx.min(ny);
     let as_good = passes.is_none() || roomy;
     FourierProjector::serves(geometry, grid)
         && as_good
-        && LEAST_GAIN * fourier < passes_or_half * views * nx * ny
+        && LEAST_GAIN * fourier_cost(geometry, grid, support, passes, bounded) < 1.0
 }

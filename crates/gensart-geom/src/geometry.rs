@@ -283,6 +283,15 @@ impl Geometry {
         let across = side("the binning", factor)?;
         let up = if self.rows == 1 { 1 } else { factor };
         let (rows, columns) = (self.rows / up, self.columns / across);
+        self.cropped(0..rows * up, 0..columns * across)?
+            .coarsened([up, across])
+    }
+
+    /// The same scan with `[rows, columns]` pixels joined. The last ones may reach beyond the detector.
+    #[doc(hidden)]
+    pub fn coarsened(&self, [up, across]: [usize; 2]) -> Result<Self, Error> {
+        let [up, across] = [side("the binning", up)?, side("the binning", across)?];
+        let (rows, columns) = (self.rows.div_ceil(up), self.columns.div_ceil(across));
         let mut views = self.cropped(0..rows * up, 0..columns * across)?.views;
         for view in &mut views {
             view.column_step *= across as f64;

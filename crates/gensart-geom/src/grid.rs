@@ -5,6 +5,8 @@ use crate::error::{Error, positive, side};
 pub struct Grid {
     size: [usize; 3],
     voxel_size: f64,
+    /// A voxel's height over its width. It is 1 except on a coarsened grid.
+    aspect: f64,
 }
 
 impl Grid {
@@ -16,7 +18,27 @@ impl Grid {
         Ok(Self {
             size,
             voxel_size: positive("the voxel size", voxel_size)?,
+            aspect: 1.0,
         })
+    }
+
+    /// A grid that covers this one, with voxels `across` times as wide and `up` times as high. Only projectors know
+    /// that they are no cubes.
+    #[doc(hidden)]
+    pub fn coarsened(&self, across: usize, up: usize) -> Self {
+        let [across, up] = [across.max(1), up.max(1)];
+        let [nx, ny, nz] = self.size;
+        Self {
+            size: [nx.div_ceil(across), ny.div_ceil(across), nz.div_ceil(up)],
+            voxel_size: self.voxel_size * across as f64,
+            aspect: self.aspect * up as f64 / across as f64,
+        }
+    }
+
+    /// A voxel's height over its width.
+    #[doc(hidden)]
+    pub fn aspect(&self) -> f64 {
+        self.aspect
     }
 
     /// The number of voxels along `[x, y, z]`.
@@ -41,6 +63,7 @@ impl Grid {
 
     /// The position of the voxel with the (possibly fractional) index `[x, y, z]`.
     pub fn position(&self, index: [f64; 3]) -> [f64; 3] {
-        std::array::from_fn(|i| (index[i] - (self.size[i] - 1) as f64 / 2.0) * self.voxel_size)
+        let sides = [1.0, 1.0, self.aspect].map(|factor| factor * self.voxel_size);
+        std::array::from_fn(|i| (index[i] - (self.size[i] - 1) as f64 / 2.0) * sides[i])
     }
 }

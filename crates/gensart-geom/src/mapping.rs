@@ -86,15 +86,17 @@ impl Mapping {
             .unwrap_or_default();
         let corner = Vector::from(grid.position([0.0; 3])) / grid.voxel_size();
         let constant = inverse * (corner - apex);
+        // A plane has no thickness.
+        let aspect = if planar { 1.0 } else { grid.aspect() };
         let mut affine = [0, 1, 2].map(|i| {
             [
                 inverse[(i, 0)],
                 inverse[(i, 1)],
-                inverse[(i, 2)],
+                inverse[(i, 2)] * aspect,
                 constant[i],
             ]
         });
-        let scale = inverse.determinant().abs() * arc.unwrap_or(1.0);
+        let scale = inverse.determinant().abs() * arc.unwrap_or(1.0) * aspect;
         let mut rays = [ray, view.column_step, view.row_step].map(|v| v * scale);
         if parallel {
             affine[2] = [0.0, 0.0, 0.0, 1.0];

@@ -3,6 +3,7 @@
 use fearless_simd::{Level, dispatch, prelude::*};
 
 use crate::detector::sum_blocks;
+use crate::kernel::tiles::{Share, sweep_fan, sweep_slices};
 use crate::kernel::{Fan, General, Kernel, Limits, Skewed, Slices, Target, UNBOUNDED, Upright};
 use crate::layout::{Layout, Part};
 use crate::plan::{KernelPath, Plan};
@@ -35,7 +36,9 @@ pub(crate) struct Work<'a> {
     pub map: Option<&'a dyn VoxelMap>,
     pub forward: Vec<Target<'a>>,
     /// Where to project the support, into the sums after those of `forward`.
-    pub support: Option<Target<'a>>,
+    pub support: Vec<Target<'a>>,
+    /// Whether a kernel for blocks of views does it.
+    pub tiled: bool,
 }
 
 #[derive(Default)]
@@ -63,7 +66,7 @@ impl Band {
     /// `values` holds the blocks of each part.
     pub fn run(&mut self, work: &Work<'_>, values: Vec<&mut [Block]>) {
         self.map_failed = false;
-        let images = work.forward.len() + usize::from(work.support.is_some());
+        let images = work.forward.len() + work.support.len();
         if self.sums.len() < images {
             self.sums
                 .resize(images, vec![Block::ZERO; sum_blocks(work.plan)]);
@@ -76,6 +79,7 @@ impl Band {
             Block::ZERO,
         );
         match work.plan.path {
+            _ if work.tiled => self.run_tiled(work, values),
             KernelPath::Slices => self.run_with::<Slices>(work, values),
             KernelPath::SingleSlices => self.run_with::<Skewed>(work, values),
             KernelPath::Fan => self.run_with::<Fan>(work, values),
@@ -84,13 +88,33 @@ impl Band {
         }
     }
 
+    fn run_tiled(&mut self, work: &Work<'_>, values: Vec<&mut [Block]>) {
+        for (part, values) in self.parts.iter().zip(values) {
+            let share = Share {
+                layout: work.layout,
+                top: part.blocks.start / work.layout.row_blocks(),
+                values,
+                mask: &work.layout.mask[part.blocks.clone()],
+                bounds: work.bounds,
+                back: &work.back,
+                forward: &work.forward,
+                sums: &mut self.sums,
+                spare: &mut self.spare,
+            };
+            match work.plan.path {
+                KernelPath::Fan => dispatch!(work.level, simd => sweep_fan(simd, share)),
+                _ => dispatch!(work.level, simd => sweep_slices(simd, share)),
+            }
+        }
+    }
+
     fn run_with<K: Kernel>(&mut self, work: &Work<'_>, values: Vec<&mut [Block]>) {
         for (part, values) in values.into_iter().enumerate() {
             let mut kernel = K::new(work.plan, work.layout.stride);
             dispatch!(work.level, simd => self.sweep(simd, &mut kernel, work, part, values));
         }
-        if work.support.is_some() {
-            K::finish_support(work.plan, &mut self.sums[work.forward.len()]);
+        for sums in &mut self.sums[work.forward.len()..][..work.support.len()] {
+            K::finish_support(work.plan, sums);
         }
     }
 
@@ -119,17 +143,19 @@ impl Band {
             };
             let offset = (blocks.start + chunk.offset) * LANES;
 
-            if let (&[(back, image)], &[forward], None, None) =
-                (&work.back[..], &work.forward[..], work.map, work.support)
-                && kernel.fused(
-                    simd,
-                    [back, forward],
-                    chunk,
-                    (image, &mut self.sums[0]),
-                    values,
-                    limits,
-                )
-            {
+            if let (&[(back, image)], &[forward], None, []) = (
+                &work.back[..],
+                &work.forward[..],
+                work.map,
+                &work.support[..],
+            ) && kernel.fused(
+                simd,
+                [back, forward],
+                chunk,
+                (image, &mut self.sums[0]),
+                values,
+                limits,
+            ) {
                 continue;
             }
             for (channel, &(target, image)) in work.back.iter().enumerate() {
@@ -186,11 +212,12 @@ impl Band {
                     || kernel.forward(simd, target, chunk, source, sums),
                 );
             }
-            if let Some(target) = work.support {
-                let (spare, sums) = (
-                    &mut self.spare[..length],
-                    &mut self.sums[work.forward.len()],
-                );
+            for (&target, sums) in work
+                .support
+                .iter()
+                .zip(&mut self.sums[work.forward.len()..])
+            {
+                let spare = &mut self.spare[..length];
                 apart(
                     simd,
                     #[inline(always)]

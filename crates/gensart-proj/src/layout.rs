@@ -67,10 +67,9 @@ pub(crate) struct Extent {
 }
 
 impl Extent {
-    pub fn new(grid: &Grid, slices: usize, path: KernelPath) -> Self {
-        let [nx, ny, _] = grid.size();
+    pub fn new(size: [usize; 3], path: KernelPath) -> Self {
         Self {
-            size: [nx, ny, slices],
+            size,
             along_z: matches!(path, KernelPath::Slices | KernelPath::Upright),
             max_lines: if path == KernelPath::Slices {
                 CHUNK_BLOCKS
@@ -122,10 +121,10 @@ impl Layout {
     pub fn new(
         grid: &Grid,
         support: &Support,
-        slices: Range<usize>,
+        [band, slices]: [Range<usize>; 2],
         path: KernelPath,
     ) -> Result<Self, Error> {
-        let extent = Extent::new(grid, slices.len(), path);
+        let extent = Extent::new([grid.size()[0], band.len(), slices.len()], path);
         let Extent {
             size: [nx, ny, _],
             along_z,
@@ -140,8 +139,10 @@ impl Layout {
             .with_min_len(1024)
             .for_each(|(line, bits)| {
                 let inside = |i: usize| match along_z {
-                    true => support.contains(grid, [line % nx, line / nx, slices.start + i]),
-                    false => support.contains(grid, [i, line % ny, slices.start + line / ny]),
+                    true => support
+                        .contains(grid, [line % nx, band.start + line / nx, slices.start + i]),
+                    false => support
+                        .contains(grid, [i, band.start + line % ny, slices.start + line / ny]),
                 };
                 if !(along_z && support.is_prism()) {
                     (0..length)
@@ -169,7 +170,7 @@ impl Layout {
     }
 
     /// Blocks in a *row*: the voxels of one y (lines along z), or one line (lines along x).
-    fn row_blocks(&self) -> usize {
+    pub fn row_blocks(&self) -> usize {
         if self.along_z {
             self.size[0] * self.stride
         } else {

@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use gensart_geom::{Geometry, Support, View};
+use gensart_geom::{Geometry, Grid, Support, View};
 
 use crate::band::band_count;
 use crate::detector::{image_blocks, sum_blocks};
@@ -28,6 +28,7 @@ pub struct ProjectorMemory {
     kernel_rows: usize,
     margin: usize,
     prism: bool,
+    grid: [usize; 3],
 }
 
 fn bytes_of<T>(count: usize) -> u64 {
@@ -35,7 +36,13 @@ fn bytes_of<T>(count: usize) -> u64 {
 }
 
 impl ProjectorMemory {
-    pub(crate) fn new(geometry: &Geometry, support: &Support, plan: &Plan, extent: Extent) -> Self {
+    pub(crate) fn new(
+        geometry: &Geometry,
+        grid: &Grid,
+        support: &Support,
+        plan: &Plan,
+        extent: Extent,
+    ) -> Self {
         Self {
             path: plan.path,
             extent,
@@ -43,6 +50,7 @@ impl ProjectorMemory {
             kernel_rows: plan.rows.len(),
             margin: plan.margin,
             prism: support.is_prism(),
+            grid: grid.size(),
         }
     }
 
@@ -59,6 +67,11 @@ impl ProjectorMemory {
     /// A volume's voxels along `[x, y, z]`.
     pub fn size(&self) -> [usize; 3] {
         self.extent.size
+    }
+
+    /// The whole grid's voxels along `[x, y, z]`, of which a volume may hold only a part.
+    pub fn grid_size(&self) -> [usize; 3] {
+        self.grid
     }
 
     /// One `f32` image of the detector.

@@ -36,7 +36,7 @@ impl fmt::Display for KernelPath {
     }
 }
 
-/// A view as the kernels use it. Pixel `j` covers `j..j + 1`, and z counts from the projector's first slice.
+/// A view as the kernels use it. Pixel `j` covers `j..j + 1`, and y and z count from the projector's first voxel.
 #[derive(Debug, Clone)]
 pub(crate) struct ViewPlan {
     pub mapping: Mapping,
@@ -168,7 +168,7 @@ impl Plan {
         geometry: &Geometry,
         grid: &Grid,
         mappings: Vec<Mapping>,
-        slices: &Range<usize>,
+        (top, slices): (usize, &Range<usize>),
         by_slices: bool,
     ) -> Self {
         let flat = geometry.is_planar(grid);
@@ -190,7 +190,7 @@ impl Plan {
         let view = |mapping: Mapping| {
             let mut affine = mapping
                 .affine()
-                .map(|[x, y, z, c]| [x, y, z, c + z * slices.start as f64]);
+                .map(|[x, y, z, c]| [x, y, z, c + z * slices.start as f64 + y * top as f64]);
             let mut origin = mapping.origin().map(|at| at + 0.5);
             let flipped = path == KernelPath::Upright && affine[1][2] < 0.0;
             if flipped {

@@ -13,7 +13,8 @@ use crate::plan::{self, KernelPath, Plan};
 use crate::volume::map_zeros;
 use crate::{InstructionSet, Volume};
 
-type Completion = Arc<dyn Fn(&mut [f32]) + Send + Sync>;
+/// What adds up images between processes, and whether it takes those of a sweep at once.
+type Completion = (Arc<dyn Fn(&mut [f32]) + Send + Sync>, bool);
 
 /// The projection `P` of a grid's support onto the views of a geometry, and its exact transpose.
 ///
@@ -24,6 +25,7 @@ pub struct Projector {
     grid: Grid,
     support: Support,
     slices: Range<usize>,
+    band: Range<usize>,
     completion: Option<Completion>,
     runs: OnceLock<SupportRuns>,
     pub(crate) plan: Plan,
@@ -40,6 +42,7 @@ pub struct ProjectorBuilder<'a> {
     grid: &'a Grid,
     support: &'a Support,
     slices: Range<usize>,
+    band: Range<usize>,
     instructions: InstructionSet,
     completion: Option<Completion>,
     by_slices: bool,
@@ -49,6 +52,19 @@ impl ProjectorBuilder<'_> {
     /// Work on these slices of the grid only. Volumes then hold only them.
     pub fn slices(self, slices: Range<usize>) -> Self {
         Self { slices, ..self }
+    }
+
+    /// Work on this range of y only. Unlike a thin slab, a band keeps whole voxel columns, which are what the kernel
+    /// for an upright detector works on.
+    pub fn band(self, band: Range<usize>) -> Self {
+        Self { band, ..self }
+    }
+
+    fn extent(&self, path: KernelPath) -> Extent {
+        Extent::new(
+            [self.grid.size()[0], self.band.len(), self.slices.len()],
+            path,
+        )
     }
 
     /// Use this instruction set in place of the fastest.
@@ -63,7 +79,18 @@ impl ProjectorBuilder<'_> {
     /// [slices](Self::slices) sum their images here, and so all see the projection of the whole grid.
     pub fn complete_with(self, add_others: impl Fn(&mut [f32]) + Send + Sync + 'static) -> Self {
         Self {
-            completion: Some(Arc::new(add_others)),
+            completion: Some((Arc::new(add_others), false)),
+            ..self
+        }
+    }
+
+    /// As [`complete_with`](Self::complete_with), but all images of a sweep come in one call, end to end.
+    pub fn complete_sweeps_with(
+        self,
+        add_others: impl Fn(&mut [f32]) + Send + Sync + 'static,
+    ) -> Self {
+        Self {
+            completion: Some((Arc::new(add_others), true)),
             ..self
         }
     }
@@ -75,6 +102,11 @@ impl ProjectorBuilder<'_> {
                 "the range of slices must lie within the grid and hold at least one",
             ));
         }
+        if self.band.is_empty() || self.band.end > grid.size()[1] {
+            return Err(Error::Argument(
+                "the band must lie within the grid and hold at least one row",
+            ));
+        }
         if geometry.rows() * (geometry.columns() + 64) > i32::MAX as usize {
             return Err(Error::Argument(
                 "the detector has more than 2³¹ pixels; bin or crop it",
@@ -82,15 +114,22 @@ impl ProjectorBuilder<'_> {
         }
         let mappings = geometry.mappings(grid);
         plan::check(geometry, grid, self.support, &mappings)?;
-        Ok(Plan::new(geometry, grid, mappings, slices, self.by_slices))
+        Ok(Plan::new(
+            geometry,
+            grid,
+            mappings,
+            (self.band.start, slices),
+            self.by_slices,
+        ))
     }
 
     /// Checks the geometry, and tells what the projector would take without allocating it.
     pub fn memory(&self) -> Result<ProjectorMemory, Error> {
         let plan = self.plan()?;
-        let extent = Extent::new(self.grid, self.slices.len(), plan.path);
+        let extent = self.extent(plan.path);
         Ok(ProjectorMemory::new(
             self.geometry,
+            self.grid,
             self.support,
             &plan,
             extent,
@@ -101,7 +140,7 @@ impl ProjectorBuilder<'_> {
     pub fn build(self) -> Result<Projector, Error> {
         let plan = self.plan()?;
         // Ask before the layout is filled, which visits every voxel.
-        map_zeros(Extent::new(self.grid, self.slices.len(), plan.path))?;
+        map_zeros(self.extent(plan.path))?;
         self.assemble(plan)
     }
 
@@ -111,17 +150,19 @@ impl ProjectorBuilder<'_> {
             grid,
             support,
             slices,
+            band,
             instructions,
             completion,
             ..
         } = self;
-        let layout = Layout::new(grid, support, slices.clone(), plan.path)?;
+        let layout = Layout::new(grid, support, [band.clone(), slices.clone()], plan.path)?;
         let fan = plan.path == KernelPath::Fan;
         Ok(Projector {
             geometry: geometry.clone(),
             grid: *grid,
             support: support.clone(),
             slices,
+            band,
             completion,
             runs: OnceLock::new(),
             norms: vec![OnceLock::new(); if fan { plan.views.len() } else { 0 }],
@@ -150,6 +191,7 @@ impl Projector {
             grid,
             support,
             slices,
+            band: 0..grid.size()[1],
             instructions,
             completion: None,
             by_slices: true,
@@ -165,7 +207,7 @@ impl Projector {
     ) -> Result<KernelPath, Error> {
         let mappings = geometry.mappings(grid);
         plan::check(geometry, grid, support, &mappings)?;
-        Ok(Plan::new(geometry, grid, mappings, &(0..grid.size()[2]), true).path)
+        Ok(Plan::new(geometry, grid, mappings, (0, &(0..grid.size()[2])), true).path)
     }
 
     /// The kernel that a geometry would get, whatever it sees of the grid.
@@ -175,7 +217,7 @@ impl Projector {
             geometry,
             grid,
             geometry.mappings(grid),
-            &(0..grid.size()[2]),
+            (0, &(0..grid.size()[2])),
             true,
         )
         .path
@@ -206,7 +248,9 @@ impl Projector {
     #[doc(hidden)]
     pub fn widened(&self, margins: [[usize; 2]; 2]) -> Result<Self, Error> {
         let geometry = self.geometry.widened(margins[0], margins[1])?;
-        let builder = Self::builder(&geometry, &self.grid, &self.support).slices(self.slices());
+        let builder = Self::builder(&geometry, &self.grid, &self.support)
+            .slices(self.slices())
+            .band(self.band());
         // More rows may cover every slice, but another kernel would store volumes otherwise.
         let by_slices = self.path() != KernelPath::Upright;
         let builder = ProjectorBuilder {
@@ -237,6 +281,11 @@ impl Projector {
     /// The slices of the grid that volumes hold.
     pub fn slices(&self) -> Range<usize> {
         self.slices.clone()
+    }
+
+    /// The range of y that volumes hold.
+    pub fn band(&self) -> Range<usize> {
+        self.band.clone()
     }
 
     /// The kernel in use.
@@ -280,9 +329,22 @@ impl Projector {
         })
     }
 
-    pub(crate) fn complete(&self, image: &mut [f32]) {
-        if let Some(add_others) = &self.completion {
-            add_others(image);
+    /// Adds the other processes' shares to `images`.
+    pub(crate) fn complete(&self, mut images: Vec<&mut [f32]>, message: &mut Vec<f32>) {
+        let Some((add_others, joined)) = &self.completion else {
+            return;
+        };
+        if !joined || images.len() < 2 {
+            return images.into_iter().for_each(|image| add_others(image));
+        }
+        message.clear();
+        images
+            .iter()
+            .for_each(|image| message.extend_from_slice(image));
+        add_others(message);
+        let length = images[0].len();
+        for (image, sums) in images.iter_mut().zip(message.chunks_exact(length)) {
+            image.copy_from_slice(sums);
         }
     }
 }

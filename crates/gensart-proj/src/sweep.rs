@@ -5,8 +5,10 @@ use rayon::prelude::*;
 use crate::band::{Band, Work, band_count};
 use crate::detector::{Detector, image_blocks};
 use crate::error::{Error, check_shape};
+use crate::kernel::tiles::{fan_is_tiled, slices_are_tiled};
 use crate::kernel::{Target, UNBOUNDED};
 use crate::layout::Part;
+use crate::plan::KernelPath;
 use crate::simd::Block;
 use crate::{Projector, Volume, VoxelMap};
 
@@ -31,7 +33,7 @@ pub struct Sweep<'a> {
     bounds: Option<[f32; 2]>,
     map: Option<&'a dyn VoxelMap>,
     forward: Vec<(usize, &'a mut [f32], Weighting)>,
-    norm: Option<(usize, &'a mut [f32])>,
+    norms: Vec<(usize, &'a mut [f32])>,
 }
 
 impl<'a> Sweep<'a> {
@@ -72,9 +74,15 @@ impl<'a> Sweep<'a> {
     /// so `P Pᵀ ⪯ diag(ũ)` always holds.
     pub fn norm(self, view: usize, image: &'a mut [f32]) -> Self {
         Self {
-            norm: Some((view, image)),
+            norms: vec![(view, image)],
             ..self
         }
+    }
+
+    /// As [`Sweep::norm`], for one more view.
+    pub fn another_norm(mut self, view: usize, image: &'a mut [f32]) -> Self {
+        self.norms.push((view, image));
+        self
     }
 }
 
@@ -85,6 +93,10 @@ pub struct Sweeper<'p> {
     /// For each part of the volume in turn, its band and its number of blocks.
     parts: Vec<(usize, usize)>,
     images: Vec<Vec<Block>>,
+    /// The projections, on their way to other processes.
+    message: Vec<f32>,
+    /// Whether there is a kernel for blocks of views, and it is wanted.
+    tiled: bool,
 }
 
 impl<'p> Sweeper<'p> {
@@ -118,6 +130,25 @@ impl<'p> Sweeper<'p> {
             bands,
             parts,
             images: Vec::new(),
+            message: Vec::new(),
+            tiled: false,
+        }
+    }
+
+    /// As [`Sweeper::new`], for sweeps with several views in each direction. A sweep may then clamp only after its last
+    /// back projection, and a fan's footprints follow the curvature of the mapping, which changes weights by about 1e-3.
+    pub fn for_blocks(projector: &'p Projector) -> Self {
+        let tiled = match projector.path() {
+            KernelPath::Slices => slices_are_tiled(&projector.plan),
+            KernelPath::Fan => fan_is_tiled(
+                &projector.plan,
+                projector.support().upper_bound(projector.grid()),
+            ),
+            _ => false,
+        };
+        Self {
+            tiled,
+            ..Self::new(projector)
         }
     }
 
@@ -138,7 +169,7 @@ impl<'p> Sweeper<'p> {
             .map(|(view, image, _)| (*view, image.len()));
         for (view, length) in back
             .chain(forward)
-            .chain(sweep.norm.iter().map(|(view, image)| (*view, image.len())))
+            .chain(sweep.norms.iter().map(|(view, image)| (*view, image.len())))
         {
             if view >= views {
                 return Err(Error::Argument(
@@ -182,18 +213,25 @@ impl<'p> Sweeper<'p> {
         for (&(view, image, weighting), out) in sweep.back.iter().zip(&mut self.images) {
             detector(view, weighting).load(image, out);
         }
-        let mut swept_norm = None;
-        if let Some((view, image)) = sweep.norm.take() {
+        let (mut swept_norms, mut summed_norms) = (Vec::new(), Vec::new());
+        for (view, image) in std::mem::take(&mut sweep.norms) {
             if let Some(runs) = projector.runs() {
                 runs.project(detector(view, Weighting::Density), image);
-                projector.complete(image);
+                summed_norms.push(image);
             } else if let Some(known) = projector.norms.get(view).and_then(|norm| norm.get()) {
                 image.copy_from_slice(known);
             } else {
-                swept_norm = Some((view, image, Weighting::Density));
+                swept_norms.push((view, image, Weighting::Density));
             }
         }
+        let weightings = sweep
+            .back
+            .iter()
+            .map(|view| view.2)
+            .chain(sweep.forward.iter().map(|view| view.2));
+        let plain = { weightings }.all(|weighting| weighting == Weighting::Plain);
         let work = Work {
+            tiled: self.tiled && plain && sweep.map.is_none() && swept_norms.is_empty(),
             plan,
             layout: &projector.layout,
             level,
@@ -210,9 +248,10 @@ impl<'p> Sweeper<'p> {
                 .iter()
                 .map(|&(view, _, weighting)| target(view, weighting))
                 .collect(),
-            support: swept_norm
-                .as_ref()
-                .map(|&(view, _, weighting)| target(view, weighting)),
+            support: swept_norms
+                .iter()
+                .map(|&(view, _, weighting)| target(view, weighting))
+                .collect(),
         };
         let (mut rest, mut shares) = (volume.blocks_mut(), Vec::new());
         shares.resize_with(self.bands.len(), Vec::new);
@@ -225,7 +264,7 @@ impl<'p> Sweeper<'p> {
             .for_each(|(band, values)| band.run(&work, values));
 
         for (channel, (view, image, weighting)) in
-            sweep.forward.iter_mut().chain(&mut swept_norm).enumerate()
+            sweep.forward.iter_mut().chain(&mut swept_norms).enumerate()
         {
             let sums: Vec<_> = self
                 .bands
@@ -233,12 +272,16 @@ impl<'p> Sweeper<'p> {
                 .map(|band| &band.sums[channel][..])
                 .collect();
             detector(*view, *weighting).store(&sums, image);
-            projector.complete(image);
         }
-        if let Some((view, image, _)) = swept_norm
-            && let Some(slot) = projector.norms.get(view)
-        {
-            slot.get_or_init(|| image.to_vec());
+        let swept = sweep.forward.iter_mut().chain(&mut swept_norms);
+        let images = swept
+            .map(|(_, image, _)| &mut **image)
+            .chain(summed_norms.iter_mut().map(|image| &mut **image));
+        projector.complete(images.collect(), &mut self.message);
+        for (view, image, _) in swept_norms {
+            if let Some(slot) = projector.norms.get(view) {
+                slot.get_or_init(|| image.to_vec());
+            }
         }
         if self.bands.iter().any(|band| band.map_failed) {
             return Err(Error::NotFinite("voxel map's result"));

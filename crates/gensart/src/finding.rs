@@ -107,6 +107,8 @@ kinds! {
     Confirmed = "confirmed", Note;
     /// The data cannot tell the roll, the source row or the sense, which is used as it is given.
     Unchecked = "unchecked", Note;
+    /// The frames of a rolled or tilted detector are resampled onto an upright one.
+    Straightened = "straightened", Note, "frames";
     /// The views are shifted against each other. Figure: `pixels`, as a root mean square.
     ViewsShifted = "views-shifted", Warning, "align";
     /// The views are aligned. Figures: the root mean square shifts `across` and `along` the axis.

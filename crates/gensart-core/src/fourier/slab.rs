@@ -41,8 +41,9 @@ impl Views {
             projector.path(),
             KernelPath::Slices | KernelPath::SingleSlices
         );
-        let first = Projector::row_of_first_slice(geometry, grid)
-            .filter(|_| separate && !projector.is_shared());
+        let first = Projector::row_of_first_slice(geometry, grid).filter(|_| {
+            separate && !projector.is_shared() && projector.band().len() == grid.size()[1]
+        });
         let Some(first) = first else {
             return unsupported(
                 "the Fourier path needs a parallel beam about z, with one detector row for each slice; use the direct one",

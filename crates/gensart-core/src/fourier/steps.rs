@@ -144,7 +144,7 @@ impl Stepper for FourierSteps {
         }
         match next {
             Some(view) => self.project(view, images),
-            None => self.settle(volume),
+            None => self.settle(volume)?,
         }
         Ok(())
     }
@@ -158,10 +158,11 @@ impl Stepper for FourierSteps {
         self.loaded
     }
 
-    fn settle(&mut self, volume: &mut Volume) {
+    fn settle(&mut self, volume: &mut Volume) -> Result<(), Error> {
         if std::mem::take(&mut self.loaded) {
             self.slab.store(volume, 1);
             volume.confine(self.bounds[0], self.bounds[1]);
         }
+        Ok(())
     }
 }

@@ -252,8 +252,17 @@ impl Columns {
         stride: usize,
         block: usize,
     ) {
-        let first = self.first[lane] as usize * stride + block;
-        for (tap, weights) in self.weights[..self.taps].iter().enumerate() {
+        let (first, mut done) = (self.first[lane] as usize * stride + block, 0);
+        if let [u, v, ..] = &self.weights[..self.taps] {
+            let ([u, v], (near, far)) =
+                ([u.0[lane], v.0[lane]], sums[first..].split_at_mut(stride));
+            for ((near, far), value) in near.iter_mut().zip(far).zip(values) {
+                near.store(value.load(simd).mul_add(u, near.load(simd)));
+                far.store(value.load(simd).mul_add(v, far.load(simd)));
+            }
+            done = 2;
+        }
+        for (tap, weights) in self.weights[..self.taps].iter().enumerate().skip(done) {
             let weight = weights.0[lane];
             if weight != 0.0 {
                 for (sum, value) in sums[first + tap * stride..][..values.len()]

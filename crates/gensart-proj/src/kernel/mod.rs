@@ -14,6 +14,7 @@ mod skew;
 mod skewed;
 mod slices;
 mod taps;
+pub(crate) mod tiles;
 mod upright;
 
 pub(crate) use fan::Fan;

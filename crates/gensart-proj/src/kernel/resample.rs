@@ -38,7 +38,14 @@ impl Line {
         mut put: impl FnMut(usize, &mut Block, f32x16<S>),
     ) {
         let (source, start) = (floats(&self.0), start + (MARGIN * LANES) as f64);
+        // Permutes are cheap only with the widest vectors.
+        let reach = match S::f32s::LEN {
+            LANES => f32::MAX,
+            lanes => 1.0 + width + (lanes - 1) as f32 * (width - 1.0).abs(),
+        };
         match width {
+            _ if reach <= 3.0 => shifted::<S, 3>(simd, source, (start, width), out, put),
+            _ if reach <= 4.0 => shifted::<S, 4>(simd, source, (start, width), out, put),
             ..=1.0 => permuted::<S, 1>(simd, source, (start, width), out, put),
             ..=2.0 => permuted::<S, 2>(simd, source, (start, width), out, put),
             ..=4.0 => permuted::<S, 4>(simd, source, (start, width), out, put),
@@ -61,6 +68,47 @@ fn integral(source: &[f32], low: f64, high: f64) -> f32 {
     steps
         .map(|j| source[j] * (high.min(j as f64 + 1.0) - low.max(j as f64)).max(0.0) as f32)
         .sum()
+}
+
+/// For a width near 1: lane `l` meets only the `TAPS` steps from `first + l` on, so plain loads do.
+#[inline(always)]
+fn shifted<S: Simd, const TAPS: usize>(
+    simd: S,
+    source: &[f32],
+    (start, width): (f64, f32),
+    out: &mut [Block],
+    mut put: impl FnMut(usize, &mut Block, f32x16<S>),
+) {
+    let lanes = S::f32s::LEN;
+    // The lane that is farthest behind its own step.
+    let lag = ((lanes - 1) as f32 * (width - 1.0)).min(0.0);
+    let ends = S::f32s::from_fn(simd, |lane| lane as f32) * (width - 1.0) + (width - lag);
+    let scale = (1u64 << 32) as f64;
+    let mut position = ((start + f64::from(lag)) * scale) as i64;
+    let step = (f64::from(width) * lanes as f64 * scale) as i64;
+    // The position's fraction, less a half, which wraps round by itself.
+    let mut fraction = S::i32s::splat(simd, position as i32 ^ i32::MIN);
+    let ends = ends - 0.5;
+    for (i, block) in out.iter_mut().enumerate() {
+        let mut integrals = Block::ZERO;
+        for out in integrals.0.chunks_exact_mut(lanes) {
+            let window = &source[(position >> 32) as usize..][..lanes + TAPS - 1];
+            let tap = |tap: usize| S::f32s::from_slice(simd, &window[tap..tap + lanes]);
+            // The interval's length beyond the first step, and then beyond each further one.
+            let beyond = fraction
+                .to_float::<S::f32s>()
+                .mul_add(1.0 / scale as f32, ends);
+            let mut left = beyond.min(width).max(0.0);
+            let mut sum = tap(0) * (-left + width);
+            for next in 1..TAPS - 1 {
+                let rest = (beyond - next as f32).min(width).max(0.0);
+                (sum, left) = (tap(next).mul_add(left - rest, sum), rest);
+            }
+            tap(TAPS - 1).mul_add(left, sum).store_slice(out);
+            (position, fraction) = (position + step, fraction + step as i32);
+        }
+        put(i, block, integrals.load(simd));
+    }
 }
 
 /// For `width ≤ W`: an interval meets at most `W + 1` steps, and a vector of them starts within `W` vectors.

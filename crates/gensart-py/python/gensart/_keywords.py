@@ -54,6 +54,7 @@ class Settings(TypedDict, total=False):
     offset: Sequence[float] | None
     support: Values | None
     pad: Literal["auto"] | Sequence[int] | None
+    surroundings: Literal["auto", "coarse", "fine"] | None
     initial: Values | None
     method: Literal["gensart", "fbp", "tikhonov", "spdhg", "sart"] | None
     filter: Literal["ramp", "shepp-logan", "hann", "parzen"] | None
@@ -85,6 +86,8 @@ class Settings(TypedDict, total=False):
     materials: Path | Sequence[str] | None
     reference_energy: float | None
     projector: Literal["auto", "direct", "fourier"] | None
+    block: Literal["auto"] | int | None
+    frames: Literal["auto", "upright", "measured"] | None
     threads: int | None
     memory: str | int | None
     checkpoint: Path | None

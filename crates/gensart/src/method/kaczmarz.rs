@@ -184,6 +184,7 @@ impl Kaczmarz {
             .passes(self.passes)
             .order(self.order)
             .fourier(task.fourier)
+            .block(task.block)
             .bounds(min, max)
             .extrapolate(task.margins[0], task.margins[1]);
         match &self.step {
@@ -220,6 +221,7 @@ impl Kaczmarz {
             reference.as_ref().zip(pull),
             |solver, (volume, alpha)| solver.reference(volume, alpha),
         );
+        solver = with(solver, task.surroundings, Solver::surroundings);
         solver = with(solver, penalty.as_ref(), Solver::voxel_weights);
         solver = with(solver, weighting.as_ref(), Solver::projector_weights);
         solver = with(solver, start, |solver, (volume, step)| {

@@ -2,7 +2,7 @@
 
 use std::ops::{ControlFlow, Range};
 
-use gensart_core::{DataSource, Progress};
+use gensart_core::{DataSource, Progress, Surroundings};
 use gensart_proj::{Projector, Volume};
 
 use crate::cluster::Cluster;
@@ -23,6 +23,9 @@ pub(crate) struct Task<'a> {
     pub projector: &'a Projector,
     /// Whether it works in the Fourier domain.
     pub fourier: bool,
+    /// The most views in one sweep.
+    pub block: usize,
+    pub surroundings: Option<Surroundings>,
     /// The slab's slices in the whole grid.
     pub slab: Range<usize>,
     pub data: &'a dyn DataSource,

@@ -46,7 +46,14 @@ impl Demand<'_> {
             domain, partition, ..
         } = *self;
         let projector = domain.projector_memory(partition)?;
-        let mut solver = self.method.memory(self.ranks).margins(domain.margins);
+        let mut solver = self
+            .method
+            .memory(self.ranks)
+            .margins(domain.margins)
+            .block(domain.block);
+        if let Some(surroundings) = domain.surroundings {
+            solver = solver.surroundings(surroundings);
+        }
         if partition.fourier.is_some() {
             solver = solver.fourier();
         }
@@ -63,7 +70,8 @@ impl Demand<'_> {
         let frame = projector.image() + 8 * self.reach as u64 * columns;
         let memory = |(workers, overlapped): (usize, bool)| {
             // Frames that are turned upright are held as they were measured too, with their weights.
-            let resampled = if self.reach > 0 { 3 * frame } else { 0 };
+            let resampled = frame
+                * (3 * u64::from(self.reach > 0) + 2 * u64::from(domain.straightening.is_some()));
             let worker = solver.bytes(&projector, threads.div_ceil(workers)) + resampled;
             // Each worker's data, the next slab's, and the slab that is being written.
             let in_transit = (workers as u64 + 1) * views * frame + projector.volume();

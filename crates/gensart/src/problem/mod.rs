@@ -6,6 +6,7 @@ mod domain;
 mod identity;
 mod memory;
 mod partition;
+mod projectors;
 mod scanner;
 mod upright;
 mod whole;

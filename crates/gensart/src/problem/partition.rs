@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
-use gensart_geom::{Geometry, Grid};
+use gensart_geom::Support;
 use gensart_proj::Projector;
 
+use super::domain::Domain;
 use crate::cluster::Cluster;
 use crate::error::{Error, bad_settings};
 use crate::method::Method;
@@ -15,6 +16,31 @@ pub(crate) const SLAB: usize = 16;
 /// A rank exchanges up to three slices with either neighbour, and needs one more of its own.
 const LEAST_SLICES_OF_A_RANK: usize = 4;
 
+/// Enough that no band is empty where the support is widest.
+const LEAST_ROWS_OF_A_RANK: usize = 4;
+
+/// This process's range of y. All have about as many voxels of a cylinder or a box.
+fn band(domain: &Domain, cluster: Cluster) -> Range<usize> {
+    let count = domain.grid.size()[1];
+    let width = |y: usize| match domain.support {
+        Support::Cylinder | Support::Ball => {
+            (1.0 - ((2 * y + 1) as f64 / count as f64 - 1.0).powi(2)).sqrt()
+        }
+        _ => 1.0,
+    };
+    let widths = (0..count).map(|y| (width(y) * 1e4) as usize + 1);
+    let sums: Vec<usize> = widths
+        .scan(0, |sum, width| {
+            *sum += width;
+            Some(*sum)
+        })
+        .collect();
+    let share = cluster.share(sums[count - 1]);
+    let [start, end] =
+        [share.start, share.end].map(|work| sums.partition_point(|&sum| sum <= work));
+    start..end
+}
+
 /// The slabs of one process.
 #[derive(Debug, Clone)]
 pub(crate) struct Partition {
@@ -23,6 +49,8 @@ pub(crate) struct Partition {
     /// Whether they are solved in the Fourier domain, and then their thickness.
     pub fourier: Option<usize>,
     pub slabs: Vec<Range<usize>>,
+    /// The range of y in each of them.
+    pub band: Range<usize>,
     /// The rows that this process surveys, and those that it needs.
     pub surveyed: Range<usize>,
     pub needed: Range<usize>,
@@ -31,21 +59,27 @@ pub(crate) struct Partition {
 impl Partition {
     pub fn new(
         method: &Method,
-        geometry: &Geometry,
-        grid: &Grid,
+        domain: &Domain,
         cluster: Cluster,
         fourier: Option<usize>,
     ) -> Result<Self, Error> {
+        let Domain { geometry, grid, .. } = domain;
+        // Such a frame is read whole, so its rows make no separate slabs.
+        let resampled = domain.straightening.is_some();
         let (slices, rows, ranks) = (grid.size()[2], geometry.rows(), cluster.size());
-        let first_row =
-            Projector::row_of_first_slice(geometry, grid).filter(|_| !method.couples_slices());
+        let first_row = Projector::row_of_first_slice(geometry, grid)
+            .filter(|_| !resampled && !method.couples_slices());
         let Some(first) = first_row else {
             if ranks > 1 && method.is_variational() {
                 return bad_settings(
                     "tikhonov and spdhg share only separate slices between ranks; run one process",
                 );
             }
-            if ranks > 1 && slices < LEAST_SLICES_OF_A_RANK * ranks {
+            let by_bands = domain.block > 1
+                && method.tv().is_none()
+                && method.volumes().next().is_none()
+                && grid.size()[1] >= LEAST_ROWS_OF_A_RANK * ranks;
+            if ranks > 1 && !by_bands && slices < LEAST_SLICES_OF_A_RANK * ranks {
                 return bad_settings(format!(
                     "{slices} slices are too few for {ranks} ranks, which need {LEAST_SLICES_OF_A_RANK} each; start fewer"
                 ));
@@ -53,7 +87,16 @@ impl Partition {
             return Ok(Self {
                 first_row,
                 fourier: None,
-                slabs: vec![cluster.share(slices)],
+                slabs: vec![if by_bands {
+                    0..slices
+                } else {
+                    cluster.share(slices)
+                }],
+                band: if by_bands {
+                    band(domain, cluster)
+                } else {
+                    0..grid.size()[1]
+                },
                 surveyed: cluster.share(rows),
                 needed: 0..rows,
             });
@@ -83,6 +126,7 @@ impl Partition {
             first_row,
             fourier,
             slabs,
+            band: 0..grid.size()[1],
             surveyed: start..end,
             needed: start..end,
         })

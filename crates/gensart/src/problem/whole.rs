@@ -49,7 +49,14 @@ impl fmt::Display for Problem {
             memory.path.to_string()
         };
         let threads = counted(memory.threads, "thread");
-        let mut kernel = format!("{path} path, {}, {threads}", InstructionSet::best().name());
+        let mut kernel = format!("{path} path, ");
+        if domain.block > 1 {
+            kernel += &format!("blocks of {} views, ", domain.block);
+        }
+        if let Some(surroundings) = domain.surroundings {
+            kernel += &format!("surroundings {} times as coarse, ", surroundings.factor());
+        }
+        kernel += &format!("{}, {threads}", InstructionSet::best().name());
         if ranks > 1 {
             kernel += &format!(" in each of {ranks} ranks");
         }

@@ -309,6 +309,9 @@ pub(super) fn place(
         taper: scanner
             .circle()
             .and_then(|circle| circle.taper(geometry.columns())),
+        surroundings: None,
+        straightening: None,
+        block: 1,
     };
     let record = Settings {
         size: Some(Counts(output_grid.size())),

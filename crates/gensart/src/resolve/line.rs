@@ -16,6 +16,7 @@ use super::outliers::Robustness;
 use super::outline::Outline;
 use super::parameters::{best_alpha, parameters};
 use super::scanner::scanner;
+use super::shortcuts::{self, Arranged};
 use super::views::Views;
 use super::{axis, domain, flats, projector, views};
 use crate::checkpoint::{Checkpoint, Decisions, Schedule, path_for};
@@ -25,7 +26,7 @@ use crate::finding::Finding;
 use crate::inspect::{Census, Samples, Survey};
 use crate::problem::{Data, Domain, Problem, Scanner};
 use crate::request::Request;
-use crate::settings::{Auto, Projector, Settings};
+use crate::settings::{Auto, Settings};
 use crate::threads;
 
 /// Seconds between checkpoints.
@@ -217,7 +218,9 @@ impl Outline<'_> {
         let robustness = Robustness::new(self, &samples, findings)?;
         let (scanner, mut settings) = self.locate(&sound, frames.held, findings)?;
         drop((used, sound));
-        let resampled = scanner.upright(&scanner.window).is_some();
+        let resampled = scanner.upright(&scanner.window).is_some()
+            || shortcuts::straightening(&settings, &robustness.method, &outline)
+                .is_ok_and(|found| found.is_some());
         let spike_limit = robustness.spike_limit(&settings, resampled, findings);
         settings.despike = Some(Auto::Value(spike_limit.unwrap_or(0.0)));
         let Robustness {
@@ -261,21 +264,23 @@ impl Outline<'_> {
         let (data, held) = self.upright(frames, &scanner, placed.rows)?;
         let reach = data.upright.as_ref().map_or(0, |upright| upright.reach());
         let hold = (held, reach.min(data.frames.shape()[1]));
-        let (partition, memory) = projector::arrange(self, &settings, &method, &domain, hold)?;
+        let best_alpha = best_alpha(&statistics, &method, &domain, parameters.nu);
+        let Arranged {
+            domain,
+            partition,
+            memory,
+            record: shortcuts,
+        } = shortcuts::arrange(self, &settings, &method, domain, hold, findings)?;
 
         let numbers = Settings {
             alpha: Some(Auto::Value(parameters.alpha)),
             nu: Some(parameters.nu),
-            projector: Some(
-                partition
-                    .fourier
-                    .map_or(Projector::Direct, |_| Projector::Fourier),
-            ),
             ..corrections
         };
         let defaults = [
             placed.record,
             numbers,
+            shortcuts,
             record_model(&self.model),
             record_method(&method, input.window.shape[0]),
         ];
@@ -305,7 +310,6 @@ impl Outline<'_> {
             },
         });
 
-        let best_alpha = best_alpha(&statistics, &method, &domain, parameters.nu);
         Ok(Problem {
             scan_summary: input.summary(),
             data: Data {

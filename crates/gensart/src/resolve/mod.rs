@@ -18,6 +18,7 @@ mod parameters;
 mod projector;
 mod ranks;
 mod scanner;
+mod shortcuts;
 mod views;
 mod weights;
 

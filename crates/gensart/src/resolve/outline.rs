@@ -84,7 +84,7 @@ impl<'a> Outline<'a> {
         fourier: Option<usize>,
     ) -> Result<(Partition, Memory), Error> {
         let cluster = self.request.cluster;
-        let partition = Partition::new(method, &domain.geometry, &domain.grid, cluster, fourier)?;
+        let partition = Partition::new(method, domain, cluster, fourier)?;
         let returned = if self.destination.is_none() {
             4 * domain.output_grid.voxels()
         } else {

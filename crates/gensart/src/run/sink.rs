@@ -79,6 +79,8 @@ impl<'a> Sink<'a> {
         let [nz, ny, nx] = output_grid.shape();
         let [below, front, left] =
             [0, 1, 2].map(|axis| (grid.shape()[axis] - output_grid.shape()[axis]) / 2);
+        let band = &self.problem.partition.band;
+        let rows = band.start.saturating_sub(front)..ny.min(band.end.saturating_sub(front));
         let height = (PART_VOXELS / (PART_SLICES * nx)).clamp(1, ny);
         let (mut buffer, end) = (
             Array3::zeros([PART_SLICES, height, nx]),
@@ -86,9 +88,13 @@ impl<'a> Sink<'a> {
         );
         for start in (first..end).step_by(PART_SLICES) {
             let kept = start.max(below)..end.min(start + PART_SLICES).min(below + nz);
-            for top in (0..ny).step_by(height).filter(|_| !kept.is_empty()) {
-                let mut values = buffer.slice_mut(s![..kept.len(), ..height.min(ny - top), ..]);
-                volume.copy_part([kept.start - first, front + top, left], values.view_mut());
+            for top in rows.clone().step_by(height).filter(|_| !kept.is_empty()) {
+                let mut values =
+                    buffer.slice_mut(s![..kept.len(), ..height.min(rows.end - top), ..]);
+                volume.copy_part(
+                    [kept.start - first, front + top - band.start, left],
+                    values.view_mut(),
+                );
                 let bottom = kept.start - below;
                 if left + front > 0 {
                     let outside =

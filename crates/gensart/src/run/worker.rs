@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::mpsc::SyncSender;
 use std::time::Instant;
 
-use gensart_core::{Misfit, Progress, Stop};
+use gensart_core::{DataSource, Misfit, Progress, Stop};
 use gensart_proj::Volume;
 
 use super::outcome::Tally;
@@ -131,6 +131,10 @@ impl<'a> Run<'a> {
                 let _ = ticker.send(());
             }
             let last = reached == self.steps;
+            // Processes talk only between two blocks.
+            if self.together.size() > 1 && progress.volume_step < reached {
+                return ControlFlow::Continue(());
+            }
             let mut votes = [
                 self.stop.load(Relaxed),
                 saved_at.elapsed().as_secs_f64() >= interval,
@@ -152,11 +156,16 @@ impl<'a> Run<'a> {
                 ControlFlow::Continue(())
             }
         };
+        let upright = domain.straightening.as_ref().map(|onto| onto.scan(data));
         let solution = method.solve(Task {
             projector: &projector,
             fourier: partition.fourier.is_some(),
+            block: domain.block,
+            surroundings: domain.surroundings,
             slab: slab.clone(),
-            data,
+            data: upright
+                .as_ref()
+                .map_or(data, |scan| scan as &dyn DataSource),
             parameters: self.problem.parameters,
             window: domain.window(method),
             margins: domain.margins,

@@ -183,3 +183,27 @@ choice! {
         Parzen = "parzen",
     }
 }
+
+choice! {
+    /// How the object around the volume is solved for.
+    Surroundings {
+        /// Coarsely, where that is faster
+        Auto = "auto",
+        /// On larger voxels
+        Coarse = "coarse",
+        /// On the volume's own voxels
+        Fine = "fine",
+    }
+}
+
+choice! {
+    /// The detector that the solver works with.
+    Frames {
+        /// Upright, where that is faster
+        Auto = "auto",
+        /// An upright one, onto which the frames are resampled
+        Upright = "upright",
+        /// The one that the geometry gives
+        Measured = "measured",
+    }
+}

@@ -17,8 +17,8 @@ mod versions;
 
 pub(crate) use choices::choice;
 pub use choices::{
-    Axis, Beam, Detector, Fidelity, Filter, Flats, Method, Model, Order, Projector, Response,
-    Sense, Signal,
+    Axis, Beam, Detector, Fidelity, Filter, Flats, Frames, Method, Model, Order, Projector,
+    Response, Sense, Signal, Surroundings,
 };
 pub use corrections::{Position, SkippedViews, SourceRow};
 pub use table::Settings;

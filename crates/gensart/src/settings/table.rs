@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use super::choices::{
-    Axis, Beam, Detector, Fidelity, Filter, Flats, Method, Model, Order, Projector, Response,
-    Sense, Signal,
+    Axis, Beam, Detector, Fidelity, Filter, Flats, Frames, Method, Model, Order, Projector,
+    Response, Sense, Signal, Surroundings,
 };
 use super::corrections::{Position, SkippedViews, SourceRow};
 #[cfg(feature = "clap")]
@@ -108,6 +108,8 @@ declare_settings! {
         support: Support [value_name = "cylinder|box|ball|FILE"] => ALWAYS.array();
         /// Voxels added on each side while solving, for an object larger than the volume (default: auto)
         pad: Auto<Counts<3>> [value_name = "auto|X,Y,Z"] => with(&[Paddable]).decided();
+        /// How those voxels are solved for (default: auto)
+        surroundings: Surroundings [] => with(&[Gensart, Paddable]).decided();
         /// The volume to start from
         initial: PathBuf [value_name = "FILE"] => with(&[Steps]).array();
     }
@@ -178,6 +180,11 @@ declare_settings! {
     "Run" {
         /// How projections are computed (default: auto)
         projector: Projector [] => ALWAYS.decided();
+        /// The most views in one sweep through the volume (default: auto)
+        block: Auto<usize> [value_name = "auto|VIEWS"]
+            => with(&[Gensart]).decided().range("from 1 to 64", |n| (1.0..=64.0).contains(&n));
+        /// Whether the frames of a rolled or tilted detector are resampled onto an upright one (default: auto)
+        frames: Frames [] => with(&[Iteration]).decided();
         /// Threads (default: all processors)
         threads: usize [value_name = "N"]
             => ALWAYS.simulated().scope(Machine).range("from 1 to 4096", |n| (1.0..=4096.0).contains(&n));

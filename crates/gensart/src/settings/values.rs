@@ -144,6 +144,10 @@ impl<T: FromStr<Err: fmt::Display>> FromStr for Auto<T> {
     }
 }
 
+stored_as!(Auto<usize>, |setting| match setting {
+    Auto::Value(count) => Value::from(*count as i64),
+    Auto::Auto => "auto".into(),
+});
 stored_as!(Auto<f64>, |setting| if let Auto::Value(value) = setting {
     Value::from(*value)
 } else {
@@ -320,3 +324,4 @@ value!(Center, r#"Literal["auto", "middle"] | float"#, auto: Center::Auto);
 value!(Auto<Counts<3>>, r#"Literal["auto"] | Sequence[int]"#, auto: Auto::Auto);
 value!(Auto<f64>, r#"Literal["auto"] | float"#, auto: Auto::Auto, number: |x| x.value());
 value!(Counts<3>, "Sequence[int]", number: |counts| counts.0.into_iter().min().map(|n| n as f64));
+value!(Auto<usize>, r#"Literal["auto"] | int"#, auto: Auto::Auto, number: |x| x.value().map(|count| count as f64));

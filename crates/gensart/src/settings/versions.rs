@@ -1,6 +1,6 @@
 //! What keeps the runs of earlier versions as they were.
 
-use super::choices::{Fidelity, Filter, Flats, Projector, Sense};
+use super::choices::{Fidelity, Filter, Flats, Frames, Projector, Sense, Surroundings};
 use super::corrections::{SkippedViews, SourceRow};
 use super::table::Settings;
 use super::values::{Auto, Counts, Support};
@@ -24,6 +24,9 @@ impl Settings {
             fidelity: Some(Fidelity::L2),
             filter: Some(Filter::Ramp),
             projector: Some(Projector::Direct),
+            block: Some(Auto::Value(1)),
+            surroundings: Some(Surroundings::Fine),
+            frames: Some(Frames::Measured),
             pad: self.has_mask().then_some(Auto::Value(Counts([0; 3]))),
             ..Self::default()
         }

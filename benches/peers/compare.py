@@ -1,6 +1,6 @@
 """Times gensart, as a whole process, beside other CPU toolboxes. Run it with nothing else running.
 
-    python benches/peers/compare.py [parallel] [fourier] [cone] [shortcuts] [options] [accuracy] [ranks]
+    python benches/peers/compare.py [parallel] [fourier] [cone] [shortcuts] [options] [accuracy] [tune] [ranks]
 
 Rates are in G voxel-views per second. ASTRA has one thread, so its rate is multiplied by our number of threads.
 """
@@ -14,6 +14,8 @@ from harness import COMMAND, FOLDER, THREADS, Case, relative_error
 from peers import Passes, astra_sart, finufft_gridding, rtk_sart, svmbir_default
 
 AUTO = "--center auto"
+# Alpha, and the weight of total variation.
+SWEEP = (20, 70, 250, 900, 3000), (0.005, 0.012, 0.03, 0.07, 0.16)
 RELEASE = os.environ.get("RELEASE", "")
 
 
@@ -141,6 +143,28 @@ def accuracy() -> None:
         print(f"    gensart {flags} gives {case.error():.3f} in {seconds:.2f} s")
 
 
+def tune() -> None:
+    """`--tune` beside the best of a sweep and svmbir's defaults, on scans that its constants were not chosen on."""
+    slab, cone = "--size 120,120,16", f"--size 80,80,40 {cone_flags(80)}"
+    for name, scan, peer in [
+        ("noisy", f"{slab} --views 140 --noise 0.06 --seed 31", True),
+        ("mild", f"{slab} --views 80 --noise 0.015 --seed 32", True),
+        ("sparse", f"{slab} --views 18 --noise 0.01 --seed 33", True),
+        ("noisy head", f"{slab} --views 100 --noise 0.04 --phantom shepp-logan", True),
+        ("sparse crystal", f"{slab} --views 30 --noise 0.01 --phantom crystal", True),
+        ("limited", f"{slab} --views 50 --angles 0..100 --noise 0.02 --seed 34", False),
+        ("noisy cone", f"{cone} --views 100 --noise 0.05 --seed 35", False),
+        ("sparse cone, crystal", f"{cone} --views 36 --noise 0.02 --phantom crystal", False),
+    ]:
+        case = Case.simulate("tune", scan)
+        errors = []
+        for flags in ["", "--tune", *(f"--passes 24 --alpha {a} --tv {tv}" for a in SWEEP[0] for tv in SWEEP[1])]:
+            case.seconds(f"--min 0 {flags}", repeats=1)
+            errors.append(case.error())
+        other = f", svmbir {relative_error(svmbir_default(case.load())[1], case.load('_truth')):.4f}" if peer else ""
+        print(f"{name:22}plain {errors[0]:.4f}, tuned {errors[1]:.4f}, sweep {min(errors[2:]):.4f}{other}")
+
+
 def ranks() -> None:
     """Two processes against one. It needs a build with MPI, and `MPIRUN` may hold the launcher's flags."""
     case = Case.simulate("cone", f"--size 512,512,512 --views 180 --noise 0.01 {cone_flags(512)}")
@@ -151,6 +175,6 @@ def ranks() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (parallel, fourier, cone, shortcuts, options, accuracy, ranks)}
+    parts = {part.__name__: part for part in (parallel, fourier, cone, shortcuts, options, accuracy, tune, ranks)}
     for part in sys.argv[1:] or list(parts)[:-1]:
         parts[part]()

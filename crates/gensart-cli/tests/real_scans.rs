@@ -54,9 +54,15 @@ fn centres_are_found_and_student_t_removes_the_arcs() {
 #[test]
 #[ignore = "needs GENSART_TEST_DATA"]
 fn the_helsinki_disc_matches_its_mask() {
+    ["", "--hardening auto"]
+        .into_iter()
+        .for_each(matches_its_mask);
+}
+
+fn matches_its_mask(flags: &str) {
     let folder = Folder::new();
     let (volume, mask) = (
-        folder.volume(&format!("$DATA/htc2022/ta.npy {HELSINKI}")),
+        folder.volume(&format!("$DATA/htc2022/ta.npy {HELSINKI} {flags}")),
         data(&folder, "htc2022/ta_mask.npy"),
     );
     let between_classes = |threshold: &f32| {
@@ -105,6 +111,49 @@ fn the_polychromatic_model_flattens_the_solid_disc() {
     );
     println!("rim over centre: {linear:.3} and {modelled:.3}");
     assert!(linear > 1.25 && modelled <= 1.15);
+    assert!((cupping("--hardening auto") - 1.0).abs() < 0.03);
+}
+
+#[test]
+#[ignore = "needs GENSART_TEST_DATA"]
+fn rings_go_and_a_true_tube_stays() {
+    let folder = Folder::new();
+    let truth = data(&folder, "faults/rings_truth.h5");
+    let [with, without] = ["--rings", ""].map(|flags| {
+        distance(
+            &folder.volume(&format!("$DATA/faults/rings.h5 {flags}")),
+            &truth,
+        )
+    });
+    assert!(with <= 0.95 * without, "{with} against {without}");
+
+    let volume = folder.volume(
+        "$DATA/dendrite/sinogram.npy --angles $DATA/dendrite/radians.txt --radians --rings",
+    );
+    let median = |radius: i32| {
+        let at = |step: i32| {
+            let (sin, cos) = (f64::from(step) / 2.0).to_radians().sin_cos();
+            let [y, x] = [sin, cos].map(|part| (630.0 + f64::from(radius) * part) as usize);
+            f64::from(volume[[0, y, x]])
+        };
+        let mut values: Vec<f64> = (0..720).map(at).collect();
+        *values.select_nth_unstable_by(360, f64::total_cmp).1
+    };
+    let mut profile: gensart::ndarray::Array1<f64> = (60..=300).map(median).collect();
+    let (mean, line) = (
+        profile.mean().unwrap(),
+        gensart::ndarray::Array1::linspace(-1.0, 1.0, 241),
+    );
+    profile -= mean;
+    for shape in [line.pow2() - line.pow2().mean().unwrap(), line] {
+        let share = profile.dot(&shape) / shape.dot(&shape);
+        profile.scaled_add(-share, &shape);
+    }
+    assert!(
+        profile.std(0.0) <= 0.03 * mean,
+        "{}",
+        profile.std(0.0) / mean
+    );
 }
 
 #[test]

@@ -227,6 +227,7 @@ fn ranks_match_one_process() {
     for (scan, flags) in [
         ("", "--center auto --rings"),
         ("", "--tv 0.02"),
+        ("", "--tune"),
         ("", "--projector fourier"),
         ("", "--roll 2 --skip-views 3 --fidelity huber"),
         (CONE, "--align --center auto"),

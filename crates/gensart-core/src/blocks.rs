@@ -142,9 +142,9 @@ impl<'a> BlockSteps<'a> {
         } else {
             0
         };
-        // Three images in each slot, and one in the message to the processes that hold the rest of the grid.
+        // Two or three images in each slot, and one in the message to the processes that hold the rest of the grid.
         let message = u64::from(projector.size() != projector.grid_size());
-        (3 + message + copies) * size as u64 * image
+        (2 + u64::from(knows_norm(projector.path())) + message + copies) * size as u64 * image
             + projector
                 .sweeper(threads, size, size)
                 .saturating_sub(projector.sweeper(threads, 1, 2))

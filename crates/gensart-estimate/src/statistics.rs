@@ -31,6 +31,11 @@ const LEAST_NU: f64 = 1e-12;
 /// The least thickness of the object over the detector's width. Narrower shadows come from scattered small parts.
 const LEAST_THICKNESS: f64 = 0.25;
 
+/// The noise's share of the data from which a scan is noisy.
+const NOISY: f64 = 0.025;
+/// The views for each column of the object's shadow below which a scan is sparse.
+const SPARSE: f64 = 0.4;
+
 /// The noise, the scale and the extent of a scan, for one data term.
 #[derive(Debug, Clone)]
 pub struct ScanStatistics {
@@ -164,6 +169,11 @@ impl ScanStatistics {
     /// The share of the data that no volume can explain, outliers included.
     pub fn noise_share(&self) -> f64 {
         self.noise_with_outliers.max(self.rows.noise) / self.rows.size
+    }
+
+    /// Whether the scan is so noisy, or has so few `views`, that total variation would lower the error by a tenth or more.
+    pub fn needs_prior(&self, views: usize) -> bool {
+        self.noise() > NOISY * self.size() || (views as f64) < SPARSE * self.rows.width
     }
 
     /// Whether single pixels stand far out of the noise, as zingers and dead pixels do.

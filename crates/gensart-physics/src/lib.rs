@@ -18,6 +18,7 @@ mod fresnel;
 mod material;
 mod material_table;
 mod optics;
+mod paganin;
 mod polychromatic;
 mod propagator;
 mod spectrum;
@@ -29,6 +30,7 @@ pub use fresnel::{Fresnel, FresnelBuilder};
 pub use material::Material;
 pub use num_complex::Complex32;
 pub use optics::{fresnel_number, wavelength};
+pub use paganin::Paganin;
 pub use polychromatic::Polychromatic;
 pub use propagator::Propagator;
 #[doc(hidden)]

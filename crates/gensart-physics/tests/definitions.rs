@@ -205,3 +205,29 @@ fn bad_input_is_explained() {
     );
     assert!(Polychromatic::new(&tube(), &[], 70.0).is_err());
 }
+
+#[test]
+fn paganin_retrieves_a_smooth_phase_in_the_near_field() {
+    use gensart_physics::{Fresnel, ImageFormation, Paganin};
+    let bump = |i: usize| {
+        3.0 * (-((i / 96) as f32 - 40.0).powi(2) / 120.0 - ((i % 96) as f32 - 50.0).powi(2) / 200.0)
+            .exp()
+    };
+    let (phase, mut image): (Vec<f32>, _) = ((0..80 * 96).map(bump).collect(), vec![0.0; 80 * 96]);
+    Fresnel::builder(0.3, [80, 96])
+        .beta_delta(0.01)
+        .build()
+        .unwrap()
+        .value(&phase, &mut image);
+    Paganin::new([80, 96], [0.3; 2], 0.01)
+        .unwrap()
+        .retrieve(&mut image)
+        .unwrap();
+    assert!(
+        image
+            .iter()
+            .zip(&phase)
+            .all(|(found, phase)| (found - phase).abs() < 0.03)
+    );
+    assert!(Paganin::new([80, 96], [0.3; 2], 0.0).is_err());
+}

@@ -8,8 +8,8 @@ use gensart_prox::{exp, ln};
 use ndarray::{Array2, ArrayView3, Axis};
 use rayon::prelude::*;
 
-use crate::Error;
 use crate::filters::{filled, median, quantile};
+use crate::{Error, HardeningCurve};
 
 /// What the frames hold.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -67,6 +67,9 @@ pub struct Correction {
     stripes: Vec<f32>,
     /// For each view, or for none: the line integral that air seems to have.
     drift: Vec<f32>,
+    /// For each pixel, or for none: the line integral `a + b · time` that it adds, as `[a, b]`. And each view's time.
+    fading: (Vec<[f32; 2]>, Vec<f32>),
+    curve: Option<HardeningCurve>,
 }
 
 /// A flat pixel below this share of its neighbours is dead.
@@ -166,6 +169,8 @@ impl Correction {
             columns: shape[1],
             stripes: vec![0.0; dark.len()],
             drift: Vec::new(),
+            fading: Default::default(),
+            curve: None,
             opens: Vec::new(),
             dark,
             open,
@@ -270,6 +275,16 @@ impl Correction {
             });
     }
 
+    /// Subtracts `a + b · time` from the line integral, given `[a, b]` for each pixel and the time of each view.
+    pub fn subtract_stripes(&mut self, stripes: Vec<[f32; 2]>, times: Vec<f32>) {
+        self.fading = (stripes, times);
+    }
+
+    /// Passes line integrals through this curve, after all else.
+    pub fn undo_hardening(&mut self, curve: HardeningCurve) {
+        self.curve = Some(curve);
+    }
+
     /// Corrects whole rows of one view in place, from `first_row` on. For counts, it scales the weights.
     pub fn apply(
         &self,
@@ -313,6 +328,24 @@ impl Correction {
             }
             Some(level) => values.iter_mut().for_each(|value| *value -= level),
             None => {}
+        }
+        let (stripes, time) = (
+            self.fading.0.iter().skip(start),
+            self.fading.1.get(view).unwrap_or(&0.0),
+        );
+        let pixels = values
+            .iter_mut()
+            .zip(stripes.map(|[level, change]| level + change * time));
+        match (self.gives_intensities(), self.datum) {
+            (true, _) => pixels.for_each(|(value, stripe)| *value *= exp(stripe)),
+            // Counts must not become negative.
+            (_, Datum::Counts(_)) => {
+                pixels.for_each(|(value, stripe)| *value -= stripe.min(*value))
+            }
+            _ => pixels.for_each(|(value, stripe)| *value -= stripe),
+        }
+        if let Some(curve) = self.curve.filter(|_| self.datum == Datum::LineIntegral) {
+            curve.apply(values);
         }
         if let Datum::Counts(scale) = self.datum {
             weights

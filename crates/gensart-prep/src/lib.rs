@@ -16,6 +16,7 @@
 mod average;
 mod center;
 mod correction;
+mod curve;
 mod error;
 mod filters;
 mod resampling;
@@ -25,6 +26,7 @@ mod statistics;
 pub use average::Average;
 pub use center::{Center, Fan, find_center};
 pub use correction::{Correction, Datum, Faults, Signal};
+pub use curve::HardeningCurve;
 pub use error::Error;
 #[doc(hidden)]
 pub use filters::{median, quantile};

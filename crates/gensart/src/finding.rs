@@ -121,6 +121,18 @@ kinds! {
     SenseSuspect = "sense-suspect", Warning, "sense";
     /// Neither the format nor the data tell the sense of rotation.
     SenseUnknown = "sense-unknown", Warning, "sense";
+    /// Beam hardening is undone by a curve that is fitted to the data. Figures: its coefficients `c1`, `c2`, `c3`.
+    HardeningFitted = "hardening-fitted", Note, "hardening";
+    /// The data show no beam hardening that is worth a correction.
+    HardeningAbsent = "hardening-absent", Note, "hardening";
+    /// A correction of beam hardening is asked for, but the data cannot tell its curve.
+    HardeningUnknown = "hardening-unknown", Warning, "hardening";
+    /// Parameters are chosen by trials. Figures: `tv`, `alpha`, `passes`, and the number of `trials`.
+    Tuned = "tuned", Note, "tv";
+    /// The scan is noisy or sparse, and would gain from a prior.
+    WouldGainFromTuning = "would-gain-from-tuning", Note, "tune";
+    /// The volume starts from Paganin's.
+    PaganinStart = "paganin-start", Note, "start";
     /// The fringes of holograms are undersampled. Figure: `fresnel-number`.
     Undersampled = "undersampled", Warning, "bin";
     /// Nothing fixes the mean level of a pure phase object.

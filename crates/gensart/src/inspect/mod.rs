@@ -3,11 +3,15 @@
 mod axis;
 mod census;
 mod references;
+mod rings;
 mod statistics;
 mod survey;
+mod trials;
 
 pub(crate) use axis::{Held, align, search_axis, shifted_views};
 pub(crate) use census::Census;
 pub(crate) use references::{Calibration, calibrated, flats_in_time, mean_frame};
+pub(crate) use rings::without_stripes;
 pub(crate) use statistics::{Expectation, Samples};
 pub(crate) use survey::{LineIntegrals, Survey};
+pub(crate) use trials::Trials;

@@ -59,6 +59,7 @@ pub(crate) fn flats_in_time(
 pub(crate) struct Calibration {
     /// The binned columns at either edge that see only air.
     pub air: Option<usize>,
+    /// Whether a median filter removes narrow stripes.
     pub rings: bool,
 }
 

@@ -137,7 +137,7 @@ impl Survey<'_> {
     }
 
     /// The mean of some `rows` for each view, as line integrals. In a parallel beam that is a sinogram too.
-    pub(super) fn sinogram(&self, rows: Range<usize>) -> Result<Array2<f32>, Error> {
+    pub fn sinogram(&self, rows: Range<usize>) -> Result<Array2<f32>, Error> {
         let (columns, rows) = (self.data.columns(), spread(rows, SINOGRAM_ROWS));
         let [mut sums, mut counts] = [(); 2].map(|()| vec![0.0; self.views() * columns]);
         let lines = sums

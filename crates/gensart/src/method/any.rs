@@ -4,6 +4,7 @@ use gensart_core::{Fbp, Filter, Solution, SolverMemory};
 
 use super::kaczmarz::{Fit, Kaczmarz, Penalty, Step};
 use super::model::{Hardening, Holograms};
+use super::retrieved::Retrieved;
 use super::task::{Parameters, Task};
 use super::term::Term;
 use super::variational::Variational;
@@ -16,7 +17,8 @@ use crate::words::{counted, line};
 pub(crate) enum Method {
     Kaczmarz(Kaczmarz),
     Variational(Variational),
-    Fbp(Filter),
+    /// With the holograms from which Paganin's filter first retrieves the phase.
+    Fbp(Filter, Option<Holograms>),
 }
 
 impl Method {
@@ -29,7 +31,7 @@ impl Method {
             Self::Kaczmarz(_) => settings::Method::Gensart,
             Self::Variational(Variational { seed: None, .. }) => settings::Method::Tikhonov,
             Self::Variational(_) => settings::Method::Spdhg,
-            Self::Fbp(_) => settings::Method::Fbp,
+            Self::Fbp(..) => settings::Method::Fbp,
         }
     }
 
@@ -62,10 +64,10 @@ impl Method {
     }
 
     pub fn holograms(&self) -> Option<&Holograms> {
-        if let Fit::Holograms(optics, _) = self.fit()? {
-            Some(optics)
-        } else {
-            None
+        match (self, self.fit()) {
+            (Self::Fbp(_, optics), _) => optics.as_ref(),
+            (_, Some(Fit::Holograms(optics, _))) => Some(optics),
+            _ => None,
         }
     }
 
@@ -81,7 +83,7 @@ impl Method {
         match self {
             Self::Kaczmarz(method) => Some(method.passes),
             Self::Variational(method) => Some(method.passes),
-            Self::Fbp(_) => None,
+            Self::Fbp(..) => None,
         }
     }
 
@@ -89,7 +91,7 @@ impl Method {
         match self {
             Self::Kaczmarz(method) => method.bounds,
             Self::Variational(method) => method.bounds,
-            Self::Fbp(_) => [None; 2],
+            Self::Fbp(..) => [None; 2],
         }
     }
 
@@ -98,7 +100,7 @@ impl Method {
         match self {
             Self::Kaczmarz(method) => method.tv.map(|tv| tv.weight),
             Self::Variational(method) => method.tv,
-            Self::Fbp(_) => None,
+            Self::Fbp(..) => None,
         }
     }
 
@@ -111,7 +113,7 @@ impl Method {
 
     /// Whether it has a form in the Fourier domain. All else needs each voxel at every step.
     pub fn has_fourier_form(&self) -> bool {
-        matches!(self, Self::Fbp(_))
+        matches!(self, Self::Fbp(_, None))
             || (matches!(self.fit(), Some(Fit::Linear(_, Penalty::Plain))) && self.tv().is_none())
     }
 
@@ -127,7 +129,9 @@ impl Method {
         match self {
             Self::Kaczmarz(method) => method.memory(ranks),
             Self::Variational(method) => method.memory(),
-            Self::Fbp(_) => SolverMemory::fbp(),
+            Self::Fbp(_, None) => SolverMemory::fbp(),
+            // The filter holds less than a model of image formation.
+            Self::Fbp(..) => SolverMemory::kaczmarz().image_formation(),
         }
     }
 
@@ -135,12 +139,19 @@ impl Method {
         match self {
             Self::Kaczmarz(method) => method.solve(task),
             Self::Variational(method) => method.solve(task),
-            Self::Fbp(filter) => Ok(Fbp::new(task.projector)
-                .filter(*filter)
-                .fourier(task.fourier)
-                .axis(task.axis)
-                .observer(task.observer)
-                .solve(task.data)?),
+            Self::Fbp(filter, optics) => {
+                let retrieved = optics
+                    .as_ref()
+                    .map(|optics| Retrieved::new(optics, &task))
+                    .transpose()?;
+                let data = retrieved.as_ref().map_or(task.data, |scan| scan);
+                Ok(Fbp::new(task.projector)
+                    .filter(*filter)
+                    .fourier(task.fourier)
+                    .axis(task.axis)
+                    .observer(task.observer)
+                    .solve(data)?)
+            }
         }
     }
 

@@ -4,6 +4,7 @@ use gensart_core::{Order, Solution, Solver, SolverMemory, TotalVariation};
 
 use super::halo::SharedTotalVariation;
 use super::model::{Hardening, Holograms};
+use super::retrieved::Retrieved;
 use super::task::{Task, limits, with};
 use super::term::{ConvexTerm, Term};
 use super::volume::NamedVolume;
@@ -11,6 +12,9 @@ use crate::error::Error;
 
 /// Enough to find an object's dense parts, and too few to draw a ring.
 const WARM_UP_STEPS: usize = 48;
+
+/// The alpha of the run that gives Paganin's volume. The filter has smoothed its data already.
+const START_ALPHA_OVER_VIEWS: f64 = 0.5;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Kaczmarz {
@@ -146,7 +150,7 @@ impl Kaczmarz {
         }
     }
 
-    pub(super) fn solve(&self, task: Task<'_>) -> Result<Solution, Error> {
+    pub(super) fn solve(&self, mut task: Task<'_>) -> Result<Solution, Error> {
         let (projector, numbers, [min, max]) =
             (task.projector, task.parameters, limits(self.bounds));
         let load = |named: Option<&NamedVolume>| {
@@ -156,9 +160,19 @@ impl Kaczmarz {
         };
         let [initial, penalty, weighting, reference] = self.volumes();
         let [penalty, weighting, reference] = [load(penalty)?, load(weighting)?, load(reference)?];
-        let start = match task.resumed {
-            None => load(initial)?.map(|volume| (volume, 0)),
-            resumed => resumed,
+        // A volume that comes with no steps is a start, as an initial one is.
+        let from_nothing =
+            initial.is_none() && task.resumed.as_ref().is_none_or(|start| start.1 > 0);
+        let start = match (task.resumed.take(), self.fit()) {
+            (None, Some(Fit::Holograms(optics, _))) if optics.retrieves => {
+                let views = projector.geometry().views().len() as f64;
+                let solver = Solver::new(projector)
+                    .alpha(START_ALPHA_OVER_VIEWS * views)
+                    .bounds(min, max);
+                Some((solver.run(&Retrieved::new(optics, &task)?)?, 0))
+            }
+            (None, _) => load(initial)?.map(|volume| (volume, 0)),
+            (resumed, _) => resumed,
         };
         let prior = |tv: Interlaced| {
             let prior = TotalVariation::new(tv.weight * numbers.tv_scale)?;
@@ -203,7 +217,7 @@ impl Kaczmarz {
                 solver = with(solver, fit.gamma(), Solver::gamma);
                 solver = with(solver, fit.power(), Solver::power);
                 solver = with(solver, *tolerance, Solver::tolerance);
-                if fit.term().is_robust() && initial.is_none() && fit.power().is_none() {
+                if fit.term().is_robust() && from_nothing && fit.power().is_none() {
                     solver = solver
                         .warm_up((views / 4).min(WARM_UP_STEPS))
                         .suspect_views(task.suspect_views);

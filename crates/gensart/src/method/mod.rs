@@ -4,6 +4,7 @@ mod any;
 mod halo;
 mod kaczmarz;
 mod model;
+mod retrieved;
 mod task;
 mod term;
 mod variational;

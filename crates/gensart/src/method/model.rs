@@ -12,7 +12,11 @@ pub(crate) struct Holograms {
     pub builder: FresnelBuilder,
     /// Of a binned pixel.
     pub fresnel_number: f64,
+    /// A pixel's height over its width.
+    pub aspect: f64,
     pub beta_delta: f64,
+    /// Whether Paganin's filter gives the volume, or its start.
+    pub retrieves: bool,
 }
 
 #[derive(Debug, Clone)]

@@ -50,7 +50,7 @@ impl Term {
     }
 
     /// `None` for least squares, which solvers fit unless they are given another term.
-    pub(super) fn build(self, nu: f64) -> Result<Option<Box<dyn DataTerm>>, Error> {
+    pub fn build(self, nu: f64) -> Result<Option<Box<dyn DataTerm>>, Error> {
         Ok(Some(match self {
             Self::Convex(ConvexTerm::LeastSquares) => return Ok(None),
             Self::Convex(ConvexTerm::Huber) => Box::new(Huber::new(nu)?),

@@ -102,6 +102,15 @@ impl Orbit {
         self.center + self.slope(window) * (window.middle_of_rows() - window.middle()[0])
     }
 
+    /// The axis's column in a `row` of the window's binned frames, as they were measured and with their guard.
+    pub fn center_in_row(&self, window: &Window, row: usize) -> f64 {
+        let [row, _] = window.unbinned([row as f64 - window.guard[0] as f64, 0.0]);
+        window.binned([
+            0.0,
+            self.center + self.slope(window) * (row - window.middle()[0]),
+        ])[1]
+    }
+
     /// Each view's shift `[along, across]` the axis in the upright frame, in binned pixels.
     fn upright_shifts(&self, window: &Window) -> Option<Vec<[f64; 2]>> {
         let turn = self.turn(window, [0; 2], [0.0; 2]);

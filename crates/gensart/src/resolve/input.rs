@@ -13,7 +13,7 @@ use crate::inspect::{Calibration, Expectation, mean_frame};
 use crate::method::Method;
 use crate::problem::{Data, Window};
 use crate::request::Request;
-use crate::settings::{Axis, Fidelity, Image, Model, Numbers, Settings, Signal};
+use crate::settings::{Auto, Axis, Fidelity, Image, Model, Numbers, Settings, Signal};
 use crate::words::{counted, line};
 
 const WEIGHTS: &str = "array of weights";
@@ -34,6 +34,8 @@ pub(super) struct Input {
     signal_is_assumed: bool,
     datum: Datum,
     pub calibration: Calibration,
+    /// Whether stripes are searched for, once the axis is known.
+    searches_rings: bool,
     /// Every file that is read.
     pub files: Vec<PathBuf>,
 }
@@ -252,8 +254,10 @@ impl Input {
             datum,
             calibration: Calibration {
                 air: settings.air.map(|columns| columns.div_ceil(window.bin)),
-                rings: settings.rings == Some(true),
+                rings: settings.rings == Some(true)
+                    && settings.ring_width == Some(Auto::Value(0.0)),
             },
+            searches_rings: settings.rings == Some(true),
             window,
             files,
         })
@@ -300,7 +304,8 @@ impl Input {
             .flat_places
             .as_ref()
             .map_or(0, |places| places.chunk_by(|a, b| a == b).count());
-        self.calibration.bytes(pixels) + 8 * (groups * pixels) as u64
+        self.calibration.bytes(pixels)
+            + 8 * ((groups + 2 * usize::from(self.searches_rings)) * pixels) as u64
     }
 
     pub fn expectation<'a>(&self, method: &'a Method) -> Expectation<'a> {

@@ -18,7 +18,7 @@ use super::parameters::{best_alpha, parameters};
 use super::scanner::scanner;
 use super::shortcuts::{self, Arranged};
 use super::views::Views;
-use super::{axis, domain, flats, projector, views};
+use super::{artefacts, axis, domain, flats, projector, tune, views};
 use crate::checkpoint::{Checkpoint, Decisions, Schedule, path_for};
 use crate::cluster::Cluster;
 use crate::error::Error;
@@ -139,6 +139,7 @@ impl Outline<'_> {
         &self,
         frames: Frames,
         scanner: &Scanner,
+        settings: &Settings,
         rows: Range<usize>,
     ) -> Result<(Data, u64), Error> {
         let Frames {
@@ -170,6 +171,19 @@ impl Outline<'_> {
                 &views.sound,
                 &self.request.cluster.share(count),
             )?;
+            let survey = Survey {
+                data: &data.selected(&views.sound),
+                rows: self.request.cluster.share(count),
+                cluster: self.request.cluster,
+            };
+            data.correction = artefacts::corrected(
+                &survey,
+                scanner,
+                &window,
+                &mut settings.clone(),
+                &mut Vec::new(),
+            )?
+            .correction;
         }
         data.rows = window.guard[0] + rows.start..window.guard[0] + rows.end;
         data.upright = scanner.upright(&window).map(Arc::new);
@@ -193,7 +207,7 @@ impl Outline<'_> {
             &outline,
             (input.correction_bytes(), 0),
         )?;
-        let frames = self.frames(
+        let mut frames = self.frames(
             [partition.surveyed, partition.needed],
             ROOM_FOR_PADDING * least.bytes,
             findings,
@@ -214,10 +228,18 @@ impl Outline<'_> {
         let census = Census::take(&survey(&used), references)?;
         findings.extend(census.findings()?);
 
-        let mut samples = Samples::take(&survey(&sound), self.method.holograms().is_some())?;
-        let robustness = Robustness::new(self, &samples, findings)?;
         let (scanner, mut settings) = self.locate(&sound, frames.held, findings)?;
-        drop((used, sound));
+        let corrected = artefacts::corrected(
+            &survey(&sound),
+            &scanner,
+            &scanner.window,
+            &mut settings,
+            findings,
+        )?;
+        let mut samples = Samples::take(&survey(&corrected), self.method.holograms().is_some())?;
+        let robustness = Robustness::new(self, &samples, findings)?;
+        frames.data.correction = corrected.correction.clone();
+        drop((used, sound, corrected));
         let resampled = scanner.upright(&scanner.window).is_some()
             || shortcuts::straightening(&settings, &robustness.method, &outline)
                 .is_ok_and(|found| found.is_some());
@@ -256,12 +278,23 @@ impl Outline<'_> {
             margins: earlier.margins.unwrap_or(placed.domain.margins),
             ..placed.domain
         };
-        let parameters = parameters(&settings, earlier, &statistics, &method, &domain, cluster);
         let is_suspect = |&i: &usize| sound.binary_search(&placed.views[i]).is_err();
         let suspect_views = (0..placed.views.len()).filter(is_suspect).collect();
 
         let corrections = frames.decided.clone();
-        let (data, held) = self.upright(frames, &scanner, placed.rows)?;
+        let (data, held) = self.upright(frames, &scanner, &settings, placed.rows)?;
+        let data = Data {
+            spike_limit: spike_limit.map(|limit| limit as f32),
+            ..data.selected(&placed.views)
+        };
+        let scene = tune::Scene {
+            data: &data,
+            domain: &domain,
+            statistics: &statistics,
+            held,
+        };
+        let (settings, method) = tune::tuned(self, settings, method, &scene, findings)?;
+        let parameters = parameters(&settings, earlier, &statistics, &method, &domain, cluster);
         let reach = data.upright.as_ref().map_or(0, |upright| upright.reach());
         let hold = (held, reach.min(data.frames.shape()[1]));
         let best_alpha = best_alpha(&statistics, &method, &domain, parameters.nu);
@@ -312,10 +345,7 @@ impl Outline<'_> {
 
         Ok(Problem {
             scan_summary: input.summary(),
-            data: Data {
-                spike_limit: spike_limit.map(|limit| limit as f32),
-                ..data.selected(&placed.views)
-            },
+            data,
             noise_share: statistics.noise_share(),
             likely_cause: likely_cause(&settings, findings, &scanner, &method, best_alpha),
             suspect_views,

@@ -149,19 +149,29 @@ pub(super) fn method(
             final_alpha: settings.final_alpha,
             tolerance: settings.tolerance,
         },
-        _ if !matches!(model, Model::Linear) => {
+        _ if !matches!(
+            (name, &model),
+            (_, Model::Linear) | (Fbp, Model::Holograms(_))
+        ) =>
+        {
             return bad_settings("only --method gensart fits a nonlinear --model");
         }
         Sart => Step::Classical {
             relaxation: settings.relaxation.unwrap_or(RELAXATION),
         },
         Fbp => {
-            return Ok(Method::Fbp(match settings.filter {
+            let optics = if let Model::Holograms(optics) = model {
+                Some(optics)
+            } else {
+                None
+            };
+            let filter = match settings.filter {
                 None | Some(Filter::Ramp) => gensart_core::Filter::Ramp,
                 Some(Filter::SheppLogan) => gensart_core::Filter::SheppLogan,
                 Some(Filter::Hann) => gensart_core::Filter::Hann,
                 Some(Filter::Parzen) => gensart_core::Filter::Parzen,
-            }));
+            };
+            return Ok(Method::Fbp(filter, optics));
         }
         Tikhonov | Spdhg => {
             let Term::Convex(term) = term(settings) else {

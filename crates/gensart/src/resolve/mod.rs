@@ -1,6 +1,7 @@
 //! From what was asked to a problem. Only this module reads the optional settings.
 
 mod angles;
+mod artefacts;
 mod axis;
 mod cause;
 mod describe;
@@ -19,6 +20,7 @@ mod projector;
 mod ranks;
 mod scanner;
 mod shortcuts;
+mod tune;
 mod views;
 mod weights;
 

@@ -7,10 +7,16 @@ use crate::error::{Error, bad_settings};
 use crate::finding::{Finding, FindingKind};
 use crate::method::{Hardening, Holograms, Model};
 use crate::problem::{Scanner, Window};
-use crate::settings::{self, Materials, Response, Settings};
+use crate::settings::{self, Materials, Response, Settings, Start};
 
 /// Beyond this Fresnel number of a pixel, the first fringe is too narrow to be sampled.
 const GREATEST_FRESNEL_NUMBER: f64 = 0.5;
+
+/// The least Fresnel number of a pixel at which Paganin's volume is a better start than nothing.
+const NEAR_FIELD: f64 = 0.03;
+
+/// Paganin's volume has the low frequencies right and the edges blurred. With this gamma the steps add little noise to it.
+const NEAR_FIELD_GAMMA: f64 = 0.8;
 
 fn undersampling(number: f64, columns: usize, bin: usize) -> Option<Finding> {
     let message = if number > GREATEST_FRESNEL_NUMBER {
@@ -39,12 +45,8 @@ fn undersampling(number: f64, columns: usize, bin: usize) -> Option<Finding> {
     )
 }
 
-fn holograms(
-    settings: &Settings,
-    window: &Window,
-    geometry: &Geometry,
-    findings: &mut Vec<Finding>,
-) -> Result<Holograms, Error> {
+/// The Fresnel number of a binned pixel.
+fn binned_number(settings: &Settings) -> Result<f64, Error> {
     let optics = (
         settings.energy,
         settings.pixel_size,
@@ -62,10 +64,53 @@ fn holograms(
             );
         }
     };
-    let (number, beta_delta) = (
-        unbinned * (window.bin * window.bin) as f64,
-        settings.beta_delta.unwrap_or(0.0),
-    );
+    Ok(unbinned * (settings.bin.unwrap_or(1) as f64).powi(2))
+}
+
+/// The settings with the start of a run on holograms, and the defaults that go with it.
+pub(super) fn with_start(settings: Settings, findings: &mut Vec<Finding>) -> Settings {
+    let fits = settings.model == Some(settings::Model::Xpct)
+        && settings.method_or_default() == settings::Method::Gensart;
+    if !fits || settings.start.is_some() || settings.initial.is_some() {
+        return settings;
+    }
+    // Other volumes come with a penalty of their own.
+    let near = settings.can_pad()
+        && settings.beta_delta > Some(0.0)
+        && binned_number(&settings).is_ok_and(|number| number >= NEAR_FIELD);
+    let mut defaults = Settings {
+        start: Some(Start::Zero),
+        ..Settings::default()
+    };
+    if near {
+        findings
+            .push(FindingKind::PaganinStart.says(
+                "these holograms are in the near field, so the volume starts from Paganin's",
+            ));
+        let positive = settings.max.is_none_or(|max| max > 0.0);
+        (defaults.start, defaults.gamma, defaults.min) = (
+            Some(Start::Paganin),
+            Some(NEAR_FIELD_GAMMA),
+            positive.then_some(0.0),
+        );
+    }
+    settings.over(defaults)
+}
+
+fn holograms(
+    settings: &Settings,
+    window: &Window,
+    geometry: &Geometry,
+    findings: &mut Vec<Finding>,
+) -> Result<Holograms, Error> {
+    let (number, beta_delta) = (binned_number(settings)?, settings.beta_delta.unwrap_or(0.0));
+    let retrieves =
+        settings.start == Some(Start::Paganin) || settings.method == Some(settings::Method::Fbp);
+    if retrieves && beta_delta == 0.0 {
+        return bad_settings(
+            "Paganin's filter needs an object that absorbs; give --beta-delta, such as 0.005",
+        );
+    }
     findings.extend(undersampling(number, geometry.columns(), window.bin));
     if settings.min.is_none() && beta_delta == 0.0 {
         findings.push(FindingKind::PhaseLevel.says(
@@ -80,7 +125,9 @@ fn holograms(
     Ok(Holograms {
         builder,
         fresnel_number: number,
+        aspect: window.aspect,
         beta_delta,
+        retrieves,
     })
 }
 

@@ -3,11 +3,12 @@
 use gensart_io::{Datasets, Scan};
 
 use super::axis::sense_is_open;
+use super::model::with_start;
 use crate::checkpoint::{Decisions, stored_decisions};
 use crate::error::{Error, bad_settings};
 use crate::finding::{Finding, FindingKind};
 use crate::request::Request;
-use crate::settings::{Model, Settings};
+use crate::settings::{Curve, Model, Projector, Settings, Surroundings};
 
 /// A flag, and an entry of a settings file that may have been derived from it.
 const DERIVED: [(&str, &str); 10] = [
@@ -50,6 +51,38 @@ fn stale(explicit: &Settings, stored: &Settings) -> Option<Finding> {
     )))
 }
 
+/// The stored ways to save time are chosen anew if flags change the method, which they may then not fit.
+fn drop_shortcuts(explicit: &Settings, stored: &mut Settings) {
+    const OF_THE_METHOD: [&str; 13] = [
+        "method",
+        "model",
+        "tune",
+        "tv",
+        "gamma",
+        "power",
+        "voxel-weights",
+        "projector-weights",
+        "reference",
+        "support",
+        "projector",
+        "block",
+        "surroundings",
+    ];
+    let explicit = explicit.to_table();
+    if OF_THE_METHOD
+        .iter()
+        .any(|name| explicit.contains_key(*name))
+    {
+        stored
+            .projector
+            .take_if(|projector| *projector == Projector::Fourier);
+        stored.block.take_if(|block| block.value() > Some(1));
+        stored
+            .surroundings
+            .take_if(|surroundings| *surroundings == Surroundings::Coarse);
+    }
+}
+
 pub(super) fn open(request: &Request, findings: &mut Vec<Finding>) -> Result<Opened, Error> {
     let explicit = &request.explicit;
     let mut stored = request
@@ -59,10 +92,14 @@ pub(super) fn open(request: &Request, findings: &mut Vec<Finding>) -> Result<Ope
         .transpose()?
         .unwrap_or_default();
     findings.extend(stale(explicit, &stored));
+    drop_shortcuts(explicit, &mut stored);
     // The unit of stored angles says nothing of new ones.
     stored.radians = stored.radians.filter(|_| explicit.angles.is_none());
     // A new alignment replaces stored shifts.
     stored.shifts = stored.shifts.filter(|_| explicit.align != Some(true));
+    if explicit.tune == Some(true) {
+        (stored.alpha, stored.passes, stored.tv, stored.tv_every) = (None, None, None, None);
+    }
     let mut given = explicit.clone().over(stored);
     let scan = match (&request.scan, &given.scan) {
         (Some(_), _) if given.datasets() != Datasets::default() => {
@@ -105,12 +142,17 @@ pub(super) fn open(request: &Request, findings: &mut Vec<Finding>) -> Result<Ope
     }
     let earlier = earlier.unwrap_or_default();
     let mut settings = asked.clone().without_auto().over(earlier.settings.clone());
+    // Left open, there would be no curve.
+    settings.hardening = settings
+        .hardening
+        .or(asked.hardening.filter(|curve| *curve == Curve::Auto));
     if earlier.begun_in_version_1 {
         let mut off = asked.choices_of_version_1();
         // That version searched for the sense where the format leaves it open.
         off.sense = off.sense.filter(|_| !sense_is_open(&scan, &settings));
         settings = settings.over(off);
     }
+    let settings = with_start(settings, findings);
     Ok(Opened {
         scan,
         settings: settings.effective(&Settings::default(), false)?,

@@ -99,7 +99,7 @@ impl<'a> Outline<'a> {
             reach,
         };
         let memory = demand.arrange(self.resources)?;
-        if let Method::Fbp(_) = method {
+        if let Method::Fbp(..) = method {
             let [x, y] = domain.axis;
             Fbp::check_geometry(&domain.geometry.translated([-x, -y, 0.0])?, &domain.grid)?;
         }

@@ -11,6 +11,9 @@ use crate::settings::{Auto, Settings};
 /// The factor on nu once spikes are removed. The term then fits the object's edges nearly as least squares does.
 const NU_AFTER_DESPIKING: f64 = 2.0;
 
+/// Holograms get a small alpha so that their low frequencies converge. Paganin's start has those, so there it is at least this.
+const LEAST_ALPHA_OVER_VIEWS: f64 = 0.2;
+
 pub(super) fn best_alpha(
     statistics: &ScanStatistics,
     method: &Method,
@@ -34,7 +37,13 @@ pub(super) fn best_alpha(
         }
         Some(Fit::Linear(..)) | None => {}
     }
-    choice.best()
+    let started = method.holograms().is_some_and(|optics| optics.retrieves);
+    let least = if started {
+        LEAST_ALPHA_OVER_VIEWS * domain.geometry.views().len() as f64
+    } else {
+        0.0
+    };
+    choice.best().max(rounded(least * statistics.weight()))
 }
 
 /// All processes take the first one's numbers, as their processors may round differently.

@@ -57,6 +57,9 @@ impl Settings {
             Need::NoFlat => (self.flat.is_none(), "with --flat"),
             Need::NoDark => (self.dark.is_none(), "with --dark"),
             Need::NoShifts => (self.shifts.is_none(), "with --shifts"),
+            Need::NoInitial => (self.initial.is_none(), "with --initial"),
+            Need::Rings => (self.rings == Some(true), "without --rings"),
+            Need::Linear => (model == Model::Linear, "with a nonlinear --model"),
             Need::DataTerm => (has_term, with_method),
             Need::NotPoisson => (
                 self.fidelity != Some(Fidelity::Poisson),

@@ -207,3 +207,15 @@ choice! {
         Measured = "measured",
     }
 }
+
+choice! {
+    /// What a reconstruction from holograms starts from.
+    Start {
+        /// Paganin's volume in the near field of an object that absorbs, and then with gamma 0.8 and min 0
+        Auto = "auto",
+        /// The volume that Paganin's filter gives
+        Paganin = "paganin",
+        /// Nothing
+        Zero = "zero",
+    }
+}

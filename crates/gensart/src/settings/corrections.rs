@@ -127,3 +127,39 @@ impl FromStr for Position {
 
 stored_as!(Position, |position| position.0.to_vec());
 value!(Position, "Sequence[float]");
+
+/// The curve that undoes beam hardening.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub enum Curve {
+    /// The line integrals stay as they are.
+    None,
+    /// Fitted to the data.
+    Auto,
+    /// The coefficients of `p`, `p²` and `p³`.
+    Coefficients([f64; 3]),
+}
+
+impl FromStr for Curve {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let numbers: Result<Vec<f64>, _> = text.split(',').map(number).collect();
+        match (text, numbers.as_deref()) {
+            ("none", _) => Ok(Self::None),
+            ("auto", _) => Ok(Self::Auto),
+            (_, Ok(&[a, b])) => Ok(Self::Coefficients([a, b, 0.0])),
+            (_, Ok(&[a, b, c])) => Ok(Self::Coefficients([a, b, c])),
+            _ => Err(format!(
+                "`{text}` is not none, auto, or 2 or 3 numbers separated by commas"
+            )),
+        }
+    }
+}
+
+stored_as!(Curve, |curve| match curve {
+    Curve::None => Value::from("none"),
+    Curve::Auto => "auto".into(),
+    Curve::Coefficients(numbers) => numbers.to_vec().into(),
+});
+value!(Curve, r#"Literal["none", "auto"] | Sequence[float]"#, auto: Curve::Auto);

@@ -18,8 +18,8 @@ mod versions;
 pub(crate) use choices::choice;
 pub use choices::{
     Axis, Beam, Detector, Fidelity, Filter, Flats, Frames, Method, Model, Order, Projector,
-    Response, Sense, Signal, Surroundings,
+    Response, Sense, Signal, Start, Surroundings,
 };
-pub use corrections::{Position, SkippedViews, SourceRow};
+pub use corrections::{Curve, Position, SkippedViews, SourceRow};
 pub use table::Settings;
 pub use values::{Auto, Bytes, Center, Counts, Image, Materials, Numbers, Rows, Support};

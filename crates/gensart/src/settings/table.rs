@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use super::choices::{
     Axis, Beam, Detector, Fidelity, Filter, Flats, Frames, Method, Model, Order, Projector,
-    Response, Sense, Signal, Surroundings,
+    Response, Sense, Signal, Start, Surroundings,
 };
-use super::corrections::{Position, SkippedViews, SourceRow};
+use super::corrections::{Curve, Position, SkippedViews, SourceRow};
 #[cfg(feature = "clap")]
 use super::declare::Switch;
 use super::declare::{Entry, declare_settings};
@@ -53,6 +53,10 @@ declare_settings! {
         despike: Auto<f64> [value_name = "auto|X"] => with(&[NotPoisson]).not_negative().decided();
         /// Suppress rings from miscalibrated pixels
         rings: bool [switch = "true"] => ALWAYS;
+        /// The widest stripe that is removed, before binning; 0 takes a plain median filter (default: auto)
+        ring_width: Auto<f64> [value_name = "auto|PIXELS"] => with(&[Rings]).not_negative().decided();
+        /// Undo beam hardening by the curve C1 p + C2 p^2 + C3 p^3 of the line integral p (default: none)
+        hardening: Curve [value_name = "none|auto|C1,C2,C3"] => with(&[Linear, NotPoisson]).decided();
     }
     "HDF5 datasets" {
         /// The frames
@@ -112,10 +116,14 @@ declare_settings! {
         surroundings: Surroundings [] => with(&[Gensart, Paddable]).decided();
         /// The volume to start from
         initial: PathBuf [value_name = "FILE"] => with(&[Steps]).array();
+        /// xpct: what the volume starts from (default: auto)
+        start: Start [] => with(&[Holograms, Gensart, NoInitial]).decided();
     }
     "Method" {
         /// The algorithm (default: gensart)
         method: Method [] => ALWAYS;
+        /// Choose the weight of total variation, alpha and the passes by trials; those that are given stay
+        tune: bool [switch = "true"] => with(&[Gensart, Linear, Paddable]);
         /// The window on the ramp of fbp (default: ramp)
         filter: Filter [] => with(&[Fbp]);
         /// The data term (default: l2, or a robust one if the data hold outliers)
@@ -127,7 +135,7 @@ declare_settings! {
         /// Move alpha to this value, by equal ratios from step to step
         final_alpha: f64 [value_name = "X"] => with(&[Gensart]).positive();
         /// The share of the gradient in each step's penalty, from 0 to 1 (default: 0)
-        gamma: f64 [value_name = "X"] => with(&[Gensart]).range("from 0 to 1", |x| (0.0..=1.0).contains(&x));
+        gamma: f64 [value_name = "X"] => with(&[Gensart]).range("from 0 to 1", |x| (0.0..=1.0).contains(&x)).decided();
         /// Penalise each step by its L^R norm, in a parallel beam
         power: f64 [value_name = "R"] => with(&[Gensart]).range("at least 1", |r| r >= 1.0);
         /// How readily each voxel changes
@@ -139,12 +147,12 @@ declare_settings! {
         /// How strongly, on alpha's scale
         reference_alpha: f64 [value_name = "X"] => with(&[Gensart, Reference]).not_negative();
         /// The weight of total variation, on any scale of data; start from 0.05 with 20 passes
-        tv: f64 [value_name = "X"] => with(&[Iteration]).not_negative();
+        tv: f64 [value_name = "X"] => with(&[Iteration]).not_negative().decided();
         /// The most views between two TV steps (default: a twelfth of the views and at least 16, or an eighth of fewer than 48)
         tv_every: usize [value_name = "VIEWS"] => with(&[Steps, Tv]).positive();
         /// Passes over the views (default: 2; for tikhonov and spdhg at most 200)
         passes: usize [value_name = "N"]
-            => with(&[Iteration]).range("from 1 to 100000", |n| (1.0..=1e5).contains(&n));
+            => with(&[Iteration]).range("from 1 to 100000", |n| (1.0..=1e5).contains(&n)).decided();
         /// The accuracy of an inner iteration, or the change in a pass at which tikhonov and spdhg stop
         tolerance: f64 [value_name = "X"]
             => with(&[Convergence]).range("from 0 to below 1", |x| (0.0..1.0).contains(&x));
@@ -155,7 +163,7 @@ declare_settings! {
         /// The step size of classical SART (default: 0.5)
         relaxation: f64 [value_name = "X"] => with(&[Sart]).range("between 0 and 2", |x| x > 0.0 && x < 2.0);
         /// The least value of a voxel
-        min: f64 [value_name = "X"] => with(&[Iteration]);
+        min: f64 [value_name = "X"] => with(&[Iteration]).decided();
         /// The greatest value of a voxel
         max: f64 [value_name = "X"] => with(&[Iteration]);
     }

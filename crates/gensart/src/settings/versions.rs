@@ -1,6 +1,6 @@
 //! What keeps the runs of earlier versions as they were.
 
-use super::choices::{Fidelity, Filter, Flats, Frames, Projector, Sense, Surroundings};
+use super::choices::{Fidelity, Filter, Flats, Frames, Projector, Sense, Start, Surroundings};
 use super::corrections::{SkippedViews, SourceRow};
 use super::table::Settings;
 use super::values::{Auto, Counts, Support};
@@ -27,6 +27,8 @@ impl Settings {
             block: Some(Auto::Value(1)),
             surroundings: Some(Surroundings::Fine),
             frames: Some(Frames::Measured),
+            ring_width: Some(Auto::Value(0.0)),
+            start: Some(Start::Zero),
             pad: self.has_mask().then_some(Auto::Value(Counts([0; 3]))),
             ..Self::default()
         }

@@ -72,7 +72,7 @@ pub(crate) struct CoarseCopy {
 
 impl CoarseCopy {
     fn new(fine: &Projector, factor: usize) -> Result<Self, Error> {
-        let coarse = Coarse::new(fine.geometry(), fine.grid(), factor, 1)?;
+        let coarse = Coarse::new(fine.geometry(), fine.grid(), factor)?;
         let (projector, shares) = coarse.covering(fine.grid(), fine.support())?;
         Ok(Self {
             projector,
@@ -224,7 +224,7 @@ impl<'a> BlockSteps<'a> {
     fn add_changes(&mut self, images: &mut Images) -> Result<(), Error> {
         let ((copy, sweeper, changes), [back, forward]) = (&mut self.changes, &mut self.images);
         let (last, binning) = (&self.slots[self.step - 1 - self.block.start], &copy.binning);
-        let scale = 1.0 / (copy.density * (binning.factors[0] * binning.factors[1]) as f32);
+        let scale = 1.0 / (copy.density * binning.factor as f32);
         binning.sum(&last.increment, scale, back);
         let model = Model::Weighted(Weights {
             penalty: Some(&copy.shares),

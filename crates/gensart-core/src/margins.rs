@@ -9,7 +9,7 @@ pub(crate) struct Margins {
     pub inner: [usize; 2],
     /// The rows, and the columns, `[before, after]` them.
     pub sizes: [[usize; 2]; 2],
-    /// Whether the pixels are so large that their noise is small, and their slope matters.
+    /// Whether the pixels are so wide that their noise is small, and their slope matters.
     pub sloped: bool,
 }
 
@@ -18,9 +18,9 @@ pub(crate) const NO_MARGINS: [[usize; 2]; 2] = [[0; 2]; 2];
 /// A column margin continues the mean of this many pixels, so that one pixel's noise does not fill it.
 const EDGE: usize = 3;
 
-/// The `[rows, columns]` over which the slope at the edge dies away. With less the field's rim is too dark or too bright,
+/// The columns over which the slope at the edge dies away. With less the field's rim is too dark or too bright,
 /// and with more it is rough.
-const SLOPE_REACH: [f32; 2] = [0.7, 1.5];
+const SLOPE_REACH: f32 = 1.5;
 
 /// The outward slope at the first of three pixels, as far as both differences agree on it. So a step is not continued.
 pub(crate) fn steady_slope([edge, inner, third]: [f32; 3]) -> f32 {
@@ -33,9 +33,10 @@ pub(crate) fn steady_slope([edge, inner, third]: [f32; 3]) -> f32 {
 }
 
 /// The value so many pixels beyond the `edge`, from that and its two inner neighbours.
-fn continued(pixels @ [edge, ..]: [f32; 3], distance: usize, reach: f32) -> f32 {
-    let change =
-        steady_slope(pixels) * reach * (1.0 - gensart_prox::exp(-(distance as f32) / reach));
+fn continued(pixels @ [edge, ..]: [f32; 3], distance: usize) -> f32 {
+    let change = steady_slope(pixels)
+        * SLOPE_REACH
+        * (1.0 - gensart_prox::exp(-(distance as f32) / SLOPE_REACH));
     // The sign stays, also where the edge has no data.
     edge + change.max(-edge.abs()).min(edge.abs())
 }
@@ -57,10 +58,10 @@ impl Margins {
                 let sides = [[0, 1, 2], [columns - 1, columns - 2, columns - 3]]
                     .map(|side| side.map(|i| measured[i]));
                 for (i, pixel) in before.iter_mut().rev().enumerate() {
-                    *pixel = continued(sides[0], i + 1, SLOPE_REACH[1]);
+                    *pixel = continued(sides[0], i + 1);
                 }
                 for (i, pixel) in after.iter_mut().enumerate() {
-                    *pixel = continued(sides[1], i + 1, SLOPE_REACH[1]);
+                    *pixel = continued(sides[1], i + 1);
                 }
                 continue;
             }
@@ -70,19 +71,6 @@ impl Margins {
         for row in (0..above).chain(above + rows..image.len() / width) {
             let nearest = row.clamp(above, above + rows - 1);
             image.copy_within(nearest * width..(nearest + 1) * width, row * width);
-            if self.sloped && rows > 2 {
-                let inwards = [0, 1, 2].map(|step| {
-                    if row < above {
-                        nearest + step
-                    } else {
-                        nearest - step
-                    }
-                });
-                for i in 0..width {
-                    let side = inwards.map(|row| image[row * width + i]);
-                    image[row * width + i] = continued(side, row.abs_diff(nearest), SLOPE_REACH[0]);
-                }
-            }
         }
     }
 

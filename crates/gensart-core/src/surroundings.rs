@@ -6,10 +6,10 @@
 
 use gensart_geom::{Grid, Support};
 use gensart_proj::{Projector, ProjectorMemory, Sweep, Sweeper, Volume, Weighting};
-use ndarray::{Array3, Axis, Zip};
+use ndarray::{Array1, Array3, Axis, Zip, s};
 use rayon::prelude::*;
 
-use crate::coarse::{Binning, Coarse, neighbours};
+use crate::coarse::{Binning, Coarse};
 use crate::data::{DataSource, Frame};
 use crate::error::{Error, unsupported};
 use crate::margins::steady_slope;
@@ -24,7 +24,7 @@ pub struct Surroundings {
 }
 
 impl Surroundings {
-    /// `pad` voxels on each side along `[x, y, z]`, of which `factor` along each axis become one.
+    /// `pad` voxels on each side along `[x, y, z]`, of which `factor` along x and along y become one.
     pub fn new(pad: [usize; 3], factor: usize) -> Self {
         Self {
             pad,
@@ -44,7 +44,7 @@ impl Surroundings {
 
     /// The voxels at the rim of the projector's grid that are blended with the surroundings, and should not be kept.
     pub fn rim(&self) -> usize {
-        self.factor.saturating_add(self.factor / 2)
+        self.factor.saturating_add(self.factor.div_ceil(5))
     }
 
     /// The fine steps are continued across only, as far as the rim's shadow reaches. Along z it gains nothing.
@@ -62,14 +62,10 @@ impl Surroundings {
     /// An upper bound on the bytes that they take.
     pub(crate) fn bytes(&self, projector: &ProjectorMemory, threads: usize) -> u64 {
         let [nx, ny, nz] = self.size(projector.grid_size());
-        let slices = match projector.path() {
-            gensart_proj::KernelPath::Slices | gensart_proj::KernelPath::SingleSlices => nz,
-            _ => nz.div_ceil(self.factor),
-        };
         let voxels = [nx, ny]
             .map(|n| n.div_ceil(self.factor) as u64)
             .into_iter()
-            .fold(slices as u64 + 16, u64::saturating_mul);
+            .fold((nz as u64).saturating_add(16), u64::saturating_mul);
         voxels
             .saturating_mul(9)
             .saturating_add((2 + threads as u64) * projector.image())
@@ -80,14 +76,7 @@ impl Surroundings {
             return unsupported("surroundings need a box or a cylinder as the support");
         }
         let whole = Grid::new(self.size(fine.grid().size()), fine.grid().voxel_size())?;
-        // Separate slices stay separate, so that the result does not depend on how they are cut into slabs.
-        let separate = Projector::row_of_first_slice(fine.geometry(), &whole).is_some();
-        let coarse = Coarse::new(
-            fine.geometry(),
-            &whole,
-            self.factor,
-            if separate { 1 } else { self.factor },
-        )?;
+        let coarse = Coarse::new(fine.geometry(), &whole, self.factor)?;
         let projector = Projector::new(&coarse.geometry, &coarse.grid, fine.support())?;
         Ok((coarse, projector))
     }
@@ -117,26 +106,28 @@ impl Surroundings {
         coarse: &Coarse,
         solution: &Array3<f32>,
     ) -> Result<Volume, Error> {
-        let (size, first) = (fine.grid().size(), fine.slices().start);
+        let (size, slices) = (fine.grid().size(), fine.slices());
+        let place = |axis: usize, i: usize| i as f64 - (size[axis] - 1) as f64 / 2.0;
+        // Each fine place, the two nearest coarse voxels, and the second one's share on the line through them.
         let samples = |axis: usize| -> Vec<_> {
             let count = coarse.grid.size()[axis];
             let sample = |i: usize| {
-                let place = i as f64 - (size[axis] - 1) as f64 / 2.0;
+                let at = place(axis, i) / coarse.factor as f64 + (count - 1) as f64 / 2.0;
+                let low = (at as usize).min(count.saturating_sub(2));
                 (
-                    place,
-                    neighbours(
-                        place / coarse.factors[axis] as f64 + (count - 1) as f64 / 2.0,
-                        count,
-                    ),
+                    place(axis, i),
+                    [low, (low + 1).min(count - 1)],
+                    (at - low as f64) as f32,
                 )
             };
             (0..size[axis]).map(sample).collect()
         };
-        let ([columns, rows, slices], mut volume) = ([0, 1, 2].map(samples), fine.volume()?);
-        let heights: Vec<f32> = slices
-            .iter()
-            .map(|slice| self.inner_share(fine, [0.0, 0.0, slice.0]))
+        let ([columns, rows], mut volume) = ([0, 1].map(samples), fine.volume()?);
+        let heights: Array1<f32> = slices
+            .clone()
+            .map(|z| self.inner_share(fine, [0.0, 0.0, place(2, z)]))
             .collect();
+        let own = self.pad[2] + slices.start..self.pad[2] + slices.end;
         let mut view = volume.view_mut();
         let planes: Vec<_> = view
             .axis_iter_mut(Axis(1))
@@ -144,20 +135,19 @@ impl Surroundings {
             .collect();
         planes
             .into_par_iter()
-            .for_each(|(mut plane, &(y, ([front, back], share)))| {
-                let [front, back] = [front, back].map(|row| solution.index_axis(Axis(1), row));
+            .for_each(|(mut plane, &(y, rows, share))| {
+                let [front, back] = rows.map(|row| solution.slice(s![own.clone(), row, ..]));
                 let mixed = &front + (&back - &front) * share;
-                for (mut line, &(x, ([left, right], share))) in
-                    plane.axis_iter_mut(Axis(1)).zip(&columns)
+                for (line, &(x, [left, right], share)) in plane.axis_iter_mut(Axis(1)).zip(&columns)
                 {
-                    let (left, right) = (mixed.column(left), mixed.column(right));
-                    let column =
-                        (&left + (&right - &left) * share) * self.inner_share(fine, [x, y, 0.0]);
-                    for ((value, &(_, ([low, high], share))), height) in
-                        line.iter_mut().zip(&slices[first..]).zip(&heights[first..])
-                    {
-                        *value = height * (column[low] + share * (column[high] - column[low]));
-                    }
+                    let inner = self.inner_share(fine, [x, y, 0.0]);
+                    let sources = Zip::from(line)
+                        .and(mixed.column(left))
+                        .and(mixed.column(right))
+                        .and(&heights);
+                    sources.for_each(|value, left, right, height| {
+                        *value = inner * height * (left + share * (right - left))
+                    });
                 }
             });
         Ok(volume)
@@ -173,7 +163,7 @@ impl Surroundings {
     }
 }
 
-/// A scan on the coarse detector: the weighted mean of each block, and its mean weight.
+/// A scan on the coarse detector: the weighted mean of each run, and its mean weight.
 pub(crate) struct BinnedScan<'a> {
     data: &'a dyn DataSource,
     binning: &'a Binning,
@@ -193,11 +183,7 @@ impl<'a> BinnedScan<'a> {
 
 impl DataSource for BinnedScan<'_> {
     fn shape(&self) -> [usize; 3] {
-        [
-            self.data.shape()[0],
-            self.binning.coarse[0],
-            self.binning.coarse[1],
-        ]
+        [self.data.shape()[0], self.binning.rows, self.binning.coarse]
     }
 
     fn read(&self, view: usize, data: &mut [f32], weights: &mut [f32]) -> Result<(), Error> {
@@ -211,33 +197,28 @@ impl DataSource for BinnedScan<'_> {
             .iter_mut()
             .zip(&frame.weights)
             .for_each(|(datum, weight)| *datum *= weight);
-        let scale = ((self.binning.factors[0] * self.binning.factors[1]) as f32).recip();
+        let scale = (self.binning.factor as f32).recip();
         self.binning.sum(&frame.data, scale, data);
         self.binning.sum(&frame.weights, scale, weights);
         data.iter_mut()
             .zip(&*weights)
             .for_each(|(datum, weight)| *datum /= weight);
         let Binning {
-            factors,
+            factor,
             fine,
-            coarse: [rows, columns],
+            coarse,
+            ..
         } = *self.binning;
-        // The last row and column reach beyond the detector. What they hold of it is continued linearly to their centres.
-        for (axis, step, first, stride, count) in [
-            (0, columns, (rows - 1) * columns, 1, columns),
-            (1, 1, columns - 1, columns, rows),
-        ] {
-            let (all, held) = (factors[axis] as f32, (fine[axis] % factors[axis]) as f32);
-            for last in (first..)
-                .step_by(stride)
-                .take(count)
-                .filter(|_| held > 0.0 && fine[axis] > 2 * factors[axis])
-            {
-                let slope = steady_slope([0, 1, 2].map(|i| data[last - i * step]));
-                // Counts must not become negative.
-                data[last] += (slope * (all - held) / (all + held)).max(-data[last].abs());
-                weights[last] *= all / held;
-            }
+        let (all, held) = (factor as f32, (fine % factor) as f32);
+        // The last column reaches beyond the detector. What it holds of that is continued linearly to its centre.
+        for last in (coarse - 1..data.len())
+            .step_by(coarse)
+            .filter(|_| held > 0.0 && coarse > 2)
+        {
+            let slope = steady_slope([0, 1, 2].map(|i| data[last - i]));
+            // Counts must not become negative.
+            data[last] += (slope * (all - held) / (all + held)).max(-data[last].abs());
+            weights[last] *= all / held;
         }
         Ok(())
     }

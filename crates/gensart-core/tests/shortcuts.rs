@@ -119,7 +119,7 @@ fn coarse_surroundings_give_the_region_that_a_whole_grid_does() {
         let phantom = Phantom::random_ellipsoids(&whole, 30, 2);
         let (scan, around) = (
             phantom.project(&geometry, 2),
-            Surroundings::new([32, 32, pad], 4),
+            Surroundings::new([32, 32, pad], 5),
         );
         let rim = [3 * around.rim(), around.rim().min(pad)];
         let inner = s![

@@ -43,7 +43,7 @@ pub fn block_size(geometry: &Geometry, grid: &Grid, order: Order) -> usize {
 }
 
 /// The least width of a coarse voxel, in fine ones.
-const LEAST_FACTOR: usize = 4;
+const LEAST_FACTOR: usize = 5;
 /// The coarse voxels across the surroundings, beyond which they grow instead.
 const MOST_COARSE_WIDTH: usize = 256;
 /// What the coarse grid costs, in fine voxels for each of its own: a run, and a projection with its norm in each step.
@@ -67,7 +67,7 @@ pub struct Nesting {
 
 impl Nesting {
     /// The `output` lies in the middle of the `padded` grid. `None` if the padding is too thin for a coarse voxel.
-    pub fn new(geometry: &Geometry, padded: &Grid, output: &Grid) -> Option<Self> {
+    pub fn new(padded: &Grid, output: &Grid) -> Option<Self> {
         let (whole, kept) = (padded.size(), output.size());
         let factor = LEAST_FACTOR.max(whole[0].max(whole[1]).div_ceil(MOST_COARSE_WIDTH));
         let is_region = 2 * kept[0].max(kept[1]) <= whole[0].max(whole[1]);
@@ -79,8 +79,7 @@ impl Nesting {
             padded.voxel_size(),
         )
         .ok()?;
-        let separate = whole[2] == 1 || Projector::row_of_first_slice(geometry, padded).is_some();
-        let coarse = padded.voxels() as f64 / (factor as f64).powi(if separate { 2 } else { 3 });
+        let coarse = padded.voxels() as f64 / (factor as f64).powi(2);
         (pad != [0; 3]).then(|| Self {
             grid,
             surroundings: Surroundings::new(pad, factor),

@@ -22,16 +22,15 @@ impl Grid {
         })
     }
 
-    /// A grid that covers this one, with voxels `across` times as wide and `up` times as high. Only projectors know
-    /// that they are no cubes.
+    /// A grid that covers this one, with voxels `factor` times as wide, and as high as these. Only projectors know that
+    /// they are no cubes.
     #[doc(hidden)]
-    pub fn coarsened(&self, across: usize, up: usize) -> Self {
-        let [across, up] = [across.max(1), up.max(1)];
-        let [nx, ny, nz] = self.size;
+    pub fn coarsened(&self, factor: usize) -> Self {
+        let ([nx, ny, nz], factor) = (self.size, factor.max(1));
         Self {
-            size: [nx.div_ceil(across), ny.div_ceil(across), nz.div_ceil(up)],
-            voxel_size: self.voxel_size * across as f64,
-            aspect: self.aspect * up as f64 / across as f64,
+            size: [nx.div_ceil(factor), ny.div_ceil(factor), nz],
+            voxel_size: self.voxel_size * factor as f64,
+            aspect: self.aspect / factor as f64,
         }
     }
 

@@ -15,13 +15,15 @@ use crate::propagator::fast_length;
 /// An image is continued by this many times the filter's reach, so that nothing wraps round.
 const REACHES: f64 = 5.0;
 
+type Transforms = [Arc<dyn Fft<f32>>; 2];
+
 /// The filter from a normalised hologram to the projected phase shift.
 #[derive(Clone)]
 pub struct Paganin {
     shape: [usize; 2],
     beta_delta: f64,
     /// Down the columns and along the rows: `π k² / (F ε)` at each frequency, and the two transforms.
-    axes: [(Vec<f32>, [Arc<dyn Fft<f32>>; 2]); 2],
+    axes: [(Vec<f32>, Transforms); 2],
 }
 
 impl Paganin {

@@ -32,12 +32,11 @@ impl Solver<'_> {
         data: &dyn DataSource,
     ) -> Result<Volume, Error> {
         // A step's damping goes with the voxels along a ray.
-        let aspect = if projector.geometry().is_planar(projector.grid()) {
-            1.0
-        } else {
-            coarse.grid.aspect()
-        };
-        let (scale, [up, across]) = (aspect / coarse.factors[0] as f64, coarse.binning.factors);
+        let is_planar = projector.geometry().is_planar(projector.grid());
+        let (scale, across) = (
+            (coarse.factor as f64).powi(if is_planar { -1 } else { -2 }),
+            coarse.binning.factor,
+        );
         let relaxation = self.relaxation.map(|factors| {
             factors
                 .chunks(across)
@@ -59,10 +58,7 @@ impl Solver<'_> {
         };
         solver
             .alpha(scale * (self.alpha)(0))
-            .extrapolate(
-                rows.map(|count| count.div_ceil(up)),
-                columns.map(|count| count.div_ceil(across)),
-            )
+            .extrapolate(rows, columns.map(|count| count.div_ceil(across)))
             .run(&BinnedScan::new(data, &coarse.binning)?)
     }
 

@@ -8,6 +8,8 @@ use super::smooth::{greatest, sample, smoothed};
 const RING_OVER_STRIPES: f32 = 5.0;
 /// and this many times the one-sided part nearby. A single stripe has as much of each.
 const RING_OVER_ONE_SIDED: f32 = 1.5;
+/// A lone stripe is this many times as high as anything at its distance on the other side.
+const LONE_OVER_OPPOSITE: f32 = 3.0;
 /// A column that varies this many times as much as usual lies under an edge that is nearly centred.
 const EDGE_OVER_SPREAD: f32 = 2.0;
 /// The share of the columns, those with the least error, from which the stripes' usual size is taken.
@@ -25,6 +27,28 @@ const MEDIAN_SQUARE: f32 = 0.455;
 
 fn median(values: impl IntoIterator<Item = f32>) -> f32 {
     quantile(values, 0.5).unwrap_or(0.0)
+}
+
+/// The running median of five. It would pass a stripe on a steep slope, so the slope is taken out meanwhile.
+fn unstriped(line: &[f32]) -> Vec<f32> {
+    let steps: Vec<f32> = line.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    let rises = gensart_prep::median(&steps, 2)
+        .into_iter()
+        .scan(0.0, |sum, step| {
+            *sum += step;
+            Some(*sum)
+        });
+    let trend: Vec<f32> = std::iter::once(0.0).chain(rises).collect();
+    let level: Vec<f32> = line
+        .iter()
+        .zip(&trend)
+        .map(|(value, trend)| value - trend)
+        .collect();
+    gensart_prep::median(&level, 2)
+        .iter()
+        .zip(trend)
+        .map(|(level, trend)| level + trend)
+        .collect()
 }
 
 pub(super) struct Band {
@@ -49,10 +73,39 @@ pub(super) struct Verdict {
 impl Band {
     /// Takes the detail of this `scale` out of the `lines`, of which there is one for each group of views.
     pub fn take(lines: &mut [Vec<f32>], scale: f32) -> Self {
+        Self::new(lines, scale, |line| smoothed(line, scale))
+    }
+
+    /// The stripes `[level, change]` of one or two pixels that stand far above all others, on one side of the axis. A median
+    /// finds them whole, where each band would take only its part.
+    pub fn lone_stripes(lines: &[Vec<f32>], center: f32) -> Vec<[f32; 2]> {
+        let band = Self::new(&mut lines.to_vec(), 1.0, unstriped);
+        let sizes: Vec<f32> = band.level.iter().map(|level| level.abs()).collect();
+        let (usual, nearby) = (
+            median(sizes.iter().copied()).max(median(band.spread.iter().copied())),
+            greatest(&sizes, 1),
+        );
+        let is_lone = |i: usize| {
+            sizes[i]
+                > (RING_OVER_STRIPES * usual)
+                    .max(LONE_OVER_OPPOSITE * sample(&nearby, 2.0 * center - i as f32))
+                    .max(2.0 * band.spread[i])
+        };
+        let verdict = Verdict {
+            rings: Vec::new(),
+            gains: (0..sizes.len()).map(|i| f32::from(is_lone(i))).collect(),
+        };
+        band.fading(&verdict)
+            .enumerate()
+            .map(|(i, change)| [verdict.gains[i] * band.level[i], change])
+            .collect()
+    }
+
+    fn new(lines: &mut [Vec<f32>], scale: f32, smoothed_line: impl Fn(&[f32]) -> Vec<f32>) -> Self {
         let (groups, columns) = (lines.len(), lines[0].len());
         let mut details = vec![0.0; groups * columns];
         for (group, line) in lines.iter_mut().enumerate() {
-            let smooth = smoothed(line, scale);
+            let smooth = smoothed_line(line);
             for (column, (value, smooth)) in line.iter().zip(&smooth).enumerate() {
                 details[column * groups + group] = value - smooth;
             }

@@ -88,10 +88,11 @@ impl RingSearch {
 
     /// Each view's place in the scan, from −1 to 1.
     pub fn times(&self) -> Vec<f32> {
-        self.groups
-            .iter()
-            .map(|&group| ((2 * group + 1) as f32 / self.count as f32 - 1.0).min(1.0))
-            .collect()
+        self.groups.iter().map(|&group| self.time(group)).collect()
+    }
+
+    fn time(&self, group: usize) -> f32 {
+        ((2 * group + 1) as f32 / self.count as f32 - 1.0).min(1.0)
     }
 
     /// For each pixel of these `rows`, its stripe `[a, b]`: it adds `a + b · time` to the line integral. `center` gives the
@@ -159,7 +160,12 @@ impl RingSearch {
             .unwrap_or(Self::default_width(columns))
             .min(columns as f64) as f32
             / WIDTH_OVER_SCALE;
-        let (mut stripes, mut sharp) = (vec![[0.0; 2]; columns], vec![0.0; columns]);
+        let (mut stripes, mut sharp) = (Band::lone_stripes(&lines, center), vec![0.0; columns]);
+        for (group, line) in lines.iter_mut().enumerate() {
+            line.iter_mut()
+                .zip(&stripes)
+                .for_each(|(value, [level, change])| *value -= level + change * self.time(group));
+        }
         for scale in NARROW.into_iter().filter(|&scale| scale <= widest.max(1.0)) {
             let band = Band::take(&mut lines, scale);
             let verdict = band.judge(center, None);

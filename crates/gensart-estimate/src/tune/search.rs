@@ -17,6 +17,9 @@ const CAUTION: f64 = 1.1;
 /// The most steps towards more or less smoothing. The other way takes one at most, because trials that go on from a good
 /// volume do not feel a slow start.
 const MOST_STEPS: usize = 4;
+/// With fewer views, one that is held out lies in so wide a gap that a blurred volume predicts it best. So there the search
+/// does not smooth more than it starts with.
+const SPARSE: usize = 32;
 /// The least and the most passes that are chosen.
 const PASSES: [usize; 2] = [20, 40];
 /// More passes are taken while those of a trial remove this share of what the whole search gained.
@@ -41,6 +44,7 @@ pub struct Tuning {
     start: Choice,
     /// Whether alpha, the weight and the passes are searched.
     free: [bool; 3],
+    sparse: bool,
 }
 
 /// A choice, the volume that it led to, and that volume's error.
@@ -51,8 +55,9 @@ struct Point {
 }
 
 impl Tuning {
-    /// Searches all three, from the `alpha` that [`AlphaChoice`](crate::AlphaChoice) gives for total variation.
-    pub fn new(alpha: f64) -> Self {
+    /// Searches all three, from the `alpha` that [`AlphaChoice`](crate::AlphaChoice) gives for total variation
+    /// and so many `views`.
+    pub fn new(alpha: f64, views: usize) -> Self {
         Self {
             start: Choice {
                 alpha,
@@ -60,6 +65,7 @@ impl Tuning {
                 passes: TRIAL_PASSES,
             },
             free: [true; 3],
+            sparse: views < SPARSE,
         }
     }
 
@@ -114,7 +120,11 @@ impl Tuning {
             [false, false, _] => &[],
         };
         for &factors in directions {
-            best = along(factors, best, &mut visit)?;
+            let most = match factors {
+                SLOWER => [1, 1],
+                _ => [MOST_STEPS, if self.sparse { 0 } else { MOST_STEPS }],
+            };
+            best = along(factors, most, best, &mut visit)?;
         }
         let mut choice = Choice {
             passes: self.start.passes,
@@ -142,9 +152,10 @@ impl Tuning {
     }
 }
 
-/// Steps by these `factors` until the error rises, and ends at the vertex of the parabola through the last three.
+/// Steps by these `factors`, at `most` so often `[back, forth]`, until the error rises. It ends at the vertex of the parabola through the last three.
 fn along<E>(
     factors: [f64; 2],
+    most: [usize; 2],
     from: Point,
     visit: &mut impl FnMut(Choice, Option<&Point>) -> Result<Point, E>,
 ) -> Result<Point, E> {
@@ -157,7 +168,7 @@ fn along<E>(
     let mut sides = [f64::NAN; 2];
     for (side, sign) in [(0, -1.0), (1, 1.0)] {
         let mut steps = 0;
-        while sides[side].is_nan() && steps < if factors == SLOWER { 1 } else { MOST_STEPS } {
+        while sides[side].is_nan() && steps < most[side] {
             let next = visit(moved(best.choice, sign), Some(&from))?;
             if next.error < best.error {
                 (sides[1 - side], best, steps) = (best.error, next, steps + 1);

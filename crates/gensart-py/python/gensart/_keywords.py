@@ -30,6 +30,8 @@ class Settings(TypedDict, total=False):
     air: int | None
     despike: Literal["auto"] | float | None
     rings: bool | None
+    ring_width: Literal["auto"] | float | None
+    hardening: Literal["none", "auto"] | Sequence[float] | None
     data_path: str | None
     flat_path: str | None
     dark_path: str | None
@@ -56,7 +58,9 @@ class Settings(TypedDict, total=False):
     pad: Literal["auto"] | Sequence[int] | None
     surroundings: Literal["auto", "coarse", "fine"] | None
     initial: Values | None
+    start: Literal["auto", "paganin", "zero"] | None
     method: Literal["gensart", "fbp", "tikhonov", "spdhg", "sart"] | None
+    tune: bool | None
     filter: Literal["ramp", "shepp-logan", "hann", "parzen"] | None
     fidelity: Literal["l2", "huber", "student-t", "poisson"] | None
     nu: float | None

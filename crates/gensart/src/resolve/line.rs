@@ -228,7 +228,8 @@ impl Outline<'_> {
         let census = Census::take(&survey(&used), references)?;
         findings.extend(census.findings()?);
 
-        let (scanner, mut settings) = self.locate(&sound, frames.held, findings)?;
+        let mut of_scanner = Vec::new();
+        let (scanner, mut settings) = self.locate(&sound, frames.held, &mut of_scanner)?;
         let corrected = artefacts::corrected(
             &survey(&sound),
             &scanner,
@@ -238,6 +239,7 @@ impl Outline<'_> {
         )?;
         let mut samples = Samples::take(&survey(&corrected), self.method.holograms().is_some())?;
         let robustness = Robustness::new(self, &samples, findings)?;
+        findings.append(&mut of_scanner);
         frames.data.correction = corrected.correction.clone();
         drop((used, sound, corrected));
         let resampled = scanner.upright(&scanner.window).is_some()

@@ -50,8 +50,7 @@ fn nesting(
         Some(Fit::Linear(_, Penalty::Plain | Penalty::Sobolev(_)))
     ) && matches!(domain.support, Support::Box | Support::Cylinder)
         && settings.projector != Some(Projector::Fourier);
-    let nesting =
-        Nesting::new(&domain.geometry, &domain.grid, &domain.output_grid).filter(|_| possible);
+    let nesting = Nesting::new(&domain.grid, &domain.output_grid).filter(|_| possible);
     let other_cost = || match fourier {
         true => fourier_cost(
             &domain.geometry,

@@ -79,7 +79,7 @@ pub(super) fn tuned(
         scene.domain,
         cluster,
     );
-    let mut tuning = Tuning::new(parameters.alpha);
+    let mut tuning = Tuning::new(parameters.alpha, data.views.len());
     tuning = alpha.map_or(tuning, |_| tuning.keep_alpha());
     tuning = settings.tv.map_or(tuning, |tv| tuning.tv(tv));
     tuning = settings

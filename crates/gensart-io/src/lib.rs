@@ -1,4 +1,4 @@
-//! The files of tomography: scans in HDF5 (Data Exchange, NeXus), TIFF, MRC, NumPy and Nikon's format, text
+//! The files of tomography: scans in HDF5 (Data Exchange, NeXus), TIFF, PNG, MRC, NumPy and Nikon's format, text
 //! tables as people save them, volumes, and previews.
 //!
 //! Opening a file reads and checks only its header. Frames are read on demand through a [`Stack`].
@@ -26,6 +26,7 @@ mod nikon;
 mod npy;
 mod open;
 mod picture;
+mod png_frame;
 mod raw;
 mod scan;
 mod series;

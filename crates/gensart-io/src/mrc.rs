@@ -8,6 +8,8 @@ use crate::{Error, Scan, Stack, read_angles};
 pub(crate) const HEADER_BYTES: usize = 1024;
 const ANGSTROMS_PER_MM: f64 = 1e7;
 
+const MOST_EXTENDED_BYTES: u64 = 1 << 28;
+
 // Positions, in words.
 const MODE: usize = 3;
 const SAMPLING: usize = 7;
@@ -15,8 +17,39 @@ const CELL: usize = 10;
 const AXES: usize = 16;
 const STATISTICS: usize = 19;
 const EXTENDED: usize = 23;
+const EXTENDED_TYPE: usize = 26;
 const VERSION: usize = 27;
 const IMOD_STAMP: usize = 38;
+
+/// The tilts of so many `sections` in the extended header of SerialEM or of FEI, unless all are equal.
+fn extended_tilts(path: &Path, header: &[u8], sections: usize) -> Result<Option<Vec<f64>>, Error> {
+    fn at<const N: usize>(bytes: &[u8], start: usize) -> Option<[u8; N]> {
+        bytes.get(start..)?.first_chunk().copied()
+    }
+    let length = at(header, 4 * EXTENDED).map_or(0, u32::from_le_bytes);
+    let extended = bytes_at(
+        path,
+        HEADER_BYTES as u64,
+        u64::from(length).min(MOST_EXTENDED_BYTES),
+    )?;
+    let tilt = |section: usize| match &header[4 * EXTENDED_TYPE..][..4] {
+        // The bytes for each section and their flags; the first flag is the tilt, in hundredths of a degree.
+        b"SERI" if header[130] & 1 == 1 => {
+            let stride = usize::from(u16::from_le_bytes(at(header, 128)?));
+            Some(f64::from(i16::from_le_bytes(at(&extended, section * stride)?)) / 100.0)
+        }
+        // Each section's block starts with its size, and has the tilt at byte 100.
+        b"FEI1" | b"FEI2" => {
+            let stride = u32::from_le_bytes(at(&extended, 0)?) as usize;
+            Some(f64::from_le_bytes(at(&extended, section * stride + 100)?))
+        }
+        _ => None,
+    };
+    let tilts: Option<Vec<f64>> = (0..sections).map(tilt).collect();
+    Ok(tilts.filter(|tilts| {
+        tilts.iter().all(|tilt| tilt.abs() <= 360.0) && tilts.iter().any(|tilt| *tilt != tilts[0])
+    }))
+}
 
 pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
     let bytes = bytes_at(path, 0, HEADER_BYTES as u64)?;
@@ -98,11 +131,16 @@ pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
     } else {
         ["tlt", "rawtlt"]
     };
-    if let Some(tilts) = extensions
-        .iter()
-        .map(|extension| path.with_extension(extension))
-        .find(|tilts| tilts.is_file())
-    {
+    // IMOD names its later stacks after the raw one.
+    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+    let raw = ["_ali", "_preali"]
+        .into_iter()
+        .find_map(|ending| stem.strip_suffix(ending))
+        .map(|stem| path.with_file_name(format!("{stem}.mrc")));
+    let bases = [Some(path), raw.as_deref()].into_iter().flatten();
+    let mut beside =
+        bases.flat_map(|base| extensions.map(|extension| base.with_extension(extension)));
+    if let Some(tilts) = beside.find(|tilts| tilts.is_file()) {
         match read_angles(&tilts) {
             Ok(angles) => scan.angles = Some(angles.values),
             Err(error) => scan.angle_problem = Some(error.to_string()),
@@ -110,6 +148,10 @@ pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
         scan.notes
             .push(format!("tilt angles are in {}", tilts.display()));
         scan.files.push(tilts);
+    } else if !big_endian && let Some(tilts) = extended_tilts(path, &bytes, shape[0])? {
+        scan.notes
+            .push("tilt angles are in the extended header".into());
+        scan.angles = Some(tilts);
     }
     Ok(scan)
 }

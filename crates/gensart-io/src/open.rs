@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use crate::raw::{bytes_at, extension};
-use crate::{Datasets, Error, Scan, mrc, nikon, npy, series};
+use crate::{Datasets, Error, Scan, mrc, nikon, npy, png_frame, series};
 
 impl Scan {
-    /// Opens a file, a folder of TIFFs, or a pattern such as `scan/p_*.tif`.
+    /// Opens a file, a folder of TIFFs or PNGs, or a pattern such as `scan/p_*.tif`.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
         Self::open_with(path, &Datasets::default())
     }
@@ -24,7 +24,7 @@ impl Scan {
             {
                 return open_file(settings, datasets);
             }
-            files.retain(|file| series::is_tiff(file));
+            series::keep_frames(&mut files);
             series::open_folder(path, files, &opener)
         } else if !path.exists() && path.to_string_lossy().contains(['*', '?', '[']) {
             series::open(path, series::matching(path)?, &opener)
@@ -60,6 +60,7 @@ fn open_file(path: &Path, datasets: &Datasets) -> Result<Scan, Error> {
     }
     match &*extension {
         _ if npy => npy::open(path),
+        _ if start.starts_with(png_frame::MAGIC) => png_frame::open(path),
         #[cfg(feature = "tiff")]
         _ if tiff => crate::tiff::open(path),
         #[cfg(not(feature = "tiff"))]
@@ -70,13 +71,13 @@ fn open_file(path: &Path, datasets: &Datasets) -> Result<Scan, Error> {
         "xtekct" => nikon::open(path, &|file| open_file(file, datasets)),
         "mrc" | "mrcs" | "st" | "ali" | "preali" | "rec" => mrc::open(path),
         _ if start.get(208..211) == Some(b"MAP") => mrc::open(path),
-        "npy" | "tif" | "tiff" => Err(Error::damaged(
+        "npy" | "png" | "tif" | "tiff" => Err(Error::damaged(
             path,
             format!("it does not begin as a .{extension} file does"),
         )),
         _ => Err(Error::content(
             path,
-            "the format is not known; give HDF5, TIFF, MRC, .npy or .xtekct",
+            "the format is not known; give HDF5, TIFF, PNG, MRC, .npy or .xtekct",
         )),
     }
 }

@@ -16,6 +16,8 @@ pub struct Scan {
     pub flat: Option<Stack>,
     /// For each flat, the number of views that were taken before it, if the file says.
     pub flat_places: Option<Vec<usize>>,
+    /// The views' exposure over that of the flats, where the file states both and they differ.
+    pub flat_scale: Option<f64>,
     /// Frames without a beam.
     pub dark: Option<Stack>,
     /// The views' angles.
@@ -77,6 +79,7 @@ impl Scan {
             is_image: false,
             flat: None,
             flat_places: None,
+            flat_scale: None,
             dark: None,
             angles: None,
             angles_have_unit: false,

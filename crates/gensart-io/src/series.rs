@@ -3,11 +3,15 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use crate::raw::extension;
 use crate::stack::Joined;
 use crate::{Error, Scan};
 
 /// Opens one file of a series.
 pub(crate) type Opener<'a> = &'a dyn Fn(&Path) -> Result<Scan, Error>;
+
+/// Fewer PNGs than this in a folder are no scan.
+const FEWEST_PNGS: usize = 8;
 
 fn name(path: &Path) -> String {
     path.file_name()
@@ -39,6 +43,21 @@ pub(crate) fn is_tiff(path: &Path) -> bool {
     path.extension().is_some_and(|extension| {
         extension.eq_ignore_ascii_case("tif") || extension.eq_ignore_ascii_case("tiff")
     })
+}
+
+/// Keeps the TIFFs, or without any, the numbered PNGs if there are several. Other PNGs are usually previews.
+pub(crate) fn keep_frames(files: &mut Vec<PathBuf>) {
+    let is_frame = |file: &PathBuf| {
+        extension(file) == "png"
+            && (!pattern(file).1.is_empty() || role(&name(file).to_lowercase()) > 0)
+    };
+    if files.iter().any(|file| is_tiff(file))
+        || files.iter().filter(|file| is_frame(file)).count() < FEWEST_PNGS
+    {
+        files.retain(|file| is_tiff(file));
+    } else {
+        files.retain(is_frame);
+    }
 }
 
 /// The visible files of a folder.
@@ -130,7 +149,7 @@ pub(crate) fn join(
         return parts.pop().ok_or_else(|| {
             Error::content(
                 origin,
-                "no frames were found there; name a scan file, a folder of TIFFs, or a quoted pattern",
+                "no frames were found there; name a scan file, a folder of TIFFs or PNGs, or a quoted pattern",
             )
         });
     }
@@ -180,7 +199,7 @@ pub(crate) fn open_folder(
         .flatten()
     {
         let (path, mut frames) = (entry.path(), list(&entry.path()).unwrap_or_default());
-        frames.retain(|file| is_tiff(file));
+        keep_frames(&mut frames);
         if !frames.is_empty() && !name(&path).starts_with('.') {
             inner[role(&name(&path).to_lowercase())].push((path, frames));
         }

@@ -12,6 +12,8 @@ const RING_OVER_ONE_SIDED: f32 = 1.5;
 const LONE_OVER_OPPOSITE: f32 = 3.0;
 /// A column that varies this many times as much as usual lies under an edge that is nearly centred.
 const EDGE_OVER_SPREAD: f32 = 2.0;
+/// The quantile of the columns' spreads that is usual within the object.
+const WITHIN_THE_OBJECT: f64 = 0.75;
 /// The share of the columns, those with the least error, from which the stripes' usual size is taken.
 const CLEAREST: f64 = 0.4;
 /// A narrow stripe whose square is this many times its error counts, however small the others are.
@@ -185,7 +187,16 @@ impl Band {
                 && sharp_nearby.as_ref().is_none_or(|sharp| sharp[i] > 0.0)
         };
         let rings: Vec<f32> = columns.clone().map(|i| f32::from(is_ring(i))).collect();
-        let usual = median(spread.iter().copied());
+        // In a quiet scan the median would be that of air.
+        let usual = quantile(
+            spread.iter().copied(),
+            if sharp.is_some() {
+                0.5
+            } else {
+                WITHIN_THE_OBJECT
+            },
+        )
+        .unwrap_or(0.0);
         let is_edge = |i: usize| spread[i] > (EDGE_OVER_SPREAD * usual).max(level[i].abs());
         let spared: Vec<f32> = columns
             .clone()

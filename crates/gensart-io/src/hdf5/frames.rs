@@ -3,7 +3,11 @@
 use std::ops::Range;
 
 use ndarray::{ArrayViewMut3, s};
-use rust_hdf5::format::messages::filter::{FILTER_FLETCHER32, apply_filters};
+use rust_hdf5::format::messages::filter::{
+    FILTER_BITGROOM, FILTER_BITROUND, FILTER_BLOSC, FILTER_BLOSC2, FILTER_BSHUF, FILTER_BZIP2,
+    FILTER_FLETCHER32, FILTER_JPEG, FILTER_LZ4, FILTER_LZF, FILTER_ZFP, FILTER_ZSTD, Filter,
+    apply_filters,
+};
 use rust_hdf5::{DatatypeMessage, FilterPipeline, H5Dataset, Hyperslab, Selection, StorageLayout};
 
 use super::node::Node;
@@ -272,6 +276,41 @@ fn virtual_stack(
     }
 }
 
+/// Whether the dataset is chunked, and its first chunk was never written.
+pub(super) fn is_unwritten(node: &Node) -> bool {
+    let lacks = |dataset: H5Dataset| {
+        dataset.chunk_dims().is_some()
+            && guarded(node.file(), || {
+                dataset.read_chunk_raw_at(&vec![0; dataset.ndims()])
+            })
+            .is_err()
+    };
+    node.dataset().is_ok_and(lacks)
+}
+
+/// The name of a filter that is not read.
+fn unread(filter: &Filter) -> Option<String> {
+    Some(match (filter.id, filter.cd_values.get(4)) {
+        (FILTER_BSHUF, Some(3)) => "Bitshuffle with Zstandard".into(),
+        (FILTER_BLOSC2, _) => "Blosc2".into(),
+        (FILTER_ZFP, _) => "ZFP".into(),
+        (FILTER_JPEG, _) => "JPEG".into(),
+        (
+            1..=6
+            | FILTER_BZIP2
+            | FILTER_LZF
+            | FILTER_BLOSC
+            | FILTER_LZ4
+            | FILTER_BSHUF
+            | FILTER_ZSTD
+            | FILTER_BITGROOM
+            | FILTER_BITROUND,
+            _,
+        ) => return None,
+        (id, _) => format!("the filter {id}"),
+    })
+}
+
 pub(super) fn stack(node: &Node) -> Result<Stack, Error> {
     nested_stack(node, 0)
 }
@@ -304,7 +343,17 @@ fn nested_stack(node: &Node, depth: usize) -> Result<Stack, Error> {
         .chunk_dims()
         .map(|chunk| checked_shape(path, &chunk))
         .transpose()?;
-    let last = guarded(path, || dataset.filters())?
+    let mut filters = guarded(path, || dataset.filters())?;
+    if let Some(name) = filters.iter().find_map(unread) {
+        return Err(Error::content(
+            path,
+            format!(
+                "{} is compressed by {name}, which is not read; repack it with gzip",
+                node.path
+            ),
+        ));
+    }
+    let last = filters
         .pop()
         .filter(|filter| filter.id == FILTER_FLETCHER32);
     let fletcher = last.map(|filter| FilterPipeline {

@@ -16,6 +16,8 @@ pub(super) struct Layout {
     pub detector_distance: Vec<String>,
     pub energy: Vec<String>,
     pub notes: Vec<String>,
+    /// The entry and the detector of a NeXus scan.
+    pub nexus: Option<[String; 2]>,
 }
 
 fn parent(path: &str) -> &str {
@@ -88,6 +90,7 @@ impl Index<'_> {
             .is_some_and(|text| text.trim() == "NXtomo");
         let mut layout = Layout {
             format: if declared { "NXtomo" } else { "NeXus" },
+            nexus: Some([entry.into(), detector.into()]),
             ..Layout::default()
         };
         layout.datasets.keys = self.first(detector, &["image_key", "image_key_control"]);
@@ -212,8 +215,20 @@ pub(super) fn recognise(root: &Node, given: &Datasets) -> Result<Layout, Error> 
             .and_then(|path| index.node(path)?.shape())
             .is_some_and(|shape| shape.len() == 3)
     };
+    // The frames that are named go with the keys that lie nearest to them.
+    let nearness = |layout: &Layout| {
+        let pair = data.as_ref().zip(layout.datasets.keys.as_ref());
+        pair.map_or(0, |(data, keys)| {
+            data.split('/')
+                .zip(keys.split('/'))
+                .take_while(|(a, b)| a == b)
+                .count()
+                .min(3)
+        })
+    };
     layouts.sort_by_key(|layout| {
         (
+            std::cmp::Reverse(nearness(layout)),
             !has_frames(layout),
             layout.format != "NXtomo",
             layout
@@ -229,10 +244,21 @@ pub(super) fn recognise(root: &Node, given: &Datasets) -> Result<Layout, Error> 
         .map(|path| parent(path));
     layouts.extend(exchanges.filter(related).map(|group| index.exchange(group)));
 
+    // Links may give one array several names.
+    let frames = |layout: &Layout| {
+        let node = index
+            .node(layout.datasets.data.as_deref()?)
+            .filter(|_| has_frames(layout))?;
+        Some((node.file().to_owned(), node.path))
+    };
     let entry = |layout: &Layout| layout.datasets.data.as_deref().and_then(top);
     let other = layouts
         .iter()
-        .find(|layout| entry(layout) != entry(&layouts[0]))
+        .find(|layout| {
+            entry(layout) != entry(&layouts[0])
+                || (layout.format == layouts[0].format
+                    && frames(layout).is_some_and(|own| Some(own) != frames(&layouts[0])))
+        })
         .and_then(|layout| layout.datasets.data.clone());
     let mut layout = match layouts.into_iter().next() {
         Some(layout) => layout,

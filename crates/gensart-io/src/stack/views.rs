@@ -106,7 +106,72 @@ impl Frames for Binned {
     }
 }
 
+/// With the rows, or the columns, in reverse.
+struct Flipped(Stack, [bool; 2]);
+
+impl Frames for Flipped {
+    fn shape(&self) -> [usize; 3] {
+        self.0.shape()
+    }
+
+    fn read(&self, region: &Region, out: &mut [f32]) -> Result<(), Error> {
+        let mut inner = region.clone();
+        for axis in (1..3).filter(|axis| self.1[axis - 1]) {
+            inner[axis] =
+                self.shape()[axis] - region[axis].end..self.shape()[axis] - region[axis].start;
+        }
+        self.0.read(&inner, out)?;
+        // Reversing a frame flips it both ways.
+        if self.1[0] {
+            out.chunks_mut(region[1].len() * region[2].len())
+                .for_each(<[f32]>::reverse);
+        }
+        if self.1[0] != self.1[1] {
+            out.chunks_mut(region[2].len()).for_each(<[f32]>::reverse);
+        }
+        Ok(())
+    }
+
+    fn grain(&self) -> [usize; 3] {
+        self.0.grain()
+    }
+}
+
+/// `offset + slope · value`
+struct Calibrated(Stack, [f32; 2]);
+
+impl Frames for Calibrated {
+    fn shape(&self) -> [usize; 3] {
+        self.0.shape()
+    }
+
+    fn read(&self, region: &Region, out: &mut [f32]) -> Result<(), Error> {
+        self.0.read(region, out)?;
+        out.iter_mut()
+            .for_each(|value| *value = self.1[0] + self.1[1] * *value);
+        Ok(())
+    }
+
+    fn grain(&self) -> [usize; 3] {
+        self.0.grain()
+    }
+}
+
 impl Stack {
+    /// With the `[rows, columns]` in reverse, where so marked.
+    pub fn flip(&self, axes: [bool; 2]) -> Self {
+        if axes == [false; 2] {
+            self.clone()
+        } else {
+            Self::new(Flipped(self.clone(), axes))
+        }
+    }
+
+    /// With each value replaced by `offset + slope · value`.
+    pub fn calibrate(&self, offset: f32, slope: f32) -> Self {
+        Self::new(Calibrated(self.clone(), [offset, slope]))
+    }
+
     /// These frames, in this order.
     pub fn select(&self, frames: Vec<usize>) -> Result<Self, Error> {
         let [count, rows, _] = self.shape();

@@ -35,11 +35,40 @@ fn pixel_size(tags: &mut IfdDecoder<'_>, description: &str) -> Option<[f64; 2]> 
     Some([side(Tag::XResolution)?, side(Tag::YResolution)?])
 }
 
+/// ImageJ's axes, and its calibration of the values, by which it also stores signed 16-bit numbers.
+fn apply_imagej(path: &Path, description: &str, scan: &mut Scan) -> Result<(), Error> {
+    let number = |key| imagej(description, key).and_then(|text| text.trim().parse::<f32>().ok());
+    let axes: Vec<_> = ["channels", "slices", "frames"]
+        .into_iter()
+        .filter_map(|key| {
+            Some(format!(
+                "{} {key}",
+                number(key).filter(|&count| count > 1.0)?
+            ))
+        })
+        .collect();
+    if axes.len() > 1 {
+        return Err(Error::content(
+            path,
+            format!(
+                "it holds {}, so its pages are not one series of views; save one series alone",
+                axes.join(" and ")
+            ),
+        ));
+    }
+    match (number("cf"), number("c0").zip(number("c1"))) {
+        (None, _) => {}
+        (Some(0.0), Some((offset, slope))) => scan.frames = scan.frames.calibrate(offset, slope),
+        _ => scan.warnings.push("ImageJ's calibration of the values is no straight line, and is not applied; save the frames with 32 bits".into()),
+    }
+    Ok(())
+}
+
 pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
     let mut reader = decoder::open(path)?;
     let mut next: Option<IfdPointer> = reader.ifd_pointer();
     let (mut pages, mut seen) = (Vec::new(), std::collections::HashSet::new());
-    let (mut description, mut pixel) = (String::new(), None);
+    let (mut description, mut pixel, mut orientation) = (String::new(), None, 1);
     while let Some(pointer) = next {
         if !seen.insert(pointer.0) || seen.len() > 1 << 20 {
             return Err(Error::damaged(path, "its pages form a loop"));
@@ -52,6 +81,8 @@ pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
             description = guarded(path, || tags.get_tag_ascii_string(Tag::ImageDescription))
                 .unwrap_or_default();
             pixel = pixel_size(&mut tags, &description);
+            orientation =
+                guarded(path, || tags.find_tag_unsigned::<u16>(Tag::Orientation))?.unwrap_or(1);
         }
         let thumbnail = guarded(path, || tags.find_tag_unsigned::<u32>(Tag::NewSubfileType))?
             .is_some_and(|kind| kind & 1 == 1);
@@ -111,9 +142,20 @@ pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
         }
     };
     let is_image = frames.shape()[0] == 1 && shaped.is_none_or(|shape| !shape.starts_with("1,"));
-    Ok(Scan {
+    let mut scan = Scan {
         is_image,
         pixel_size: pixel,
         ..Scan::new("TIFF", path, frames)
-    })
+    };
+    apply_imagej(path, &description, &mut scan)?;
+    // From 5 on, the stored rows are the image's columns.
+    if (5..=8).contains(&orientation) {
+        (scan.frames, scan.pixel_size) =
+            (scan.frames.permute([0, 2, 1])?, pixel.map(|[x, y]| [y, x]));
+    }
+    scan.frames = scan.frames.flip([
+        matches!(orientation, 3 | 4 | 7 | 8),
+        matches!(orientation, 2 | 3 | 6 | 7),
+    ]);
+    Ok(scan)
 }

@@ -189,7 +189,13 @@ impl Input {
                     None => {
                         let opened = request.open_named(&path)?;
                         files.extend(opened.files);
-                        opened.frames
+                        // A whole scan gives its own flats or darks, and not its views.
+                        let own = match name {
+                            "flat" => opened.flat,
+                            "dark" => opened.dark,
+                            _ => None,
+                        };
+                        own.unwrap_or(opened.frames)
                     }
                 },
                 (None, Some(own)) => own.clone(),

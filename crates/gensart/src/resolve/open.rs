@@ -8,7 +8,7 @@ use crate::checkpoint::{Decisions, stored_decisions};
 use crate::error::{Error, bad_settings};
 use crate::finding::{Finding, FindingKind};
 use crate::request::Request;
-use crate::settings::{Curve, Model, Projector, Settings, Surroundings};
+use crate::settings::{Auto, Curve, Model, Projector, Settings, Surroundings};
 
 /// A flag, and an entry of a settings file that may have been derived from it.
 const DERIVED: [(&str, &str); 10] = [
@@ -114,6 +114,10 @@ pub(super) fn open(request: &Request, findings: &mut Vec<Finding>) -> Result<Ope
     };
     let metadata = Settings {
         pixel_size: scan.pixel_size.map(|size| size[0]),
+        flat_scale: scan
+            .flat_scale
+            .filter(|_| given.flat.is_none())
+            .map(Auto::Value),
         source_distance: scan.source_distance,
         detector_distance: scan.detector_distance,
         energy: scan.energy.filter(|_| given.model == Some(Model::Xpct)),
@@ -126,6 +130,15 @@ pub(super) fn open(request: &Request, findings: &mut Vec<Finding>) -> Result<Ope
             .iter()
             .map(|note| FindingKind::Reading.says(note)),
     );
+    if let Some(scale) = scan
+        .flat_scale
+        .filter(|&scale| asked.flat_scale == Some(Auto::Value(scale)))
+    {
+        let message = format!(
+            "the file says that the views were exposed {scale} times as long as the flats, so the flats are scaled by that"
+        );
+        findings.push(FindingKind::FlatsScaled.says(message).with("scale", scale));
+    }
     findings.extend(
         scan.warnings
             .iter()

@@ -1,0 +1,215 @@
+//! What NXtomo and the APS's files state beside the frames. Whatever would change the volume is applied, or named.
+
+use ndarray::Array3;
+
+use super::frames::is_unwritten;
+use super::layout::Layout;
+use super::reader::Reader;
+use crate::{Scan, Stack, units};
+
+/// Exposures and positions that differ by less than this share are equal.
+const TOLERANCE: f64 = 1e-3;
+
+fn numbers(reader: &Reader, path: &str) -> Option<Vec<f64>> {
+    reader
+        .root
+        .find(path)
+        .ok()??
+        .numbers()
+        .ok()
+        .filter(|values| !values.is_empty() && values.iter().all(|x| x.is_finite()))
+}
+
+fn number(reader: &Reader, path: &str) -> Option<f64> {
+    Some(numbers(reader, path)?[0])
+}
+
+fn exposure_ratio(views: f64, flats: f64) -> Option<f64> {
+    Some(views / flats)
+        .filter(|ratio| ratio.is_normal() && *ratio > 0.0 && (ratio - 1.0).abs() > TOLERANCE)
+}
+
+/// Whether a dataset stands where no flats or darks were taken: it is empty, or one frame that is unwritten or zero.
+pub(super) fn is_placeholder(reader: &Reader, path: &str) -> bool {
+    let Ok(node) = reader.node(path) else {
+        return false;
+    };
+    let is_zero = || {
+        reader
+            .stack(path)
+            .and_then(|stack| stack.0.to_array())
+            .is_ok_and(|frame| frame.iter().all(|&value| value == 0.0))
+    };
+    match node.shape().as_deref() {
+        Some(shape) if shape.contains(&0) => true,
+        Some([1, _, _]) => is_unwritten(&node) || is_zero(),
+        _ => false,
+    }
+}
+
+/// The exposure and the sample's position in each frame of a NeXus scan, whose `[views, flats]` are these.
+pub(super) fn check_frames(
+    reader: &Reader,
+    layout: &Layout,
+    [views, flats]: [&[usize]; 2],
+    scan: &mut Scan,
+) {
+    let Some([entry, detector]) = &layout.nexus else {
+        return;
+    };
+    let range = |path: &str, frames: &[usize]| {
+        let all = numbers(reader, path)?;
+        let values: Vec<f64> = frames
+            .iter()
+            .map(|&frame| all.get(frame).copied())
+            .collect::<Option<_>>()?;
+        Some([
+            values.iter().copied().reduce(f64::min)?,
+            values.iter().copied().reduce(f64::max)?,
+        ])
+    };
+    let path = format!("{detector}/count_time");
+    let is_even = |[least, most]: [f64; 2]| most - least <= TOLERANCE * most;
+    match [views, flats].map(|frames| range(&path, frames)) {
+        [Some(views), Some(flats)] if is_even(views) && is_even(flats) => {
+            scan.flat_scale = exposure_ratio(views[0], flats[0])
+        }
+        [Some(_), Some(_)] => scan.warnings.push(format!(
+            "{path} varies between frames, which is not applied; give --air"
+        )),
+        _ => {}
+    }
+    for axis in ["x", "y", "z"] {
+        let path = format!("{entry}/sample/{axis}_translation");
+        let unit = reader
+            .node(&path)
+            .ok()
+            .and_then(|node| units::millimetres(&node.attribute("units")?));
+        let travel =
+            range(&path, views).map_or(0.0, |[least, most]| (most - least) * unit.unwrap_or(1.0));
+        if travel > scan.pixel_size.map_or(0.0, |pixel| 0.25 * pixel[0]) {
+            scan.warnings.push(format!("{path} varies by {travel:.3e} mm between views, which is not applied; give --pitch, --shifts or --align"));
+        }
+    }
+}
+
+/// The detector's flips `[rows, columns]`, from its half turns about x, y and z, or from the older flags.
+fn flips(reader: &Reader, detector: &str, warnings: &mut Vec<String>) -> [bool; 2] {
+    let Ok(group) = reader.node(&format!("{detector}/transformations")) else {
+        return ["y", "x"].map(|axis| {
+            number(reader, &format!("{detector}/{axis}_flipped")).is_some_and(|flag| flag != 0.0)
+        });
+    };
+    let mut flips = [false; 2];
+    for name in group.children() {
+        let path = format!("{detector}/transformations/{name}");
+        let is_rotation = reader
+            .node(&path)
+            .ok()
+            .and_then(|node| node.attribute("transformation_type"))
+            .is_some_and(|kind| kind == "rotation");
+        let turns = reader
+            .angles(&path)
+            .ok()
+            .filter(|_| is_rotation)
+            .and_then(|angles| Some((angles.0.first()? / 180.0).rem_euclid(2.0)));
+        let is = |whole: f64| turns.is_some_and(|turns| (turns - whole).abs() < 1e-6);
+        match name.as_str() {
+            _ if turns.is_none() || is(0.0) || is(2.0) => {}
+            "rx" if is(1.0) => flips[0] ^= true,
+            "ry" if is(1.0) => flips[1] ^= true,
+            "rz" if is(1.0) => flips = flips.map(|flip| !flip),
+            _ => warnings.push(format!(
+                "the rotation {path} is not applied; give --roll, --axis or --vectors"
+            )),
+        }
+    }
+    flips
+}
+
+/// The sample's pixel and propagation distance, the detector's flips, and the sense of rotation.
+pub(super) fn apply_nexus(reader: &mut Reader, [entry, detector]: &[String; 2], scan: &mut Scan) {
+    let mut length =
+        |name: &str| reader.quantity(&[format!("{entry}/sample/{name}")], units::millimetres);
+    let (width, height, propagation) = (
+        length("x_pixel_size"),
+        length("y_pixel_size"),
+        length("propagation_distance"),
+    );
+    let magnification = scan
+        .source_distance
+        .zip(scan.detector_distance)
+        .map(|(source, detector)| 1.0 + detector / source);
+    if let Some(width) = width {
+        scan.pixel_size =
+            Some([width, height.unwrap_or(width)].map(|side| side * magnification.unwrap_or(1.0)));
+    }
+    if magnification.is_none() {
+        scan.detector_distance = propagation.or(scan.detector_distance);
+    } else if let Some(angles) = &mut scan.angles {
+        // The file's angle turns the sample, and ours the source. In a parallel beam that only mirrors the volume.
+        angles.iter_mut().for_each(|angle| *angle = -*angle);
+    }
+    let flips = flips(reader, detector, &mut scan.warnings);
+    if flips != [false; 2] {
+        reader.notes.push("the detector's flips are undone".into());
+    }
+    for stack in [
+        Some(&mut scan.frames),
+        scan.flat.as_mut(),
+        scan.dark.as_mut(),
+    ]
+    .into_iter()
+    .flatten()
+    {
+        *stack = stack.flip(flips);
+    }
+}
+
+/// What the APS's scan software records under `/process/acquisition`.
+pub(super) fn apply_process(reader: &mut Reader, scan: &mut Scan) {
+    let (at, [views, rows, columns]) = (
+        |name: &str| format!("/process/acquisition/{name}"),
+        scan.frames.shape(),
+    );
+    let differs = reader
+        .node(&at("flat_fields/different_flat_exposure"))
+        .ok()
+        .and_then(|node| node.text())
+        .is_some_and(|text| text.starts_with("Different"));
+    let exposures = number(reader, "/measurement/instrument/detector/exposure_time")
+        .zip(number(reader, &at("flat_fields/flat_exposure_time")));
+    scan.flat_scale = exposures
+        .filter(|_| differs && scan.flat.is_some())
+        .and_then(|(views, flats)| exposure_ratio(views, flats));
+    for (slot, kind) in [(&mut scan.flat, "flat"), (&mut scan.dark, "dark")] {
+        if let Some(level) = number(reader, &at(&format!("{kind}_fields/{kind}_field_value")))
+            .filter(|&level| slot.is_none() && level > 0.0)
+        {
+            *slot = Some(Stack::new(Array3::from_elem(
+                [1, rows, columns],
+                level as f32,
+            )));
+            reader.notes.push(format!(
+                "no {kind}s were taken, so their stated level of {level} is used"
+            ));
+        }
+    }
+    let [start, step] =
+        ["start", "step"].map(|name| number(reader, &at(&format!("rotation/rotation_{name}"))));
+    if let Some((start, step)) = start
+        .zip(step)
+        .filter(|_| scan.angles.is_none() && scan.angle_problem.is_none())
+    {
+        if number(reader, &at("rotation/num_angles")).is_some_and(|count| count != views as f64) {
+            scan.angle_problem = Some(format!(
+                "the file has {views} views, which is not the number that was planned, and no angles"
+            ));
+        } else {
+            scan.angles = Some((0..views).map(|view| start + step * view as f64).collect());
+            reader.notes.push(format!(
+                "the angles start at {start}° and step by {step}°, as planned"
+            ));
+        }
+    }
+}

@@ -23,8 +23,8 @@ fn metadata_that_changes_the_volume_is_applied() {
         "aps_zerodark.h5",
         "aps_exposure.h5",
         "aps_notheta.h5",
-        "ff_scan.h5 --flat $DATA/facility/ff_other.h5",
-        "ff_scan.h5 --flat $DATA/facility/ff_flats.nxs",
+        "ff_scan.h5 --flat $DATA/facility/ff_other.h5 --dark $DATA/facility/ff_other.h5",
+        "ff_scan.h5 --flat $DATA/facility/ff_flats.nxs --dark 100",
         "ij_s.tif --angles 0..180 --flat $DATA/facility/ij_sf.tif",
         "or.tif --angles 0..180",
     ];

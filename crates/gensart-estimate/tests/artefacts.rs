@@ -50,7 +50,9 @@ proptest! {
         // A stripe counts against its neighbours.
         let height = |column: usize, part: usize| found[column][part] - 0.5 * (found[column - 1][part] + found[column + 1][part]);
         let misses = [height(70, 0) - 0.1, height(70, 1), height(115, 0) + 0.1, height(115, 1) - 0.08];
-        prop_assert!(misses.iter().all(|miss| miss.abs() < 0.025), "{misses:?}");
+        // In a third of a turn, more of the object stays in a column's median.
+        let limit = if turn < 180.0 { 0.04 } else { 0.025 };
+        prop_assert!(misses.iter().all(|miss| miss.abs() < limit), "{misses:?}");
     }
 
     #[test]

@@ -87,11 +87,13 @@ impl Band {
             median(sizes.iter().copied()).max(median(band.spread.iter().copied())),
             greatest(&sizes, 1),
         );
+        // A stripe that fades spreads its own column.
+        let around = gensart_prep::median(&band.spread, 6);
         let is_lone = |i: usize| {
             sizes[i]
                 > (RING_OVER_STRIPES * usual)
                     .max(LONE_OVER_OPPOSITE * sample(&nearby, 2.0 * center - i as f32))
-                    .max(2.0 * band.spread[i])
+                    .max(2.0 * around[i])
         };
         let verdict = Verdict {
             rings: Vec::new(),

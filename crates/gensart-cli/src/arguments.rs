@@ -35,7 +35,7 @@ pub enum Command {
     },
     /// Reconstruct a volume, and write a preview and the settings beside it
     Reconstruct {
-        /// The volume: .tif, .h5, .mrc or .npy
+        /// The volume: .tif, .h5, .mrc, .npy or .zarr, or FOLDER/ for a series of TIFFs
         #[arg(short, long, value_name = "VOLUME")]
         output: PathBuf,
         #[command(flatten)]

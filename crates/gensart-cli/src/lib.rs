@@ -16,7 +16,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use arguments::{Command, Source};
-use gensart::{Cluster, Error, Job};
+use gensart::{Cluster, Error, Job, Severity};
 use print::{complain, say};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
@@ -31,9 +31,16 @@ pub fn main(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) ->
     let report = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         if !panic.location().is_some_and(|at| {
-            ["rust-hdf5", "rust-zstd", "ruzstd", "tiff-", "lz4_flex"]
-                .iter()
-                .any(|library| at.file().contains(library))
+            [
+                "rust-hdf5",
+                "rust-zstd",
+                "ruzstd",
+                "tiff-",
+                "lz4_flex",
+                "cfb-",
+            ]
+            .iter()
+            .any(|library| at.file().contains(library))
         }) {
             report(panic);
         }
@@ -90,12 +97,12 @@ fn run(command: Command, cluster: Cluster) -> Result<u8, Error> {
             }
         }
         Command::Demo { output, force } => {
-            let [plain, robust] = gensart::demo(&output, force)?.map(|error| 100.0 * error);
-            say(
-                "A 512 × 512 slice from 180 views, with 2 % noise and 2 % dead pixels, in two passes.\n",
-            );
+            let (scene, errors) = gensart::demo_in_full(&output, force)?;
+            let lines =
+                errors.map(|(name, error)| format!("Error of {name}: {:.0} %\n", 100.0 * error));
             say(&format!(
-                "Error of least squares: {plain:.0} %. Error of Student-t: {robust:.0} %.\nwrote {}\n",
+                "{scene}\n{}wrote {}\n",
+                lines.concat(),
                 output.display()
             ));
         }
@@ -164,8 +171,20 @@ fn reconstruct(
         } else {
             String::new()
         };
+        for note in outcome
+            .findings
+            .iter()
+            .filter(|finding| finding.severity() == Severity::Note)
+        {
+            say(&format!("note      {note}\n"));
+        }
+        let beside = if outcome.report.is_some() {
+            ".png, .toml and .html"
+        } else {
+            ".png and .toml"
+        };
         say(&format!(
-            "wrote     {} with its .png and .toml in {:.1} s{residual}{resumed}\n",
+            "wrote     {} with its {beside} in {:.1} s{residual}{resumed}\n",
             output.display(),
             started.elapsed().as_secs_f64()
         ));

@@ -22,7 +22,10 @@ fn the_demo_leaves_one_picture() {
             .unwrap()
     };
     assert!(
-        percent("Student-t: ") < 20.0 && percent("least squares: ") > percent("Student-t: "),
+        percent("no flag: ") < 20.0
+            && ["least squares: ", "as measured: ", "corrections: "]
+                .iter()
+                .all(|other| percent(other) > percent("no flag: ")),
         "{printed}"
     );
     folder.run("demo");

@@ -27,6 +27,7 @@ fn metadata_that_changes_the_volume_is_applied() {
         "ff_scan.h5 --flat $DATA/facility/ff_flats.nxs --dark 100",
         "ij_s.tif --angles 0..180 --flat $DATA/facility/ij_sf.tif",
         "or.tif --angles 0..180",
+        "h_bshuf_zstd_1.h5",
     ];
     let distances = lines.map(|line| (line, distance(&volume(&folder, line), &plain)));
     assert!(
@@ -42,7 +43,10 @@ fn info_tells_what_the_files_state() {
     for (line, words) in [
         ("facility/nx_pixel.nx", "650 nm"),
         ("facility/nx_id19.nx", "voxels of 0.0062"),
-        ("facility/nx_helix.nx", "y_translation varies"),
+        (
+            "facility/nx_helix.nx",
+            "y_translation varies steadily, so the scan is a helix",
+        ),
         ("facility/cone200.nx", "to -200°"),
         ("facility/two.nxs", "more than one scan"),
         (
@@ -51,6 +55,24 @@ fn info_tells_what_the_files_state() {
         ),
         ("facility/serialem.mrc", "-60° to 60°"),
         ("facility/fei.mrc", "-60° to 60°"),
+        (
+            "scanners/bruker/DRP_P21_3.log",
+            "471 views of 896 × 1075 pixels of 0.02672",
+        ),
+        (
+            "scanners/bruker/skyscan_1173.log",
+            "source 197.738 mm and detector 166.262 mm",
+        ),
+        ("scanners/ge", "900 views of 2024 × 2014 pixels of 0.2 mm"),
+        (
+            "scanners/nikon",
+            "1570 views of 1000 × 1000 pixels of 0.4 mm",
+        ),
+        (
+            "scanners/tescan",
+            "1440 views of 948 × 960 pixels of 0.3 mm",
+        ),
+        ("scanners/zeiss", "parallel, pixel 0.000155"),
         ("cylinder --angles 0..360", "180 views of 175 × 175"),
     ] {
         let printed = folder.run(&format!("info $DATA/{line}"));
@@ -59,7 +81,6 @@ fn info_tells_what_the_files_state() {
     for (name, words) in [
         ("ch.tif", "2 channels"),
         ("h_blosc2.h5", "Blosc2, which is not read"),
-        ("h_bshuf_zstd_1.h5", "Zstandard, which is not read"),
     ] {
         folder.refuses(
             &format!("reconstruct $DATA/facility/{name} --angles 0..180 -o v.npy"),

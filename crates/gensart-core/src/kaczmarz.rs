@@ -1,9 +1,11 @@
 //! The loop. It owns the order, the constraints, the prior's cadence, progress and stopping.
 
+use std::ops::Range;
+
 use gensart_proj::{Projector, Volume};
 
 use crate::data::Frame;
-use crate::detector::{DetectorStep, Pixels, Problem};
+use crate::detector::{DetectorStep, Pixels, Problem, Watch};
 use crate::error::{Error, require};
 use crate::margins::{Margins, NO_MARGINS};
 use crate::model::{Images, Model};
@@ -26,6 +28,8 @@ pub(crate) struct Kaczmarz<'a> {
     pub relaxation: Option<&'a [f32]>,
     /// The part of the projector's detector that has no data.
     pub margins: Option<Margins>,
+    /// The pixels whose residuals the observer gets.
+    pub watched: Range<usize>,
 }
 
 impl<'a> Kaczmarz<'a> {
@@ -61,6 +65,7 @@ impl<'a> Kaczmarz<'a> {
         let (geometry, [min, max]) = (self.projector.geometry(), self.bounds);
         let pixels = Pixels::new(geometry, self.projector.grid());
         let mut images = Images::new(self.model, geometry.rows() * geometry.columns());
+        let mut watch = Watch::new(self.watched.clone());
         let (mut projected, mut volume_step) = (false, self.first_step);
         for (step, &view) in self.schedule.iter().enumerate().skip(self.first_step) {
             if !projected {
@@ -91,6 +96,7 @@ impl<'a> Kaczmarz<'a> {
                 norm: &images.norm,
                 data: &frame.data,
                 weights: &frame.weights,
+                watch: Some(&watch),
             };
             let misfit = detector.solve(&problem, &mut images.increment);
             if let Some(factors) = self.relaxation {
@@ -131,6 +137,7 @@ impl<'a> Kaczmarz<'a> {
                 steps: self.schedule.len(),
                 view,
                 misfit,
+                residuals: watch.residuals(),
                 volume,
                 volume_step,
             })

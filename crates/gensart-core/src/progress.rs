@@ -65,6 +65,9 @@ pub struct Progress<'a> {
     pub view: usize,
     /// That view's misfit before the step.
     pub misfit: Misfit,
+    /// Datum minus prediction before the step, along the [watched row](crate::Solver::watch_row). It is NaN for a pixel
+    /// that is left out, and empty if no row is watched.
+    pub residuals: &'a [f32],
     /// The volume so far. With [`volume_step`](Self::volume_step) it is all that [`Solver::resume`](crate::Solver::resume) needs.
     pub volume: &'a Volume,
     /// The steps that the volume holds. That is [`step`](Self::step), except on the [Fourier path](crate::Solver::fourier).

@@ -88,13 +88,28 @@ impl Error {
 }
 
 /// Runs a call into a format's library, which may fail or panic on a damaged file.
-#[cfg(any(feature = "hdf5", feature = "tiff"))]
+#[cfg(any(feature = "hdf5", feature = "tiff", feature = "txrm"))]
 pub(crate) fn guarded<T, E: std::fmt::Display>(
     path: &Path,
     call: impl FnOnce() -> Result<T, E>,
 ) -> Result<T, Error> {
     match std::panic::catch_unwind(std::panic::AssertUnwindSafe(call)) {
-        Ok(result) => result.map_err(|error| Error::damaged(path, error)),
+        Ok(result) => result.map_err(|error| {
+            let reason = error.to_string();
+            if ["unsupported", "not supported"]
+                .iter()
+                .any(|words| reason.to_lowercase().contains(words))
+            {
+                Error::content(
+                    path,
+                    format!(
+                        "it uses a feature that is not read ({reason}); save it in a plainer form"
+                    ),
+                )
+            } else {
+                Error::damaged(path, reason)
+            }
+        }),
         Err(_) => Err(Error::damaged(path, "its structure is inconsistent")),
     }
 }

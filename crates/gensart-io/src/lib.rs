@@ -1,5 +1,5 @@
-//! The files of tomography: scans in HDF5 (Data Exchange, NeXus), TIFF, PNG, MRC, NumPy and Nikon's format, text
-//! tables as people save them, volumes, and previews.
+//! The files of tomography: scans in HDF5 (Data Exchange, NeXus), TIFF, PNG, BMP, MRC and NumPy, the folders of lab
+//! scanners, text tables as people save them, volumes, and previews.
 //!
 //! Opening a file reads and checks only its header. Frames are read on demand through a [`Stack`].
 //!
@@ -18,33 +18,39 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod bmp;
 mod error;
 #[cfg(feature = "hdf5")]
 mod hdf5;
 mod mrc;
-mod nikon;
 mod npy;
 mod open;
 mod picture;
 mod png_frame;
 mod raw;
 mod scan;
+mod scanners;
 mod series;
 mod stack;
 mod sync;
 mod text;
 #[cfg(feature = "tiff")]
 mod tiff;
+mod tilt_series;
+#[cfg(feature = "txrm")]
+mod txrm;
 mod units;
 mod write;
 
 pub use error::Error;
 pub use ndarray;
 pub use picture::Picture;
-pub use scan::{Datasets, Scan};
+#[doc(hidden)]
+pub use picture::{bare_png, percentiles, round_length, three_digits};
+pub use scan::{Calibration, Datasets, Scan};
 pub use stack::{Frames, Region, Stack};
 pub use text::{
     Angles, read_angles, read_attenuation, read_shifts, read_spectrum, read_text, read_vectors,
     read_weights,
 };
-pub use write::{ArrayWriter, PendingFile};
+pub use write::{ArrayWriter, Export, Levels, PendingFile, PendingVolume};

@@ -3,10 +3,11 @@
 use std::path::Path;
 
 use crate::raw::{Kind, RawArray, Sample, bytes_at};
-use crate::{Error, Scan, Stack, read_angles};
+use crate::units::ANGSTROMS_PER_MM;
+use crate::write::levels::{Levels, width};
+use crate::{Error, Scan, Stack};
 
 pub(crate) const HEADER_BYTES: usize = 1024;
-const ANGSTROMS_PER_MM: f64 = 1e7;
 
 const MOST_EXTENDED_BYTES: u64 = 1 << 28;
 
@@ -20,6 +21,7 @@ const EXTENDED: usize = 23;
 const EXTENDED_TYPE: usize = 26;
 const VERSION: usize = 27;
 const IMOD_STAMP: usize = 38;
+const LABELS: usize = 55;
 
 /// The tilts of so many `sections` in the extended header of SerialEM or of FEI, unless all are equal.
 fn extended_tilts(path: &Path, header: &[u8], sections: usize) -> Result<Option<Vec<f64>>, Error> {
@@ -49,6 +51,18 @@ fn extended_tilts(path: &Path, header: &[u8], sections: usize) -> Result<Option<
     Ok(tilts.filter(|tilts| {
         tilts.iter().all(|tilt| tilt.abs() <= 360.0) && tilts.iter().any(|tilt| *tilt != tilts[0])
     }))
+}
+
+/// The pixel in mm. FEI's first block has it in metres, at byte 156.
+fn extended_pixel(path: &Path, header: &[u8]) -> Result<Option<f64>, Error> {
+    if !header[4 * EXTENDED_TYPE..].starts_with(b"FEI") {
+        return Ok(None);
+    }
+    let bytes = bytes_at(path, HEADER_BYTES as u64 + 156, 8)?;
+    let metres = bytes.first_chunk().map(|bytes| f64::from_le_bytes(*bytes));
+    Ok(metres
+        .filter(|size| (1e-12..1e-4).contains(size))
+        .map(|size| 1e3 * size))
 }
 
 pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
@@ -122,44 +136,22 @@ pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
     let pixel = real(CELL) / f64::from(word(SAMPLING));
     scan.pixel_size = (pixel.is_normal() && pixel > 0.0 && pixel != 1.0)
         .then(|| [f64::from(pixel as f32) / ANGSTROMS_PER_MM; 2]);
-    // An aligned stack goes with the refined angles, a raw one with the raw.
-    let raw_first = path
-        .extension()
-        .is_some_and(|extension| extension.eq_ignore_ascii_case("st"));
-    let extensions = if raw_first {
-        ["rawtlt", "tlt"]
-    } else {
-        ["tlt", "rawtlt"]
-    };
-    // IMOD names its later stacks after the raw one.
-    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-    let raw = ["_ali", "_preali"]
-        .into_iter()
-        .find_map(|ending| stem.strip_suffix(ending))
-        .map(|stem| path.with_file_name(format!("{stem}.mrc")));
-    let bases = [Some(path), raw.as_deref()].into_iter().flatten();
-    let mut beside =
-        bases.flat_map(|base| extensions.map(|extension| base.with_extension(extension)));
-    if let Some(tilts) = beside.find(|tilts| tilts.is_file()) {
-        match read_angles(&tilts) {
-            Ok(angles) => scan.angles = Some(angles.values),
-            Err(error) => scan.angle_problem = Some(error.to_string()),
-        }
-        scan.notes
-            .push(format!("tilt angles are in {}", tilts.display()));
-        scan.files.push(tilts);
-    } else if !big_endian && let Some(tilts) = extended_tilts(path, &bytes, shape[0])? {
+    if !big_endian && let Some(tilts) = extended_tilts(path, &bytes, shape[0])? {
         scan.notes
             .push("tilt angles are in the extended header".into());
         scan.angles = Some(tilts);
     }
+    if !big_endian && scan.pixel_size.is_none() {
+        scan.pixel_size = extended_pixel(path, &bytes)?.map(|size| [size; 2]);
+    }
     Ok(scan)
 }
 
-/// The header of an `f32` volume. `statistics` are its minimum, maximum, mean and standard deviation.
+/// The header of a volume. `statistics` are the minimum, maximum, mean and standard deviation of its values or levels.
 pub(crate) fn header_for(
     [nz, ny, nx]: [usize; 3],
     voxel_size: Option<f64>,
+    levels: Option<Levels>,
     statistics: Option<[f32; 4]>,
 ) -> Vec<u8> {
     let mut words = [0u32; HEADER_BYTES / 4];
@@ -170,12 +162,26 @@ pub(crate) fn header_for(
             ((count as f64 * voxel_size.unwrap_or(0.0) * ANGSTROMS_PER_MM) as f32).to_bits();
         words[CELL + 3 + i] = 90f32.to_bits();
     }
+    // Bytes are signed, so they hold the level less 128.
+    let (mode, bias) = match width(levels) {
+        1 => (0, 128.0),
+        2 => (6, 0.0),
+        _ => (2, 0.0),
+    };
     // The standard's way of saying that they are not known.
     let [min, max, mean, deviation] = statistics
+        .map(|[min, max, mean, deviation]| [min - bias, max - bias, mean - bias, deviation])
         .unwrap_or([0.0, -1.0, -2.0, -1.0])
         .map(f32::to_bits);
     words[STATISTICS..STATISTICS + 4].copy_from_slice(&[min, max, mean, 1]);
-    (words[MODE], words[VERSION]) = (2, 20_141);
+    (words[MODE], words[VERSION]) = (mode, 20_141);
     words[52..55].copy_from_slice(&[u32::from_le_bytes(*b"MAP "), 0x4444, deviation]);
-    words.iter().flat_map(|word| word.to_le_bytes()).collect()
+    words[LABELS] = levels.is_some().into();
+    let mut bytes: Vec<u8> = words.iter().flat_map(|word| word.to_le_bytes()).collect();
+    if let Some(levels) = levels {
+        let offset = levels.offset() + f64::from(bias) * levels.slope();
+        let label = format!("value = {offset:.9e} + {:.9e} * stored", levels.slope());
+        bytes[4 * (LABELS + 1)..][..80].copy_from_slice(format!("{label:80}").as_bytes());
+    }
+    bytes
 }

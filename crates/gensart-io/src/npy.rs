@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use crate::raw::{Kind, RawArray, Sample, bytes_at};
+use crate::write::levels::{Levels, type_name};
 use crate::{Error, Scan, Stack};
 
 pub(crate) const MAGIC: &[u8] = b"\x93NUMPY";
@@ -90,10 +91,11 @@ pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
     })
 }
 
-/// The header of a little-endian `f32` array.
-pub(crate) fn header_for([frames, rows, columns]: [usize; 3]) -> Vec<u8> {
+/// The header of a little-endian array.
+pub(crate) fn header_for([frames, rows, columns]: [usize; 3], levels: Option<Levels>) -> Vec<u8> {
+    let name = type_name(levels);
     let text = format!(
-        "{{'descr': '<f4', 'fortran_order': False, 'shape': ({frames}, {rows}, {columns}), }}"
+        "{{'descr': '{name}', 'fortran_order': False, 'shape': ({frames}, {rows}, {columns}), }}"
     );
     [MAGIC, &[1, 0, 118, 0], format!("{text:117}\n").as_bytes()].concat()
 }

@@ -1,83 +1,160 @@
 //! Picks the reader for a path.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::raw::{bytes_at, extension};
-use crate::{Datasets, Error, Scan, mrc, nikon, npy, png_frame, series};
+use crate::series::name;
+use crate::{Datasets, Error, Scan, bmp, mrc, npy, png_frame, scanners, series, tilt_series};
+
+const HDF5: [&str; 5] = ["h5", "hdf5", "hdf", "nxs", "nx"];
+const MRC: [&str; 6] = ["mrc", "mrcs", "st", "ali", "preali", "rec"];
+
+#[derive(Clone, Copy)]
+struct Opening<'a> {
+    datasets: &'a Datasets,
+    /// Whether all the files beside the frames are read.
+    all: bool,
+}
 
 impl Scan {
-    /// Opens a file, a folder of TIFFs or PNGs, or a pattern such as `scan/p_*.tif`.
+    /// Opens a file, a folder, or a pattern such as `scan/p_*.tif`.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
         Self::open_with(path, &Datasets::default())
     }
 
     /// As [`Scan::open`], with paths within an HDF5 file.
     pub fn open_with(path: impl AsRef<Path>, datasets: &Datasets) -> Result<Self, Error> {
-        let path = path.as_ref();
-        let opener = |file: &Path| open_file(file, datasets);
-        if path.is_dir() {
-            let mut files = series::list(path)?;
-            if let [settings] = &files
-                .iter()
-                .filter(|file| extension(file) == "xtekct")
-                .collect::<Vec<_>>()[..]
-            {
-                return open_file(settings, datasets);
-            }
-            series::keep_frames(&mut files);
-            series::open_folder(path, files, &opener)
-        } else if !path.exists() && path.to_string_lossy().contains(['*', '?', '[']) {
-            series::open(path, series::matching(path)?, &opener)
-        } else {
-            open_file(path, datasets)
+        Opening {
+            datasets,
+            all: true,
         }
+        .path(path.as_ref())
+    }
+
+    /// As [`Scan::open_with`], but of the files beside the frames it reads only `.tlt`, `.rawtlt` and `.xtekct`.
+    pub fn open_basic(path: impl AsRef<Path>, datasets: &Datasets) -> Result<Self, Error> {
+        Opening {
+            datasets,
+            all: false,
+        }
+        .path(path.as_ref())
     }
 }
 
-/// Goes by the first bytes where the format has a signature, and else by the extension.
-fn open_file(path: &Path, datasets: &Datasets) -> Result<Scan, Error> {
-    let (start, extension) = (bytes_at(path, 0, 256)?, extension(path));
-    let tiff = [b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"]
-        .iter()
-        .any(|magic| start.starts_with(*magic));
-    let npy = start.starts_with(npy::MAGIC);
-    if start.starts_with(b"\x89HDF")
-        || (!tiff && !npy && ["h5", "hdf5", "hdf", "nxs", "nx"].contains(&&*extension))
-    {
-        #[cfg(feature = "hdf5")]
-        return crate::hdf5::open(path, datasets);
-        #[cfg(not(feature = "hdf5"))]
-        return Err(Error::content(
-            path,
-            "this build reads no HDF5; enable the feature `hdf5`",
-        ));
+fn several(folder: &Path, files: &[&PathBuf]) -> Error {
+    let names: Vec<String> = files.iter().take(6).map(|file| name(file)).collect();
+    Error::content(
+        folder,
+        format!("it holds several scans ({}); name one", names.join(", ")),
+    )
+}
+
+impl Opening<'_> {
+    fn path(self, path: &Path) -> Result<Scan, Error> {
+        if path.is_dir() {
+            self.folder(path)
+        } else if !path.exists() && path.to_string_lossy().contains(['*', '?', '[']) {
+            series::open(path, series::matching(path)?, &|file| self.file(file))
+        } else {
+            self.file(path)
+        }
     }
-    if *datasets != Datasets::default() {
-        return Err(Error::content(
-            path,
-            "dataset paths were given, but this is no HDF5 file; leave them out",
-        ));
+
+    /// By a scanner's file, else as a series of images, else by the only scan in it.
+    fn folder(self, path: &Path) -> Result<Scan, Error> {
+        let mut files = series::list(path)?;
+        files.sort();
+        let mut frames = files.clone();
+        series::keep_frames(&mut frames);
+        let images = || series::open_folder(path, frames.clone(), &|file| self.file(file));
+        let described = match self.all {
+            true => scanners::among(&files),
+            false => files
+                .iter()
+                .filter(|file| extension(file) == "xtekct")
+                .collect(),
+        };
+        let problem = match described[..] {
+            [] => {
+                // IMOD makes its other stacks from the raw one.
+                let is_scan = |file: &&PathBuf| {
+                    let (extension, stem) = (extension(file), file.with_extension(""));
+                    (HDF5.contains(&&*extension) || ["mrc", "st", "txrm"].contains(&&*extension))
+                        && !["_ali", "_preali", "_rec"]
+                            .iter()
+                            .any(|ending| name(&stem).ends_with(ending))
+                };
+                let scans: Vec<_> = files.iter().filter(is_scan).collect();
+                return match (images(), &scans[..]) {
+                    // A lone image beside a scan is a preview, or its volume.
+                    (Ok(scan), [only]) if self.all && scan.files.len() == 1 && scan.is_image => {
+                        self.file(only)
+                    }
+                    (Err(_), [only]) if frames.is_empty() => self.file(only),
+                    (Err(_), [_, _, ..]) if frames.is_empty() => Err(several(path, &scans)),
+                    (images, _) => images,
+                };
+            }
+            [settings] => match self.file(settings) {
+                Err(error) if extension(settings) != "xtekct" => error,
+                other => return other,
+            },
+            _ => several(path, &described),
+        };
+        // The frames still serve someone who gives the geometry.
+        let Ok(mut scan) = images() else {
+            return Err(problem);
+        };
+        scan.warnings
+            .push(format!("the scanner's file is not used: {problem}"));
+        scan.angle_problem = Some(problem.to_string());
+        Ok(scan)
     }
-    match &*extension {
-        _ if npy => npy::open(path),
-        _ if start.starts_with(png_frame::MAGIC) => png_frame::open(path),
-        #[cfg(feature = "tiff")]
-        _ if tiff => crate::tiff::open(path),
-        #[cfg(not(feature = "tiff"))]
-        _ if tiff => Err(Error::content(
-            path,
-            "this build reads no TIFF; enable the feature `tiff`",
-        )),
-        "xtekct" => nikon::open(path, &|file| open_file(file, datasets)),
-        "mrc" | "mrcs" | "st" | "ali" | "preali" | "rec" => mrc::open(path),
-        _ if start.get(208..211) == Some(b"MAP") => mrc::open(path),
-        "npy" | "png" | "tif" | "tiff" => Err(Error::damaged(
-            path,
-            format!("it does not begin as a .{extension} file does"),
-        )),
-        _ => Err(Error::content(
-            path,
-            "the format is not known; give HDF5, TIFF, PNG, MRC, .npy or .xtekct",
-        )),
+
+    /// Goes by the first bytes where the format has a signature, and else by the name.
+    fn file(self, path: &Path) -> Result<Scan, Error> {
+        let (start, extension) = (bytes_at(path, 0, 256)?, extension(path));
+        let lacks = |feature: &str| {
+            let problem = format!("this build does not read it; enable the feature `{feature}`");
+            Err(Error::content(path, problem))
+        };
+        let tiff = [b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"]
+            .iter()
+            .any(|magic| start.starts_with(*magic));
+        let npy = start.starts_with(npy::MAGIC);
+        let hdf5 = start.starts_with(b"\x89HDF") || (!tiff && !npy && HDF5.contains(&&*extension));
+        match &*extension {
+            #[cfg(feature = "hdf5")]
+            _ if hdf5 => crate::hdf5::open(path, self.datasets),
+            _ if hdf5 => lacks("hdf5"),
+            _ if *self.datasets != Datasets::default() => Err(Error::content(
+                path,
+                "dataset paths were given, but this is no HDF5 file; leave them out",
+            )),
+            _ if npy => npy::open(path),
+            _ if start.starts_with(png_frame::MAGIC) => png_frame::open(path),
+            #[cfg(feature = "tiff")]
+            _ if tiff => crate::tiff::open(path),
+            _ if tiff => lacks("tiff"),
+            "bmp" if start.starts_with(bmp::MAGIC) => bmp::open(path),
+            #[cfg(feature = "txrm")]
+            "txrm" | "xrm" if start.starts_with(crate::txrm::MAGIC) => crate::txrm::open(path),
+            "txrm" if !cfg!(feature = "txrm") => lacks("txrm"),
+            _ if MRC.contains(&&*extension) || start.get(208..211) == Some(b"MAP") => {
+                let mut scan = mrc::open(path)?;
+                tilt_series::apply_beside(path, self.all, &mut scan);
+                Ok(scan)
+            }
+            "npy" | "png" | "tif" | "tiff" | "bmp" | "txrm" => Err(Error::content(
+                path,
+                format!("it does not begin as a .{extension} file does; it is damaged, or has the wrong name"),
+            )),
+            _ => scanners::open(path, &|file| self.file(file)).unwrap_or_else(|| {
+                Err(Error::content(
+                    path,
+                    "the format is not known; give HDF5, TIFF, PNG, BMP, MRC, .npy, .txrm or a scanner's folder",
+                ))
+            }),
+        }
     }
 }

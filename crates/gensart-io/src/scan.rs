@@ -36,6 +36,10 @@ pub struct Scan {
     pub detector_distance: Option<f64>,
     /// The photon energy.
     pub energy: Option<f64>,
+    /// Where the files say that the axis and the object are.
+    pub calibration: Calibration,
+    /// A tilt series as the files beside it turn and align it.
+    pub aligned: Option<Box<Scan>>,
     /// The frames that a numbered series lacks, in words.
     pub gaps: Option<String>,
     /// What was assumed or left out.
@@ -44,6 +48,28 @@ pub struct Scan {
     pub warnings: Vec<String>,
     /// Every file that is read.
     pub files: Vec<PathBuf>,
+}
+
+/// How a scanner departs from the nominal circle, as its files state. Pixel centres are whole numbers.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Calibration {
+    /// The column at which the axis crosses the middle row.
+    pub center: Option<f64>,
+    /// The axis's lean in the detector's plane. If it is positive, the axis goes to lower columns in higher rows.
+    pub roll: Option<f64>,
+    /// Its lean along the beam. If it is positive, the axis comes nearer to the detector in higher rows.
+    pub tilt: Option<f64>,
+    /// The row that is level with the source.
+    pub source_row: Option<f64>,
+    /// The source's rise towards higher rows in one turn.
+    pub pitch: Option<f64>,
+    /// Whether the object's side near the source moves to higher columns as the angles grow.
+    pub reversed: bool,
+    /// The object's shift in each frame, in `[columns, rows]`.
+    pub shifts: Option<Vec<[f64; 2]>>,
+    /// Whether the scanner seems to have taken those shifts out of the frames.
+    pub shifts_are_undone: bool,
 }
 
 /// Paths within an HDF5 file, for layouts that are not recognised. Any that is given wins.
@@ -89,6 +115,8 @@ impl Scan {
             source_distance: None,
             detector_distance: None,
             energy: None,
+            calibration: Calibration::default(),
+            aligned: None,
             gaps: None,
             notes: Vec::new(),
             warnings: Vec::new(),

@@ -1,5 +1,7 @@
 //! Units as files spell them.
 
+pub(crate) const ANGSTROMS_PER_MM: f64 = 1e7;
+
 /// Millimetres in one `unit`.
 pub(crate) fn millimetres(unit: &str) -> Option<f64> {
     let unit = unit

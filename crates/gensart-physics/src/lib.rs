@@ -13,6 +13,7 @@
 //! ```
 
 mod error;
+mod fft;
 mod formation;
 mod fresnel;
 mod material;
@@ -25,6 +26,8 @@ mod spectrum;
 mod spline;
 
 pub use error::Error;
+#[doc(hidden)]
+pub use fft::Planner;
 pub use formation::{BeerLambert, ImageFormation};
 pub use fresnel::{Fresnel, FresnelBuilder};
 pub use material::Material;

@@ -5,9 +5,10 @@
 use std::f64::consts::PI;
 use std::sync::Arc;
 
+use crate::fft::Planner;
 use num_complex::Complex32;
 use rayon::prelude::*;
-use rustfft::{Fft, FftPlanner};
+use rustfft::Fft;
 
 use crate::error::{Error, positive};
 use crate::propagator::fast_length;
@@ -30,7 +31,7 @@ impl Paganin {
     /// For images of `[rows, columns]`, the Fresnel `numbers` of a pixel's height and width, and a positive `β/δ`.
     pub fn new(shape: [usize; 2], numbers: [f64; 2], beta_delta: f64) -> Result<Self, Error> {
         positive("beta/delta", beta_delta)?;
-        let mut planner = FftPlanner::new();
+        let mut planner = Planner::new();
         let mut axis = |i: usize| {
             let product = positive("the Fresnel number", numbers[i])? * beta_delta;
             positive("the image's size", shape[i] as f64)?;

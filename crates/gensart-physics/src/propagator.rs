@@ -7,7 +7,9 @@ use std::sync::Arc;
 
 use fearless_simd::{Level, dispatch};
 use num_complex::{Complex32, Complex64};
-use rustfft::{Fft, FftPlanner};
+use rustfft::{Fft, FftDirection};
+
+use crate::fft::{Planner, transform_once};
 
 use crate::error::{Error, positive};
 
@@ -52,9 +54,7 @@ fn impulse_response(number: f64, spread: f64, farthest: usize) -> Vec<Complex64>
     }
     let length = (4 * (spread as usize + farthest)).next_power_of_two();
     let mut response = transfer_function(number, length);
-    FftPlanner::new()
-        .plan_fft_inverse(length)
-        .process(&mut response);
+    transform_once(&mut response, FftDirection::Inverse);
     response[..=farthest]
         .iter()
         .map(|value| value / length as f64)
@@ -121,14 +121,12 @@ impl Propagator {
             let mut kernel = vec![Complex64::ZERO; length];
             kernel[..=after].copy_from_slice(&response[..=after]);
             (1..=before).for_each(|d| kernel[length - d] = response[d]);
-            FftPlanner::new()
-                .plan_fft_forward(length)
-                .process(&mut kernel);
+            transform_once(&mut kernel, FftDirection::Forward);
             kernel
         };
         let single =
             |value: &Complex64| Complex32::new(value.re as f32, value.im as f32) / length as f32;
-        let mut planner = FftPlanner::new();
+        let mut planner = Planner::new();
         let transforms = [
             planner.plan_fft_forward(length),
             planner.plan_fft_inverse(length),

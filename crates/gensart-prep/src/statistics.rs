@@ -2,10 +2,10 @@
 
 use std::f64::consts::PI;
 
+use gensart_physics::Planner;
 use gensart_prox::fade;
 use ndarray::ArrayView2;
 use num_complex::Complex32;
-use rustfft::FftPlanner;
 
 use crate::filters::{filled, median, quantile, smoothed};
 
@@ -56,7 +56,7 @@ fn despiked(row: &[f32]) -> Vec<f32> {
 fn power_spectrum(rows: &[Vec<f32>], columns: usize) -> Vec<f64> {
     let length = columns.next_power_of_two().max(8);
     let (fft, mut power) = (
-        FftPlanner::new().plan_fft_forward(length),
+        Planner::new().plan_fft_forward(length),
         vec![0.0; length / 2],
     );
     let from_end = |i: usize| (i.min(columns - 2 - i) as f64 + 0.5) / (0.03 * columns as f64);

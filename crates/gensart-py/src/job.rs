@@ -5,8 +5,8 @@ use std::ops::ControlFlow;
 use std::path::PathBuf;
 
 use gensart::io::{Datasets, Scan, Stack};
-use gensart::{Finding, Job};
-use numpy::{IntoPyArray, PyArray3};
+use gensart::{Finding, Job, Report};
+use numpy::{IntoPyArray, PyArray3, ToPyArray};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -34,7 +34,33 @@ fn job(
         .fold(job, |job, (name, array)| job.array(name, array.into_scan())))
 }
 
-/// Returns the volume and the resolved settings. `report` hears of the progress, and stops the run by returning
+/// The fields of `gensart.Report`.
+fn report_fields<'py>(py: Python<'py>, report: &Report) -> PyResult<Bound<'py, PyDict>> {
+    let fields = PyDict::new(py);
+    let slices = report
+        .slices()
+        .map(|(numbers, images)| (numbers.to_vec(), images.to_pyarray(py)));
+    fields.set_item("slices", slices)?;
+    fields.set_item("views", report.views())?;
+    fields.set_item("view_residuals", report.view_residuals())?;
+    fields.set_item(
+        "residual_sinogram",
+        report.residual_sinogram().to_pyarray(py),
+    )?;
+    fields.set_item("shifts", report.shifts())?;
+    fields.set_item("center_curve", report.center_curve())?;
+    fields.set_item("trials", report.trials())?;
+    fields.set_item("html", report.to_html())?;
+    Ok(fields)
+}
+
+type Reconstructed<'py> = (
+    Option<Bound<'py, PyArray3<f32>>>,
+    String,
+    Option<Bound<'py, PyDict>>,
+);
+
+/// Returns the volume, the resolved settings and the report's fields. `report` hears of the progress, and stops the run by returning
 /// false; `found` gets the fields of each finding.
 #[pyfunction]
 pub fn reconstruct<'py>(
@@ -45,7 +71,7 @@ pub fn reconstruct<'py>(
     output: Option<PathBuf>,
     report: Py<PyAny>,
     found: &Bound<'py, PyAny>,
-) -> PyResult<(Option<Bound<'py, PyArray3<f32>>>, String)> {
+) -> PyResult<Reconstructed<'py>> {
     let py = keywords.py();
     let job = output.into_iter().fold(
         config
@@ -82,6 +108,10 @@ pub fn reconstruct<'py>(
     Ok((
         outcome.volume.map(|volume| volume.into_pyarray(py)),
         plan.settings().to_toml(),
+        outcome
+            .report
+            .map(|report| report_fields(py, &report))
+            .transpose()?,
     ))
 }
 

@@ -7,6 +7,7 @@ import mrcfile
 import numpy as np
 import pytest
 import tifffile
+from PIL import Image
 
 ANGLES = np.arange(24) * 7.5
 LINES = gensart.Phantom.ellipsoids((40, 40, 6)).project(gensart.Geometry.orbit(ANGLES, (6, 40)))
@@ -32,6 +33,8 @@ def check(path, scale=1.0, **settings):
         dict(compression="lzf"),
         hdf5plugin.Blosc(),
         hdf5plugin.Bitshuffle(),
+        hdf5plugin.Bitshuffle(cname="zstd"),
+        dict(hdf5plugin.Bitshuffle(nelems=64, cname="zstd"), dtype=">f4", chunks=(5, 5, 13)),
         hdf5plugin.LZ4(),
         hdf5plugin.Zstd(),
         hdf5plugin.BZip2(),
@@ -95,6 +98,19 @@ def test_other_hdf5_by_paths(tmp_path):
 def test_tiff(tmp_path, options):
     tifffile.imwrite(tmp_path / "a.tif", COUNTS, **options)
     check(tmp_path / "a.tif", **GIVEN)
+
+
+@pytest.mark.parametrize(
+    ("ending", "mode"), [("bmp", "L"), ("bmp", "RGB"), ("bmp", "RGBA"), ("png", "RGB"), ("tif", "RGB"), ("tif", "RGBA")]
+)
+def test_grey_frames_in_picture_formats(tmp_path, ending, mode):
+    options = dict(compression="tiff_lzw", tiffinfo={317: 2}) if (ending, mode) == ("tif", "RGB") else {}
+    for view, frame in enumerate(COUNTS.astype(np.uint8)):
+        Image.fromarray(frame[:, :39]).convert(mode).save(tmp_path / f"p{view}.{ending}", **options)
+    assert np.array_equal(gensart.read_scan(tmp_path).data, COUNTS[..., :39])
+    Image.new("RGB", (39, 6), "red").save(tmp_path / f"p0.{ending}")
+    with pytest.raises(ValueError, match="colour"):
+        gensart.read_scan(tmp_path)
 
 
 def test_folders_patterns_and_nikon(tmp_path):

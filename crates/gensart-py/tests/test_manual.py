@@ -9,9 +9,10 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[3]
+PAGES = ["README.md", *(f"docs/{name}.md" for name in "first-scan command-line corrections image models formats".split())]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/first-scan.md", "docs/command-line.md", "docs/corrections.md"])
+@pytest.mark.parametrize("page", [page for page in PAGES if "```sh\n" in (ROOT / page).read_text()])
 def test_commands(page, tmp_path):
     blocks = re.findall(r"```sh\n(.*?)```", (ROOT / page).read_text(), re.S)
     lines = [line for block in blocks for line in block.splitlines() if not line.startswith("cargo")]

@@ -53,6 +53,8 @@ kinds! {
     Reading = "reading", Note;
     /// The files hold metadata that would change the volume, and it is not applied.
     UnusedMetadata = "unused-metadata", Warning, "vectors";
+    /// The data contradict the files' centre, roll, source row, sense or shifts, and are followed.
+    MetadataOverruled = "metadata-overruled", Note, "metadata";
     /// Numbered files are missing, but the angles are taken as equally spaced.
     LostViews = "lost-views", Warning, "angles";
     /// The angles' range suggests another unit. Figure: `span`.
@@ -147,6 +149,12 @@ kinds! {
     Lowered = "lowered", Note, "pad";
     /// A band of a cone's rows is too thin for the slope of its rays. Figure: `rows`.
     ThinBand = "thin-band", Warning, "rows";
+    /// The output will be a BigTIFF.
+    BigTiff = "big-tiff", Note, "dtype";
+    /// The output holds whole numbers. Figures: `offset`, `slope`, and the number of values that were `clipped`.
+    Quantised = "quantised", Note, "range";
+    /// Values are beyond the output's range. Figure: `voxels`.
+    Clipped = "clipped", Warning, "range";
     /// What the data decided is taken from the checkpoint.
     Resumed = "resumed", Note, "checkpoint";
     /// The volume misses the data by far more than their noise. Figures: `residual`, `noise`.

@@ -19,8 +19,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! The layers are crates of their own, and are re-exported here. The features `hdf5` and `tiff` (on by default)
-//! add those formats, and `mpi` lets processes share a job.
+//! The layers are crates of their own, and are re-exported here. The features `hdf5`, `tiff`, `txrm` and `zarr`
+//! (on by default) add those formats, and `mpi` lets processes share a job.
 
 mod checkpoint;
 mod cluster;
@@ -33,6 +33,7 @@ mod machine;
 mod method;
 mod plan;
 mod problem;
+mod report;
 mod request;
 mod resolve;
 mod run;
@@ -46,7 +47,7 @@ pub use cluster::Cluster;
 #[cfg(feature = "mpi")]
 pub use cluster::Mpi;
 #[doc(hidden)]
-pub use demo::demo;
+pub use demo::{demo, demo_in_full};
 pub use error::Error;
 pub use finding::{Finding, FindingKind, Severity};
 pub use gensart_core as solver;
@@ -60,6 +61,7 @@ pub use gensart_prox as prox;
 pub use job::Job;
 pub use ndarray;
 pub use plan::Plan;
+pub use report::Report;
 pub use run::Outcome;
 pub use settings::Settings;
 pub use simulate::{PhantomKind, SimulatedFiles, SimulatedScan, Simulation};

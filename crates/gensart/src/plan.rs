@@ -71,7 +71,7 @@ impl Plan {
         &self,
         mut progress: impl FnMut(f64) -> ControlFlow<()>,
     ) -> Result<Outcome, Error> {
-        run(&self.problem, &mut progress)
+        run(&self.problem, &self.findings, &mut progress)
     }
 }
 

@@ -153,6 +153,7 @@ impl<'a> Fbp<'a> {
     fn stops_after(&mut self, view: usize, volume: &Volume, volume_step: usize) -> bool {
         let steps = self.projector.geometry().views().len();
         (self.observer)(&Progress {
+            residuals: &[],
             step: view + 1,
             steps,
             view,

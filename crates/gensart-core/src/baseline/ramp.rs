@@ -4,8 +4,9 @@ use std::f64::consts::PI;
 use std::ops::Range;
 use std::sync::Arc;
 
+use gensart_physics::Planner;
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
+use rustfft::Fft;
 
 /// The window on the ramp. Each later one gives less noise, and more blur.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -46,9 +47,7 @@ impl Filter {
         let mut kernel: Vec<_> = (0..length)
             .map(|i| Complex32::from((tap(i) / length as f64) as f32))
             .collect();
-        FftPlanner::new()
-            .plan_fft_forward(length)
-            .process(&mut kernel);
+        Planner::new().plan_fft_forward(length).process(&mut kernel);
         let windowed = |(i, value): (usize, &Complex32)| {
             value.re * self.window(i.min(length - i) as f64 / length as f64) as f32
         };
@@ -82,7 +81,7 @@ impl Ramp {
     }
 
     pub fn new(filter: Filter, columns: usize, margin: usize, arc_step: f64) -> Self {
-        let (length, mut planner) = (Self::length(columns, margin), FftPlanner::new());
+        let (length, mut planner) = (Self::length(columns, margin), Planner::new());
         let transforms = [
             planner.plan_fft_forward(length),
             planner.plan_fft_inverse(length),

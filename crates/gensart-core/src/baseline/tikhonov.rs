@@ -224,6 +224,7 @@ impl<'a> Tikhonov<'a> {
     ) -> bool {
         let steps = self.passes * views.count;
         (self.observer)(&Progress {
+            residuals: &[],
             step: step + 1,
             steps,
             view,

@@ -10,6 +10,6 @@ mod warm_up;
 
 pub(crate) use newton::Newton;
 pub(crate) use pointwise::{ClassicalSart, Pointwise, Power};
-pub(crate) use problem::{DetectorStep, Pixels, Problem};
+pub(crate) use problem::{DetectorStep, Pixels, Problem, Watch};
 pub(crate) use sobolev::Sobolev;
 pub(crate) use warm_up::WarmUp;

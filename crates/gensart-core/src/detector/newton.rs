@@ -130,9 +130,7 @@ impl DetectorStep for Newton<'_> {
 
     fn solve(&mut self, problem: &Problem<'_>, solution: &mut [f32]) -> Misfit {
         self.model.value(problem.projection, &mut self.image);
-        let misfit = Misfit::of(problem.step, problem.data, problem.weights, 1.0, |i| {
-            self.image[i].into()
-        });
+        let misfit = problem.misfit_of(1.0, |i| self.image[i].into());
         let [data, weights] =
             [problem.data, problem.weights].map(|image| image.par_chunks(PIXELS_PER_TASK));
         (self.image.par_chunks_mut(PIXELS_PER_TASK), data, weights)
@@ -154,6 +152,7 @@ impl DetectorStep for Newton<'_> {
             .for_each(|(scaled, norm)| *scaled = norm * per_unit);
         self.stiffness.set(
             &Problem {
+                watch: None,
                 norm: &self.vectors[1],
                 ..*problem
             },

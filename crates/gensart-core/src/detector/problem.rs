@@ -1,5 +1,8 @@
 //! What every detector step is given, and what it returns.
 
+use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
+
 use gensart_geom::{Geometry, Grid};
 use gensart_prox::DataTerm;
 
@@ -36,6 +39,27 @@ impl Pixels {
     }
 }
 
+/// The residuals of some pixels, which a step notes as it measures its misfit.
+pub(crate) struct Watch {
+    pixels: Range<usize>,
+    residuals: Mutex<Vec<f32>>,
+}
+
+impl Watch {
+    pub fn new(pixels: Range<usize>) -> Self {
+        Self {
+            residuals: vec![f32::NAN; pixels.len()].into(),
+            pixels,
+        }
+    }
+
+    pub fn residuals(&mut self) -> &[f32] {
+        self.residuals
+            .get_mut()
+            .unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
 /// One step's problem: minimise `a Σ w·s(p + ũ e) + α h² Σ ũ e²`, or a variant of it.
 pub(crate) struct Problem<'a> {
     pub pixels: Pixels,
@@ -49,6 +73,7 @@ pub(crate) struct Problem<'a> {
     pub data: &'a [f32],
     /// `w`
     pub weights: &'a [f32],
+    pub watch: Option<&'a Watch>,
 }
 
 impl Problem<'_> {
@@ -66,13 +91,25 @@ impl Problem<'_> {
                 self.data[i].into()
             }
         };
-        Misfit::of(
-            self.step,
-            self.data,
-            self.weights,
-            term.predict(0.0),
-            predict,
-        )
+        self.misfit_of(term.predict(0.0), predict)
+    }
+
+    /// For a model that predicts `empty` without a volume.
+    pub(super) fn misfit_of(&self, empty: f64, predict: impl Fn(usize) -> f64) -> Misfit {
+        if let Some(watch) = self.watch {
+            let mut residuals = watch
+                .residuals
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner);
+            for (residual, i) in residuals.iter_mut().zip(watch.pixels.clone()) {
+                *residual = if self.weights[i] > 0.0 {
+                    self.data[i] - predict(i) as f32
+                } else {
+                    f32::NAN
+                };
+            }
+        }
+        Misfit::of(self.step, self.data, self.weights, empty, predict)
     }
 }
 

@@ -3,9 +3,10 @@
 
 use std::sync::Arc;
 
+use gensart_physics::Planner;
 use num_complex::Complex32;
 use rayon::prelude::*;
-use rustfft::{Fft, FftPlanner};
+use rustfft::Fft;
 
 /// Lines taken together, so that a transposing access uses whole cache lines.
 const GROUP: usize = 8;
@@ -48,7 +49,7 @@ impl SpectralFilter {
 
     pub fn new(shape: [usize; 2]) -> Self {
         let lengths = transform_lengths(shape);
-        let mut planner = FftPlanner::new();
+        let mut planner = Planner::new();
         let transforms =
             lengths.map(|n| [planner.plan_fft_forward(n), planner.plan_fft_inverse(n)]);
         let groups = (lengths[1] / 2 + 1).div_ceil(GROUP);

@@ -5,9 +5,10 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use fearless_simd::{Level, dispatch};
+use gensart_physics::Planner;
 use gensart_physics::fast_length;
 use num_complex::{Complex32, Complex64};
-use rustfft::{Fft, FftPlanner};
+use rustfft::Fft;
 
 use super::gridding::{Path, Rows, interpolate, spread};
 use super::plane::Plane;
@@ -63,7 +64,7 @@ pub(super) struct Line {
 impl Line {
     /// The rows repeat after as many columns as the `filter` has frequencies, which is a [`line_length`].
     pub fn new(shape: Shape, filter: &[f32]) -> Self {
-        let (length, mut planner) = (filter.len(), FftPlanner::new());
+        let (length, mut planner) = (filter.len(), Planner::new());
         let transforms = [
             planner.plan_fft_forward(length),
             planner.plan_fft_inverse(length),

@@ -1,11 +1,12 @@
 //! The transforms of up to sixteen slices, and the way between them and the slices.
 
 use fearless_simd::{Level, dispatch};
+use gensart_physics::Planner;
 use memmap2::MmapMut;
 use ndarray::{ArrayView2, ArrayView3, ArrayViewMut2, ArrayViewMut3, Axis, Zip, s};
 use num_complex::Complex32;
 use rayon::prelude::*;
-use rustfft::{FftDirection, FftPlanner};
+use rustfft::FftDirection;
 
 use super::shape::{BAND, MOST_PAIRS, Shape, with_pairs};
 use super::transform::{LINES, Lines};
@@ -113,7 +114,7 @@ impl Plane {
                 }
             }
         }
-        let fft = FftPlanner::new().plan_fft(shape.cells[axis], direction);
+        let fft = Planner::new().plan_fft(shape.cells[axis], direction);
         let lines = || Lines::new(&fft, shape.empty_groups(axis));
         parts
             .into_par_iter()

@@ -41,6 +41,7 @@ pub struct Solver<'a> {
     pub(super) coarse: bool,
     pub(super) block: usize,
     pub(super) surroundings: Option<Surroundings>,
+    pub(super) watched_row: Option<usize>,
     pub(super) observer: Observer<'a>,
 }
 
@@ -72,6 +73,7 @@ impl<'a> Solver<'a> {
             relaxation: None,
             fourier: false,
             coarse: false,
+            watched_row: None,
             block: 1,
             surroundings: None,
             observer: no_observer(),
@@ -296,6 +298,14 @@ impl<'a> Solver<'a> {
     ) -> Self {
         Self {
             observer: Box::new(observer),
+            ..self
+        }
+    }
+
+    /// Gives the observer the [residuals](Progress::residuals) of this row of the data, if they have it.
+    pub fn watch_row(self, row: usize) -> Self {
+        Self {
+            watched_row: Some(row),
             ..self
         }
     }

@@ -146,7 +146,13 @@ impl Solver<'_> {
             let [before, after] = self.margins[1].map(|count| vec![1.0; count]);
             [&before, factors, &after].concat()
         });
+        let [[top, _], [left, right]] = self.margins;
+        let start = |row: usize| (top + row) * (left + columns + right) + left;
         let kaczmarz = Kaczmarz {
+            watched: self
+                .watched_row
+                .filter(|&row| row < rows)
+                .map_or(0..0, |row| start(row)..start(row) + columns),
             projector: widened.as_ref().unwrap_or(self.projector),
             margins: widened.is_some().then_some(margins),
             schedule,

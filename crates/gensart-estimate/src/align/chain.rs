@@ -3,8 +3,9 @@
 use std::f32::consts::TAU;
 use std::sync::Arc;
 
+use gensart_core::physics::Planner;
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
+use rustfft::Fft;
 
 use super::linear::vertex;
 use super::stack::Stack;
@@ -30,7 +31,7 @@ impl Canvas {
             (rows * 7 / 4).next_multiple_of(8)
         };
         let shape = [height, (columns * 3 / 2).next_multiple_of(8)];
-        let mut planner = FftPlanner::new();
+        let mut planner = Planner::new();
         let transforms = shape.map(|side| planner.plan_fft_forward(side));
         Self { shape, transforms }
     }

@@ -181,6 +181,38 @@ fn subdue_outliers(parts: &mut [Comparison]) {
     }
 }
 
+/// How much opposite rays differ at this pose, on details that are `width` samples wide.
+pub(super) fn mismatch(frames: &Frames, pose: &Pose, width: f64) -> Option<f64> {
+    let (thetas, xs) = (
+        compared_directions(frames, pose),
+        shared_places(frames, pose)?,
+    );
+    let parts = thetas
+        .par_iter()
+        .map(|&theta| Normal::sum(&compare(frames, pose, theta, &xs, width, false).places));
+    let total = Normal::sum(&parts.collect::<Vec<_>>());
+    (total.energy > 0.0).then(|| total.mismatch())
+}
+
+fn compared_directions(frames: &Frames, pose: &Pose) -> Vec<f64> {
+    directions(
+        frames,
+        pose,
+        (SAMPLES / (frames.rows * frames.columns)).max(GROUPS),
+    )
+}
+
+/// The distances from the axis that the detector has on both sides, unless they are too few.
+fn shared_places(frames: &Frames, pose: &Pose) -> Option<Vec<f64>> {
+    let right = frames.column((frames.columns - 1) as f64) - pose.center;
+    let reach = (right.min(pose.center - frames.origin[0]) / frames.step[0]) as i32;
+    (reach >= 4).then(|| {
+        (-reach..=reach)
+            .map(|i| f64::from(i) * frames.step[0])
+            .collect()
+    })
+}
+
 /// Refines the pose's centre and roll where they are `free`, on details that are `width` samples wide.
 pub(super) fn fit(
     frames: &Frames,
@@ -188,11 +220,7 @@ pub(super) fn fit(
     free: [bool; 2],
     width: f64,
 ) -> Option<Agreement> {
-    let thetas = directions(
-        frames,
-        &pose,
-        (SAMPLES / (frames.rows * frames.columns)).max(GROUPS),
-    );
+    let thetas = compared_directions(frames, &pose);
     let [half_width, half_height] = frames.half_size();
     // What moves the frames by one sample.
     let units = [
@@ -203,14 +231,7 @@ pub(super) fn fit(
     let mut free = [free[0], free[1], free[1]];
     let mut last = None;
     for _ in 0..MAX_STEPS {
-        let right = frames.column((frames.columns - 1) as f64) - pose.center;
-        let reach = (right.min(pose.center - frames.origin[0]) / frames.step[0]) as i32;
-        if reach < 4 {
-            return None;
-        }
-        let xs: Vec<f64> = (-reach..=reach)
-            .map(|i| f64::from(i) * frames.step[0])
-            .collect();
+        let xs = shared_places(frames, &pose)?;
         let mut parts: Vec<_> = thetas
             .par_iter()
             .map(|&theta| compare(frames, &pose, theta, &xs, width, free[1]))

@@ -1,10 +1,10 @@
 //! The search, and its decisions.
 
 use super::estimate::{AxisEstimate, Verdict};
-use super::evidence::{Candidate, Evidence, Free, agreement, refined};
+use super::evidence::{Candidate, DETAILS, Evidence, Free, agreement, refined};
 use super::pose::{Pose, middle};
 use super::turn::Turn;
-use super::{center, read, sense};
+use super::{center, opposite, read, sense};
 use crate::error::Error;
 use crate::reader::ScanReader;
 use crate::setup::Setup;
@@ -25,6 +25,9 @@ const CLEAR: f64 = 5.0;
 const CONFIRMS: f64 = 1.0;
 /// A centre within a standard deviation, and within this many pixels, of the given one confirms it.
 const SAME_CENTER: f64 = 0.02;
+
+/// The curve of the centre has so many points on either side, at a third of a sample each.
+const CURVE_POINTS: i32 = 15;
 
 /// Finds the centre, the axis's roll, the row level with the source and the sense of rotation of a circular scan.
 ///
@@ -135,9 +138,27 @@ impl AxisSearch {
         }
     }
 
-    /// Reads a bounded sample of the scan, on the current thread pool. It fails only if a read does, or if the scan
-    /// does not have one view for each angle.
-    pub fn run(&self, scan: &dyn ScanReader) -> Result<AxisEstimate, Error> {
+    /// The evidence for the setup's centre: pairs of a column near it, and how much opposite rays differ if the axis is
+    /// there. That is 0 if they are equal, and 1 if they are unrelated. It is empty if no rays are measured from both sides.
+    pub fn center_curve(&self, scan: &dyn ScanReader) -> Result<Vec<[f64; 2]>, Error> {
+        let (turn, pose) = match self.start(scan)? {
+            Ok(start) => start,
+            Err(_) => return Ok(Vec::new()),
+        };
+        let overview = read::overview(scan, &turn, self.setup.aspect)?;
+        let point = |i: i32| {
+            let center = pose.center + f64::from(i) * overview.step[0] / 3.0;
+            Some([
+                center,
+                opposite::mismatch(&overview, &Pose { center, ..pose }, DETAILS[0])?,
+            ])
+        };
+        let points = (-CURVE_POINTS..=CURVE_POINTS).filter(|_| overview.views.len() >= MIN_SIZE[0]);
+        Ok(points.filter_map(point).collect())
+    }
+
+    /// The turn and the pose of the setup, or why nothing can be found.
+    fn start(&self, scan: &dyn ScanReader) -> Result<Result<(Turn, Pose), &'static str>, Error> {
         let (setup, shape @ [views, rows, columns]) = (&self.setup, scan.shape());
         if views != setup.angles.len() {
             return Err(Error::Shape {
@@ -152,11 +173,22 @@ impl AxisSearch {
             && is_positive(setup.aspect)
             && setup.focal_length.is_none_or(is_positive))
         {
-            return Ok(self.unknown(rows, "the given geometry is impossible"));
+            return Ok(Err("the given geometry is impossible"));
         }
         if turn.angles.len() < MIN_SIZE[0] || columns < MIN_SIZE[1] || rows == 0 {
-            return Ok(self.unknown(rows, "there are too few views or columns"));
+            return Ok(Err("there are too few views or columns"));
         }
+        Ok(Ok((turn, given)))
+    }
+
+    /// Reads a bounded sample of the scan, on the current thread pool. It fails only if a read does, or if the scan
+    /// does not have one view for each angle.
+    pub fn run(&self, scan: &dyn ScanReader) -> Result<AxisEstimate, Error> {
+        let (setup, rows) = (&self.setup, scan.shape()[1]);
+        let (turn, given) = match self.start(scan)? {
+            Ok(start) => start,
+            Err(reason) => return Ok(self.unknown(rows, reason)),
+        };
         let mut out = self.unknown(rows, "the detector has too few rows");
         let is_open = |verdict: Verdict| verdict != Verdict::NotSearched;
         let is_tall = rows >= MIN_ROWS;

@@ -2,8 +2,8 @@
 
 use std::f32::consts::PI;
 
+use gensart_core::physics::Planner;
 use num_complex::Complex32;
-use rustfft::FftPlanner;
 
 use super::smooth::{sample, smoothed};
 
@@ -14,7 +14,7 @@ const WIDEST_OVER_SCALE: f32 = 4.0;
 fn filtered(lines: &[Vec<f32>]) -> Vec<Vec<f32>> {
     let columns = lines[0].len();
     let (length, margin) = ((3 * columns).next_power_of_two(), columns / 2);
-    let mut planner = FftPlanner::new();
+    let mut planner = Planner::new();
     let (forward, inverse) = (
         planner.plan_fft_forward(length),
         planner.plan_fft_inverse(length),

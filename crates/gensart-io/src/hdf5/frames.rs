@@ -8,11 +8,14 @@ use rust_hdf5::format::messages::filter::{
     FILTER_FLETCHER32, FILTER_JPEG, FILTER_LZ4, FILTER_LZF, FILTER_ZFP, FILTER_ZSTD, Filter,
     apply_filters,
 };
-use rust_hdf5::{DatatypeMessage, FilterPipeline, H5Dataset, Hyperslab, Selection, StorageLayout};
+use rust_hdf5::{
+    ByteOrder, DatatypeMessage, FilterPipeline, H5Dataset, Hyperslab, Selection, StorageLayout,
+};
 
+use super::bitshuffle::{self, Shuffled};
 use super::node::Node;
 use crate::error::{checked_shape, guarded};
-use crate::raw::file_length;
+use crate::raw::{Kind, Sample, file_length};
 use crate::stack::extent;
 use crate::{Error, Frames, Region, Stack};
 
@@ -290,24 +293,20 @@ pub(super) fn is_unwritten(node: &Node) -> bool {
 
 /// The name of a filter that is not read.
 fn unread(filter: &Filter) -> Option<String> {
-    Some(match (filter.id, filter.cd_values.get(4)) {
-        (FILTER_BSHUF, Some(3)) => "Bitshuffle with Zstandard".into(),
-        (FILTER_BLOSC2, _) => "Blosc2".into(),
-        (FILTER_ZFP, _) => "ZFP".into(),
-        (FILTER_JPEG, _) => "JPEG".into(),
-        (
-            1..=6
-            | FILTER_BZIP2
-            | FILTER_LZF
-            | FILTER_BLOSC
-            | FILTER_LZ4
-            | FILTER_BSHUF
-            | FILTER_ZSTD
-            | FILTER_BITGROOM
-            | FILTER_BITROUND,
-            _,
-        ) => return None,
-        (id, _) => format!("the filter {id}"),
+    Some(match filter.id {
+        FILTER_BLOSC2 => "Blosc2".into(),
+        FILTER_ZFP => "ZFP".into(),
+        FILTER_JPEG => "JPEG".into(),
+        1..=6
+        | FILTER_BZIP2
+        | FILTER_LZF
+        | FILTER_BLOSC
+        | FILTER_LZ4
+        | FILTER_BSHUF
+        | FILTER_ZSTD
+        | FILTER_BITGROOM
+        | FILTER_BITROUND => return None,
+        id => format!("the filter {id}"),
     })
 }
 
@@ -353,9 +352,7 @@ fn nested_stack(node: &Node, depth: usize) -> Result<Stack, Error> {
             ),
         ));
     }
-    let last = filters
-        .pop()
-        .filter(|filter| filter.id == FILTER_FLETCHER32);
+    let last = filters.pop_if(|filter| filter.id == FILTER_FLETCHER32);
     let fletcher = last.map(|filter| FilterPipeline {
         filters: vec![filter],
     });
@@ -370,5 +367,37 @@ fn nested_stack(node: &Node, depth: usize) -> Result<Stack, Error> {
     if let Some(chunk) = chunk {
         stored.verify([0, 1, 2].map(|axis| (shape[axis] - 1) / chunk[axis]))?;
     }
-    Ok(Stack::new(stored))
+    if !filters.iter().any(bitshuffle::is_used) {
+        return Ok(Stack::new(stored));
+    }
+    match (chunk, sample(&stored.dataset), filters.len()) {
+        (Some(chunk), Some(sample), 1) if stored.fletcher.is_none() => Ok(Stack::new(Shuffled {
+            node: stored.node,
+            dataset: stored.dataset,
+            shape,
+            chunk,
+            sample,
+        })),
+        _ => Err(Error::content(
+            path,
+            format!(
+                "{} combines Bitshuffle and Zstandard with another filter or an unusual type, which is not read; repack it with gzip",
+                node.path
+            ),
+        )),
+    }
+}
+
+fn sample(dataset: &H5Dataset) -> Option<Sample> {
+    let (kind, order) = match dataset.datatype().ok()? {
+        DatatypeMessage::FloatingPoint { byte_order, .. } => (Kind::Float, byte_order),
+        DatatypeMessage::FixedPoint {
+            signed: true,
+            byte_order,
+            ..
+        } => (Kind::Signed, byte_order),
+        DatatypeMessage::FixedPoint { byte_order, .. } => (Kind::Unsigned, byte_order),
+        _ => return None,
+    };
+    Sample::new(kind, dataset.element_size(), order == ByteOrder::BigEndian)
 }

@@ -9,6 +9,8 @@ use crate::{Scan, Stack, units};
 
 /// Exposures and positions that differ by less than this share are equal.
 const TOLERANCE: f64 = 1e-3;
+/// A rise by less than this share of the height is taken as shifts, with which the centre can still be found.
+const LEAST_HELIX: f64 = 0.25;
 
 fn numbers(reader: &Reader, path: &str) -> Option<Vec<f64>> {
     reader
@@ -47,14 +49,14 @@ pub(super) fn is_placeholder(reader: &Reader, path: &str) -> bool {
     }
 }
 
-/// The exposure and the sample's position in each frame of a NeXus scan, whose `[views, flats]` are these.
+/// The exposure of each frame of a NeXus scan, whose `[views, flats]` are these.
 pub(super) fn check_frames(
     reader: &Reader,
     layout: &Layout,
     [views, flats]: [&[usize]; 2],
     scan: &mut Scan,
 ) {
-    let Some([entry, detector]) = &layout.nexus else {
+    let Some([_, detector]) = &layout.nexus else {
         return;
     };
     let range = |path: &str, frames: &[usize]| {
@@ -79,17 +81,101 @@ pub(super) fn check_frames(
         )),
         _ => {}
     }
-    for axis in ["x", "y", "z"] {
+}
+
+/// The sample's motion between these `views` of a NeXus `entry`: a steady rise as a helix, and all else as shifts.
+pub(super) fn apply_motion(reader: &mut Reader, entry: &str, views: &[usize], scan: &mut Scan) {
+    let attribute = |name| reader.node(entry).ok()?.attribute(name);
+    let is_esrf = match attribute("NeXus_Coordinate_System") {
+        Some(system) => system.eq_ignore_ascii_case("esrf"),
+        None => attribute("version").is_some_and(|version| version.starts_with(['0', '1'])),
+    };
+    let magnification = scan
+        .source_distance
+        .zip(scan.detector_distance)
+        .map_or(1.0, |(source, detector)| 1.0 + detector / source);
+    let voxel = scan
+        .pixel_size
+        .map(|pixel| pixel.map(|side| side / magnification));
+    // In mm from the middle of the travel, if that is more than a quarter of a voxel.
+    let moves = |axis: &str| {
         let path = format!("{entry}/sample/{axis}_translation");
         let unit = reader
             .node(&path)
-            .ok()
-            .and_then(|node| units::millimetres(&node.attribute("units")?));
-        let travel =
-            range(&path, views).map_or(0.0, |[least, most]| (most - least) * unit.unwrap_or(1.0));
-        if travel > scan.pixel_size.map_or(0.0, |pixel| 0.25 * pixel[0]) {
-            scan.warnings.push(format!("{path} varies by {travel:.3e} mm between views, which is not applied; give --pitch, --shifts or --align"));
-        }
+            .ok()?
+            .attribute("units")
+            .and_then(|unit| units::millimetres(&unit));
+        let all = numbers(reader, &path)?;
+        let places = views
+            .iter()
+            .map(|&view| Some(all.get(view)? * unit.unwrap_or(1.0)))
+            .collect::<Option<Vec<f64>>>()?;
+        let [least, most] =
+            [f64::min, f64::max].map(|pick| places.iter().copied().fold(places[0], pick));
+        let moves: Vec<f64> = places
+            .iter()
+            .map(|place| place - (least + most) / 2.0)
+            .collect();
+        (most - least > voxel.map_or(0.0, |voxel| 0.25 * voxel[0])).then_some((path, moves))
+    };
+    let [mut sideways, mut upwards, forwards] = if is_esrf {
+        ["y", "z", "x"]
+    } else {
+        ["x", "y", "z"]
+    }
+    .map(moves);
+    if let Some([width, height]) = voxel {
+        let pitch = upwards
+            .as_ref()
+            .zip(scan.angles.as_ref())
+            .and_then(|((_, rises), angles)| {
+                let (travel, turn) = (rises.last()? - rises[0], angles.last()? - angles[0]);
+                let is_steady = |(rise, angle): (&f64, &f64)| {
+                    (rise - rises[0] - travel * (angle - angles[0]) / turn).abs() < 0.25 * height
+                };
+                let is_long = travel.abs() > LEAST_HELIX * height * scan.frames.shape()[1] as f64;
+                (is_long && rises.iter().zip(angles).all(is_steady))
+                    .then_some(360.0 * travel / turn)
+            });
+        let mut notes = Vec::from_iter(
+            upwards
+                .take_if(|_| pitch.is_some())
+                .map(|(path, _)| format!("{path} varies steadily, so the scan is a helix")),
+        );
+        // The sample's axes point to lower columns and rows.
+        let [across, along] =
+            [(sideways.take(), width), (upwards.take(), height)].map(|(moves, side)| {
+                let (path, moves) = moves?;
+                notes.push(format!("{path} varies between views"));
+                Some(
+                    moves
+                        .iter()
+                        .map(|length| -length / side)
+                        .collect::<Vec<_>>(),
+                )
+            });
+        let at = |shifts: &Option<Vec<f64>>, view: usize| {
+            shifts.as_ref().map_or(0.0, |shifts| shifts[view])
+        };
+        let shifts = (0..views.len())
+            .map(|view| [at(&across, view), at(&along, view)])
+            .collect();
+        scan.calibration.shifts = (across.is_some() || along.is_some()).then_some(shifts);
+        scan.calibration.pitch = pitch;
+        reader.notes.extend(notes);
+    }
+    // Along a parallel beam, a move changes nothing.
+    for (path, _) in [
+        sideways,
+        upwards,
+        forwards.filter(|_| scan.source_distance.is_some()),
+    ]
+    .into_iter()
+    .flatten()
+    {
+        scan.warnings.push(format!(
+            "{path} varies between views, which is not applied; give --align or --vectors"
+        ));
     }
 }
 

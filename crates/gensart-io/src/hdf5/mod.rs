@@ -1,5 +1,6 @@
 //! Scans in HDF5.
 
+mod bitshuffle;
 mod frames;
 mod layout;
 mod metadata;
@@ -67,6 +68,7 @@ pub(crate) fn open(path: &Path, given: &Datasets) -> Result<Scan, Error> {
         Some(Err(error)) => scan.angle_problem = Some(error.to_string()),
         None => {}
     }
+    let mut kept: Vec<usize> = (0..all.shape()[0]).collect();
     if let Some(([mut views, flats, darks], count)) = keyed {
         if views.is_empty() {
             // Such a file serves as the flats or the darks of another.
@@ -101,6 +103,7 @@ pub(crate) fn open(path: &Path, given: &Datasets) -> Result<Scan, Error> {
             .flat
             .is_none()
             .then(|| flats.iter().map(place).collect());
+        kept.clone_from(&views);
         (scan.frames, scan.flat, scan.dark) = (
             all.select(views)?,
             all.select(flats).ok(),
@@ -125,7 +128,10 @@ pub(crate) fn open(path: &Path, given: &Datasets) -> Result<Scan, Error> {
         .quantity(&layout.source_distance, units::millimetres)
         .filter(magnifies);
     match &layout.nexus {
-        Some(groups) => metadata::apply_nexus(&mut reader, groups, &mut scan),
+        Some(groups) => {
+            metadata::apply_nexus(&mut reader, groups, &mut scan);
+            metadata::apply_motion(&mut reader, &groups[0], &kept, &mut scan);
+        }
         None => metadata::apply_process(&mut reader, &mut scan),
     }
     scan.files = unpoisoned(reader.root.files.lock())

@@ -215,6 +215,12 @@ impl Node {
         Some(text.ok()?.trim_matches(['\0', ' ']).into())
     }
 
+    /// A dataset's attribute that is one number of double precision.
+    pub fn number_attribute(&self, name: &str) -> Option<f64> {
+        let dataset = self.dataset().ok()?;
+        guarded(self.file(), || dataset.attr(name)?.read_numeric::<f64>()).ok()
+    }
+
     /// A short list of numbers.
     pub fn numbers(&self) -> Result<Vec<f64>, Error> {
         let dataset = self.dataset()?;

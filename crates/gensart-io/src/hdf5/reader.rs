@@ -27,6 +27,12 @@ impl Reader {
             frames::stack(&node)?,
             node.shape().is_some_and(|shape| shape.len() < 3),
         );
+        let stack = match ["add_offset", "scale_factor"].map(|name| node.number_attribute(name)) {
+            [None, None] => stack,
+            [offset, slope] => {
+                stack.calibrate(offset.unwrap_or(0.0) as f32, slope.unwrap_or(1.0) as f32)
+            }
+        };
         let axes = node.attribute("axes").unwrap_or_default().to_lowercase();
         let names: Vec<&str> = axes.split([':', ',']).map(str::trim).collect();
         let place = |name: &str| names.iter().position(|axis| *axis == name);

@@ -6,16 +6,18 @@ use rust_hdf5::{FillTime, H5File, VarLenUnicode};
 
 use crate::Error;
 use crate::raw::{bytes_at, file_length};
+use crate::write::levels::{Levels, width};
 
 /// Creates the file, and returns the offset of the values. With `angles` it is a Data Exchange scan.
 pub(crate) fn create(
     path: &Path,
     shape: [usize; 3],
     spacing: Option<f64>,
+    levels: Option<Levels>,
     angles: Option<&[f64]>,
 ) -> Result<u64, Error> {
     // The library does not tell where it puts a dataset, so write a marker there and find it.
-    let marker = f32::from_le_bytes(*b"GSRT");
+    let marker = *b"GSRT";
     let write = || {
         let file = H5File::options().no_locking().create(path)?;
         let group = if angles.is_some() {
@@ -23,12 +25,35 @@ pub(crate) fn create(
         } else {
             file.root_group()
         };
-        let dataset = group
-            .new_dataset::<f32>()
-            .shape(shape)
-            .fill_time(FillTime::Never)
-            .create(if angles.is_some() { "data" } else { "volume" })?;
-        dataset.write_slice(&[0; 3], &[1; 3], &[marker])?;
+        macro_rules! marked {
+            ($type:ty) => {{
+                let dataset = group
+                    .new_dataset::<$type>()
+                    .shape(shape)
+                    .fill_time(FillTime::Never)
+                    .create(if angles.is_some() { "data" } else { "volume" })?;
+                let values = marker
+                    .as_chunks()
+                    .0
+                    .iter()
+                    .copied()
+                    .map(<$type>::from_le_bytes);
+                for (i, value) in values.enumerate() {
+                    let place = [
+                        i / shape[2] / shape[1],
+                        i / shape[2] % shape[1],
+                        i % shape[2],
+                    ];
+                    dataset.write_slice(&place, &[1; 3], &[value])?;
+                }
+                dataset
+            }};
+        }
+        let dataset = match width(levels) {
+            1 => marked!(u8),
+            2 => marked!(u16),
+            _ => marked!(f32),
+        };
         let label = |dataset: &rust_hdf5::H5Dataset, name, text| {
             dataset
                 .new_attr::<VarLenUnicode>()
@@ -78,15 +103,29 @@ pub(crate) fn create(
                 .create("element_size_um")?
                 .write_array(&[size * 1e3; 3])?;
         }
+        // The names of the CF conventions.
+        for (name, value) in levels.iter().flat_map(|levels| {
+            [
+                ("add_offset", levels.offset()),
+                ("scale_factor", levels.slope()),
+            ]
+        }) {
+            dataset
+                .new_attr::<f64>()
+                .shape(())
+                .create(name)?
+                .write_numeric(&value)?;
+        }
         drop(dataset);
         file.close_no_sync()
     };
     write().map_err(|error| Error::writing(path)(std::io::Error::other(error.to_string())))?;
     let offset = bytes_at(path, 0, 1 << 16)?
         .windows(4)
-        .position(|bytes| bytes == marker.to_le_bytes())
+        .position(|bytes| bytes == marker)
         .map(|at| at as u64);
-    let max_offset = file_length(path)?.checked_sub(4 * shape.iter().product::<usize>() as u64);
+    let max_offset =
+        file_length(path)?.checked_sub((width(levels) * shape.iter().product::<usize>()) as u64);
     offset
         .filter(|&offset| Some(offset) <= max_offset)
         .ok_or_else(|| {

@@ -1,23 +1,52 @@
 //! Text files: angles, shifts, weights, view vectors, spectra and attenuation tables.
 
 mod encoding;
+mod ini;
+mod named;
 mod table;
 
 use std::path::Path;
 
 pub use encoding::read_text;
+pub(crate) use ini::{Ini, Section};
+use named::{Names, Wanted};
 use table::Table;
 
 use crate::raw::bytes_at;
 use crate::{Error, npy, units};
 
+const ANGLE: Names<'_> = &[
+    &["angle", "angles", "theta", "tiltangle"],
+    &["tilt", "tilts", "rotation", "rot", "omega", "phi"],
+    &["deg", "degree", "degrees", "rad", "radian", "radians"],
+];
+const WEIGHT: Names<'_> = &[&["weight", "weights"]];
+const SHIFTS: [Names<'_>; 2] = [
+    &[&["across"], &["x", "dx", "horizontal"]],
+    &[&["along"], &["y", "dy", "vertical"]],
+];
+const ENERGY: Names<'_> = &[&["energy", "energies", "e"], &["kev", "ev", "mev"]];
+const PHOTONS: Names<'_> = &[
+    &["photons", "fluence", "flux", "counts"],
+    &["intensity", "spectrum", "weight", "n"],
+];
+
+/// Just these columns.
+fn only<'a>(columns: &'a [Names<'a>]) -> Wanted<'a> {
+    Wanted {
+        columns,
+        rest: false,
+    }
+}
+
 /// Reads a table from text or from a small `.npy` array.
 fn read<T: PartialEq>(
     path: &Path,
+    wanted: Wanted<'_>,
     interpret: impl Fn(&Table) -> Result<T, String>,
 ) -> Result<T, Error> {
     if !bytes_at(path, 0, 6)?.starts_with(npy::MAGIC) {
-        return table::read(path, interpret);
+        return table::read(path, wanted, interpret);
     }
     let frames = npy::open(path)?.frames;
     let [1, _, columns] = frames.shape() else {
@@ -71,13 +100,15 @@ fn one_for_each_view(table: &Table, name: &str) -> Result<Vec<f64>, String> {
 
 /// One weight for each view, laid out as [angles](read_angles) may be.
 pub fn read_weights(path: &Path) -> Result<Vec<f64>, Error> {
-    read(path, |table| one_for_each_view(table, "weight"))
+    read(path, only(&[WEIGHT]), |table| {
+        one_for_each_view(table, "weight")
+    })
 }
 
 /// Each view's shift `[across, along]` the axis, in pixels. A line may start with its running number. A header with
 /// those two words gives their order.
 pub fn read_shifts(path: &Path) -> Result<Vec<[f64; 2]>, Error> {
-    read(path, |table| {
+    read(path, only(&SHIFTS), |table| {
         let order = |line: &String| {
             let line = line.to_lowercase();
             Some(line.find("along")? < line.find("across")?)
@@ -118,7 +149,7 @@ pub struct Angles {
 
 /// Angles, one to a line, all on one line, or each after its running number.
 pub fn read_angles(path: &Path) -> Result<Angles, Error> {
-    read(path, |table| {
+    read(path, only(&[ANGLE]), |table| {
         let angles = one_for_each_view(table, "angle")?;
         let factor = unit(table, units::degrees);
         let values = angles
@@ -143,7 +174,80 @@ pub fn read_vectors(path: &Path) -> Result<Vec<[f64; 12]>, Error> {
             )
         })
     };
-    read(path, |table| table.rows.iter().map(row).collect())
+    let parts = [
+        &["src", "source", "s", "ray", "r"][..],
+        &["d", "det", "detector"],
+        &["u"],
+        &["v"],
+    ];
+    let spellings: Vec<Vec<String>> = parts
+        .iter()
+        .flat_map(|part| {
+            ["x", "y", "z"].map(|axis| part.iter().map(|name| format!("{name}{axis}")).collect())
+        })
+        .collect();
+    let words: Vec<Vec<&str>> = spellings
+        .iter()
+        .map(|words| words.iter().map(String::as_str).collect())
+        .collect();
+    let groups: Vec<[&[&str]; 1]> = words.iter().map(|words| [&words[..]]).collect();
+    let columns: Vec<Names<'_>> = groups.iter().map(|group| &group[..]).collect();
+    read(path, only(&columns), |table| {
+        table.rows.iter().map(row).collect()
+    })
+}
+
+/// The columns with these names, which the header must have.
+pub(crate) fn read_columns<const N: usize>(
+    path: &Path,
+    names: [&str; N],
+) -> Result<Vec<[f64; N]>, Error> {
+    let words = names.map(|name| [name]);
+    let groups = words.each_ref().map(|words| [&words[..]]);
+    let columns = groups.each_ref().map(|group| &group[..]);
+    let missing = || {
+        format!(
+            "it has no table with the columns {}; use the scanner's own file",
+            names.join(", ")
+        )
+    };
+    if named::select(&read_text(path)?, only(&columns)).is_none() {
+        return Err(Error::content(path, missing()));
+    }
+    table::read(path, only(&columns), |table| {
+        table
+            .rows
+            .iter()
+            .map(|row| row[..].try_into().map_err(|_| missing()))
+            .collect()
+    })
+}
+
+/// IMOD's transform of each view: `A11 A12 A21 A22 DX DY`.
+pub(crate) fn read_transforms(path: &Path) -> Result<Vec<[f64; 6]>, Error> {
+    const COLUMNS: [Names<'_>; 6] = [
+        &[&["a11"]],
+        &[&["a12"]],
+        &[&["a21"]],
+        &[&["a22"]],
+        &[&["dx"]],
+        &[&["dy"]],
+    ];
+    let transform = |row: &Vec<f64>| match row[..] {
+        [a, b, c, d, x, y] if (0.25..4.0).contains(&(a * d - b * c).abs()) => {
+            Ok([a, b, c, d, x, y])
+        }
+        [_, _, _, _, _, _] => Err(format!(
+            "{row:?} is far from a rotation and a shift; use IMOD's own file"
+        )),
+        _ => Err(format!(
+            "it has {} numbers on a line, but a transform has 6",
+            row.len()
+        )),
+    };
+    read(path, only(&COLUMNS), |table| {
+        table.rows.iter().map(transform).collect()
+    })
 }
 
 /// The first column in keV. Headers mention many energies, so their unit counts only where it is MeV.
@@ -161,7 +265,7 @@ fn energies(table: &Table) -> Vec<f64> {
 ///
 /// A negative last value ends the table, as in MC-GPU, whose energies are the bins' lower edges.
 pub fn read_spectrum(path: &Path) -> Result<Vec<(f64, f64)>, Error> {
-    read(path, |table| {
+    read(path, only(&[ENERGY, PHOTONS]), |table| {
         if !(2..=3).contains(&table.rows[0].len()) {
             return Err(format!(
                 "a spectrum has an energy and a number of photons on each line, but these lines hold {}",
@@ -194,7 +298,11 @@ pub fn read_spectrum(path: &Path) -> Result<Vec<(f64, f64)>, Error> {
 /// For each material, pairs of an energy in keV and an attenuation in 1/mm. The file has a column of energies,
 /// then one for each material.
 pub fn read_attenuation(path: &Path) -> Result<Vec<Vec<(f64, f64)>>, Error> {
-    read(path, |table| {
+    let wanted = Wanted {
+        columns: &[ENERGY],
+        rest: true,
+    };
+    read(path, wanted, |table| {
         if table.rows[0].len() < 2 {
             return Err(
                 "it has one column; give the energy in keV, then each material's attenuation in 1/mm".into(),

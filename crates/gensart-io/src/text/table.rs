@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::encoding::read_text;
+use super::named::{Wanted, select, split};
 use crate::Error;
 
 #[derive(Debug, Clone, PartialEq)]
@@ -19,18 +20,7 @@ struct Dialect(Option<char>, bool);
 
 impl Dialect {
     fn cells(self, line: &str) -> Vec<String> {
-        let mut quoted = false;
-        let separates = |c: char| {
-            quoted ^= c == '"';
-            !quoted && self.0.map_or(c.is_whitespace(), |separator| c == separator)
-        };
-        let mut cells: Vec<String> = line
-            .split(separates)
-            .map(|cell| cell.trim().trim_matches(['"', '\'']).trim().into())
-            .collect();
-        if self.0.is_none() {
-            cells.retain(|cell| !cell.is_empty());
-        }
+        let mut cells = split(line, self.0);
         while cells.pop_if(|cell| cell.is_empty()).is_some() {}
         cells
     }
@@ -165,9 +155,14 @@ impl Dialect {
 /// error. `interpret` says what it misses.
 pub(super) fn read<T: PartialEq>(
     path: &Path,
+    wanted: Wanted<'_>,
     interpret: impl Fn(&Table) -> Result<T, String>,
 ) -> Result<T, Error> {
     let text = read_text(path)?;
+    let named = select(&text, wanted)
+        .transpose()
+        .map_err(|problem| Error::content(path, problem))?;
+    let (is_named, text) = (named.is_some(), named.unwrap_or(text));
     let (mut lines, mut comments) = (Vec::new(), Vec::new());
     for (number, line) in (1..).zip(text.lines()) {
         // A spreadsheet's errors begin like comments.
@@ -186,7 +181,10 @@ pub(super) fn read<T: PartialEq>(
     lines.retain(|(_, line)| line.contains(|c: char| !c.is_whitespace() && !",;\"|".contains(c)));
     let separators = [Some(';'), Some('\t'), Some('|'), Some(','), None]
         .into_iter()
-        .filter(|s| s.is_none_or(|c| lines.iter().any(|line| line.1.contains(c))));
+        .filter(|&s| match is_named {
+            true => s == Some(';'),
+            false => s.is_none_or(|c| lines.iter().any(|line| line.1.contains(c))),
+        });
     let dialects =
         separators.flat_map(|separator| [false, true].map(|comma| Dialect(separator, comma)));
 

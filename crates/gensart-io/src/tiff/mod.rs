@@ -117,7 +117,7 @@ pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
     });
     let claimed = imagej(&description, "images")
         .and_then(|count| count.trim().parse().ok())
-        .or(values.map(|all| all / (rows * columns)));
+        .or(values.map(|all| all / (rows * columns * first.samples)));
     let frames = match (
         claimed.filter(|&count| count > pages.len()),
         first.contiguous,

@@ -18,6 +18,8 @@ pub(super) struct Page {
     pointer: IfdPointer,
     pub size: [usize; 2],
     pub sample: Sample,
+    /// The values of a pixel: one, or its colours, which must be equal.
+    pub samples: usize,
     /// Where the pixels start, if they lie uncompressed in one run.
     pub contiguous: Option<u64>,
     /// The rows and columns of a strip or a tile.
@@ -61,7 +63,12 @@ impl Page {
         };
         let [_, rows, columns] =
             checked_shape(path, &[tag(Tag::ImageLength, 0)?, tag(Tag::ImageWidth, 0)?])?;
-        if tag(Tag::SamplesPerPixel, 1)? != 1 {
+        let samples = tag(Tag::SamplesPerPixel, 1)?;
+        let is_rgb = (3..=4).contains(&samples)
+            && tag(Tag::PhotometricInterpretation, 1)? == 2
+            && tag(Tag::PlanarConfiguration, 1)? == 1
+            && tag(Tag::Predictor, 1)? < 3;
+        if samples != 1 && !is_rgb {
             return Err(Error::content(
                 path,
                 "it has several values for each pixel, as a colour image does; save it in grey",
@@ -108,6 +115,7 @@ impl Page {
             pointer,
             size: [rows, columns],
             sample,
+            samples,
             contiguous: None,
             chunk,
             tiled,
@@ -131,7 +139,8 @@ impl Page {
             .windows(2)
             .all(|pair| pair[0].0 + page.decoded_bytes(0) as u64 == pair[1].0);
         page.contiguous =
-            (compression == 1 && predictor == 1 && !tiled && in_one_run).then_some(chunks[0].0);
+            (compression == 1 && predictor == 1 && samples == 1 && !tiled && in_one_run)
+                .then_some(chunks[0].0);
         Ok(page)
     }
 
@@ -149,7 +158,7 @@ impl Page {
         } else {
             self.chunk[0].min(self.size[0] - index * self.chunk[0])
         };
-        rows * self.chunk[1] * self.sample.bytes
+        rows * self.chunk[1] * self.samples * self.sample.bytes
     }
 
     fn decompress(
@@ -213,12 +222,14 @@ impl Page {
         let (size, big_endian) = (self.sample.bytes, self.sample.big_endian);
         let significance = |byte: usize| if big_endian { size - 1 - byte } else { byte };
         if self.predictor == 2 {
-            let mut sum = 0u64;
-            for value in row.chunks_exact_mut(size) {
-                sum = (0..size).fold(sum, |sum, byte| {
+            // Each colour is differenced on its own.
+            let mut sums = [0u64; 4];
+            for (value, colour) in row.chunks_exact_mut(size).zip((0..self.samples).cycle()) {
+                let sum = (0..size).fold(sums[colour], |sum, byte| {
                     sum.wrapping_add(u64::from(value[byte]) << (8 * significance(byte)))
                 });
                 (0..size).for_each(|byte| value[byte] = (sum >> (8 * significance(byte))) as u8);
+                sums[colour] = sum;
             }
         } else if self.predictor == 3 {
             // Bytes are differenced, and grouped by their significance from the highest.
@@ -268,8 +279,18 @@ impl Frames for Page {
                 .map_err(Error::reading(path))?;
             let mut bytes = guarded(path, || self.decompress(stored, self.decoded_bytes(index)))?;
             for row in down {
-                let line = &mut bytes[(row - top) * width * size..][..width * size];
+                let pixel = self.samples * size;
+                let line = &mut bytes[(row - top) * width * pixel..][..width * pixel];
                 self.unpredict(line);
+                for i in (0..along.end - left).filter(|_| self.samples > 1) {
+                    if line[i * pixel..][..2 * size] != line[i * pixel + size..][..2 * size] {
+                        return Err(Error::content(
+                            path,
+                            "it is a colour image; save it in grey",
+                        ));
+                    }
+                    line.copy_within(i * pixel..i * pixel + size, i * size);
+                }
                 let out = &mut out
                     [(row - rows.start) * columns.len() + along.start - columns.start..]
                     [..along.len()];

@@ -1,3 +1,5 @@
+//! Files and folders that are complete or absent.
+
 use std::fs::{File, TryLockError};
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -85,5 +87,60 @@ impl Drop for PendingFile {
             // Nothing more can be done about a file that will not go.
             let _ = std::fs::remove_file(Self::temporary_path(&self.path));
         }
+    }
+}
+
+/// As [`PendingFile`], for a folder.
+#[derive(Debug)]
+pub(super) struct PendingFolder {
+    path: PathBuf,
+    /// Shuts out other runs.
+    _lock: PendingFile,
+}
+
+/// Removes a folder, if there is one.
+fn remove(folder: &Path) -> std::io::Result<()> {
+    match std::fs::remove_dir_all(folder) {
+        Err(error) if error.kind() == std::io::ErrorKind::NotFound => Ok(()),
+        other => other,
+    }
+}
+
+impl PendingFolder {
+    pub fn create(path: &Path) -> Result<Self, Error> {
+        let pending = Self {
+            _lock: PendingFile::create(&path.with_added_extension("lock"))?,
+            path: path.into(),
+        };
+        remove(&pending.inside())
+            .and_then(|()| std::fs::create_dir(pending.inside()))
+            .map_err(Error::writing(path))?;
+        Ok(pending)
+    }
+
+    /// Where its files are until then.
+    pub fn inside(&self) -> PathBuf {
+        PendingFile::temporary_path(&self.path)
+    }
+
+    /// A folder cannot replace another in one step, so the earlier one is first moved aside.
+    pub fn commit(self) -> Result<(), Error> {
+        let aside = self.inside().with_extension("replaced");
+        let swap = || {
+            if self.path.exists() {
+                remove(&aside)?;
+                std::fs::rename(&self.path, &aside)?;
+            }
+            std::fs::rename(self.inside(), &self.path)?;
+            remove(&aside)
+        };
+        swap().map_err(Error::writing(&self.path))
+    }
+}
+
+impl Drop for PendingFolder {
+    fn drop(&mut self) {
+        // After a commit there is nothing left to remove.
+        let _ = remove(&self.inside());
     }
 }

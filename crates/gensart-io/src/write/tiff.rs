@@ -1,5 +1,7 @@
 //! The directories of a TIFF stack, laid out as ImageJ does: the first, all the pixels, then the others.
 
+use super::levels::{Levels, width};
+
 const ASCII: u16 = 2;
 const SHORT: u16 = 3;
 const LONG: u16 = 4;
@@ -24,20 +26,32 @@ fn resolution(size: f64) -> (&'static str, f64, [u32; 2]) {
     )
 }
 
+/// Whether the stack is too large for a classic TIFF.
+pub(super) fn is_big([slices, rows, columns]: [usize; 3], levels: Option<Levels>) -> bool {
+    // No directory takes more than 256 bytes.
+    let slice = (width(levels) * rows * columns) as u64 + 256;
+    HEADER_BYTES as u64 + slices as u64 * slice > u64::from(u32::MAX)
+}
+
 /// What goes before the pixels, and what after.
 pub(super) fn frame(
-    [slices, rows, columns]: [usize; 3],
+    shape @ [slices, rows, columns]: [usize; 3],
     spacing: Option<f64>,
+    levels: Option<Levels>,
 ) -> (Vec<u8>, Vec<u8>) {
-    let image = 4 * (rows * columns) as u64;
+    let image = (width(levels) * rows * columns) as u64;
     let end = HEADER_BYTES as u64 + slices as u64 * image;
-    let big = end + 256 * slices as u64 > u64::from(u32::MAX);
+    let big = is_big(shape, levels);
     let (word, address) = if big { (8, LONG8) } else { (4, LONG) };
     let calibration = spacing.map(resolution);
     let mut description = format!("ImageJ=1.11a\nimages={slices}\nslices={slices}\n");
     description.extend(
         calibration.map(|(unit, size, _)| format!("unit={unit}\nspacing={}\n", size as f32)),
     );
+    description.extend(levels.map(|levels| {
+        let (offset, slope) = (levels.offset(), levels.slope());
+        format!("cf=0\nc0={offset:e}\nc1={slope:e}\nvunit=value\n")
+    }));
     description.push('\0');
 
     let directory = |slice: usize, at: u64, next: Option<u64>| {
@@ -46,14 +60,14 @@ pub(super) fn frame(
         let mut entries = vec![
             number(256, LONG, columns as u64),
             number(257, LONG, rows as u64),
-            number(258, SHORT, 32),
+            number(258, SHORT, 8 * width(levels) as u64),
             number(259, SHORT, 1),
             number(262, SHORT, 1),
             number(273, address, HEADER_BYTES as u64 + slice as u64 * image),
             number(277, SHORT, 1),
             number(278, LONG, rows as u64),
             number(279, address, image),
-            number(339, SHORT, 3),
+            number(339, SHORT, if levels.is_some() { 1 } else { 3 }),
         ];
         if slice == 0 {
             entries.push((

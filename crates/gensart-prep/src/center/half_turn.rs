@@ -10,16 +10,16 @@
 
 use std::f64::consts::TAU;
 
+use gensart_physics::Planner;
 use gensart_prox::fade;
 use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
-use rustfft::FftPlanner;
 
 use super::{Center, Turn};
 
 /// The inner sum for each `k = i / length`, of the views times `window`, less `level`.
 fn cross_terms(turn: &Turn, length: usize, level: f32, window: &[f32]) -> Vec<Complex64> {
-    let (count, mut planner) = (turn.views.len(), FftPlanner::new());
+    let (count, mut planner) = (turn.views.len(), Planner::new());
     let (along, around) = (
         planner.plan_fft_forward(length),
         planner.plan_fft_forward(count),

@@ -9,6 +9,7 @@ from ._findings import Finding, ScanWarning
 from ._geometry import Geometry, Phantom, Projector
 from ._keywords import Settings
 from ._native import VERSION as __version__
+from ._report import Report
 from ._scans import Scan, find_center, read_scan, reconstruct
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "Geometry",
     "Phantom",
     "Projector",
+    "Report",
     "Scan",
     "ScanWarning",
     "Settings",

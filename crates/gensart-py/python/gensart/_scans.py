@@ -14,6 +14,7 @@ from . import _native
 from ._arrays import Array, Floats
 from ._findings import Finding, ScanWarning
 from ._keywords import Path, Settings, Values
+from ._report import Report, make_report
 from ._settings import split
 
 Callback = Callable[[float], bool | None]
@@ -32,6 +33,7 @@ def reconstruct(
     output: None = None,
     callback: Callback | None = None,
     on_finding: Listener | None = None,
+    on_report: Callable[[Report], object] | None = None,
     return_settings: Literal[False] = False,
     **settings: Unpack[Settings],
 ) -> Floats: ...
@@ -45,6 +47,7 @@ def reconstruct(
     output: None = None,
     callback: Callback | None = None,
     on_finding: Listener | None = None,
+    on_report: Callable[[Report], object] | None = None,
     return_settings: Literal[True],
     **settings: Unpack[Settings],
 ) -> tuple[Floats, dict[str, Any]]: ...
@@ -58,6 +61,7 @@ def reconstruct(
     output: Path,
     callback: Callback | None = None,
     on_finding: Listener | None = None,
+    on_report: Callable[[Report], object] | None = None,
     return_settings: bool = False,
     **settings: Unpack[Settings],
 ) -> tuple[None, dict[str, Any]] | None: ...
@@ -70,6 +74,7 @@ def reconstruct(
     output: Path | None = None,
     callback: Callback | None = None,
     on_finding: Listener | None = None,
+    on_report: Callable[[Report], object] | None = None,
     return_settings: bool = False,
     **settings: Unpack[Settings],
 ) -> object:
@@ -90,6 +95,9 @@ def reconstruct(
         and the volume so far is returned.
     on_finding
         Called with each `Finding`: what was assumed, corrected, left out or found suspect.
+    on_report
+        Called at the end with the `Report`: slices, residuals, shifts and evidence. It implies ``report=True``,
+        which also writes the page beside an ``output``.
     return_settings
         Also return every setting as it was resolved, such as ``center`` and ``alpha``.
     **settings
@@ -101,7 +109,7 @@ def reconstruct(
         With the cause and the remedy. What merely looks wrong gives a `ScanWarning`.
     """
 
-    def report(done: float) -> bool:
+    def progress(done: float) -> bool:
         answer = callback(done) if callback else None
         return answer is None or bool(answer)
 
@@ -115,7 +123,13 @@ def reconstruct(
             warnings.warn(warning, stacklevel=3)
 
     frames = None if scan is None else source(scan)
-    volume, text = _native.reconstruct(frames, *split(settings), config, output, report, found)
+    if on_report:
+        settings["report"] = True
+    elif settings.get("report") and output is None:
+        raise ValueError("report has no effect without output or on_report; give one of them")
+    volume, text, figures = _native.reconstruct(frames, *split(settings), config, output, progress, found)
+    if on_report and figures:
+        on_report(make_report(figures))
     if not return_settings:
         return volume
     given: dict[str, object] = dict(settings)

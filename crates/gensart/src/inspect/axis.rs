@@ -2,6 +2,7 @@
 
 use gensart_estimate::{Aligner, AxisEstimate, AxisSearch, Setup, Verdict, view_jitter};
 
+use super::steady::Steady;
 use super::survey::LineIntegrals;
 use crate::error::Error;
 use crate::finding::{Finding, FindingKind};
@@ -112,6 +113,30 @@ fn contradictions(
     findings
 }
 
+pub(crate) fn center_unknown(reason: &str, center: f64) -> Finding {
+    let message = format!(
+        "the centre cannot be found, because {reason}; the middle is used, so give --center"
+    );
+    FindingKind::CenterUnknown
+        .says(message)
+        .with("center", center)
+}
+
+/// How much opposite rays differ at centres around the orbit's, as pairs of a column and the mismatch.
+pub(crate) fn center_curve(
+    data: &Data,
+    orbit: &Orbit,
+    window: &Window,
+) -> Result<Vec<[f64; 2]>, Error> {
+    let mut setup = orbit.setup(window, &data.views);
+    let curve = AxisSearch::new(&setup).center_curve(&Steady::new(data, orbit, window))?;
+    let on_detector = |[center, mismatch]: [f64; 2]| {
+        setup.center = center;
+        [orbit.center_and_source_row(window, &setup)[0], mismatch]
+    };
+    Ok(curve.into_iter().map(on_detector).collect())
+}
+
 /// What was found, how sure it is, and what could not be checked.
 fn report(
     estimate: &AxisEstimate,
@@ -172,14 +197,7 @@ fn report(
         );
     }
     if let (false, Verdict::Unknown(reason)) = (held.center, estimate.center()) {
-        let message = format!(
-            "the centre cannot be found, because {reason}; the middle is used, so give --center"
-        );
-        findings.push(
-            FindingKind::CenterUnknown
-                .says(message)
-                .with("center", found.center),
-        );
+        findings.push(center_unknown(reason, found.center));
     }
     let mut confirmed = Vec::new();
     for (name, held, verdict, unit) in [
@@ -223,7 +241,10 @@ pub(crate) fn search_axis(
     held: Held,
     findings: &mut Vec<Finding>,
 ) -> Result<(Orbit, AxisEstimate), Error> {
-    let (setup, scan) = (orbit.setup(window, &data.views), LineIntegrals(data));
+    let (setup, scan) = (
+        orbit.setup(window, &data.views),
+        Steady::new(data, orbit, window),
+    );
     let mut estimate = AxisSearch::new(&setup).run(&scan)?;
     let free = Held {
         center: false,
@@ -274,7 +295,10 @@ pub(crate) fn shifted_views(
     orbit: &Orbit,
     window: &Window,
 ) -> Result<Option<Finding>, Error> {
-    let jitter = view_jitter(&LineIntegrals(data), &orbit.setup(window, &data.views))?;
+    let jitter = view_jitter(
+        &Steady::new(data, orbit, window),
+        &orbit.setup(window, &data.views),
+    )?;
     Ok(jitter
         .map(|jitter| jitter * window.bin as f64)
         .map(|pixels| {

@@ -82,8 +82,13 @@ pub(crate) struct Trials<'a> {
 }
 
 impl Trials<'_> {
-    /// The best choice for a run like `given`, and the number of trials.
-    pub fn run(&self, given: &Method, tuning: Tuning) -> Result<(Choice, usize), Error> {
+    /// The best choice for a run like `given`. Each trial goes into the `log`, as `[tv, alpha, passes, error]`.
+    pub fn run(
+        &self,
+        given: &Method,
+        tuning: Tuning,
+        log: &mut Vec<[f64; 4]>,
+    ) -> Result<Choice, Error> {
         let Self {
             domain, parameters, ..
         } = *self;
@@ -155,10 +160,9 @@ impl Trials<'_> {
         let judge = HeldOut::new(&judge, held(source, &left_out, rows.clone())?, term, limit);
         let check = check?;
         let check = HeldOut::new(&check, held(source, &checked, rows.clone())?, term, limit);
-        let (scan, mut count) = (WeightedScan::new(values.view(), weights.view())?, 0);
+        let scan = WeightedScan::new(values.view(), weights.view())?;
 
         let trial = |choice: Choice, start: Option<&Volume>| {
-            count += 1;
             let task = Task {
                 projector: &projector,
                 fourier: false,
@@ -186,14 +190,15 @@ impl Trials<'_> {
                 resumed: start
                     .map(|volume| volume.try_clone().map(|volume| (volume, 0)))
                     .transpose()?,
+                watched_row: None,
                 observer: &mut |_: &Progress<'_>| ControlFlow::Continue(()),
             };
             let mut volume = (self.method)(choice)?.solve(task)?.into_volume();
             let error = judge.error(&mut volume)?;
             let error = error + check.overfit(&mut volume, error)?;
+            log.push([choice.tv, choice.alpha, choice.passes as f64, error]);
             Ok::<_, Error>((volume, error))
         };
-        let choice = tuning.run(trial)?;
-        Ok((choice, count))
+        tuning.run(trial)
     }
 }

@@ -235,6 +235,7 @@ impl Kaczmarz {
             reference.as_ref().zip(pull),
             |solver, (volume, alpha)| solver.reference(volume, alpha),
         );
+        solver = with(solver, task.watched_row, Solver::watch_row);
         solver = with(solver, task.surroundings, Solver::surroundings);
         solver = with(solver, penalty.as_ref(), Solver::voxel_weights);
         solver = with(solver, weighting.as_ref(), Solver::projector_weights);

@@ -44,6 +44,8 @@ pub(crate) struct Task<'a> {
     pub cluster: Cluster,
     /// A checkpoint's volume, and its steps.
     pub resumed: Option<(Volume, usize)>,
+    /// The row of the data whose residuals the observer gets.
+    pub watched_row: Option<usize>,
     pub observer: &'a mut (dyn FnMut(&Progress<'_>) -> ControlFlow<()> + Send),
 }
 

@@ -2,13 +2,19 @@
 
 use std::path::{Path, PathBuf};
 
-use gensart_io::PendingFile;
+use gensart_io::{Export, PendingFile};
 
 use crate::error::{Error, bad_settings};
+use crate::settings::Dtype;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Destination {
+    /// The file or the folder.
     pub volume: PathBuf,
+    pub export: Export,
+    pub dtype: Dtype,
+    pub range: Option<[f64; 2]>,
+    pub has_report: bool,
     /// Whether the settings file beside it is the job's own, which must then stay as it is.
     pub repeats: bool,
     /// Whether the views' shifts are written.
@@ -69,6 +75,48 @@ impl Destination {
         folder_of(&self.volume)
     }
 
+    /// Whether the values are first written as one array of `f32`, and converted at the end.
+    pub fn is_converted(&self) -> bool {
+        self.export.is_folder() || self.dtype != Dtype::F32
+    }
+
+    /// The array that slabs are written to.
+    pub fn working_file(&self) -> PathBuf {
+        match self.is_converted() {
+            true => self.volume.with_added_extension("f32.npy"),
+            false => self.volume.clone(),
+        }
+    }
+
+    pub fn report(&self) -> PathBuf {
+        self.volume.with_extension("html")
+    }
+
+    /// The command that writes the volume again, under another name.
+    pub fn command(&self) -> String {
+        let settings = std::path::absolute(self.settings()).unwrap_or(self.settings());
+        let settings = settings.to_string_lossy();
+        let is_plain = settings
+            .chars()
+            .all(|c| c.is_alphanumeric() || "/._-".contains(c));
+        let quoted = if is_plain {
+            settings.into()
+        } else {
+            format!("'{}'", settings.replace('\'', r"'\''"))
+        };
+        let extension = self
+            .volume
+            .extension()
+            .unwrap_or_default()
+            .to_string_lossy();
+        let ending = if self.export.is_folder() && extension != "zarr" {
+            "/".into()
+        } else {
+            format!(".{extension}")
+        };
+        format!("gensart reconstruct --config {quoted} -o again{ending}")
+    }
+
     pub fn preview(&self) -> PathBuf {
         self.volume.with_extension("png")
     }
@@ -83,11 +131,36 @@ impl Destination {
         self.volume.with_file_name(name)
     }
 
-    /// Every file that is written.
+    /// All that is written, with the volume first.
     pub fn outputs(&self) -> Vec<PathBuf> {
         let mut outputs = vec![self.volume.clone(), self.preview()];
         outputs.extend((!self.repeats).then(|| self.settings()));
         outputs.extend(self.has_shifts.then(|| self.shifts()));
+        outputs.extend(self.has_report.then(|| self.report()));
         outputs
+    }
+
+    /// As [`claim`], for all outputs.
+    pub fn claim(&self, inputs: &[PathBuf], force: bool) -> Result<(), Error> {
+        let mut outputs = self.outputs();
+        if self.export.is_folder() {
+            let folder = outputs.remove(0);
+            if inputs
+                .iter()
+                .any(|input| same_file(folder_of(input), &folder))
+            {
+                return bad_settings(format!(
+                    "{} holds an input of this run; choose another folder for the output",
+                    folder.display()
+                ));
+            }
+            self.export.check_replaceable()?;
+            if !force
+                && std::fs::read_dir(&folder).is_ok_and(|mut entries| entries.next().is_some())
+            {
+                return Err(Error::Exists(folder));
+            }
+        }
+        claim(&outputs, inputs, force)
     }
 }

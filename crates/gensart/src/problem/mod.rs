@@ -3,6 +3,7 @@
 mod data;
 mod destination;
 mod domain;
+mod evidence;
 mod identity;
 mod memory;
 mod partition;
@@ -15,6 +16,7 @@ mod window;
 pub(crate) use data::Data;
 pub(crate) use destination::{Destination, claim, same_file};
 pub(crate) use domain::Domain;
+pub(crate) use evidence::{Evidence, REPORT_SIDE, REPORT_SLICES, report_bytes};
 pub(crate) use memory::{Demand, Memory};
 pub(crate) use partition::{Partition, SLAB};
 pub(crate) use scanner::{Orbit, Scanner, Source, Trajectory, span};

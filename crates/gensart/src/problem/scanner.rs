@@ -9,6 +9,9 @@ use super::window::Window;
 use crate::error::Error;
 use crate::words::{line, short};
 
+/// Up to this tilt, in degrees, a detector of a 20° cone differs from an upright one by under 1 % in scale.
+const SMALL_TILT: f64 = 3.0;
+
 /// A point source.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Source {
@@ -83,6 +86,19 @@ impl Orbit {
             .into_iter()
             .flatten()
             .all(|value| value == 0.0)
+    }
+
+    /// The level circle that has nearly the same views, if there is one. A cone's small tilt looks like another
+    /// source row.
+    pub fn levelled(&self, window: &Window) -> Option<Self> {
+        let mut level = self.clone();
+        if let Some(source) = &mut level.source
+            && let Some(tilt) = level.tilt.take_if(|tilt| tilt.abs() <= SMALL_TILT)
+        {
+            let rise = (source.distance + source.detector_distance) * tilt.to_radians().tan();
+            source.row -= rise / (self.pixel.unwrap_or(1.0) * window.aspect);
+        }
+        level.is_circle().then_some(level)
     }
 
     /// The columns by which the axis moves from one row to the next.

@@ -7,12 +7,14 @@ use gensart_proj::InstructionSet;
 use super::data::Data;
 use super::destination::Destination;
 use super::domain::Domain;
+use super::evidence::Evidence;
 use super::memory::Memory;
 use super::partition::Partition;
 use super::scanner::Scanner;
 use crate::checkpoint::Schedule;
 use crate::cluster::Cluster;
 use crate::method::{Method, Parameters};
+use crate::report::Units;
 use crate::settings::{Bytes, Settings};
 use crate::words::{counted, line};
 
@@ -35,8 +37,40 @@ pub(crate) struct Problem {
     pub cluster: Cluster,
     pub destination: Option<Destination>,
     pub checkpoints: Option<Schedule>,
+    /// If a report is asked for.
+    pub evidence: Option<Evidence>,
     /// The settings that repeat it. They are only ever written out.
     pub record: Settings,
+}
+
+impl Problem {
+    /// The values' unit times a length.
+    fn quantity(&self) -> &'static str {
+        if self.method.holograms().is_some() {
+            "rad"
+        } else {
+            "1"
+        }
+    }
+
+    pub fn voxel_in_mm(&self) -> Option<f64> {
+        self.scanner
+            .has_lengths()
+            .then_some(self.domain.grid.voxel_size())
+    }
+
+    pub fn units(&self) -> Units {
+        let length = if self.scanner.has_lengths() {
+            "mm"
+        } else {
+            "px"
+        };
+        Units {
+            voxel_size: self.domain.grid.voxel_size(),
+            length,
+            value: format!("{}/{length}", self.quantity()),
+        }
+    }
 }
 
 impl fmt::Display for Problem {
@@ -64,17 +98,13 @@ impl fmt::Display for Problem {
         if slabs > 1 {
             bytes += &format!(", {} of {slabs} slabs at a time", memory.workers);
         }
-        let quantity = if self.method.holograms().is_some() {
-            "rad"
-        } else {
-            "1"
-        };
         f.write_str(&self.scan_summary)?;
-        f.write_str(
-            &self
-                .scanner
-                .summary(&domain.geometry, &domain.output_grid, true, quantity),
-        )?;
+        f.write_str(&self.scanner.summary(
+            &domain.geometry,
+            &domain.output_grid,
+            true,
+            self.quantity(),
+        ))?;
         f.write_str(&self.method.summary(&self.parameters))?;
         f.write_str(&(line("kernel", kernel) + &line("memory", bytes)))
     }

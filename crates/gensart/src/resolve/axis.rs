@@ -3,11 +3,12 @@
 use gensart_estimate::Verdict;
 use gensart_io::Scan;
 
+use super::stated;
 use crate::error::{Error, bad_settings};
 use crate::finding::{Finding, FindingKind};
-use crate::inspect::{Held, align, search_axis, shifted_views};
+use crate::inspect::{Held, align, center_unknown, search_axis, shifted_views};
 use crate::problem::{Data, Orbit, Window};
-use crate::settings::{Auto, Center, Numbers, Sense, Settings, SourceRow};
+use crate::settings::{Auto, Center, Metadata, Numbers, Sense, Settings, SourceRow};
 
 const NO_CIRCLE: &str = "the views are not on a level circle";
 
@@ -37,12 +38,12 @@ pub(super) fn find_center(
             "the centre cannot be found, because {reason}"
         )))
     };
-    let Some(orbit) = orbit.filter(|orbit| orbit.is_circle()) else {
+    let Some(orbit) = orbit.and_then(|orbit| orbit.levelled(window)) else {
         return unknown(NO_CIRCLE);
     };
     let (found, estimate) = search_axis(
         data,
-        orbit,
+        &orbit,
         window,
         Held {
             center: false,
@@ -66,38 +67,41 @@ fn search(
     findings: &mut Vec<Finding>,
 ) -> Result<Orbit, Error> {
     let (held, aligns) = (held(settings), settings.align == Some(true));
-    if aligns && !orbit.is_circle() {
+    let level = orbit.levelled(window);
+    if aligns && level.is_none() {
         return bad_settings(format!(
             "--align cannot be used, because {NO_CIRCLE}; leave it out"
         ));
     }
-    // One view has no axis to miss, and the searches know nothing of given shifts.
-    if data.views.len() == 1 || !orbit.is_circle() || orbit.shifts.is_some() {
-        if !held.center && data.views.len() > 1 {
-            let reason = if orbit.is_circle() {
-                "--shifts is given"
-            } else {
-                NO_CIRCLE
-            };
-            let message = format!(
-                "the centre cannot be found, because {reason}; the middle is used, so give --center"
-            );
-            findings.push(
-                FindingKind::CenterUnknown
-                    .says(message)
-                    .with("center", orbit.center),
-            );
-        }
+    // One view has no axis to miss. Given shifts belong to the centre that is given with them.
+    if data.views.len() == 1 || (settings.shifts.is_some() && held.center) {
         return Ok(orbit.clone());
     }
-    let mut of_axis = Vec::new();
-    let (found, estimate) = search_axis(data, orbit, window, held, &mut of_axis)?;
+    let Some(level) = level else {
+        findings.extend((!held.center).then(|| center_unknown(NO_CIRCLE, orbit.center)));
+        return Ok(orbit.clone());
+    };
+    // The data cannot tell a small tilt from the source's row.
+    let (is_tilted, mut of_axis) = (!orbit.is_circle(), Vec::new());
+    let held = Held {
+        source_row: held.source_row || is_tilted,
+        ..held
+    };
+    let tilted = |found: Orbit| match is_tilted {
+        true => Orbit {
+            tilt: orbit.tilt,
+            source: orbit.source,
+            ..found
+        },
+        false => found,
+    };
+    let (found, estimate) = search_axis(data, &level, window, held, &mut of_axis)?;
     if matches!(estimate.sense(), Verdict::Unknown(_))
         && !held.sense
         && sense_is_open(scan, settings)
     {
         findings.push(FindingKind::SenseUnknown.says(
-            "neither the files nor the data show which way the object turns; if the volume is distorted, give --sense reversed",
+            "the data do not show which way the object turns; if the volume is distorted, compare --sense given and --sense reversed",
         ));
     }
     if !aligns {
@@ -106,7 +110,7 @@ fn search(
                 .into_iter()
                 .chain(shifted_views(data, &found, window)?),
         );
-        return Ok(found);
+        return Ok(tilted(found));
     }
     // The alignment has the last word on the centre and the roll.
     let lasts = |finding: &Finding| {
@@ -116,7 +120,7 @@ fn search(
         )
     };
     findings.extend(of_axis.into_iter().filter(lasts));
-    align(data, &found, window, held, memory, findings)
+    align(data, &found, window, held, memory, findings).map(tilted)
 }
 
 /// The settings of the orbit that the data show. Those that are given stay as they are.
@@ -128,7 +132,17 @@ pub(super) fn decide(
     memory: u64,
     findings: &mut Vec<Finding>,
 ) -> Result<Settings, Error> {
-    let found = search(scan, settings, data, (orbit, window), memory, findings)?;
+    let (calibration, mut start) = (&scan.calibration, orbit.clone());
+    if orbit.shifts.is_none() && settings.align != Some(true) {
+        start.shifts = stated::shifts(calibration, data, window, findings)?;
+    }
+    let found = search(scan, settings, data, (&start, window), memory, findings)?;
+    stated::excuse(calibration, findings);
+    findings.extend(stated::contradictions(
+        calibration,
+        [&start, &found],
+        window,
+    ));
     let mut decided = Settings {
         sense: Some(Sense::Given),
         ..record_orbit(&found)
@@ -141,13 +155,14 @@ pub(super) fn decide(
                 .collect(),
         ));
     }
-    if found.angles != orbit.angles && sense_is_open(scan, settings) {
-        // Such formats have equal steps. Checkpoints of version 1 know the sense in this form.
+    let is_reversed = (found.angles != orbit.angles) != calibration.reversed;
+    if is_reversed && sense_is_open(scan, settings) && settings.metadata == Some(Metadata::Basic) {
+        // Checkpoints of version 1 know the sense of Nikon's equal steps in this form.
         decided.angles = Some(Numbers::Through(
             found.angles[0],
             found.angles[found.angles.len() - 1],
         ));
-    } else if found.angles != orbit.angles {
+    } else if is_reversed {
         decided.sense = Some(Sense::Reversed);
     }
     Ok(decided)

@@ -2,14 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
-use gensart_io::ArrayWriter;
+use gensart_io::{Export, Levels};
 
 use crate::checkpoint::path_for;
 use crate::error::{Error, bad_settings};
 use crate::finding::{Finding, FindingKind};
-use crate::problem::{Destination, claim, same_file};
+use crate::problem::{Destination, same_file};
 use crate::request::Request;
-use crate::settings::Settings;
+use crate::settings::{Dtype, Settings};
 
 /// `inputs` are all files that the job reads.
 pub(super) fn destination(
@@ -18,10 +18,15 @@ pub(super) fn destination(
     volume: &Path,
     inputs: &[PathBuf],
 ) -> Result<Destination, Error> {
-    ArrayWriter::check_format(volume).or_else(|error| bad_settings(error.to_string()))?;
+    let export = Export::new(volume).or_else(|error| bad_settings(error.to_string()))?;
+    let volume = export.place();
     let beside = volume.with_extension("toml");
     let destination = Destination {
         volume: volume.into(),
+        export: export.clone(),
+        dtype: asked.dtype.unwrap_or(Dtype::F32),
+        range: asked.range.map(|range| range.0),
+        has_report: asked.report == Some(true),
         repeats: request
             .config
             .as_ref()
@@ -48,9 +53,27 @@ pub(super) fn destination(
     // The volume takes its name last, so a run that was killed just before has left its side files.
     let resumes = checkpoint.is_some_and(|path| path.exists()) && !volume.exists();
     if request.cluster.rank() == 0 {
-        claim(&outputs, inputs, asked.force == Some(true) || resumes)?;
+        destination.claim(inputs, asked.force == Some(true) || resumes)?;
     }
     Ok(destination)
+}
+
+/// A note if a volume of this `shape` will be a BigTIFF.
+pub(super) fn big_tiff(
+    destination: &Destination,
+    shape: [usize; 3],
+) -> Result<Option<Finding>, Error> {
+    let export = destination.export.clone();
+    let export = match destination.dtype {
+        Dtype::F32 => export,
+        Dtype::U16 => export.levels(Levels::u16([0.0, 1.0])?),
+        Dtype::U8 => export.levels(Levels::u8([0.0, 1.0])?),
+    };
+    Ok(export.is_bigtiff(shape).then(|| {
+        FindingKind::BigTiff.says(
+            "the volume takes 4 GB or more, so it will be a BigTIFF, which plain ImageJ does not open; -o FOLDER/ writes a series of TIFFs",
+        )
+    }))
 }
 
 /// Checks that the settings file can hold `record`, and that the job's own settings file would not change.

@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::cause::likely_cause;
-use super::destination::check_record;
+use super::destination::{big_tiff, check_record};
 use super::input::Input;
 use super::method::record_method;
 use super::model::record_model;
@@ -23,8 +23,8 @@ use crate::checkpoint::{Checkpoint, Decisions, Schedule, path_for};
 use crate::cluster::Cluster;
 use crate::error::Error;
 use crate::finding::Finding;
-use crate::inspect::{Census, Samples, Survey};
-use crate::problem::{Data, Domain, Problem, Scanner};
+use crate::inspect::{Census, Samples, Survey, center_curve};
+use crate::problem::{Data, Domain, Evidence, Problem, Scanner};
 use crate::request::Request;
 use crate::settings::{Auto, Settings};
 use crate::threads;
@@ -240,6 +240,14 @@ impl Outline<'_> {
         let mut samples = Samples::take(&survey(&corrected), self.method.holograms().is_some())?;
         let robustness = Robustness::new(self, &samples, findings)?;
         findings.append(&mut of_scanner);
+        let reports = asked.report == Some(true);
+        let level = scanner
+            .orbit()
+            .and_then(|orbit| orbit.levelled(&scanner.window));
+        let center_curve = match level.filter(|_| reports && cluster.rank() == 0) {
+            Some(orbit) => center_curve(&sound, &orbit, &scanner.window)?,
+            None => Vec::new(),
+        };
         frames.data.correction = corrected.correction.clone();
         drop((used, sound, corrected));
         let resampled = scanner.upright(&scanner.window).is_some()
@@ -295,7 +303,7 @@ impl Outline<'_> {
             statistics: &statistics,
             held,
         };
-        let (settings, method) = tune::tuned(self, settings, method, &scene, findings)?;
+        let (settings, method, trials) = tune::tuned(self, settings, method, &scene, findings)?;
         let parameters = parameters(&settings, earlier, &statistics, &method, &domain, cluster);
         let reach = data.upright.as_ref().map_or(0, |upright| upright.reach());
         let hold = (held, reach.min(data.frames.shape()[1]));
@@ -331,6 +339,7 @@ impl Outline<'_> {
             .effective(&Settings::default(), false)?;
         if let Some(destination) = &self.destination {
             findings.extend(check_record(destination, &record)?);
+            findings.extend(big_tiff(destination, domain.output_grid.shape())?);
         }
         let checkpoints = asked.checkpoint.as_ref().map(|path| Schedule {
             path: path_for(path, cluster),
@@ -360,6 +369,10 @@ impl Outline<'_> {
             cluster,
             destination: self.destination.clone(),
             checkpoints,
+            evidence: reports.then_some(Evidence {
+                center_curve,
+                trials,
+            }),
             record,
         })
     }

@@ -3,12 +3,13 @@
 use gensart_io::{Datasets, Scan};
 
 use super::axis::sense_is_open;
+use super::metadata::{open_path, stated};
 use super::model::with_start;
 use crate::checkpoint::{Decisions, stored_decisions};
 use crate::error::{Error, bad_settings};
 use crate::finding::{Finding, FindingKind};
 use crate::request::Request;
-use crate::settings::{Auto, Curve, Model, Projector, Settings, Surroundings};
+use crate::settings::{Auto, Curve, Metadata, Projector, Settings, Surroundings};
 
 /// A flag, and an entry of a settings file that may have been derived from it.
 const DERIVED: [(&str, &str); 10] = [
@@ -101,6 +102,16 @@ pub(super) fn open(request: &Request, findings: &mut Vec<Finding>) -> Result<Ope
         (stored.alpha, stored.passes, stored.tv, stored.tv_every) = (None, None, None, None);
     }
     let mut given = explicit.clone().over(stored);
+    let earlier = given
+        .checkpoint
+        .as_ref()
+        .and_then(|path| stored_decisions(path, request.cluster));
+    if earlier
+        .as_ref()
+        .is_some_and(|earlier| earlier.begun_in_version_1)
+    {
+        given.metadata = given.metadata.or(Some(Metadata::Basic));
+    }
     let scan = match (&request.scan, &given.scan) {
         (Some(_), _) if given.datasets() != Datasets::default() => {
             return bad_settings("dataset paths have no effect on an array; leave them out");
@@ -109,20 +120,11 @@ pub(super) fn open(request: &Request, findings: &mut Vec<Finding>) -> Result<Ope
             given.scan = None;
             scan.clone()
         }
-        (None, Some(path)) => Scan::open_with(path, &given.datasets())?,
+        (None, Some(path)) => open_path(path, &given)?,
         (None, None) => return bad_settings("name a scan"),
     };
-    let metadata = Settings {
-        pixel_size: scan.pixel_size.map(|size| size[0]),
-        flat_scale: scan
-            .flat_scale
-            .filter(|_| given.flat.is_none())
-            .map(Auto::Value),
-        source_distance: scan.source_distance,
-        detector_distance: scan.detector_distance,
-        energy: scan.energy.filter(|_| given.model == Some(Model::Xpct)),
-        ..Settings::default()
-    };
+    let (scan, metadata) = stated(scan, &given);
+    given.metadata.take_if(|asked| *asked == Metadata::Auto);
     let asked = given.over(metadata).effective(explicit, false)?;
     asked.check_ranges()?;
     findings.extend(
@@ -145,10 +147,7 @@ pub(super) fn open(request: &Request, findings: &mut Vec<Finding>) -> Result<Ope
             .map(|warning| FindingKind::UnusedMetadata.says(warning)),
     );
 
-    let earlier = asked
-        .checkpoint
-        .as_ref()
-        .and_then(|path| stored_decisions(path, request.cluster));
+    let earlier = earlier.filter(|_| asked.checkpoint.is_some());
     if earlier.is_some() {
         findings
             .push(FindingKind::Resumed.says("what the data decided is taken from the checkpoint"));

@@ -13,13 +13,14 @@ use super::model::model;
 use super::open::{Opened, open};
 use super::scanner::scanner;
 use super::{flats, ranks};
-use crate::error::Error;
+use crate::error::{Error, bad_settings};
 use crate::finding::Finding;
 use crate::inspect::{Survey, calibrated};
 use crate::machine::Resources;
 use crate::method::{Method, Model};
-use crate::problem::{Data, Demand, Destination, Domain, Memory, Partition, Scanner};
+use crate::problem::{Data, Demand, Destination, Domain, Memory, Partition, Scanner, report_bytes};
 use crate::request::Request;
+use crate::settings::Dtype;
 
 /// A job before any frame is read.
 pub(super) struct Outline<'a> {
@@ -47,6 +48,16 @@ impl<'a> Outline<'a> {
         let model = model(settings, &scanner, &geometry, findings)?;
         let method = method(request, settings, model.clone(), &geometry)?;
         let output = request.output.as_ref();
+        if output.is_none()
+            && request
+                .explicit
+                .dtype
+                .is_some_and(|dtype| dtype != Dtype::F32)
+        {
+            return bad_settings(
+                "--dtype has no effect without an output file; name one, or leave it out",
+            );
+        }
         let destination = output
             .map(|path| destination(request, &opened.asked, path, &input.files))
             .transpose()?;
@@ -90,12 +101,18 @@ impl<'a> Outline<'a> {
         } else {
             0
         };
+        let report = self
+            .opened
+            .asked
+            .report
+            .filter(|&asked| asked)
+            .map_or(0, |_| report_bytes(domain));
         let demand = Demand {
             method,
             domain,
             partition: &partition,
             ranks: cluster.size(),
-            held: held + returned,
+            held: held + returned + report,
             reach,
         };
         let memory = demand.arrange(self.resources)?;

@@ -56,7 +56,7 @@ pub(crate) fn listed_views(settings: &Settings) -> Result<Option<usize>, Error> 
     })
 }
 
-/// The scanner as it is given. An axis that is yet to be found is upright, and in the middle.
+/// The scanner as it is given. An axis that is yet to be found is where the files say, or upright and in the middle.
 pub(crate) fn scanner(
     settings: &Settings,
     scan: Option<&Scan>,
@@ -84,17 +84,28 @@ pub(crate) fn scanner(
         Trajectory::Vectors(beam, vectors)
     } else {
         let detector_distance = settings.detector_distance.unwrap_or(0.0);
+        let stated = scan
+            .map(|scan| scan.calibration.clone())
+            .unwrap_or_default();
         let row = match settings.source_row {
             Some(SourceRow::Row(row)) => row,
-            _ => window.middle()[0],
+            Some(SourceRow::Middle) => window.middle()[0],
+            _ => stated.source_row.unwrap_or(window.middle()[0]),
         };
         let mut angles = angles(settings, scan, views, findings)?;
-        if settings.sense == Some(Sense::Reversed) {
+        if settings
+            .sense
+            .map_or(stated.reversed, |sense| sense == Sense::Reversed)
+        {
             angles.iter_mut().for_each(|angle| *angle = -*angle);
         }
         Trajectory::Orbit(Orbit {
             angles,
-            roll: settings.roll.and_then(Auto::value).unwrap_or(0.0),
+            roll: settings
+                .roll
+                .and_then(Auto::value)
+                .or(stated.roll)
+                .unwrap_or(0.0),
             shifts: settings
                 .shifts
                 .as_ref()
@@ -102,7 +113,8 @@ pub(crate) fn scanner(
                 .transpose()?,
             center: match settings.center {
                 Some(Center::Column(column)) => column,
-                _ => window.middle()[1],
+                Some(Center::Middle) => window.middle()[1],
+                _ => stated.center.unwrap_or(window.middle()[1]),
             },
             pixel: settings.pixel_size,
             source: settings.source_distance.map(|distance| Source {

@@ -26,14 +26,14 @@ pub(super) struct Scene<'a> {
     pub held: u64,
 }
 
-/// The settings and the method, with what `--tune` chooses if that is asked for.
+/// The settings and the method, with what `--tune` chooses if that is asked for; and its trials.
 pub(super) fn tuned(
     outline: &Outline<'_>,
     settings: Settings,
     given: Method,
     scene: &Scene<'_>,
     findings: &mut Vec<Finding>,
-) -> Result<(Settings, Method), Error> {
+) -> Result<(Settings, Method, Vec<[f64; 4]>), Error> {
     let (data, statistics, cluster) = (scene.data, scene.statistics, outline.request.cluster);
     let asked = settings.tune == Some(true);
     let settings = Settings {
@@ -48,7 +48,7 @@ pub(super) fn tuned(
         if plain && statistics.needs_prior(data.views.len()) {
             findings.push(FindingKind::WouldGainFromTuning.says("the scan is noisy or has few views, so --tune may give a much better image, in more time"));
         }
-        return Ok((settings, given));
+        return Ok((settings, given, Vec::new()));
     }
     let with_term = Settings {
         fidelity: given.term().map(Term::fidelity),
@@ -86,7 +86,7 @@ pub(super) fn tuned(
         .passes
         .map_or(tuning, |passes| tuning.passes(passes));
 
-    let mut numbers = [0.0; 4];
+    let (mut numbers, mut log) = ([0.0; 4], Vec::new());
     if cluster.rank() == 0 {
         let mut domain = scene.domain.clone();
         if let Some(straightening) = straightening(&settings, &given, &domain)? {
@@ -100,8 +100,13 @@ pub(super) fn tuned(
             method: &|choice: Choice| method_for(choice.tv, choice.passes),
             budget: outline.resources.budget.saturating_sub(scene.held),
         };
-        let (choice, count) = trials.run(&given, tuning)?;
-        numbers = [choice.tv, choice.alpha, choice.passes as f64, count as f64];
+        let choice = trials.run(&given, tuning, &mut log)?;
+        numbers = [
+            choice.tv,
+            choice.alpha,
+            choice.passes as f64,
+            log.len() as f64,
+        ];
     }
     let [tv, alpha, passes, trials] = numbers.map(|number| cluster.agree(number));
     let message = format!(
@@ -124,5 +129,6 @@ pub(super) fn tuned(
             ..settings
         },
         method,
+        log,
     ))
 }

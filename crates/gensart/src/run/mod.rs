@@ -1,7 +1,10 @@
 //! Solves a problem, slab by slab.
 
+mod digest;
+mod files;
 mod outcome;
 mod pipeline;
+mod residuals;
 mod sink;
 mod worker;
 

@@ -5,6 +5,7 @@ use ndarray::Array3;
 
 use crate::finding::{Finding, FindingKind};
 use crate::problem::Problem;
+use crate::report::Report;
 use crate::words::counted;
 
 /// The residual that a right volume leaves: a floor for the voxels' edges, a multiple of the noise's share, and a part
@@ -30,6 +31,8 @@ pub struct Outcome {
     pub findings: Vec<Finding>,
     /// The messages of those that are warnings.
     pub warnings: Vec<String>,
+    /// If the settings ask for one, and the run has a volume. Of several processes, the first has it.
+    pub report: Option<Report>,
 }
 
 /// What the solvers of all slabs report.

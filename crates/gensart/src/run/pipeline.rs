@@ -8,13 +8,17 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use gensart_proj::Volume;
+use ndarray::Array3;
 
+use super::files::{commit, finish_volume};
 use super::outcome::Outcome;
-use super::sink::Sink;
+use super::residuals::report;
+use super::sink::{Sink, Target};
 use super::worker::{Run, Solved};
 use crate::error::Error;
-use crate::finding::{Severity, messages};
+use crate::finding::{Finding, Severity, messages};
 use crate::problem::{Data, Problem};
+use crate::report::Report;
 use crate::threads::{self, lock};
 
 type Callback<'a> = &'a mut dyn FnMut(f64) -> ControlFlow<()>;
@@ -122,24 +126,81 @@ fn solve_all(run: &Run<'_>, sink: &Sink<'_>, progress: Callback<'_>) -> Result<(
     })
 }
 
-pub(crate) fn run(problem: &Problem, progress: Callback<'_>) -> Result<Outcome, Error> {
+/// Writes the files, or gives the array; and gives the report. The `findings` follow those that are `planned`.
+fn deliver(
+    run: &Run<'_>,
+    sink: Sink<'_>,
+    planned: &[Finding],
+    findings: &mut Vec<Finding>,
+) -> Result<(Option<Array3<f32>>, Option<Report>), Error> {
+    let (problem, (target, mut digest)) = (run.problem, sink.finish()?);
+    let (mut residuals, mut record) = (lock(&run.residuals).take(), problem.record.clone());
+    residuals
+        .iter_mut()
+        .for_each(|residuals| residuals.total(problem));
+    let delivered = match (target, &problem.destination) {
+        (Target::Array(array), _) => {
+            let report = report(
+                problem,
+                (&mut digest, residuals),
+                &record,
+                [planned, findings].concat(),
+            );
+            (Some(std::mem::take(&mut *lock(&array))), report)
+        }
+        (Target::File(writer), Some(destination)) if problem.cluster.rank() == 0 => {
+            let volume = finish_volume(
+                (problem, destination),
+                (writer, &digest),
+                &mut record,
+                findings,
+            )?;
+            let report = report(
+                problem,
+                (&mut digest, residuals),
+                &record,
+                [planned, findings].concat(),
+            );
+            commit(
+                (problem, destination),
+                (volume, &digest),
+                &record,
+                report.as_ref(),
+            )?;
+            (None, report)
+        }
+        _ => (None, None),
+    };
+    // No process ends before the files have their names.
+    problem.cluster.any(true);
+    Ok(delivered)
+}
+
+pub(crate) fn run(
+    problem: &Problem,
+    planned: &[Finding],
+    progress: Callback<'_>,
+) -> Result<Outcome, Error> {
     let run = Run::new(problem)?;
     let (resumed, sink) = (run.progress(), Sink::new(problem)?);
     solve_all(&run, &sink, progress)?;
 
     let finished = !problem.cluster.any(run.unfinished.load(Relaxed));
-    let volume = if finished || problem.destination.is_none() {
-        sink.finish()?
-    } else {
-        None
-    };
     let tally = lock(&run.tally).total(problem);
-    let mut findings = Vec::new();
+    let mut findings = if finished {
+        tally.findings(problem)
+    } else {
+        Vec::new()
+    };
+    let (volume, report) = if finished || problem.destination.is_none() {
+        deliver(&run, sink, planned, &mut findings)?
+    } else {
+        (None, None)
+    };
     if finished {
         let _ = progress(1.0);
         run.checkpoint
             .inspect(|checkpoint| lock(checkpoint).remove());
-        findings = tally.findings(problem);
     }
     Ok(Outcome {
         volume,
@@ -148,5 +209,6 @@ pub(crate) fn run(problem: &Problem, progress: Callback<'_>) -> Result<Outcome, 
         residual: tally.residual().filter(|_| finished),
         warnings: messages(&findings, Severity::Warning),
         findings,
+        report,
     })
 }

@@ -1,11 +1,12 @@
-//! Where finished slabs go: a file with its preview, or an array.
+//! Where finished slabs go: a file or an array.
 
-use std::sync::Mutex;
+use std::sync::{Mutex, PoisonError};
 
-use gensart_io::{ArrayWriter, PendingFile, Picture};
+use gensart_io::ArrayWriter;
 use gensart_proj::Volume;
-use ndarray::{Array2, Array3, ArrayView3, Axis, s};
+use ndarray::{Array3, ArrayView3, s};
 
+use super::digest::{Digest, statistics};
 use crate::error::Error;
 use crate::problem::{Domain, Problem};
 use crate::threads::lock;
@@ -14,13 +15,10 @@ use crate::threads::lock;
 const PART_SLICES: usize = 16;
 const PART_VOXELS: usize = 1 << 19;
 
-enum Target {
+pub(super) enum Target {
     Array(Mutex<Array3<f32>>),
     File(ArrayWriter),
 }
-
-/// The statistics of no values.
-const NOTHING: [f64; 4] = [f64::MAX, f64::MIN, 0.0, 0.0];
 
 pub(super) struct Sink<'a> {
     problem: &'a Problem,
@@ -28,43 +26,24 @@ pub(super) struct Sink<'a> {
     digest: Mutex<Digest>,
 }
 
-/// What is kept of the volume for its preview and its header.
-struct Digest {
-    /// The central slices across z, y and x.
-    slices: [Array2<f32>; 3],
-    /// The minimum, the maximum, the sum and the sum of squares.
-    statistics: [f64; 4],
-}
-
 impl<'a> Sink<'a> {
     pub fn new(problem: &'a Problem) -> Result<Self, Error> {
-        let (shape @ [nz, ny, nx], cluster) = (problem.domain.output_grid.shape(), problem.cluster);
+        let (shape, cluster) = (problem.domain.output_grid.shape(), problem.cluster);
         let target = match &problem.destination {
             None => Target::Array(Array3::zeros(shape).into()),
             Some(destination) => {
-                let in_mm = problem.scanner.has_lengths();
-                let create = || {
-                    ArrayWriter::create(
-                        &destination.volume,
-                        shape,
-                        in_mm.then_some(problem.domain.grid.voxel_size()),
-                    )
-                };
+                let path = destination.working_file();
+                let create = || ArrayWriter::create(&path, shape, problem.voxel_in_mm());
                 let own = (cluster.rank() == 0).then(create).transpose()?;
                 let offset =
                     cluster.agree(own.as_ref().map_or(0.0, |writer| writer.offset() as f64));
-                Target::File(own.unwrap_or_else(|| {
-                    ArrayWriter::join(&destination.volume, shape, offset as u64)
-                }))
+                Target::File(own.unwrap_or_else(|| ArrayWriter::join(&path, shape, offset as u64)))
             }
         };
         Ok(Self {
             problem,
             target,
-            digest: Mutex::new(Digest {
-                slices: [[ny, nx], [nz, nx], [nz, ny]].map(Array2::zeros),
-                statistics: NOTHING,
-            }),
+            digest: Mutex::new(Digest::new(shape, problem.evidence.is_some())),
         })
     }
 
@@ -112,8 +91,7 @@ impl<'a> Sink<'a> {
 
     /// Takes a slab that is outside the support. The target holds zeros there already.
     pub fn put_zeros(&self) {
-        let mut digest = lock(&self.digest);
-        digest.statistics = merged(digest.statistics, [0.0; 4]);
+        lock(&self.digest).add_zeros();
     }
 
     /// Takes some rows of some slices of the output.
@@ -125,135 +103,23 @@ impl<'a> Sink<'a> {
         let (slices, rows) = (first..first + values.dim().0, top..top + values.dim().1);
         match &self.target {
             Target::File(writer) => writer.write_rows(corner, values)?,
-            Target::Array(array) => lock(array)
-                .slice_mut(s![slices.clone(), rows.clone(), ..])
-                .assign(&values),
+            Target::Array(array) => lock(array).slice_mut(s![slices, rows, ..]).assign(&values),
         }
-        let of_rows = values
-            .rows()
-            .into_iter()
-            .map(|row| statistics(row.as_slice().unwrap_or_default()));
-        let (own, [nz, ny, nx]) = (
-            of_rows.fold(NOTHING, merged),
-            self.problem.domain.output_grid.shape(),
-        );
-        let mut digest = lock(&self.digest);
-        digest.statistics = merged(digest.statistics, own);
-        if slices.contains(&(nz / 2)) {
-            digest.slices[0]
-                .slice_mut(s![rows.clone(), ..])
-                .assign(&values.index_axis(Axis(0), nz / 2 - first));
-        }
-        if rows.contains(&(ny / 2)) {
-            digest.slices[1]
-                .slice_mut(s![slices.clone(), ..])
-                .assign(&values.index_axis(Axis(1), ny / 2 - top));
-        }
-        digest.slices[2]
-            .slice_mut(s![slices, rows])
-            .assign(&values.index_axis(Axis(2), nx / 2));
+        let own = statistics(values);
+        lock(&self.digest).add([first, top, 0], values, own);
         Ok(())
     }
 
-    /// Gives the files their names, or returns the array.
-    pub fn finish(self) -> Result<Option<Array3<f32>>, Error> {
-        let (writer, destination) = match (self.target, &self.problem.destination) {
-            (Target::File(writer), Some(destination)) => (writer, destination),
-            (Target::Array(array), _) => return Ok(Some(std::mem::take(&mut lock(&array)))),
-            _ => return Ok(None),
-        };
-        let (cluster, mut digest) = (self.problem.cluster, lock(&self.digest));
-        if cluster.rank() > 0 {
+    /// The target, and the digest of all processes. What each has written is on the disk by then.
+    pub fn finish(self) -> Result<(Target, Digest), Error> {
+        let mut digest = self
+            .digest
+            .into_inner()
+            .unwrap_or_else(PoisonError::into_inner);
+        if let (Target::File(writer), 1..) = (&self.target, self.problem.cluster.rank()) {
             writer.flush()?;
         }
-        let mut all = vec![[0.0; 4]; cluster.size()];
-        all[cluster.rank()] = digest.statistics;
-        cluster.sum(all.as_flattened_mut());
-        digest
-            .slices
-            .iter_mut()
-            .for_each(|slice| cluster.sum(slice.as_slice_mut().unwrap_or_default()));
-        if cluster.rank() == 0 {
-            let ([min, max, sum, squares], count) = (
-                all.into_iter().fold(NOTHING, merged),
-                self.problem.domain.output_grid.voxels() as f64,
-            );
-            writer.describe(
-                [
-                    min,
-                    max,
-                    sum / count,
-                    (squares / count - (sum / count).powi(2)).max(0.0).sqrt(),
-                ]
-                .map(|x| x as f32),
-            )?;
-            let [nz, ny, nx] = self.problem.domain.output_grid.shape();
-            let labels = [
-                format!("z = {}", nz / 2),
-                format!("y = {}", ny / 2),
-                format!("x = {}", nx / 2),
-            ];
-            let picture = labels
-                .iter()
-                .zip(&digest.slices)
-                .fold(Picture::new(), |picture, (label, slice)| {
-                    picture.panel(label, slice.view())
-                });
-            let mut files = vec![PendingFile::with_bytes(
-                &destination.preview(),
-                &picture.to_png(),
-            )?];
-            if !destination.repeats {
-                let text = self.problem.record.for_file(&destination.arrays).to_toml();
-                files.push(PendingFile::with_bytes(
-                    &destination.settings(),
-                    text.as_bytes(),
-                )?);
-            }
-            let orbit = self
-                .problem
-                .scanner
-                .orbit()
-                .filter(|_| destination.has_shifts);
-            if let Some(shifts) = orbit.and_then(|orbit| orbit.shifts.as_ref()) {
-                let lines: String = shifts
-                    .iter()
-                    .map(|[along, across]| format!("{across} {along}\n"))
-                    .collect();
-                let text = format!("# Each view's shift in pixels\n# across along\n{lines}");
-                files.push(PendingFile::with_bytes(
-                    &destination.shifts(),
-                    text.as_bytes(),
-                )?);
-            }
-            files.push(writer.finish()?);
-            files.into_iter().try_for_each(PendingFile::commit)?;
-        }
-        cluster.any(true);
-        Ok(None)
+        digest.total(self.problem.cluster);
+        Ok((self.target, digest))
     }
-}
-
-/// In lanes, so that it runs in vectors.
-fn statistics(values: &[f32]) -> [f64; 4] {
-    let ((runs, rest), [mut least, mut most, mut sums, mut squares]) = (
-        values.as_chunks::<8>(),
-        [f32::MAX, f32::MIN, 0.0, 0.0].map(|start| [start; 8]),
-    );
-    for run in runs {
-        for i in 0..8 {
-            least[i] = if run[i] < least[i] { run[i] } else { least[i] };
-            most[i] = if run[i] > most[i] { run[i] } else { most[i] };
-            (sums[i], squares[i]) = (sums[i] + run[i], squares[i] + run[i] * run[i]);
-        }
-    }
-    let lanes = (0..8).map(|i| [least[i], most[i], sums[i], squares[i]]);
-    lanes
-        .chain(rest.iter().map(|&x| [x, x, x, x * x]))
-        .map(|part| part.map(f64::from))
-        .fold(NOTHING, merged)
-}
-
-fn merged(a: [f64; 4], b: [f64; 4]) -> [f64; 4] {
-    [a[0].min(b[0]), a[1].max(b[1]), a[2] + b[2], a[3] + b[3]]
 }

@@ -11,6 +11,7 @@ use gensart_core::{DataSource, Misfit, Progress, Stop};
 use gensart_proj::Volume;
 
 use super::outcome::Tally;
+use super::residuals::Residuals;
 use crate::checkpoint::Checkpoint;
 use crate::cluster::Cluster;
 use crate::error::Error;
@@ -31,6 +32,7 @@ pub(super) struct Run<'a> {
     pub unfinished: AtomicBool,
     pub checkpoint: Option<Mutex<Checkpoint>>,
     pub tally: Mutex<Tally>,
+    pub residuals: Mutex<Option<Residuals>>,
     /// The processes that take each step together.
     together: Cluster,
 }
@@ -69,6 +71,7 @@ impl<'a> Run<'a> {
             unfinished: AtomicBool::new(false),
             checkpoint: checkpoint.map(Mutex::new),
             tally: Mutex::default(),
+            residuals: Residuals::new(problem).into(),
             together,
         })
     }
@@ -120,12 +123,19 @@ impl<'a> Run<'a> {
         let every = (self.steps * partition.slabs.len()).div_ceil(TICKS) as u64;
         let (mut saved_at, mut misfit, mut saving) = (Instant::now(), Misfit::default(), Ok(()));
         let mut saved_step = reached;
+        // Processes that take each step together all have the same residuals.
+        let keeps_residuals = self.problem.evidence.is_some() && self.together.rank() == 0;
         let mut observer = |progress: &Progress<'_>| {
             reached = progress.step;
             if (reached - 1) % data.views.len() == 0 {
                 misfit = Misfit::default();
             }
             misfit += progress.misfit;
+            if keeps_residuals && reached + data.views.len() > self.steps {
+                lock(&self.residuals)
+                    .iter_mut()
+                    .for_each(|residuals| residuals.add(progress));
+            }
             if (self.done.fetch_add(1, Relaxed) + 1).is_multiple_of(every) {
                 // The caller has gone only if the run is ending anyway.
                 let _ = ticker.send(());
@@ -157,15 +167,18 @@ impl<'a> Run<'a> {
             }
         };
         let upright = domain.straightening.as_ref().map(|onto| onto.scan(data));
+        let source = upright
+            .as_ref()
+            .map_or(data as &dyn DataSource, |scan| scan);
         let solution = method.solve(Task {
+            watched_row: Residuals::watched_row(self.problem, slab, source)
+                .filter(|_| keeps_residuals),
             projector: &projector,
             fourier: partition.fourier.is_some(),
             block: domain.block,
             surroundings: domain.surroundings,
             slab: slab.clone(),
-            data: upright
-                .as_ref()
-                .map_or(data, |scan| scan as &dyn DataSource),
+            data: source,
             parameters: self.problem.parameters,
             window: domain.window(method),
             margins: domain.margins,

@@ -1,6 +1,6 @@
 //! Applies the table's rules: which settings have an effect together, and the range of each number.
 
-use super::choices::{Beam, Fidelity, Method, Model, Order};
+use super::choices::{Beam, Dtype, Fidelity, Method, Model, Order};
 use super::rules::Need;
 use super::table::Settings;
 use crate::error::{Error, bad_settings};
@@ -89,6 +89,10 @@ impl Settings {
             Need::Paddable => (
                 self.can_pad(),
                 "with --method fbp, or with an initial, reference or weight volume",
+            ),
+            Need::Integers => (
+                matches!(self.dtype, Some(Dtype::U16 | Dtype::U8)),
+                "without --dtype u16 or u8",
             ),
             Need::Checkpoint => (self.checkpoint.is_some(), "without --checkpoint"),
         };

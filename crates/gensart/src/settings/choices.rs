@@ -219,3 +219,29 @@ choice! {
         Zero = "zero",
     }
 }
+
+choice! {
+    /// How much of what the scan's files state is used.
+    Metadata {
+        /// All, but a tilt series is turned or aligned only if no flag refers to its frames as they are stored
+        Auto = "auto",
+        /// All
+        All = "all",
+        /// The distances, the pixel and the angles, but not the axis's place, its lean or the shifts
+        Nominal = "nominal",
+        /// As nominal, and beside the frames only .tlt, .rawtlt and .xtekct are read
+        Basic = "basic",
+    }
+}
+
+choice! {
+    /// The type of the values in the output.
+    Dtype {
+        /// Floating point
+        F32 = "f32",
+        /// 65536 levels
+        U16 = "u16",
+        /// 256 levels
+        U8 = "u8",
+    }
+}

@@ -1,4 +1,4 @@
-//! The types of the settings that correct a scan or move its grid.
+//! The types of the settings that correct a scan, move its grid or scale its output.
 
 use std::ops::Range;
 use std::str::FromStr;
@@ -163,3 +163,25 @@ stored_as!(Curve, |curve| match curve {
     Curve::Coefficients(numbers) => numbers.to_vec().into(),
 });
 value!(Curve, r#"Literal["none", "auto"] | Sequence[float]"#, auto: Curve::Auto);
+
+/// `MIN..MAX`: the values of the lowest and the highest level.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct ValueRange(pub [f64; 2]);
+
+impl FromStr for ValueRange {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let ends = text.split_once("..").or(text.split_once(','));
+        match ends.map(|(least, most)| (number(least), number(most))) {
+            Some((Ok(least), Ok(most))) if least < most => Ok(Self([least, most])),
+            _ => Err(format!("`{text}` is not a rising range such as 0..1.5")),
+        }
+    }
+}
+
+stored_as!(ValueRange, |range| format!(
+    "{:?}..{:?}",
+    range.0[0], range.0[1]
+));
+value!(ValueRange, "str | Sequence[float]");

@@ -17,9 +17,9 @@ mod versions;
 
 pub(crate) use choices::choice;
 pub use choices::{
-    Axis, Beam, Detector, Fidelity, Filter, Flats, Frames, Method, Model, Order, Projector,
-    Response, Sense, Signal, Start, Surroundings,
+    Axis, Beam, Detector, Dtype, Fidelity, Filter, Flats, Frames, Metadata, Method, Model, Order,
+    Projector, Response, Sense, Signal, Start, Surroundings,
 };
-pub use corrections::{Curve, Position, SkippedViews, SourceRow};
+pub use corrections::{Curve, Position, SkippedViews, SourceRow, ValueRange};
 pub use table::Settings;
 pub use values::{Auto, Bytes, Center, Counts, Image, Materials, Numbers, Rows, Support};

@@ -32,6 +32,7 @@ pub(super) enum Need {
     Randomness,
     Paddable,
     Checkpoint,
+    Integers,
 }
 
 /// The values that a number may take. All are finite.

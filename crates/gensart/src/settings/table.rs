@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 
 use super::choices::{
-    Axis, Beam, Detector, Fidelity, Filter, Flats, Frames, Method, Model, Order, Projector,
-    Response, Sense, Signal, Start, Surroundings,
+    Axis, Beam, Detector, Dtype, Fidelity, Filter, Flats, Frames, Metadata, Method, Model, Order,
+    Projector, Response, Sense, Signal, Start, Surroundings,
 };
-use super::corrections::{Curve, Position, SkippedViews, SourceRow};
+use super::corrections::{Curve, Position, SkippedViews, SourceRow, ValueRange};
 #[cfg(feature = "clap")]
 use super::declare::Switch;
 use super::declare::{Entry, declare_settings};
@@ -23,6 +23,8 @@ declare_settings! {
             => with(&[Orbit]).simulated().decided();
         /// The angles are in radians
         radians: bool [switch = "true"] => with(&[Orbit]).simulated();
+        /// How much of what the scan's files state is used (default: auto)
+        metadata: Metadata [] => ALWAYS;
         /// Frames of the open beam, or its level
         flat: Image [value_name = "FILE|NUMBER"] => ALWAYS.array();
         /// Frames without a beam, or their level
@@ -184,6 +186,14 @@ declare_settings! {
         materials: Materials [value_name = "NAME,...|FILE"] => with(&[Hardening]).simulated();
         /// polychromatic: the energy at which the volume is given (default: the spectrum's mean)
         reference_energy: f64 [value_name = "KEV"] => with(&[Hardening]).simulated().positive();
+    }
+    "Output" {
+        /// The type of the volume's values (default: f32)
+        dtype: Dtype [] => ALWAYS.scope(Machine);
+        /// The values of the lowest and the highest level (default: the volume's least and greatest)
+        range: ValueRange [value_name = "MIN..MAX", allow_hyphen_values = true] => with(&[Integers]).scope(Machine);
+        /// Write a page with slices, findings and residuals beside the volume, as NAME.html
+        report: bool [switch = "true"] => ALWAYS.scope(Run);
     }
     "Run" {
         /// How projections are computed (default: auto)

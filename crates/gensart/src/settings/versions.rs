@@ -1,6 +1,8 @@
 //! What keeps the runs of earlier versions as they were.
 
-use super::choices::{Fidelity, Filter, Flats, Frames, Projector, Sense, Start, Surroundings};
+use super::choices::{
+    Fidelity, Filter, Flats, Frames, Metadata, Projector, Sense, Start, Surroundings,
+};
 use super::corrections::{SkippedViews, SourceRow};
 use super::table::Settings;
 use super::values::{Auto, Counts, Support};
@@ -14,6 +16,7 @@ impl Settings {
     /// The settings that turn off every automatic choice which version 1 did not make, for a run with these.
     pub(crate) fn choices_of_version_1(&self) -> Self {
         Self {
+            metadata: Some(Metadata::Basic),
             skip_views: Some(SkippedViews::Off),
             flat_scale: Some(Auto::Value(1.0)),
             flats: Some(Flats::Mean),

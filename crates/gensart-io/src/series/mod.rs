@@ -3,6 +3,10 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+mod roles;
+
+use roles::{Role, roles};
+
 use crate::raw::extension;
 use crate::stack::Joined;
 use crate::{Error, Scan};
@@ -10,10 +14,10 @@ use crate::{Error, Scan};
 /// Opens one file of a series.
 pub(crate) type Opener<'a> = &'a dyn Fn(&Path) -> Result<Scan, Error>;
 
-/// Fewer PNGs than this in a folder are no scan.
-const FEWEST_PNGS: usize = 8;
+/// Fewer PNGs or BMPs than this in a folder are no scan.
+const FEWEST_PICTURES: usize = 8;
 
-fn name(path: &Path) -> String {
+pub(crate) fn name(path: &Path) -> String {
     path.file_name()
         .unwrap_or_default()
         .to_string_lossy()
@@ -45,18 +49,19 @@ pub(crate) fn is_tiff(path: &Path) -> bool {
     })
 }
 
-/// Keeps the TIFFs, or without any, the numbered PNGs if there are several. Other PNGs are usually previews.
+/// Keeps the TIFFs. Without any, it keeps the PNGs or the BMPs if several are numbered; others are usually previews.
 pub(crate) fn keep_frames(files: &mut Vec<PathBuf>) {
-    let is_frame = |file: &PathBuf| {
-        extension(file) == "png"
-            && (!pattern(file).1.is_empty() || role(&name(file).to_lowercase()) > 0)
+    let is_frame = |file: &PathBuf, kind: &str| {
+        extension(file) == kind && (!pattern(file).1.is_empty() || roles::is_reference(&name(file)))
     };
-    if files.iter().any(|file| is_tiff(file))
-        || files.iter().filter(|file| is_frame(file)).count() < FEWEST_PNGS
-    {
-        files.retain(|file| is_tiff(file));
-    } else {
-        files.retain(is_frame);
+    let kind = ["png", "bmp"]
+        .into_iter()
+        .find(|kind| files.iter().filter(|file| is_frame(file, kind)).count() >= FEWEST_PICTURES);
+    match kind {
+        Some(kind) if !files.iter().any(|file| is_tiff(file)) => {
+            files.retain(|file| is_frame(file, kind))
+        }
+        _ => files.retain(|file| is_tiff(file)),
     }
 }
 
@@ -149,7 +154,7 @@ pub(crate) fn join(
         return parts.pop().ok_or_else(|| {
             Error::content(
                 origin,
-                "no frames were found there; name a scan file, a folder of TIFFs or PNGs, or a quoted pattern",
+                "no frames were found there; name a scan file, a folder of images, or a quoted pattern",
             )
         });
     }
@@ -178,22 +183,22 @@ pub(crate) fn join(
     Ok(scan)
 }
 
-/// By the words in a lower-case name: 0 for views, 1 for flats, 2 for darks, and 3 if it says both.
-fn role(name: &str) -> usize {
-    let has = |words: &[&str]| {
-        name.split(|c: char| !c.is_alphabetic())
-            .any(|word| words.contains(&word.trim_end_matches('s').trim_end_matches("field")))
-    };
-    usize::from(has(&["flat", "white", "openbeam"])) + 2 * usize::from(has(&["dark"]))
+/// The views, the flats, the darks and the rest.
+fn by_role<T>(items: impl IntoIterator<Item = T>, roles: Vec<Role>) -> [Vec<T>; 4] {
+    let mut groups: [Vec<T>; 4] = Default::default();
+    for (item, role) in items.into_iter().zip(roles) {
+        groups[role as usize].push(item);
+    }
+    groups
 }
 
-/// As [`open`], for the TIFF `files` of a folder. Its subfolders give whatever those lack.
+/// As [`open`], for the `files` of a folder. Its subfolders give whatever those lack.
 pub(crate) fn open_folder(
     folder: &Path,
     files: Vec<PathBuf>,
     open_file: Opener<'_>,
 ) -> Result<Scan, Error> {
-    let mut inner: [Vec<(PathBuf, Vec<PathBuf>)>; 4] = Default::default();
+    let mut found = Vec::new();
     for entry in std::fs::read_dir(folder)
         .map_err(Error::reading(folder))?
         .flatten()
@@ -201,10 +206,17 @@ pub(crate) fn open_folder(
         let (path, mut frames) = (entry.path(), list(&entry.path()).unwrap_or_default());
         keep_frames(&mut frames);
         if !frames.is_empty() && !name(&path).starts_with('.') {
-            inner[role(&name(&path).to_lowercase())].push((path, frames));
+            found.push((path, frames));
         }
     }
-    inner.iter_mut().for_each(|folders| folders.sort());
+    found.sort();
+    // The folder's own files stand for the views, if there are any.
+    let mut sizes: Vec<_> = found
+        .iter()
+        .map(|inner| (name(&inner.0), inner.1.len()))
+        .collect();
+    sizes.extend((!files.is_empty()).then(|| (String::new(), usize::MAX / 8)));
+    let inner = by_role(found, roles(&sizes));
     let names = |folders: &[(PathBuf, _)]| {
         folders
             .iter()
@@ -260,10 +272,11 @@ pub(crate) fn open(
             .push(file);
     }
 
-    let mut groups: [Vec<(String, Vec<PathBuf>)>; 4] = Default::default();
-    families
-        .into_iter()
-        .for_each(|family| groups[role(&family.0)].push(family));
+    let sizes: Vec<_> = families
+        .iter()
+        .map(|family| (family.0.clone(), family.1.len()))
+        .collect();
+    let groups = by_role(families, roles(&sizes));
     // Where all files are flats, or all darks, the caller has asked for just those.
     let [mut views, flats, darks, _] = match groups.iter().filter(|group| !group.is_empty()).count()
     {

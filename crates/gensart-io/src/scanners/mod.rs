@@ -1,0 +1,38 @@
+//! Lab scanners that write one file of settings beside one image for each view.
+//!
+//! A reader is a module with a [`Reader`], and its line in [`READERS`].
+
+mod bruker;
+mod folder;
+mod ge;
+mod nikon;
+mod tescan;
+
+use std::path::{Path, PathBuf};
+
+use folder::Reader;
+pub(crate) use folder::with_air_level;
+
+use crate::series::Opener;
+use crate::{Error, Scan};
+
+const READERS: &[Reader] = &[bruker::READER, ge::READER, nikon::READER, tescan::READER];
+
+/// The scan that `path` describes, if it is a scanner's file.
+pub(crate) fn open(path: &Path, open_file: Opener<'_>) -> Option<Result<Scan, Error>> {
+    let reader = READERS.iter().find(|reader| (reader.claims)(path))?;
+    Some((reader.open)(path, open_file))
+}
+
+/// The scanners' files among these. Of a scan's own file and its reconstruction's, it gives the one that says more.
+pub(crate) fn among(files: &[PathBuf]) -> Vec<&PathBuf> {
+    let is_claimed = |file: &&PathBuf| READERS.iter().any(|reader| (reader.claims)(file));
+    let mut found: Vec<_> = files.iter().filter(is_claimed).collect();
+    let ends = |file: &Path, ending: &str| file.to_string_lossy().to_lowercase().ends_with(ending);
+    match found[..] {
+        [a, b] if ends(a, "_recon.xtekct") || ends(b, "_rec.log") => found = vec![a],
+        [a, b] if ends(b, "_recon.xtekct") || ends(a, "_rec.log") => found = vec![b],
+        _ => found.sort(),
+    }
+    found
+}

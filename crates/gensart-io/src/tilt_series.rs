@@ -1,0 +1,194 @@
+//! The files beside a tilt series: IMOD's angles and transforms, and SerialEM's `.mdoc`.
+
+use std::path::{Path, PathBuf};
+
+use crate::raw::extension;
+use crate::stack::{Affine, Warped};
+use crate::text::{Ini, Section, read_transforms};
+use crate::units::ANGSTROMS_PER_MM;
+use crate::{Error, Scan, read_angles};
+
+/// The raw stack, if IMOD has named `path` after it.
+fn raw_stack(path: &Path) -> Option<PathBuf> {
+    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+    let stem = ["_ali", "_preali"]
+        .into_iter()
+        .find_map(|ending| stem.strip_suffix(ending))?;
+    Some(path.with_file_name(format!("{stem}.mrc")))
+}
+
+/// Takes the angles from the first file with one of these `extensions`, and tells whether there is one.
+fn apply_tilts(path: &Path, extensions: [&str; 2], scan: &mut Scan) -> bool {
+    let bases = [Some(path.into()), raw_stack(path)].into_iter().flatten();
+    let mut beside =
+        bases.flat_map(|base| extensions.map(|extension| base.with_extension(extension)));
+    let Some(tilts) = beside.find(|tilts| tilts.is_file()) else {
+        return false;
+    };
+    (scan.angles, scan.angle_problem) = match read_angles(&tilts) {
+        Ok(angles) => (Some(angles.values), None),
+        Err(error) => (None, Some(error.to_string())),
+    };
+    scan.notes.retain(|note| !note.starts_with("tilt angles"));
+    scan.notes
+        .push(format!("tilt angles are in {}", tilts.display()));
+    scan.files.push(tilts);
+    true
+}
+
+/// The angle from the frames' columns to the tilt axis, as the titles or the first `section` give it.
+fn axis_angle(ini: &Ini, section: Section<'_>) -> Result<Option<f64>, Error> {
+    let titled = |words: &str| {
+        ini.sections().find_map(|title| {
+            let rest = title
+                .name()
+                .split_once(words)?
+                .1
+                .trim_start_matches([' ', '=']);
+            rest.split([',', ' '])
+                .next()?
+                .parse()
+                .ok()
+                .filter(|angle: &f64| angle.abs() <= 360.0)
+        })
+    };
+    let rotation = section.optional("RotationAngle")?;
+    let is = |a: f64, b: f64| ((a - b + 180.0).rem_euclid(360.0) - 180.0).abs() < 0.11;
+    // Versions of Thermo Fisher's software differ in what they write, which the two angles together tell.
+    Ok(
+        titled("Tilt axis angle").or(match (titled("TiltAxisAngle"), rotation) {
+            (Some(angle), Some(rotation)) if is(angle, -rotation - 90.0) => Some(rotation),
+            (Some(angle), Some(rotation)) if is(angle, 90.0 - rotation) => Some(-angle),
+            (Some(angle), _) => Some(angle),
+            (None, rotation) => rotation.map(|rotation| rotation - 90.0),
+        }),
+    )
+}
+
+/// Takes what the scan lacks from an `.mdoc`, and returns the angle of the tilt axis.
+fn apply_mdoc(path: &Path, has_tilts: bool, scan: &mut Scan) -> Result<Option<f64>, Error> {
+    let (ini, [views, _, columns]) = (Ini::read(path)?, scan.frames.shape());
+    let mut sections: Vec<(usize, Section<'_>)> = ini
+        .sections()
+        .filter_map(|section| {
+            let (key, value) = section.name().split_once('=')?;
+            Some((value.trim().parse().ok()?, section))
+                .filter(|_| key.trim().eq_ignore_ascii_case("ZValue"))
+        })
+        .collect();
+    sections.sort_by_key(|section| section.0);
+    if !sections.iter().map(|section| section.0).eq(0..views) {
+        let problem = format!(
+            "its {} sections are not the stack's {views}; use the file of this stack",
+            sections.len()
+        );
+        return Err(Error::content(path, problem));
+    }
+    let tilts = sections
+        .iter()
+        .map(|section| section.1.number("TiltAngle"))
+        .collect::<Result<Vec<_>, _>>()?;
+    let (general, first) = (ini.section(""), sections[0].1);
+    let (spacing, axis) = (
+        general
+            .nonzero("PixelSpacing")?
+            .or(first.nonzero("PixelSpacing")?),
+        axis_angle(&ini, first)?,
+    );
+    // The stack may have been binned since.
+    let width = general
+        .text("ImageSize")?
+        .and_then(|size| size.split_whitespace().next()?.parse::<f64>().ok());
+    let binning = width.map_or(1.0, |width| (width / columns as f64).round().max(1.0));
+    let pixel = spacing
+        .filter(|&spacing| spacing > 0.0)
+        .map(|spacing| [binning * spacing / ANGSTROMS_PER_MM; 2]);
+    scan.pixel_size = scan.pixel_size.or(pixel);
+    if !has_tilts {
+        scan.notes.retain(|note| !note.starts_with("tilt angles"));
+        scan.notes
+            .push(format!("tilt angles are in {}", path.display()));
+        scan.angles = Some(tilts);
+    }
+    scan.files.push(path.into());
+    Ok(axis)
+}
+
+/// Turns the frames by right angles until the tilt axis is nearly along their columns. The rest is the roll.
+fn turn(axis: f64, scan: &mut Scan) {
+    let quarters = (axis / 90.0).round();
+    let roll = Some(((axis - 90.0 * quarters) * 1e3).round() / 1e3).filter(|&roll| roll != 0.0);
+    if quarters.rem_euclid(4.0) == 0.0 {
+        scan.calibration.roll = roll;
+        return;
+    }
+    let (mut turned, (sin, cos)) = (scan.clone(), (90.0 * quarters).to_radians().sin_cos());
+    let map: Affine = [cos, sin, -sin, cos, 0.0, 0.0].map(f64::round);
+    turned.frames = Warped::stack(scan.frames.clone(), vec![map; scan.frames.shape()[0]]);
+    turned.calibration.roll = roll;
+    turned.notes.push(format!(
+        "the tilt axis is at {axis}°, so the frames are turned by {}°",
+        -90.0 * quarters
+    ));
+    scan.aligned = Some(Box::new(turned));
+}
+
+/// The scan as IMOD's `transforms` align it.
+fn aligned(path: &Path, transforms: &Path, scan: &Scan) -> Result<Scan, Error> {
+    let (maps, views) = (read_transforms(transforms)?, scan.frames.shape()[0]);
+    if maps.len() != views {
+        let problem = format!(
+            "it has {} lines for {views} views; use the file of this stack",
+            maps.len()
+        );
+        return Err(Error::content(transforms, problem));
+    }
+    let mut aligned = Scan {
+        frames: Warped::stack(scan.frames.clone(), maps),
+        ..scan.clone()
+    };
+    apply_tilts(path, ["tlt", "rawtlt"], &mut aligned);
+    aligned.calibration.center = Some((aligned.frames.shape()[2] as f64 - 1.0) / 2.0);
+    aligned.notes.push(format!(
+        "the frames are aligned by {}",
+        transforms.display()
+    ));
+    aligned.files.push(transforms.into());
+    Ok(aligned)
+}
+
+/// Applies the files beside the stack at `path`. Unless `all` are asked for, that is only the angles.
+pub(crate) fn apply_beside(path: &Path, all: bool, scan: &mut Scan) {
+    // An aligned stack goes with the refined angles, a raw one with the raw.
+    let extensions = match &*extension(path) {
+        "st" => ["rawtlt", "tlt"],
+        _ => ["tlt", "rawtlt"],
+    };
+    let has_tilts = apply_tilts(path, extensions, scan);
+    if !all || raw_stack(path).is_some() || ["ali", "preali", "rec"].contains(&&*extension(path)) {
+        return;
+    }
+    let mdoc = [
+        path.with_added_extension("mdoc"),
+        path.with_extension("mdoc"),
+    ]
+    .into_iter()
+    .find(|path| path.is_file());
+    let axis = mdoc.and_then(|mdoc| {
+        apply_mdoc(&mdoc, has_tilts, scan).unwrap_or_else(|error| {
+            scan.warnings.push(format!("a file is not used: {error}"));
+            scan.angle_problem.get_or_insert(error.to_string());
+            None
+        })
+    });
+    let transforms = path.with_extension("xf");
+    match transforms
+        .is_file()
+        .then(|| aligned(path, &transforms, scan))
+    {
+        Some(Ok(aligned)) => return scan.aligned = Some(Box::new(aligned)),
+        Some(Err(error)) => scan.warnings.push(format!("a file is not used: {error}")),
+        None => {}
+    }
+    axis.into_iter().for_each(|axis| turn(axis, scan));
+}

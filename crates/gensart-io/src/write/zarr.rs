@@ -1,0 +1,158 @@
+//! OME-Zarr 0.4, on Zarr 2. Chunks are not compressed, so each slice is simply appended to those that it lies in.
+
+use std::fs::File;
+use std::io::{Result, Write};
+use std::path::{Path, PathBuf};
+
+use ndarray::{Array2, s};
+use serde_json::{Value, json};
+
+use super::levels::{Levels, encode, type_name, width};
+
+/// 4 MB of `f32`: few enough files for a cluster's disks, and small enough for a viewer.
+const CHUNK: [usize; 3] = [64, 128, 128];
+/// The volume is halved until no side is longer than this.
+const SMALLEST: usize = 32;
+
+/// The volume at one resolution.
+struct Scale {
+    folder: PathBuf,
+    shape: [usize; 3],
+    chunk: [usize; 3],
+    /// The slices written so far.
+    done: usize,
+    /// An even slice, halved, that waits for the odd one.
+    waiting: Option<Array2<f32>>,
+}
+
+pub(super) struct Pyramid {
+    scales: Vec<Scale>,
+    levels: Option<Levels>,
+}
+
+fn write_json(path: PathBuf, value: &Value) -> Result<()> {
+    let mut file = File::create(path)?;
+    writeln!(file, "{value:#}")?;
+    file.sync_data()
+}
+
+/// The means of 2 × 2 pixels, or of those that are there.
+fn halved(slice: &Array2<f32>) -> Array2<f32> {
+    let (rows, columns) = slice.dim();
+    Array2::from_shape_fn([rows.div_ceil(2), columns.div_ceil(2)], |(y, x)| {
+        let [below, right] = [(2 * y + 1).min(rows - 1), (2 * x + 1).min(columns - 1)];
+        let pair = |row: usize| slice[[row, 2 * x]] + slice[[row, right]];
+        0.25 * (pair(2 * y) + pair(below))
+    })
+}
+
+impl Scale {
+    fn append(&mut self, slice: &Array2<f32>, levels: Option<Levels>) -> Result<()> {
+        let ([count, rows, columns], [depth, height, length]) = (self.shape, self.chunk);
+        let (layer, mut bytes) = (self.done / depth, Vec::new());
+        self.done += 1;
+        for (i, top) in (0..rows).step_by(height).enumerate() {
+            let folder = self.folder.join(format!("{layer}/{i}"));
+            std::fs::create_dir_all(&folder)?;
+            for (j, left) in (0..columns).step_by(length).enumerate() {
+                // Chunks at the edges have the full size too.
+                let mut tile = Array2::zeros([height, length]);
+                let part = slice.slice(s![
+                    top..rows.min(top + height),
+                    left..columns.min(left + length)
+                ]);
+                tile.slice_mut(s![..part.nrows(), ..part.ncols()])
+                    .assign(&part);
+                bytes.clear();
+                encode(levels, tile.as_slice().unwrap_or_default(), &mut bytes);
+                let mut file = File::options()
+                    .append(true)
+                    .create(true)
+                    .open(folder.join(j.to_string()))?;
+                file.write_all(&bytes)?;
+                if self.done == count || self.done.is_multiple_of(depth) {
+                    file.set_len((depth * height * length * width(levels)) as u64)?;
+                    file.sync_data()?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Pyramid {
+    /// Writes the metadata into the empty `folder`.
+    pub fn create(
+        folder: &Path,
+        mut shape: [usize; 3],
+        voxel_size: Option<f64>,
+        levels: Option<Levels>,
+    ) -> Result<Self> {
+        let (mut scales, mut datasets, voxel) = (Vec::new(), Vec::new(), voxel_size.unwrap_or(1.0));
+        let mut factors = [1.0; 3];
+        loop {
+            let name = scales.len().to_string();
+            let scale = Scale {
+                folder: folder.join(&name),
+                shape,
+                chunk: [0, 1, 2].map(|axis| CHUNK[axis].min(shape[axis])),
+                done: 0,
+                waiting: None,
+            };
+            std::fs::create_dir(&scale.folder)?;
+            let array = json!({
+                "zarr_format": 2, "shape": shape, "chunks": scale.chunk, "dtype": type_name(levels), "order": "C",
+                "compressor": null, "filters": null, "fill_value": 0, "dimension_separator": "/",
+            });
+            write_json(scale.folder.join(".zarray"), &array)?;
+            let (sizes, shifts) = (
+                factors.map(|n| n * voxel),
+                factors.map(|n| (n - 1.0) / 2.0 * voxel),
+            );
+            datasets.push(json!({
+                "path": name,
+                "coordinateTransformations": [
+                    {"type": "scale", "scale": sizes},
+                    {"type": "translation", "translation": shifts},
+                ],
+            }));
+            scales.push(scale);
+            if shape.iter().all(|&side| side <= SMALLEST) {
+                break;
+            }
+            factors = [0, 1, 2].map(|axis| factors[axis] * shape[axis].min(2) as f64);
+            shape = shape.map(|side| side.div_ceil(2));
+        }
+        let axes = ["z", "y", "x"].map(|name| match voxel_size {
+            Some(_) => json!({"name": name, "type": "space", "unit": "millimeter"}),
+            None => json!({"name": name, "type": "space"}),
+        });
+        let mut attributes = json!({
+            "multiscales": [{"version": "0.4", "name": "volume", "type": "mean", "axes": axes, "datasets": datasets}],
+        });
+        if let Some(levels) = levels {
+            attributes["add_offset"] = levels.offset().into();
+            attributes["scale_factor"] = levels.slope().into();
+        }
+        write_json(folder.join(".zgroup"), &json!({"zarr_format": 2}))?;
+        write_json(folder.join(".zattrs"), &attributes)?;
+        Ok(Self { scales, levels })
+    }
+
+    /// Takes the next slice of the full volume.
+    pub fn push(&mut self, mut slice: Array2<f32>) -> Result<()> {
+        for scale in &mut self.scales {
+            scale.append(&slice, self.levels)?;
+            let half = halved(&slice);
+            slice = match scale.waiting.take() {
+                Some(even) => 0.5 * (even + half),
+                None if scale.done == scale.shape[0] => half,
+                None => {
+                    scale.waiting = Some(half);
+                    break;
+                }
+            };
+        }
+        Ok(())
+    }
+}

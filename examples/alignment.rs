@@ -35,6 +35,7 @@ fn main() -> Result {
         picture = show(picture, name, &volume, &truth);
     }
     save(&picture, "alignment")?;
+    check_stated(&[[errors[0], 0.118], [errors[1], 0.472], [errors[2], 0.122]]);
     assert!(errors[2] < 1.15 * errors[0] && errors[1] > 2.0 * errors[0]);
     Ok(())
 }

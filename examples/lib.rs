@@ -49,3 +49,13 @@ pub fn save(picture: &Picture, name: &str) -> Result {
     println!("wrote pictures/{name}.png");
     Ok(())
 }
+
+/// Fails unless each `[figure, stated]` is within 5 % of what the manual states.
+pub fn check_stated(figures: &[[f64; 2]]) {
+    for [figure, stated] in figures {
+        assert!(
+            (figure / stated - 1.0).abs() < 0.05,
+            "{figure} is stated as {stated}"
+        );
+    }
+}

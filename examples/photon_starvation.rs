@@ -74,6 +74,10 @@ fn main() -> Result {
         ),
         "photon_starvation",
     )?;
+    check_stated(&[
+        [error(&l2, &truth), 0.133],
+        [error(&poisson, &truth), 0.065],
+    ]);
     assert!(error(&poisson, &truth) < 0.8 * error(&l2, &truth));
     Ok(())
 }

@@ -61,11 +61,12 @@ fn main() -> Result {
     let (tikhonov_l2, l2_passes) = minimise(tikhonov, &scan)?;
     let (tikhonov_huber, huber_passes) = minimise(|| tikhonov().data_term(huber_term), &scan)?;
 
+    let fbp = Fbp::new(&projector).run(&scan)?.to_array();
     let mut picture = picture_of(&truth)
         .columns(3)
         .unscaled_panel("sinogram", scan.index_axis(Axis(1), 0));
     for (name, volume) in [
-        ("FBP", &Fbp::new(&projector).run(&scan)?.to_array()),
+        ("FBP", &fbp),
         ("Tikhonov L2", &tikhonov_l2),
         ("Tikhonov Huber", &tikhonov_huber),
         ("L2, no dead pixels", &undamaged),
@@ -84,6 +85,17 @@ fn main() -> Result {
         error(&huber, &tikhonov_huber)
     );
     save(&picture, "robust_ct")?;
+    check_stated(&[
+        [error(&fbp, &truth), 2.72],
+        [error(&l2, &truth), 1.02],
+        [error(&huber, &truth), 0.25],
+        [error(&student, &truth), 0.121],
+        [error(&undamaged, &truth), 0.123],
+        [error(&l2, &tikhonov_l2), 0.094],
+        [error(&huber, &tikhonov_huber), 0.059],
+        [l2_passes as f64, 22.0],
+        [huber_passes as f64, 54.0],
+    ]);
     assert!(error(&student, &truth) < 1.1 * error(&undamaged, &truth));
     assert!(error(&huber, &truth) < 0.3 * error(&l2, &truth));
     Ok(())

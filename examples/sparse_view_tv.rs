@@ -51,6 +51,7 @@ fn main() -> Result {
         ),
         "sparse_view_tv",
     )?;
+    check_stated(&[[error(&plain, &truth), 0.142], [error(&tv, &truth), 0.068]]);
     assert!(error(&tv, &truth) < 0.5 * error(&plain, &truth));
     Ok(())
 }

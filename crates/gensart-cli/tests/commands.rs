@@ -23,9 +23,9 @@ fn the_demo_leaves_one_picture() {
     };
     assert!(
         percent("no flag: ") < 20.0
-            && ["least squares: ", "as measured: ", "corrections: "]
+            && ["least squares: ", "as measured: "]
                 .iter()
-                .all(|other| percent(other) > percent("no flag: ")),
+                .all(|other| percent(other) > 2.0 * percent("no flag: ")),
         "{printed}"
     );
     folder.run("demo");

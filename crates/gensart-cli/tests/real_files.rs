@@ -27,7 +27,7 @@ fn metadata_that_changes_the_volume_is_applied() {
         "ff_scan.h5 --flat $DATA/facility/ff_flats.nxs --dark 100",
         "ij_s.tif --angles 0..180 --flat $DATA/facility/ij_sf.tif",
         "or.tif --angles 0..180",
-        "h_bshuf_zstd_1.h5",
+        "h_bshuf_zstd_1.h5 --angles 0..180 --flat 3100 --dark 100",
     ];
     let distances = lines.map(|line| (line, distance(&volume(&folder, line), &plain)));
     assert!(
@@ -57,7 +57,7 @@ fn info_tells_what_the_files_state() {
         ("facility/fei.mrc", "-60° to 60°"),
         (
             "scanners/bruker/DRP_P21_3.log",
-            "471 views of 896 × 1075 pixels of 0.02672",
+            "471 views of 896 × 1075 pixels of 0.0267 mm",
         ),
         (
             "scanners/bruker/skyscan_1173.log",

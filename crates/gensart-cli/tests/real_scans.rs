@@ -88,7 +88,7 @@ fn matches_its_mask(flags: &str) {
     let [tn, fn_, fp, tp] = counts;
     let matthews = (tp * tn - fp * fn_) / ((tp + fp) * (tp + fn_) * (tn + fp) * (tn + fn_)).sqrt();
     println!("Matthews correlation {matthews:.4}");
-    assert!(matthews >= 0.99);
+    assert!(matthews >= 0.995);
 }
 
 #[test]
@@ -110,7 +110,7 @@ fn the_polychromatic_model_flattens_the_solid_disc() {
         ),
     );
     println!("rim over centre: {linear:.3} and {modelled:.3}");
-    assert!(linear > 1.25 && modelled <= 1.15);
+    assert!((linear - 1.30).abs() < 0.02 && (modelled - 1.13).abs() < 0.02);
     assert!((cupping("--hardening auto") - 1.0).abs() < 0.03);
 }
 
@@ -183,7 +183,7 @@ fn the_helix_and_the_holograms_match_their_truth() {
         holograms("--alpha 100 --passes 1 --gamma 0.8") / holograms("--alpha 100 --passes 1"),
     );
     println!("helix {helix:.3}, holograms {best:.3}, gamma's gain {gain:.2}");
-    assert!(helix <= 0.06 && best <= 0.12 && gain <= 0.8);
+    assert!(helix <= 0.053 && best <= 0.111 && gain <= 0.8);
 }
 
 #[test]
@@ -214,7 +214,7 @@ fn hardened_water_and_aluminium_come_out_right() {
         100.0 * worst(aluminium)
     );
     assert!(
-        distance(&volume, &truth) <= 0.04
+        distance(&volume, &truth) <= 0.0295
             && (water - 0.0193).abs() < 2e-4
             && worst(water) <= 0.01
             && worst(aluminium) <= 0.01

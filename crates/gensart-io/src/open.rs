@@ -1,9 +1,10 @@
 //! Picks the reader for a path.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use crate::raw::{bytes_at, extension};
-use crate::series::name;
+use crate::series::{is_output, is_reference, name};
 use crate::{Datasets, Error, Scan, bmp, mrc, npy, png_frame, scanners, series, tilt_series};
 
 const HDF5: [&str; 5] = ["h5", "hdf5", "hdf", "nxs", "nx"];
@@ -49,6 +50,52 @@ fn several(folder: &Path, files: &[&PathBuf]) -> Error {
     )
 }
 
+/// The files that are a scan each. IMOD makes its other stacks from the raw one.
+fn whole_scans(files: &[PathBuf]) -> Vec<&PathBuf> {
+    let is_scan = |file: &&PathBuf| {
+        let (extension, stem) = (extension(file), name(&file.with_extension("")));
+        (HDF5.contains(&&*extension) || ["mrc", "st", "txrm"].contains(&&*extension))
+            && !["_ali", "_preali", "_rec"]
+                .iter()
+                .any(|ending| stem.ends_with(ending))
+    };
+    let mut scans: Vec<_> = files.iter().filter(is_scan).collect();
+    if scans.iter().any(|scan| !is_output(scan)) {
+        scans.retain(|scan| !is_output(scan));
+    }
+    scans
+}
+
+/// A scanner's `scan`, with any flats and darks that its reader does not know of. Darks alone are the scanner's own
+/// calibration, which it has applied.
+fn with_references(
+    folder: &Path,
+    mut scan: Scan,
+    images: impl Fn() -> Result<Scan, Error>,
+) -> Scan {
+    let known: HashSet<&PathBuf> = scan.files.iter().collect();
+    let mut entries = std::fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.path());
+    if entries.any(|entry| is_reference(&name(&entry)) && !known.contains(&entry))
+        && let Ok(plain) = images()
+        && plain
+            .flat
+            .as_ref()
+            .is_some_and(|flat| flat.shape()[1..] == scan.frames.shape()[1..])
+    {
+        scan.notes
+            .retain(|note| !note.starts_with(scanners::NO_FLAT));
+        scan.warnings
+            .retain(|warning| !warning.ends_with("--flat and --dark"));
+        (scan.flat, scan.dark) = (plain.flat, plain.dark);
+        scan.files.extend(plain.files);
+    }
+    scan
+}
+
 impl Opening<'_> {
     fn path(self, path: &Path) -> Result<Scan, Error> {
         if path.is_dir() {
@@ -76,28 +123,24 @@ impl Opening<'_> {
         };
         let problem = match described[..] {
             [] => {
-                // IMOD makes its other stacks from the raw one.
-                let is_scan = |file: &&PathBuf| {
-                    let (extension, stem) = (extension(file), file.with_extension(""));
-                    (HDF5.contains(&&*extension) || ["mrc", "st", "txrm"].contains(&&*extension))
-                        && !["_ali", "_preali", "_rec"]
-                            .iter()
-                            .any(|ending| name(&stem).ends_with(ending))
+                let scans = whole_scans(&files);
+                // A lone image beside a scan is a preview, or its volume.
+                let is_stray = |scan: &Scan| {
+                    self.all
+                        && scan.files.len() == 1
+                        && (scan.is_image || is_output(&scan.files[0]))
                 };
-                let scans: Vec<_> = files.iter().filter(is_scan).collect();
                 return match (images(), &scans[..]) {
-                    // A lone image beside a scan is a preview, or its volume.
-                    (Ok(scan), [only]) if self.all && scan.files.len() == 1 && scan.is_image => {
-                        self.file(only)
-                    }
+                    (Ok(scan), [only]) if is_stray(&scan) => self.file(only),
                     (Err(_), [only]) if frames.is_empty() => self.file(only),
                     (Err(_), [_, _, ..]) if frames.is_empty() => Err(several(path, &scans)),
                     (images, _) => images,
                 };
             }
             [settings] => match self.file(settings) {
-                Err(error) if extension(settings) != "xtekct" => error,
-                other => return other,
+                other if extension(settings) == "xtekct" => return other,
+                Ok(scan) => return Ok(with_references(path, scan, images)),
+                Err(error) => error,
             },
             _ => several(path, &described),
         };

@@ -369,7 +369,7 @@ fn slices_that_are_never_written_are_zero() {
 }
 
 #[test]
-fn a_nikon_tilt_is_a_warning() {
+fn a_nikon_tilt_is_read() {
     let folder = tempfile::tempdir().unwrap();
     for name in ["a_0001.tif", "a_0002.tif"] {
         save(folder.path().join(name), &ramp([1, 4, 5]));
@@ -380,7 +380,10 @@ fn a_nikon_tilt_is_a_warning() {
     std::fs::write(folder.path().join("a.xtekct"), settings).unwrap();
     for name in ["", "a.xtekct", "*.xtekct"] {
         let scan = Scan::open(folder.path().join(name)).unwrap();
-        assert!(matches!(&scan.warnings[..], [warning] if warning.contains("ObjectTilt")));
+        assert_eq!(
+            (scan.calibration.tilt, scan.warnings.len()),
+            (Some(-2.0), 0)
+        );
         assert!(scan.notes.is_empty());
     }
 }

@@ -64,6 +64,8 @@ fn titles_are_not_taken_for_headers() {
     for text in [
         "Tilt angles, sample A\n0,-60\n1,-30\n",
         "angle list\n0 -60\n1 -30\n",
+        "# angles, degrees\n1,-60.0\n2,-30.0\n",
+        "Index\t\tAngle\t\tTime\n1\t-60\t5\n2\t-30\t6\n",
         "Scan 5, angles in degrees\n-60\n-30\n",
     ] {
         assert_eq!(
@@ -76,6 +78,34 @@ fn titles_are_not_taken_for_headers() {
 
 #[test]
 fn every_kind_of_table_has_its_names() {
+    assert_eq!(
+        parsed("Angle, degrees\n15,25\n16,75\n", read_angles)
+            .unwrap()
+            .values,
+        [15.25, 16.75]
+    );
+    for text in [
+        "# Spectrum keV\n30 2\n40 5\n",
+        "Energy,Intensity,Flux error\n30,2,9\n40,5,9\n",
+    ] {
+        assert_eq!(
+            parsed(text, read_spectrum),
+            Ok(vec![(30.0, 2.0), (40.0, 5.0)]),
+            "{text}"
+        );
+    }
+    assert!(parsed("photons,energy\n2,30\n#DIV/0!,35\n5,40\n", read_spectrum).is_err());
+    for text in [
+        "# x y shifts\n1 2 1.5\n2 4 3\n",
+        "yshift,xshift\n1.5,2\n3,4\n",
+        "# shift y shift x\n1.5 2\n3 4\n",
+    ] {
+        assert_eq!(
+            parsed(text, read_shifts),
+            Ok(vec![[2.0, 1.5], [4.0, 3.0]]),
+            "{text}"
+        );
+    }
     let nikon = "Projections\tFrames\tExposure(ms)\n2\t1\t708.00\nProjection\tAngle(deg)\tTime(s)\n1\t000.03\t002.8\n2\t000.26\t003.5\n";
     assert_eq!(parsed(nikon, read_angles).unwrap().values, [0.03, 0.26]);
     assert_eq!(

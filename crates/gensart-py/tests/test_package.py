@@ -122,4 +122,4 @@ def test_the_tooth_reprojected_by_astra_matches_its_data():
     # With 48 more columns before the first, the axis is in the middle.
     again = astra_projection(volume[0], "linear", "parallel", 1.0, 688, np.radians(scan.angles))[:, 48:]
     print(f"reprojection: {distance(again, data[:, 0]):.4f}")
-    assert distance(again, data[:, 0]) < 0.015
+    assert distance(again, data[:, 0]) < 0.01

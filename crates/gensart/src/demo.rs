@@ -19,6 +19,9 @@ const DARK_VIEWS: [usize; 3] = [40, 41, 117];
 /// The limit on spikes with which filtered back-projection does best here.
 const SPIKE: f64 = 0.2;
 
+/// Each way's name and relative error.
+type Errors = [(&'static str, f32); 4];
+
 /// Each way's name and settings. Filtered back-projection gets the window that suits this scan best.
 fn ways(given: &Settings) -> [(&'static str, Settings); 4] {
     let fbp = Settings {
@@ -39,7 +42,7 @@ fn ways(given: &Settings) -> [(&'static str, Settings); 4] {
     [
         ("FBP as measured", uncorrected),
         (
-            "FBP with our corrections",
+            "FBP with tuned corrections",
             Settings {
                 despike: Some(Auto::Value(SPIKE)),
                 ..fbp
@@ -51,11 +54,8 @@ fn ways(given: &Settings) -> [(&'static str, Settings); 4] {
 }
 
 /// Simulates the scan, and writes it with its truth and its reconstructions to a PNG file. Returns what was
-/// simulated, and each way's name and relative error.
-pub fn demo_in_full(
-    picture: &Path,
-    force: bool,
-) -> Result<(String, [(&'static str, f32); 4]), Error> {
+/// simulated, and the errors.
+pub fn demo_in_full(picture: &Path, force: bool) -> Result<(String, Errors), Error> {
     let simulation = Simulation {
         noise: Some(0.02),
         dead_pixels: Some(0.02),

@@ -117,6 +117,8 @@ kinds! {
     Aligned = "aligned", Note, "shifts";
     /// The alignment was still changing when it ended. Figure: `pixels`.
     AlignmentUnsettled = "alignment-unsettled", Warning, "align";
+    /// The views are aligned on a small part of their rows. Figure: `rows`.
+    AlignedOnFewRows = "aligned-on-few-rows", Warning, "rows";
     /// The angles were negated. Figure: `ratio`, of the two senses' mismatches.
     SenseReversed = "sense-reversed", Note, "sense";
     /// The data fit the other sense of rotation better, but the angles are used as given.

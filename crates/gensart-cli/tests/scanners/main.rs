@@ -17,7 +17,13 @@ fn check(folder: &Folder) -> String {
     let volume = folder.load("v.npy");
     let error = distance(&volume, &rig::truth(volume.dim().into()));
     println!("error {error:.3}\n{printed}");
-    assert!(error < LIMIT && printed.contains("voxels of 0.2 mm") && !printed.contains("warning"));
+    assert!(
+        error < LIMIT
+            && ["voxels of 0.2 mm", "voxels of 0.2000"]
+                .iter()
+                .any(|size| printed.contains(size))
+            && !printed.contains("warning")
+    );
     folder.run("reconstruct --config v.toml -o w.npy");
     assert_eq!(folder.load("w.npy"), volume);
     printed
@@ -84,7 +90,51 @@ fn a_tilt_series_is_turned_by_its_mdoc_or_aligned_by_its_transforms() {
     assert!(
         folder
             .run("info scan --axis horizontal")
-            .contains("they stay so")
+            .contains("because --axis is given")
+    );
+}
+
+#[test]
+fn a_volume_in_the_scans_folder_does_not_hide_the_scan() {
+    let folder = folders::tilt_series(true);
+    for output in ["scan/run_0.5/", "scan/v.mrc", "scan/w.tif"] {
+        assert!(
+            folder
+                .run(&format!("reconstruct scan --bin 2 -o {output}"))
+                .contains("aligned by")
+        );
+    }
+    std::fs::remove_file(folder.path("scan/ts.xf")).unwrap();
+    std::fs::remove_file(folder.path("scan/ts.mrc.mdoc")).unwrap();
+    folder.refuses(
+        "reconstruct --config scan/run_0.5.toml -o x.npy",
+        1,
+        "no .mdoc or .xf",
+    );
+}
+
+#[test]
+fn flats_beside_a_scanners_frames_are_used_and_raw_frames_are_never_replaced() {
+    let folder = folders::bruker(false);
+    folder.save(
+        "scan/flat_1.tif",
+        &gensart::ndarray::Array3::from_elem([2, 64, 80], 57000.0),
+    );
+    let printed = folder.run("info scan");
+    assert!(
+        printed.contains("2 flats") && !printed.contains("edges"),
+        "{printed}"
+    );
+    std::fs::create_dir(folder.path("raw")).unwrap();
+    std::fs::copy(
+        folder.path("scan/flat_1.tif"),
+        folder.path("raw/p_0001.tif"),
+    )
+    .unwrap();
+    folder.refuses(
+        "reconstruct scan -o raw/p_####.tif --force",
+        2,
+        "choose a new folder",
     );
 }
 

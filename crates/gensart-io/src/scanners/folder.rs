@@ -8,6 +8,9 @@ use crate::raw::extension;
 use crate::series::{self, Opener};
 use crate::{Error, Scan, Stack};
 
+/// How the note begins that says so.
+pub(crate) const NO_FLAT: &str = "the files give no flat";
+
 /// The share of the columns, on each side, in which air is sought.
 const EDGE: f64 = 0.03;
 
@@ -87,7 +90,7 @@ pub(crate) fn with_air_level(mut scan: Scan) -> Result<Scan, Error> {
         }
     }
     scan.notes.push(format!(
-        "the files give no flat, so the level at the frames' edges is used, which is {level}"
+        "{NO_FLAT}, so the level at the frames' edges is used, which is {level}"
     ));
     scan.flat = even_flat(&scan, level.into());
     Ok(scan)
@@ -118,7 +121,8 @@ impl Cone<'_> {
             let findings = vec![
                 format!(
                     "{} cone-beam scan: {views}views of {size}pixels of {} mm",
-                    self.maker, self.pixel[0] as f32
+                    self.maker,
+                    crate::three_digits(self.pixel[0])
                 ),
                 format!(
                     "source {source:.3} mm and detector {:.3} mm from the axis",

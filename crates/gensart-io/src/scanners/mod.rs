@@ -11,9 +11,9 @@ mod tescan;
 use std::path::{Path, PathBuf};
 
 use folder::Reader;
-pub(crate) use folder::with_air_level;
+pub(crate) use folder::{NO_FLAT, with_air_level};
 
-use crate::series::Opener;
+use crate::series::{self, Opener};
 use crate::{Error, Scan};
 
 const READERS: &[Reader] = &[bruker::READER, ge::READER, nikon::READER, tescan::READER];
@@ -28,11 +28,12 @@ pub(crate) fn open(path: &Path, open_file: Opener<'_>) -> Option<Result<Scan, Er
 pub(crate) fn among(files: &[PathBuf]) -> Vec<&PathBuf> {
     let is_claimed = |file: &&PathBuf| READERS.iter().any(|reader| (reader.claims)(file));
     let mut found: Vec<_> = files.iter().filter(is_claimed).collect();
-    let ends = |file: &Path, ending: &str| file.to_string_lossy().to_lowercase().ends_with(ending);
-    match found[..] {
-        [a, b] if ends(a, "_recon.xtekct") || ends(b, "_rec.log") => found = vec![a],
-        [a, b] if ends(b, "_recon.xtekct") || ends(a, "_rec.log") => found = vec![b],
-        _ => found.sort(),
-    }
+    let rank = |file: &PathBuf| match series::name(file).to_lowercase() {
+        name if name.ends_with("_recon.xtekct") => 0,
+        name if name.ends_with(".log") && name.contains("_rec") => 2,
+        _ => 1,
+    };
+    let best = found.iter().map(|file| rank(file)).min();
+    found.retain(|file| Some(rank(file)) == best);
     found
 }

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 mod roles;
 
+pub(crate) use roles::is_reference;
 use roles::{Role, roles};
 
 use crate::raw::extension;
@@ -52,7 +53,7 @@ pub(crate) fn is_tiff(path: &Path) -> bool {
 /// Keeps the TIFFs. Without any, it keeps the PNGs or the BMPs if several are numbered; others are usually previews.
 pub(crate) fn keep_frames(files: &mut Vec<PathBuf>) {
     let is_frame = |file: &PathBuf, kind: &str| {
-        extension(file) == kind && (!pattern(file).1.is_empty() || roles::is_reference(&name(file)))
+        extension(file) == kind && (!pattern(file).1.is_empty() || is_reference(&name(file)))
     };
     let kind = ["png", "bmp"]
         .into_iter()
@@ -63,6 +64,18 @@ pub(crate) fn keep_frames(files: &mut Vec<PathBuf>) {
         }
         _ => files.retain(|file| is_tiff(file)),
     }
+}
+
+/// Whether a run wrote this volume, as the settings and the preview beside it show.
+pub(crate) fn is_output(path: &Path) -> bool {
+    let beside = |extension| {
+        if path.is_dir() {
+            path.with_added_extension(extension)
+        } else {
+            path.with_extension(extension)
+        }
+    };
+    beside("toml").is_file() && beside("png").is_file()
 }
 
 /// The visible files of a folder.
@@ -205,7 +218,8 @@ pub(crate) fn open_folder(
     {
         let (path, mut frames) = (entry.path(), list(&entry.path()).unwrap_or_default());
         keep_frames(&mut frames);
-        if !frames.is_empty() && !name(&path).starts_with('.') {
+        let is_volume = files.is_empty() && is_output(&path);
+        if !(frames.is_empty() || name(&path).starts_with('.') || is_volume) {
             found.push((path, frames));
         }
     }

@@ -40,18 +40,26 @@ fn plain_role(name: &str) -> Role {
     role(&words(name), &FLATS, &DARKS)
 }
 
-pub(super) fn is_reference(name: &str) -> bool {
+pub(crate) fn is_reference(name: &str) -> bool {
     plain_role(name) != Role::Views || role(&words(name), &SHORT_FLATS, &SHORT_DARKS) != Role::Views
 }
 
 /// The role of each group of files, from its name and its size. A short word counts unless the views have it too.
 pub(super) fn roles(groups: &[(String, usize)]) -> Vec<Role> {
     // Flats may outnumber the views, though not fourfold.
-    let claim = |group: &&(String, usize)| group.1 * if is_reference(&group.0) { 1 } else { 4 };
+    let claim = |(name, size): &(String, usize)| {
+        let is_short = |word: &&String| {
+            SHORT_FLATS
+                .iter()
+                .chain(&SHORT_DARKS)
+                .any(|short| short == word)
+        };
+        *size as f64 / 4f64.powi(words(name).iter().filter(is_short).count() as i32)
+    };
     let views = groups
         .iter()
         .filter(|group| plain_role(&group.0) == Role::Views)
-        .max_by_key(claim);
+        .max_by(|a, b| claim(a).total_cmp(&claim(b)));
     let common = views.map(|views| words(&views.0)).unwrap_or_default();
     let of = |name: &str| match plain_role(name) {
         Role::Views => {

@@ -22,13 +22,28 @@ const ANGLE: Names<'_> = &[
 ];
 const WEIGHT: Names<'_> = &[&["weight", "weights"]];
 const SHIFTS: [Names<'_>; 2] = [
-    &[&["across"], &["x", "dx", "horizontal"]],
-    &[&["along"], &["y", "dy", "vertical"]],
+    &[
+        &["across"],
+        &[
+            "x",
+            "dx",
+            "xshift",
+            "shiftx",
+            "horizontal",
+            "u",
+            "col",
+            "column",
+        ],
+    ],
+    &[
+        &["along"],
+        &["y", "dy", "yshift", "shifty", "vertical", "v", "row"],
+    ],
 ];
 const ENERGY: Names<'_> = &[&["energy", "energies", "e"], &["kev", "ev", "mev"]];
 const PHOTONS: Names<'_> = &[
     &["photons", "fluence", "flux", "counts"],
-    &["intensity", "spectrum", "weight", "n"],
+    &["intensity", "weight", "n"],
 ];
 
 /// Just these columns.
@@ -111,7 +126,11 @@ pub fn read_shifts(path: &Path) -> Result<Vec<[f64; 2]>, Error> {
     read(path, only(&SHIFTS), |table| {
         let order = |line: &String| {
             let line = line.to_lowercase();
-            Some(line.find("along")? < line.find("across")?)
+            let place = |names: [&str; 2]| {
+                line.split(|c: char| !c.is_alphabetic())
+                    .position(|word| names.contains(&word))
+            };
+            Some(place(["along", "y"])? < place(["across", "x"])?)
         };
         let swapped = table.header.iter().rev().find_map(order) == Some(true);
         let first = match table.rows[0].len() {

@@ -1,5 +1,7 @@
 //! Picks a table's columns by the names in its header.
 
+use crate::units;
+
 /// The words that may name a column, in groups from the surest on.
 pub(super) type Names<'a> = &'a [&'a [&'a str]];
 
@@ -18,6 +20,14 @@ const COUNTERS: [&str; 12] = [
     "frame",
     "image",
 ];
+/// Other columns that tables have.
+const EXTRAS: [&str; 9] = [
+    "time", "exposure", "dose", "weight", "current", "file", "name", "phase", "error",
+];
+/// A column with one of these words is not the quantity itself.
+const UNCERTAINTIES: [&str; 5] = ["error", "err", "sigma", "std", "uncertainty"];
+/// A spreadsheet's errors, which begin like comments.
+pub(super) const FAILURES: [&str; 6] = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!"];
 /// The header is within so many lines.
 const REACH: usize = 200;
 
@@ -81,7 +91,9 @@ fn is_comment(line: &str) -> bool {
     ["#", "%", "//"]
         .iter()
         .any(|mark| line.trim_start().starts_with(mark))
-        && !line.trim_start().starts_with("#N/A")
+        && !FAILURES
+            .iter()
+            .any(|failure| line.trim_start().starts_with(failure))
 }
 
 /// A line's cells, unless it is blank or a comment.
@@ -93,13 +105,20 @@ fn row(line: &str, separator: Option<char>) -> Option<Vec<String>> {
     (!is_comment(line) && cells.iter().any(|cell| !cell.is_empty())).then_some(cells)
 }
 
-/// A header's names. Between spaces, a unit in brackets belongs to the name before it.
+/// A header's names. A unit that stands alone belongs to the name before it.
 fn names(line: &str, separator: Option<char>) -> Vec<String> {
-    let mut names: Vec<String> = Vec::new();
+    let (mut names, is_loose) = (
+        Vec::<String>::new(),
+        separator.is_none() || line.contains(", "),
+    );
     for cell in split(line.trim_start_matches(['#', '%', '/', ';']), separator) {
+        let is_unit = (separator.is_none_or(|separator| separator == ',')
+            && units::degrees(&cell).is_some())
+            || (is_loose
+                && (cell.starts_with(['(', '[']) || units::kiloelectronvolts(&cell).is_some()));
         match names.last_mut() {
-            Some(name) if separator.is_none() && cell.starts_with(['(', '[']) => {
-                *name += &format!(" {cell}")
+            Some(name) if is_unit && !name.is_empty() && !is_counter(name) => {
+                *name += &format!(" ({cell})")
             }
             _ => names.push(cell),
         }
@@ -107,41 +126,39 @@ fn names(line: &str, separator: Option<char>) -> Vec<String> {
     names
 }
 
-/// The place of each wanted column among `names`. It is an error if two fit equally well.
-fn places(names: &[String], wanted: Wanted<'_>) -> Option<Result<Vec<usize>, String>> {
-    let place = |groups: &Names<'_>| {
-        let fitting = |group: &&[&str]| {
-            let fits = |&i: &usize| {
-                let words = words(&names[i]);
-                let is_named =
-                    |word: &String| group.iter().any(|known| word.eq_ignore_ascii_case(known));
-                // `ImgNr` counts, and is wanted by its whole name.
-                words.last().is_some_and(is_named)
-                    || (words.iter().any(is_named) && !is_counter(&names[i]))
-            };
-            let mut found: Vec<usize> = (0..names.len()).filter(fits).collect();
-            let is_exact = |&i: &usize| {
-                group.iter().any(|known| {
-                    words(&names[i])
-                        .last()
-                        .is_some_and(|word| word.eq_ignore_ascii_case(known))
-                })
-            };
-            if found.iter().any(is_exact) {
-                found.retain(is_exact);
-            }
-            match found[..] {
-                [] => None,
-                [only] => Some(Ok(only)),
-                [a, b, ..] => Some(Err(format!(
-                    "its columns `{}` and `{}` could both be meant; rename or remove one",
-                    names[a], names[b]
-                ))),
-            }
+/// The place of one column among `names`. A whole name beats a word of one. It is an error if two fit equally well.
+fn place(names: &[String], groups: Names<'_>) -> Option<Result<usize, String>> {
+    let ways = [true, false]
+        .into_iter()
+        .flat_map(|whole| groups.iter().map(move |group| (whole, group)));
+    ways.into_iter().find_map(|(whole, group)| {
+        let fits = |name: &&String| {
+            let words = words(name);
+            let is_named =
+                |word: &String| group.iter().any(|known| word.eq_ignore_ascii_case(known));
+            let is_other = is_counter(name)
+                || words
+                    .iter()
+                    .any(|word| UNCERTAINTIES.contains(&word.as_str()));
+            words.last().is_some_and(is_named)
+                || (!whole && !is_other && words.iter().any(is_named))
         };
-        groups.iter().find_map(fitting)
-    };
-    let found: Vec<_> = wanted.columns.iter().map(place).collect::<Option<_>>()?;
+        let mut found = names.iter().enumerate().filter(|(_, name)| fits(name));
+        Some(match (found.next()?, found.next()) {
+            ((only, _), None) => Ok(only),
+            ((_, a), Some((_, b))) => Err(format!(
+                "its columns `{a}` and `{b}` could both be meant; rename or remove one"
+            )),
+        })
+    })
+}
+
+fn places(names: &[String], wanted: Wanted<'_>) -> Option<Result<Vec<usize>, String>> {
+    let found: Vec<_> = wanted
+        .columns
+        .iter()
+        .map(|groups| place(names, groups))
+        .collect::<Option<_>>()?;
     let found: Result<Vec<usize>, String> = found.into_iter().collect();
     let repeats = found
         .as_ref()
@@ -149,20 +166,28 @@ fn places(names: &[String], wanted: Wanted<'_>) -> Option<Result<Vec<usize>, Str
     (!repeats).then_some(found)
 }
 
-/// Whether `names` head these first `rows`, and are no title above them.
-fn is_header(names: &[String], rows: &[Vec<String>], separator: Option<char>) -> bool {
-    let filled = |cells: &[String]| {
-        cells
-            .iter()
-            .rposition(|cell| !cell.is_empty())
-            .map_or(0, |last| last + 1)
-    };
+/// The number of cells up to the last that is not empty.
+fn filled(cells: &[String]) -> usize {
+    cells
+        .iter()
+        .rposition(|cell| !cell.is_empty())
+        .map_or(0, |last| last + 1)
+}
+
+/// Whether `names` fit the first `row`, which may have only its running number.
+fn fits(names: &[String], row: &[String]) -> bool {
     let count = filled(names);
-    let has_number = |name: &String| name.split_whitespace().any(is_number);
-    if count < 2 || rows.is_empty() || names.iter().any(has_number) {
-        return false;
-    }
-    // `Tilt angles, sample A` may stand above running numbers and angles.
+    count >= 2
+        && !names
+            .iter()
+            .any(|name| name.split_whitespace().any(is_number))
+        && row.iter().any(|cell| is_number(cell))
+        && filled(row) <= count
+        && (row.len() >= count || (filled(row) == 1 && is_counter(&names[0])))
+}
+
+/// Whether `names` are a title such as `Tilt angles, sample A`, whose first words stand above running numbers.
+fn is_title(names: &[String], rows: &[Vec<String>], separator: Option<char>) -> bool {
     let is_numbered = rows
         .iter()
         .zip(0..)
@@ -171,15 +196,16 @@ fn is_header(names: &[String], rows: &[Vec<String>], separator: Option<char>) ->
         || names
             .iter()
             .any(|name| name.contains(' ') && !name.contains(['(', '[']));
-    if is_numbered
-        && count == 2
+    let is_known = |name: &String| {
+        is_counter(name)
+            || words(name)
+                .iter()
+                .any(|word| EXTRAS.contains(&word.as_str()))
+    };
+    is_numbered
         && is_prose
-        && !is_counter(&names[0])
-        && rows[0].get(1).is_some_and(|cell| is_number(cell))
-    {
-        return false;
-    }
-    filled(&rows[0]) <= count && (rows[0].len() >= count || is_counter(&names[0]))
+        && !names.iter().any(is_known)
+        && rows[0].iter().all(|cell| is_number(cell))
 }
 
 /// `text` with only the wanted columns, in their order and between semicolons, if a header names them all. Each line
@@ -200,7 +226,7 @@ pub(super) fn select(text: &str, wanted: Wanted<'_>) -> Option<Result<String, St
             continue;
         }
         for separator in [Some(';'), Some('\t'), Some('|'), Some(','), None] {
-            let names = names(lines[at], separator);
+            let mut names = names(lines[at], separator);
             let mut rows = lines[at + 1..]
                 .iter()
                 .filter_map(|line| row(line, separator))
@@ -213,12 +239,29 @@ pub(super) fn select(text: &str, wanted: Wanted<'_>) -> Option<Result<String, St
             {
                 rows.remove(0);
             }
-            if !is_header(&names, &rows, separator) || !rows[0].iter().any(|cell| is_number(cell)) {
+            let Some(first) = rows.first() else {
+                continue;
+            };
+            // Several tabs may line a name up with wide numbers.
+            if filled(&names) > filled(first) {
+                let lead = usize::from(names[0].is_empty());
+                let named: Vec<String> = names
+                    .drain(lead..)
+                    .filter(|name| !name.is_empty())
+                    .collect();
+                names.extend(named);
+            }
+            if !fits(&names, first) {
                 continue;
             }
             let Some(found) = places(&names, wanted) else {
                 continue;
             };
+            if found.as_ref().is_ok_and(|found| found.contains(&0))
+                && is_title(&names, &rows, separator)
+            {
+                continue;
+            }
             return Some(found.and_then(|mut found| {
                 let is_other =
                     |i: &usize| wanted.rest && !found.contains(i) && !is_counter(&names[*i]);

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::encoding::read_text;
-use super::named::{Wanted, select, split};
+use super::named::{FAILURES, Wanted, select, split};
 use crate::Error;
 
 #[derive(Debug, Clone, PartialEq)]
@@ -165,10 +165,7 @@ pub(super) fn read<T: PartialEq>(
     let (is_named, text) = (named.is_some(), named.unwrap_or(text));
     let (mut lines, mut comments) = (Vec::new(), Vec::new());
     for (number, line) in (1..).zip(text.lines()) {
-        // A spreadsheet's errors begin like comments.
-        let failed = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!"]
-            .iter()
-            .any(|error| line.contains(error));
+        let failed = FAILURES.iter().any(|failure| line.contains(failure));
         let start = ["#", "%", "//"]
             .iter()
             .filter_map(|mark| line.find(mark))

@@ -108,6 +108,8 @@ fn remove(folder: &Path) -> std::io::Result<()> {
 
 impl PendingFolder {
     pub fn create(path: &Path) -> Result<Self, Error> {
+        // A link stays, and its target is replaced.
+        let path = &path.canonicalize().unwrap_or(path.into());
         let pending = Self {
             _lock: PendingFile::create(&path.with_added_extension("lock"))?,
             path: path.into(),

@@ -15,6 +15,7 @@ class Settings(TypedDict, total=False):
 
     angles: Values | None
     radians: bool | None
+    metadata: Literal["auto", "all", "nominal", "basic"] | None
     flat: Values | None
     dark: Values | None
     flat_scale: Literal["auto"] | float | None
@@ -89,6 +90,9 @@ class Settings(TypedDict, total=False):
     response: Literal["counting", "integrating"] | None
     materials: Path | Sequence[str] | None
     reference_energy: float | None
+    dtype: Literal["f32", "u16", "u8"] | None
+    range: str | Sequence[float] | None
+    report: bool | None
     projector: Literal["auto", "direct", "fourier"] | None
     block: Literal["auto"] | int | None
     frames: Literal["auto", "upright", "measured"] | None

@@ -29,6 +29,22 @@ fn folder_of(path: &Path) -> &Path {
         .unwrap_or(Path::new("."))
 }
 
+/// The file with this extension beside a volume. A dot in the name of a series starts no extension.
+pub(crate) fn beside(export: &Export, extension: &str) -> PathBuf {
+    match is_series(export) {
+        true => export.place().with_added_extension(extension),
+        false => export.place().with_extension(extension),
+    }
+}
+
+fn is_series(export: &Export) -> bool {
+    export.is_folder()
+        && export
+            .place()
+            .extension()
+            .is_none_or(|extension| !extension.eq_ignore_ascii_case("zarr"))
+}
+
 /// Whether two paths are, or would be, one file.
 pub(crate) fn same_file(a: &Path, b: &Path) -> bool {
     let place = |path: &Path| {
@@ -89,7 +105,7 @@ impl Destination {
     }
 
     pub fn report(&self) -> PathBuf {
-        self.volume.with_extension("html")
+        beside(&self.export, "html")
     }
 
     /// The command that writes the volume again, under another name.
@@ -109,7 +125,7 @@ impl Destination {
             .extension()
             .unwrap_or_default()
             .to_string_lossy();
-        let ending = if self.export.is_folder() && extension != "zarr" {
+        let ending = if is_series(&self.export) {
             "/".into()
         } else {
             format!(".{extension}")
@@ -118,15 +134,15 @@ impl Destination {
     }
 
     pub fn preview(&self) -> PathBuf {
-        self.volume.with_extension("png")
+        beside(&self.export, "png")
     }
 
     pub fn settings(&self) -> PathBuf {
-        self.volume.with_extension("toml")
+        beside(&self.export, "toml")
     }
 
     pub fn shifts(&self) -> PathBuf {
-        let mut name = self.volume.file_stem().unwrap_or_default().to_owned();
+        let mut name = self.settings().file_stem().unwrap_or_default().to_owned();
         name.push("_shifts.txt");
         self.volume.with_file_name(name)
     }
@@ -155,9 +171,15 @@ impl Destination {
                 ));
             }
             self.export.check_replaceable()?;
-            if !force
-                && std::fs::read_dir(&folder).is_ok_and(|mut entries| entries.next().is_some())
-            {
+            let is_used =
+                std::fs::read_dir(&folder).is_ok_and(|mut entries| entries.next().is_some());
+            // Raw frames may be named like slices.
+            if is_used && is_series(&self.export) && !self.settings().is_file() {
+                return bad_settings(format!(
+                    "{} is not empty, and has no settings beside it as a volume does; choose a new folder",
+                    folder.display()
+                ));
+            } else if is_used && !force {
                 return Err(Error::Exists(folder));
             }
         }

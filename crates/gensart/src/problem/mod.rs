@@ -14,7 +14,7 @@ mod whole;
 mod window;
 
 pub(crate) use data::Data;
-pub(crate) use destination::{Destination, claim, same_file};
+pub(crate) use destination::{Destination, beside, claim, same_file};
 pub(crate) use domain::Domain;
 pub(crate) use evidence::{Evidence, REPORT_SIDE, REPORT_SLICES, report_bytes};
 pub(crate) use memory::{Demand, Memory};

@@ -351,7 +351,7 @@ impl Scanner {
             let [first, last] =
                 [0, orbit.angles.len() - 1].map(|view| short(orbit.angles[view]) + 0.0);
             let mut center = if center_is_known {
-                format!("column {}", orbit.center)
+                format!("column {}", short(orbit.center))
             } else {
                 "to be found from the data".into()
             };
@@ -364,7 +364,18 @@ impl Scanner {
             {
                 center += &format!(", source level with row {}", source.row);
             }
-            views = line("angles", format!("{first}° to {last}°")) + &line("centre", center);
+            let angles = match orbit.angles.is_sorted() || orbit.angles.iter().rev().is_sorted() {
+                true => format!("{first}° to {last}°"),
+                false => {
+                    let least = orbit.angles.iter().copied().fold(f64::MAX, f64::min);
+                    format!(
+                        "{}° to {}°, in another order",
+                        short(least) + 0.0,
+                        short(least + span(&orbit.angles))
+                    )
+                }
+            };
+            views = line("angles", angles) + &line("centre", center);
         }
         beam.extend(
             (geometry.beam() == Beam::CylindricalCone).then(|| "cylindrical detector".into()),

@@ -112,6 +112,14 @@ fn search(
         );
         return Ok(tilted(found));
     }
+    if 2 * window.rows.len() < window.shape[1] {
+        let message = "--align sees only the rows of --rows, which may be too few for the roll and the shifts along the axis; align all rows with --bin instead";
+        findings.push(
+            FindingKind::AlignedOnFewRows
+                .says(message)
+                .with("rows", window.rows.len() as f64),
+        );
+    }
     // The alignment has the last word on the centre and the roll.
     let lasts = |finding: &Finding| {
         matches!(

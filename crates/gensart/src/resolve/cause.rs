@@ -27,6 +27,8 @@ const EXPLANATIONS: [(FindingKind, &str); 13] = [
 
 /// An alpha this many times the automatic one leaves detail in the residual.
 const LARGE_ALPHA: f64 = 10.0;
+/// A roll of so many degrees is more likely an axis that runs along the rows.
+const LARGE_ROLL: f64 = 20.0;
 
 /// One cause, and its remedy. `best_alpha` is what the data would have chosen.
 pub(super) fn likely_cause(
@@ -59,8 +61,15 @@ pub(super) fn likely_cause(
         "no other fault was found, so check that the object lies within --min and --max"
     } else if scanner.orbit().is_none() {
         "no fault was found in the frames, so check --vectors"
+    } else if scanner
+        .orbit()
+        .is_some_and(|orbit| orbit.roll.abs() > LARGE_ROLL)
+    {
+        "the axis seems to lean very far, so check --axis, which says whether it runs along the rows"
+    } else if scanner.orbit().is_some_and(|orbit| orbit.source.is_none()) {
+        "no fault was found in the frames or the axis, so check the range of --angles, --axis, and whether the beam is a cone"
     } else {
-        "no fault was found in the frames or the axis, so check the range of --angles"
+        "no fault was found in the frames or the axis, so check the range of --angles, and --axis"
     };
     cause.into()
 }

@@ -7,7 +7,7 @@ use gensart_io::{Export, Levels};
 use crate::checkpoint::path_for;
 use crate::error::{Error, bad_settings};
 use crate::finding::{Finding, FindingKind};
-use crate::problem::{Destination, same_file};
+use crate::problem::{Destination, beside, same_file};
 use crate::request::Request;
 use crate::settings::{Dtype, Settings};
 
@@ -20,7 +20,7 @@ pub(super) fn destination(
 ) -> Result<Destination, Error> {
     let export = Export::new(volume).or_else(|error| bad_settings(error.to_string()))?;
     let volume = export.place();
-    let beside = volume.with_extension("toml");
+    let beside = beside(&export, "toml");
     let destination = Destination {
         volume: volume.into(),
         export: export.clone(),

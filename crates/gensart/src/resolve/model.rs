@@ -23,7 +23,7 @@ fn undersampling(number: f64, columns: usize, bin: usize) -> Option<Finding> {
         let remedy = if bin > 1 {
             "lower --bin"
         } else {
-            "check the number, and give --beta-delta so that absorption helps"
+            "check the number, and that --beta-delta allows for absorption"
         };
         format!(
             "the fringes are undersampled: at the Fresnel number {number:.3} the first is {:.1} pixels wide, so little of the phase is measured; {remedy}",

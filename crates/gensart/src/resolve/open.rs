@@ -123,7 +123,7 @@ pub(super) fn open(request: &Request, findings: &mut Vec<Finding>) -> Result<Ope
         (None, Some(path)) => open_path(path, &given)?,
         (None, None) => return bad_settings("name a scan"),
     };
-    let (scan, metadata) = stated(scan, &given);
+    let (scan, metadata) = stated(scan, &given)?;
     given.metadata.take_if(|asked| *asked == Metadata::Auto);
     let asked = given.over(metadata).effective(explicit, false)?;
     asked.check_ranges()?;

@@ -223,10 +223,10 @@ choice! {
 choice! {
     /// How much of what the scan's files state is used.
     Metadata {
-        /// All, but a tilt series is turned or aligned only if no flag refers to its frames as they are stored
+        /// All, but a tilt series stays as it is stored if a flag such as --axis refers to its frames
         Auto = "auto",
-        /// All
-        All = "all",
+        /// All, for a tilt series that its .mdoc or .xf must rotate or align
+        Aligned = "aligned",
         /// The distances, the pixel and the angles, but not the axis's place, its lean or the shifts
         Nominal = "nominal",
         /// As nominal, and beside the frames only .tlt, .rawtlt and .xtekct are read

@@ -46,14 +46,19 @@ def parallel() -> None:
 
 
 def fourier() -> None:
-    """The Fourier path at a beamline's width, beside the direct kernels and gridding."""
-    case = Case.simulate("wide", "--size 2048,2048,32 --views 1500 --noise 0.01")
+    """The Fourier path at a beamline's width, beside gridding, and the release at `RELEASE` or the direct kernels."""
+    case = Case.simulate("wide", "--size 2048,2048,32 --views 1500 --noise 0.01", RELEASE or COMMAND)
     for flags in ("", "--fidelity student-t", "--min 0", "--method fbp"):
-        direct, ours = case.seconds(f"{AUTO} {flags} --projector direct", repeats=1), case.seconds(f"{AUTO} {flags}")
-        print(f"2048² × 32, 1500 views {flags:22}{ours:6.1f} s, error {case.error():.3f}; direct {direct:.1f} s")
-    seconds, volume = finufft_gridding(case.load())
-    inside = np.hypot(*(np.indices(volume.shape[1:]) - 1023.5)) < 1024
-    print(f"gridding with FINUFFT: {seconds:.1f} s, error {relative_error(volume * inside, case.load('_truth')):.3f}")
+        slow = f"{AUTO} {flags}" if RELEASE else f"{AUTO} {flags} --projector direct"
+        before = case.seconds(slow, repeats=1, program=RELEASE or COMMAND), case.error()
+        now = case.seconds(f"{AUTO} {flags}", repeats=2), case.error()
+        print(f"{flags:22}{before[0]:6.1f} s, error {before[1]:.4f}; now {now[0]:5.1f} s, error {now[1]:.4f}")
+    print(f"one pass: {case.seconds(f'{AUTO} --passes 1', repeats=2):.1f} s, error {case.error():.4f}")
+    for cutoff in (None, 1.0, 0.5, 0.35, 0.25, 0.15):
+        seconds, volume = finufft_gridding(case.load(), cutoff)
+        inside = np.hypot(*(np.indices(volume.shape[1:]) - 1023.5)) < 1024
+        error = relative_error(volume * inside, case.load("_truth"))
+        print(f"gridding with FINUFFT, Hann window to {cutoff}: {seconds:.1f} s, error {error:.4f}")
 
 
 def cone() -> None:
@@ -91,8 +96,7 @@ def shortcuts() -> None:
             before = case.seconds(flags.replace("--projector direct", ""), repeats=1, program=RELEASE), case.error()
         else:
             before = case.seconds(f"{flags} {plain}", repeats=1), case.error()
-        # The release's settings file would turn the shortcuts off.
-        now = case.seconds(f"{flags} --block auto --surroundings auto --frames auto", repeats=1), case.error()
+        now = case.seconds(flags, repeats=1), case.error()
         print(f"{name:16}{before[0]:6.1f} s, error {before[1]:.4f}; now {now[0]:5.1f} s, error {now[1]:.4f}")
 
 

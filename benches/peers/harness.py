@@ -42,7 +42,10 @@ class Case:
         self, flags: str = "", repeats: int = 3, threads: int = THREADS, launcher: str = "", program: str = COMMAND
     ) -> float:
         """The least time of the whole process, from its start to the written volume."""
-        fixed = f"reconstruct --config {self.name}_settings.toml -o {self.name}_volume.npy --force --quiet"
+        settings = (FOLDER / f"{self.name}_settings.toml").read_text()
+        # Settings of the first release would turn today's automatic choices off.
+        (FOLDER / "run.toml").write_text(settings.partition("\n")[2])
+        fixed = f"reconstruct --config run.toml -o {self.name}_volume.npy --force --quiet"
         command = [*launcher.split(), program, *fixed.split(), "--threads", str(threads), *flags.split()]
         times = []
         for _ in range(repeats):

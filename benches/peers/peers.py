@@ -75,9 +75,10 @@ def svmbir_default(scan: Floats) -> tuple[float, Floats]:
     return time.perf_counter() - start, volume[:, ::-1]
 
 
-def finufft_gridding(scan: Floats) -> tuple[float, Floats]:
+def finufft_gridding(scan: Floats, cutoff: float | None) -> tuple[float, Floats]:
     """Filtered back-projection of half a turn by gridding, in single precision. Two slices share each complex
-    transform, as in gridrec, and the accuracy is 1e-3. The time leaves out reading and writing."""
+    transform, as in gridrec, and the accuracy is 1e-3. A Hann window ends at `cutoff` times the Nyquist frequency.
+    The time leaves out reading and writing."""
     import finufft
     from scipy import fft
 
@@ -90,7 +91,8 @@ def finufft_gridding(scan: Floats) -> tuple[float, Floats]:
     x, y = k * np.cos(angles), k * np.sin(angles)
     # The phase moves the origin to the axis, and the modes to the voxels' centres.
     phase = np.exp(1j * (k * (width - 1) / 2 + (x + y) * (width // 2 - (width - 1) / 2)))
-    factors = (phase * fft.fft(taps).real * np.pi / (views * length)).astype(np.complex64)
+    window = np.cos(np.minimum(np.abs(k) / cutoff, np.pi) / 2) ** 2 if cutoff else 1.0
+    factors = (phase * window * fft.fft(taps).real * np.pi / (views * length)).astype(np.complex64)
     plan = finufft.Plan(1, (width, width), eps=1e-3, dtype="complex64", nthreads=THREADS, upsampfac=1.25)
     plan.setpts(y.astype(np.float32).ravel(), x.astype(np.float32).ravel())
     volume = np.empty((rows, width, width), np.float32)

@@ -9,7 +9,10 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[3]
-PAGES = ["README.md", *(f"docs/{name}.md" for name in "first-scan command-line corrections image models formats".split())]
+PAGES = [
+    "README.md",
+    *(f"docs/{name}.md" for name in "first-scan command-line corrections image models formats".split()),
+]
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if "```sh\n" in (ROOT / page).read_text()])

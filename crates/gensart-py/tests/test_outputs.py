@@ -62,7 +62,11 @@ def stored(path):
             assert mrcfile.validate(path)
             return mrc.data, float(words[2]), float(words[4])
     holder = h5py.File(path)["volume"] if path.suffix == ".h5" else zarr.open_group(path, mode="r")
-    return (holder if path.suffix == ".h5" else holder["0"])[:], holder.attrs["add_offset"], holder.attrs["scale_factor"]
+    return (
+        (holder if path.suffix == ".h5" else holder["0"])[:],
+        holder.attrs["add_offset"],
+        holder.attrs["scale_factor"],
+    )
 
 
 @pytest.mark.parametrize("ending", ["tif", "h5", "mrc", "zarr"])

@@ -65,7 +65,7 @@ def test_a_report_changes_no_volume():
 
 
 def test_the_page_in_a_browser(tmp_path):
-    folder = tmp_path / "it's <b>&amp; \"here\""
+    folder = tmp_path / 'it\'s <b>&amp; "here"'
     folder.mkdir()
     np.save(folder / "scan.npy", SCAN)
     _, report = report_of(folder / "scan.npy", output=folder / "v.npy", align=True, tune=True, passes=4)

@@ -15,7 +15,7 @@ class Settings(TypedDict, total=False):
 
     angles: Values | None
     radians: bool | None
-    metadata: Literal["auto", "all", "nominal", "basic"] | None
+    metadata: Literal["auto", "aligned", "nominal", "basic"] | None
     flat: Values | None
     dark: Values | None
     flat_scale: Literal["auto"] | float | None

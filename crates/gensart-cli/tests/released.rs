@@ -23,9 +23,8 @@ fn fixtures(name: &str) -> Folder {
 
 /// Each line of `commands.txt` is a name and the flags of a run. Beside it are that run's volume and settings, and
 /// the checkpoint that it left when it was stopped.
-#[test]
-fn settings_repeat_their_volume_and_checkpoints_resume_to_it() {
-    let folder = fixtures("version-1");
+fn settings_repeat_their_volume_and_checkpoints_resume_to_it(version: &str) {
+    let folder = fixtures(version);
     for line in std::fs::read_to_string(folder.path("commands.txt"))
         .unwrap()
         .lines()
@@ -42,6 +41,16 @@ fn settings_repeat_their_volume_and_checkpoints_resume_to_it() {
         assert!(printed.contains("resumed at"), "{printed}");
         assert!(distance(&folder.load("w.npy"), &stored) < 1e-4, "{name}");
     }
+}
+
+#[test]
+fn version_1_opens() {
+    settings_repeat_their_volume_and_checkpoints_resume_to_it("version-1");
+}
+
+#[test]
+fn version_2_opens() {
+    settings_repeat_their_volume_and_checkpoints_resume_to_it("version-2");
 }
 
 #[test]

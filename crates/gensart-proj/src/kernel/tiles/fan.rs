@@ -178,7 +178,7 @@ fn forward<S: Simd>(simd: S, view: &Local, [offsets, values]: [&Tile; 2], row: &
             corners.reduce_min().floor() as i32,
             corners.reduce_max().ceil() as i32,
         );
-        let (mut first, mut carried) = (low, 0.0);
+        let (mut first, mut carried) = (low, splat(0.0));
         while first <= high && low < high {
             let u = ramp + first as f32;
             let inverse = splat(1.0) / u.mul_add(-depth_i, across_i);
@@ -196,11 +196,13 @@ fn forward<S: Simd>(simd: S, view: &Local, [offsets, values]: [&Tile; 2], row: &
             }
             // Each edge ends a pixel. This is one over the depth of its middle ray in line 0, with the sign of `∂u/∂i`.
             let scale = (u - 0.5).mul_add(-depth_i, across_i) * inverse_area;
-            let pixels = (sum - sum.shift_elements_right::<1>(carried)) * scale;
+            // The last lane is carried in a vector. As a scalar, the compiler extracts it in every turn of the loop above.
+            let rotated = sum.rotate_elements_right::<1>();
+            let pixels = (sum - ramp.simd_eq(0.0).select(carried, rotated)) * scale;
             let used = u.simd_gt(low as f32) & u.simd_le(high as f32);
             let out = &mut row[(first + view.base) as usize..][..lanes];
             (S::f32s::from_slice(simd, out) + used.select(pixels, splat(0.0))).store_slice(out);
-            (first, carried) = (first + lanes as i32, sum[lanes - 1]);
+            (first, carried) = (first + lanes as i32, rotated);
         }
     }
 }

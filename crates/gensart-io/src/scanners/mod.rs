@@ -10,8 +10,10 @@ mod tescan;
 
 use std::path::{Path, PathBuf};
 
+pub(crate) use folder::NO_FLAT;
 use folder::Reader;
-pub(crate) use folder::{NO_FLAT, with_air_level};
+#[cfg(feature = "txrm")]
+pub(crate) use folder::with_air_level;
 
 use crate::series::{self, Opener};
 use crate::{Error, Scan};

@@ -3,10 +3,10 @@
 //! Both detectors cut the same rays, so one homography for each view maps their pixels exactly.
 
 use gensart_geom::{Beam, Geometry, Grid, Mapping, View};
-use gensart_proj::{KernelPath, PIXELS_PER_TASK, Projector};
-use rayon::prelude::*;
+use gensart_proj::image::Warp;
+use gensart_proj::{KernelPath, Projector};
 
-use crate::data::DataSource;
+use crate::data::{DataSource, Frame};
 use crate::error::Error;
 
 /// The greatest sine of a central ray's slope. Voxels of the upright kernel cast no shadow of their depth, which steeper
@@ -154,77 +154,15 @@ impl Straightening {
         Straightened(self, measured)
     }
 
-    /// Fills one upright `row`. A measured pixel that is left out is NaN.
-    fn resample(
-        &self,
-        view: usize,
-        row: usize,
-        [values, weights]: [&[f32]; 2],
-        out: [&mut [f32]; 2],
-    ) {
-        let ([rows, columns], [out_values, out_weights]) = (self.measured, out);
-        let line = self.maps[view].map(|[step, rise, start]| [step, rise * row as f64 + start]);
-        for (column, (value, weight)) in out_values.iter_mut().zip(out_weights).enumerate() {
-            let [u, v, depth] = line.map(|[step, start]| step * column as f64 + start);
-            let [u, v] = [u, v].map(|place| place * depth.recip());
-            if !(u > -0.5 && v > -0.5 && u < columns as f64 - 0.5 && v < rows as f64 - 0.5) {
-                *weight = 0.0;
-                continue;
-            }
-            let nearest = (v + 0.5) as i32 as usize * columns + (u + 0.5) as i32 as usize;
-            let [left, top] = [u, v].map(|place| (place + 1.0) as i32 - 2);
-            let [across, up] = [
-                keys((u - f64::from(left + 1)) as f32),
-                keys((v - f64::from(top + 1)) as f32),
-            ];
-            let mix = |taps: [[f32; 4]; 4]| {
-                let sums: [f32; 4] = std::array::from_fn(|i| {
-                    across[i]
-                        * ((up[0] * taps[0][i] + up[1] * taps[1][i])
-                            + (up[2] * taps[2][i] + up[3] * taps[3][i]))
-                });
-                (sums[0] + sums[2]) + (sums[1] + sums[3])
-            };
-            (*value, *weight) = (f32::NAN, weights[nearest]);
-            if left >= 0 && top >= 0 && left as usize + 4 <= columns && top as usize + 4 <= rows {
-                let first = top as usize * columns + left as usize;
-                *value = mix(std::array::from_fn(|j| {
-                    values[first + j * columns..][..4]
-                        .try_into()
-                        .unwrap_or_default()
-                }));
-            }
-            if value.is_nan() {
-                // A missing tap takes the nearest pixel's value.
-                let within = |start: i32, tap: usize, count: usize| {
-                    (start + tap as i32).clamp(0, count as i32 - 1) as usize
-                };
-                let tap = |j, i| {
-                    Some(values[within(top, j, rows) * columns + within(left, i, columns)])
-                        .filter(|tap| !tap.is_nan())
-                };
-                *value = mix(std::array::from_fn(|j| {
-                    std::array::from_fn(|i| tap(j, i).unwrap_or(values[nearest]))
-                }));
-            }
-        }
+    /// From the measured frame of `view` to its upright one.
+    #[doc(hidden)]
+    pub fn warp(&self, view: usize) -> Warp {
+        let upright = [self.geometry.rows(), self.geometry.columns()];
+        Warp::projective(self.measured, upright, self.maps[view])
     }
 }
 
-/// The weights of Keys's cubic at the fraction `t` between the middle two of four samples.
-#[inline(always)]
-fn keys(t: f32) -> [f32; 4] {
-    const POWERS: [[f32; 4]; 4] = [
-        [-0.5, 1.5, -1.5, 0.5],
-        [1.0, -2.5, 2.0, -0.5],
-        [-0.5, 0.0, 0.5, 0.0],
-        [0.0, 1.0, 0.0, 0.0],
-    ];
-    std::array::from_fn(|i| {
-        ((POWERS[0][i] * t + POWERS[1][i]) * t + POWERS[2][i]) * t + POWERS[3][i]
-    })
-}
-
+#[derive(Clone, Copy)]
 struct Straightened<'a>(&'a Straightening, &'a dyn DataSource);
 
 impl DataSource for Straightened<'_> {
@@ -233,34 +171,19 @@ impl DataSource for Straightened<'_> {
     }
 
     fn read(&self, view: usize, data: &mut [f32], weights: &mut [f32]) -> Result<(), Error> {
-        let (straightening, measured, [views, _, width]) = (self.0, self.1, self.shape());
-        let mut frame = crate::data::Frame::new(
-            measured,
-            [views, straightening.measured[0], straightening.measured[1]],
-        )?;
+        let (Self(straightening, measured), [views, height, _]) = (*self, self.shape());
+        let [rows, columns] = straightening.measured;
+        let mut frame = Frame::new(measured, [views, rows, columns])?;
         frame.read(measured, view)?;
-        let mut negative = false;
+        // Marked in place, the frame need not be copied.
         for (datum, weight) in frame.data.iter_mut().zip(&frame.weights) {
-            negative |= *datum < 0.0;
             *datum = if *weight > 0.0 { *datum } else { f32::NAN };
         }
-        let rows = data
-            .par_chunks_mut(width)
-            .zip(weights.par_chunks_mut(width))
-            .enumerate();
-        rows.with_min_len(PIXELS_PER_TASK.div_ceil(4 * width))
-            .for_each(|(row, (data, weights))| {
-                straightening.resample(
-                    view,
-                    row,
-                    [&frame.data, &frame.weights],
-                    [&mut *data, weights],
-                );
-                // Counts must not become negative where the cubic overshoots.
-                data.iter_mut()
-                    .filter(|datum| !negative && **datum < 0.0)
-                    .for_each(|datum| *datum = 0.0);
-            });
+        let warp = straightening.warp(view);
+        let held = warp.source_rows(0..height);
+        let source = [&frame.data, &frame.weights]
+            .map(|image| &image[held.start * columns..held.end * columns]);
+        warp.apply(0..height, source, [data, weights]);
         Ok(())
     }
 }

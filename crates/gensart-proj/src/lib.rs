@@ -23,6 +23,8 @@
 mod band;
 mod detector;
 mod error;
+#[doc(hidden)]
+pub mod image;
 mod kernel;
 mod layout;
 mod memory;

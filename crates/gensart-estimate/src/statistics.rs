@@ -1,7 +1,7 @@
 //! What a sample of the data shows, and the parameters that follow directly: nu and the scale of total variation.
 
 use gensart_geom::Geometry;
-use gensart_prep::Statistics;
+use gensart_prep::{Statistics, quantile};
 use ndarray::ArrayView3;
 
 use crate::curvature::Curvature;
@@ -54,9 +54,7 @@ pub(crate) fn angular_step(geometry: &Geometry) -> f64 {
         let cosine: f64 = (0..3).map(|i| pair[0][i] * pair[1][i]).sum();
         cosine.min(1.0).acos()
     };
-    let mut steps: Vec<f64> = geometry.directions().windows(2).map(between).collect();
-    steps.sort_by(f64::total_cmp);
-    steps.get(steps.len() / 2).copied().unwrap_or(f64::MAX)
+    quantile(geometry.directions().windows(2).map(between), 0.5).unwrap_or(f64::MAX)
 }
 
 impl ScanStatistics {

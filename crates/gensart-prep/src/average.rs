@@ -1,8 +1,7 @@
 //! The mean of flats or darks. A zinger in one of them would otherwise spoil that pixel in every view.
 
+use gensart_proj::image::quantile;
 use ndarray::{Array2, ArrayView2};
-
-use crate::filters::quantile;
 
 /// A value is an outlier this many typical ranges above its pixel's least.
 const OUTLIER_RANGES: f32 = 4.0;

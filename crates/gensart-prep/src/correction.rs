@@ -4,11 +4,12 @@ use std::borrow::Cow;
 use std::ops::{AddAssign, Range};
 
 use fearless_simd::{Level, dispatch};
+use gensart_proj::image::{quantile, running_median};
 use gensart_prox::{exp, ln};
 use ndarray::{Array2, ArrayView3, Axis};
 use rayon::prelude::*;
 
-use crate::filters::{filled, median, quantile};
+use crate::filters::filled;
 use crate::{Error, HardeningCurve};
 
 /// What the frames hold.
@@ -82,7 +83,7 @@ const STRIPE_WIDTH: usize = 5;
 fn outstanding(row: &[f32], relative: bool) -> Vec<f32> {
     // A median passes any slope unchanged, and stripes on it too. So take the slope out first.
     let width = (row.len() / 64).clamp(2, STRIPE_WIDTH);
-    let slopes = median(
+    let slopes = running_median(
         &row.windows(2)
             .map(|pair| pair[1] - pair[0])
             .collect::<Vec<_>>(),
@@ -95,7 +96,7 @@ fn outstanding(row: &[f32], relative: bool) -> Vec<f32> {
     }
     let excesses = level
         .iter()
-        .zip(median(&level, width))
+        .zip(running_median(&level, width))
         .map(|(level, smooth)| level - smooth);
     let share = |excess: f32, value: f32| {
         if value > excess.max(0.0) {
@@ -148,7 +149,7 @@ impl Correction {
                 * quantile(open.iter().step_by((open.len() >> 16) | 1).copied(), 0.75)
                     .unwrap_or(0.0);
             for row in open.chunks_mut(shape[1].max(1)) {
-                let around = median(row, 4);
+                let around = running_median(row, 4);
                 for (open, around) in row.iter_mut().zip(around) {
                     *open = if *open > (DEAD * around).max(overall).max(0.0) {
                         *open

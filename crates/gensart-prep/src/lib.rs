@@ -29,9 +29,7 @@ pub use correction::{Correction, Datum, Faults, Signal};
 pub use curve::HardeningCurve;
 pub use error::Error;
 #[doc(hidden)]
-pub use filters::{median, quantile};
-#[doc(hidden)]
-pub use gensart_prox::{fade, fill_gaps};
+pub use gensart_proj::image::{fade, fill_gaps, quantile, running_median as median};
 pub use ndarray;
 pub use resampling::Resampling;
 pub use spikes::remove_spikes;

@@ -3,11 +3,11 @@
 use std::f64::consts::PI;
 
 use gensart_physics::Planner;
-use gensart_prox::fade;
+use gensart_proj::image::{fade, quantile, running_median, smoothed};
 use ndarray::ArrayView2;
 use num_complex::Complex32;
 
-use crate::filters::{filled, median, quantile, smoothed};
+use crate::filters::filled;
 
 /// What a sample of detector rows tells about a scan.
 #[derive(Debug, Clone, PartialEq)]
@@ -33,7 +33,7 @@ pub struct Statistics {
 
 /// Replaces what is far from the median of its neighbours.
 fn despiked(row: &[f32]) -> Vec<f32> {
-    let smooth = median(row, 3);
+    let smooth = running_median(row, 3);
     let scatter =
         quantile(row.windows(2).map(|pair| (pair[1] - pair[0]).abs()), 0.8).unwrap_or(0.0);
     // The cusps of a thin shell are not outliers, however quiet the rest of the row.
@@ -124,7 +124,7 @@ impl Statistics {
         let width = moments.iter().map(|[sum, _]| sum * sum).sum::<f64>()
             / (square * (rows.len() * columns) as f64).max(f64::MIN_POSITIVE);
         let details = clean.iter().step_by(3).flat_map(|row| {
-            let row = median(row, 1);
+            let row = running_median(row, 1);
             smoothed(row.clone(), 24)
                 .into_iter()
                 .zip(row)

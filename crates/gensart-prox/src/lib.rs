@@ -23,7 +23,6 @@ mod fast_math;
 mod poisson;
 mod robust;
 mod root;
-mod rows;
 mod term;
 
 pub use error::Error;
@@ -31,6 +30,4 @@ pub use error::Error;
 pub use fast_math::{exp, ln};
 pub use poisson::{PoissonEmission, PoissonTransmission};
 pub use robust::{Huber, L2, StudentT};
-#[doc(hidden)]
-pub use rows::{fade, fill_gaps, inner_medians};
 pub use term::{DataTerm, power_prox};

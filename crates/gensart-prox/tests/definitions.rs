@@ -138,11 +138,3 @@ fn out_of_range_is_refused() {
             .all(|x| ln(x).is_nan())
     );
 }
-
-#[test]
-fn gaps_are_filled_by_lines_and_ends_by_the_nearest_value() {
-    let mut row = [0.0, 1.0, 0.0, 0.0, 4.0, 0.0];
-    assert!(!gensart_prox::fill_gaps(&mut row, |_, _| false));
-    assert!(gensart_prox::fill_gaps(&mut row, |_, value| value > 0.0));
-    assert_eq!(row, [1.0, 1.0, 2.0, 3.0, 4.0, 4.0]);
-}

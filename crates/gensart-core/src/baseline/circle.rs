@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use gensart_geom::{Beam, Geometry, Grid};
 use gensart_proj::KernelPath;
-use gensart_prox::fade;
+use gensart_proj::image::fade;
 
 use super::redundancy::Coverage;
 use crate::error::{Error, unsupported};

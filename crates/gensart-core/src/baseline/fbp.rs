@@ -6,8 +6,8 @@
 use std::ops::ControlFlow;
 
 use gensart_geom::{Geometry, Grid, Mapping};
+use gensart_proj::image::fill_gaps;
 use gensart_proj::{Projector, ProjectorMemory, Sweep, Sweeper, Volume, Weighting};
-use gensart_prox::fill_gaps;
 use num_complex::Complex32;
 use rayon::prelude::*;
 

@@ -6,7 +6,7 @@
 
 use std::f64::consts::{PI, TAU};
 
-use gensart_prox::fade;
+use gensart_proj::image::fade;
 
 /// The part of the circle that the views cover.
 pub(super) struct Coverage {

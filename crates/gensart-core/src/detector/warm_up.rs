@@ -1,6 +1,7 @@
 //! The first steps of a robust run: least squares on data from which narrow outliers are filtered.
 
-use gensart_prox::{L2, inner_medians};
+use gensart_proj::image::inner_medians;
+use gensart_prox::L2;
 use rayon::prelude::*;
 
 use super::{DetectorStep, Pointwise, Problem};
@@ -21,12 +22,12 @@ impl WarmUp<'_> {
 }
 
 /// The running median of a row, mirrored at its ends.
-fn median(row: &[f32], out: &mut [f32]) {
+fn mirrored_median(row: &[f32], out: &mut [f32]) {
     let last = row.len() - 1;
     let mirrored: Vec<f32> = (0..row.len() + 2 * RADIUS)
         .map(|i| row[last.saturating_sub(i.abs_diff(RADIUS).abs_diff(last))])
         .collect();
-    out.copy_from_slice(&inner_medians(&mirrored, RADIUS));
+    inner_medians(&mirrored, RADIUS, out);
 }
 
 impl DetectorStep for WarmUp<'_> {
@@ -56,7 +57,7 @@ impl DetectorStep for WarmUp<'_> {
         data.par_chunks_mut(columns)
             .zip(known.par_chunks(columns))
             .with_min_len(16)
-            .for_each(|(out, row)| median(row, out));
+            .for_each(|(out, row)| mirrored_median(row, out));
         Pointwise(&L2).solve(
             &Problem {
                 data: &data,

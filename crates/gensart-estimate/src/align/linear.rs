@@ -59,12 +59,7 @@ pub(super) fn dot(a: &[f32], b: &[f32]) -> f64 {
 
 /// The quantile of the finite values, or NaN if there are none.
 pub(super) fn quantile(values: impl Iterator<Item = f64>, fraction: f64) -> f64 {
-    let mut values: Vec<f64> = values.filter(|x| x.is_finite()).collect();
-    if values.is_empty() {
-        return f64::NAN;
-    }
-    let rank = ((values.len() - 1) as f64 * fraction).round() as usize;
-    *values.select_nth_unstable_by(rank, f64::total_cmp).1
+    gensart_prep::quantile(values, fraction).unwrap_or(f64::NAN)
 }
 
 /// The root mean square, or zero if there are no values.

@@ -1,5 +1,6 @@
 //! Binned frames in memory, and their filters. A missing pixel is NaN.
 
+use gensart_proj::image::{inner_medians, median_of_three};
 use rayon::prelude::*;
 
 use crate::error::Error;
@@ -111,14 +112,6 @@ impl Stack {
     }
 }
 
-/// The median of three. It is `value` or one of the others if any is NaN.
-#[inline]
-fn median(value: f32, a: f32, b: f32) -> f32 {
-    let (low, high) = if a < b { (a, b) } else { (b, a) };
-    let raised = if value < low { low } else { value };
-    if raised > high { high } else { raised }
-}
-
 /// Replaces each pixel by the median of itself and its two neighbours, which keeps edges and removes zingers.
 /// The next neighbours stand in for a missing pixel. Where they are missing too, so is the result.
 pub(super) fn despeckle(row: &mut [f32], scratch: &mut Vec<f32>) {
@@ -130,11 +123,8 @@ pub(super) fn despeckle(row: &mut [f32], scratch: &mut Vec<f32>) {
     scratch.extend([row[3], row[2]]);
     scratch.extend_from_slice(row);
     scratch.extend([row[n - 3], row[n - 4]]);
-    let mut finite = true;
-    for ((value, &a), &b) in row.iter_mut().zip(&scratch[1..]).zip(&scratch[3..]) {
-        finite &= value.is_finite();
-        *value = median(*value, a, b);
-    }
+    let finite = row.iter().fold(true, |all, value| all & value.is_finite());
+    inner_medians(&scratch[1..n + 3], 1, row);
     if finite {
         return;
     }
@@ -145,7 +135,7 @@ pub(super) fn despeckle(row: &mut [f32], scratch: &mut Vec<f32>) {
                 .map(|i| near[i])
                 .filter(|x| x.is_finite());
             *value = match (known.next(), known.next(), known.next()) {
-                (Some(a), Some(b), Some(c)) => median(a, b, c),
+                (Some(a), Some(b), Some(c)) => median_of_three(a, b, c),
                 _ => f32::NAN,
             };
         }
@@ -169,7 +159,7 @@ fn remove_clusters(frame: &mut [f32], columns: usize) {
             *value = if (a + b).is_nan() {
                 f32::NAN
             } else {
-                median(*value, a, b)
+                median_of_three(*value, a, b)
             };
         }
     }

@@ -1,12 +1,10 @@
 //! Filters along one line.
 
+use gensart_proj::image::{inner_medians, quantile};
+
 /// The median, or NaN of nothing.
 pub(super) fn median(values: impl IntoIterator<Item = f32>) -> f32 {
-    let mut values: Vec<f32> = values.into_iter().filter(|x| x.is_finite()).collect();
-    match values.len() {
-        0 => f32::NAN,
-        count => *values.select_nth_unstable_by(count / 2, f32::total_cmp).1,
-    }
+    quantile(values, 0.5).unwrap_or(f32::NAN)
 }
 
 /// Bridges the values that are not finite with straight lines. Returns false if more than half are missing.
@@ -37,13 +35,7 @@ pub(super) fn despeckle(line: &[f32], out: &mut [f32]) {
     if count < 3 {
         return out.copy_from_slice(line);
     }
-    // Unlike `f32::min`, these need not order NaN, and are one instruction each.
-    let low = |a: f32, b: f32| if a < b { a } else { b };
-    let high = |a: f32, b: f32| if a > b { a } else { b };
-    let triples = line.iter().zip(&line[1..]).zip(&line[2..]);
-    for (out, ((&a, &b), &c)) in out[1..].iter_mut().zip(triples) {
-        *out = high(low(a, b), low(high(a, b), c));
-    }
+    inner_medians(line, 1, &mut out[1..count - 1]);
     (out[0], out[count - 1]) = (out[1], out[count - 2]);
 }
 

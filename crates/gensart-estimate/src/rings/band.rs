@@ -1,6 +1,6 @@
 //! One band of scale: what each column shows in most views, and how much of that is a stripe.
 
-use gensart_prep::quantile;
+use gensart_proj::image::{quantile, running_median};
 
 use super::smooth::{greatest, sample, smoothed};
 
@@ -34,7 +34,7 @@ fn median(values: impl IntoIterator<Item = f32>) -> f32 {
 /// The running median of five. It would pass a stripe on a steep slope, so the slope is taken out meanwhile.
 fn unstriped(line: &[f32]) -> Vec<f32> {
     let steps: Vec<f32> = line.windows(2).map(|pair| pair[1] - pair[0]).collect();
-    let rises = gensart_prep::median(&steps, 2)
+    let rises = running_median(&steps, 2)
         .into_iter()
         .scan(0.0, |sum, step| {
             *sum += step;
@@ -46,7 +46,7 @@ fn unstriped(line: &[f32]) -> Vec<f32> {
         .zip(&trend)
         .map(|(value, trend)| value - trend)
         .collect();
-    gensart_prep::median(&level, 2)
+    running_median(&level, 2)
         .iter()
         .zip(trend)
         .map(|(level, trend)| level + trend)
@@ -88,7 +88,7 @@ impl Band {
             greatest(&sizes, 1),
         );
         // A stripe that fades spreads its own column.
-        let around = gensart_prep::median(&band.spread, 6);
+        let around = running_median(&band.spread, 6);
         let is_lone = |i: usize| {
             sizes[i]
                 > (RING_OVER_STRIPES * usual)
@@ -247,7 +247,7 @@ impl Band {
     pub fn fading(&self, verdict: &Verdict) -> impl Iterator<Item = f32> {
         // The noise's part of the error: a stripe that fades spreads its own column.
         let noise = median(self.error.iter().copied());
-        let around = gensart_prep::median(&self.error, (6.0 * self.scale) as usize);
+        let around = running_median(&self.error, (6.0 * self.scale) as usize);
         let parts = self
             .change
             .iter()

@@ -19,13 +19,7 @@ fn boxed(row: &[f32], radius: usize) -> Vec<f32> {
 /// Nearly a Gaussian of the standard deviation `scale`.
 pub(super) fn smoothed(row: &[f32], scale: f32) -> Vec<f32> {
     if scale < 2.0 {
-        let last = row.len() - 1;
-        let binomial = |row: Vec<f32>, _| {
-            (0..=last)
-                .map(|i| 0.25 * (row[i.saturating_sub(1)] + 2.0 * row[i] + row[last.min(i + 1)]))
-                .collect()
-        };
-        return (0..(2.0 * scale * scale).round() as usize).fold(row.to_vec(), binomial);
+        return gensart_proj::image::smoothed(row.to_vec(), (2.0 * scale * scale).round() as usize);
     }
     let radius = scale.round() as usize;
     boxed(&boxed(&boxed(row, radius), radius - 1), radius - 1)

@@ -11,7 +11,7 @@
 use std::f64::consts::TAU;
 
 use gensart_physics::Planner;
-use gensart_prox::fade;
+use gensart_proj::image::fade;
 use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
 

@@ -3,10 +3,10 @@
 
 use std::f64::consts::{PI, TAU};
 
+use gensart_proj::image::smoothed;
 use rayon::prelude::*;
 
 use super::{Center, Fan, Turn};
-use crate::filters::smoothed;
 
 /// A sinogram as `[column][view]`, NaN in the gaps, with each column followed by a second turn.
 struct Columns {

@@ -1,8 +1,9 @@
 //! A sinogram resampled to equal angles.
 
+use gensart_proj::image::running_median;
 use ndarray::ArrayView2;
 
-use crate::filters::{filled, median};
+use crate::filters::filled;
 
 /// Views at equal steps round the whole circle, from the start of the scan. Those in a gap are empty.
 pub(super) struct Turn {
@@ -19,7 +20,7 @@ impl Turn {
         let rows = sinogram
             .rows()
             .into_iter()
-            .map(|row| Some(median(&filled(row.iter().copied())?, 1)));
+            .map(|row| Some(running_median(&filled(row.iter().copied())?, 1)));
         let mut rows: Vec<(f64, Vec<f32>)> = angles
             .iter()
             .zip(rows)

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use gensart_core::DataSource;
 use gensart_physics::Paganin;
-use gensart_prox::fill_gaps;
+use gensart_proj::image::fill_gaps;
 
 use super::model::Holograms;
 use super::task::Task;

@@ -1,4 +1,4 @@
-//! Helpers on detector rows that the solvers and the preparation share.
+//! Small filters along a row.
 
 /// Rises smoothly from 0 to 1 between 0 and 1.
 #[inline]
@@ -32,17 +32,13 @@ pub fn fill_gaps(row: &mut [f32], known: impl Fn(usize, f32) -> bool) -> bool {
     true
 }
 
-/// The median of each run of `2 · radius + 1` values in a row that has at least one. Sorting whole shifted rows against
-/// each other runs in vectors.
-pub fn inner_medians(row: &[f32], radius: usize) -> Vec<f32> {
-    let mut ranks: Vec<Vec<f32>> = row.windows(row.len() - 2 * radius).map(Vec::from).collect();
-    for rank in 0..=radius {
-        let (least, others) = ranks.split_at_mut(rank + 1);
-        for other in others {
-            for (a, b) in least[rank].iter_mut().zip(other) {
-                (*a, *b) = if *a < *b { (*a, *b) } else { (*b, *a) };
-            }
-        }
+/// Binomial smoothing, to a variance of `times / 2` pixels².
+pub fn smoothed(mut row: Vec<f32>, times: usize) -> Vec<f32> {
+    for _ in 0..times {
+        let last = row.len() - 1;
+        row = (0..=last)
+            .map(|i| 0.25 * (row[i.saturating_sub(1)] + 2.0 * row[i] + row[last.min(i + 1)]))
+            .collect();
     }
-    ranks.swap_remove(radius)
+    row
 }

@@ -23,7 +23,7 @@ pub(super) fn directions(frames: &Frames, pose: &Pose, count: usize) -> Vec<f64>
     let mut all: Vec<f64> = angles.map(|a| (a + SAME) % PI - SAME).collect();
     all.sort_by(f64::total_cmp);
     all.dedup_by(|later, earlier| *later - *earlier < 10.0 * SAME);
-    let widest = pose.fan_angle(TYPICAL_RADIUS * frames.half_size()[0]);
+    let widest = pose.fan.angle(TYPICAL_RADIUS * frames.half_size()[0]);
     let spread = |theta: f64| {
         let at = |gamma: f64| {
             Some(turn.blend(theta + gamma)?.spread + turn.blend(theta + PI - gamma)?.spread)
@@ -72,7 +72,7 @@ impl Side {
         for (i, &x) in xs.iter().enumerate() {
             let blend = match pose.is_parallel() {
                 true => straight,
-                false => frames.turn.blend(theta + pose.sense * pose.fan_angle(x)),
+                false => frames.turn.blend(theta + pose.sense * pose.fan.angle(x)),
             };
             let Some(Blend {
                 views,
@@ -99,6 +99,7 @@ impl Side {
 /// How far opposite rays at the height `z` can be trusted to agree. At the distance `r` from the axis they are
 /// `2 r (z − level) / focal length` apart.
 pub(super) fn row_weight(frames: &Frames, pose: &Pose, z: f64) -> f32 {
-    let apart = 2.0 * TYPICAL_RADIUS * frames.half_size()[0] * (z - pose.level) * pose.divergence;
+    let apart =
+        2.0 * TYPICAL_RADIUS * frames.half_size()[0] * (z - pose.level) * pose.fan.divergence();
     (1.0 + (apart / (2.0 * frames.step[1])).powi(2)).recip() as f32
 }

@@ -9,6 +9,7 @@
 
 use std::f64::consts::{PI, TAU};
 
+use gensart_prep::Fan;
 use rayon::prelude::*;
 
 use super::filters::Slope;
@@ -50,7 +51,7 @@ pub(super) struct Consistency {
 fn pairs(frames: &Frames, pose: &Pose, count: usize) -> Vec<([usize; 2], f64)> {
     let (turn, all) = (&frames.turn, frames.views.len());
 
-    let widest = 2.0 * (MAX_SQUEEZE / pose.fan_angle(frames.half_size()[0]).tan().abs()).atan();
+    let widest = 2.0 * (MAX_SQUEEZE / pose.fan.angle(frames.half_size()[0]).tan().abs()).atan();
     let pair = |k: usize| {
         let (first, wanted) = (k / 2, SEPARATIONS[k % 2].min(widest));
         let target = turn.angles[first] + wanted;
@@ -72,12 +73,16 @@ fn integrals(frames: &Frames, pose: &Pose, view: usize, tangent: f64) -> [Vec<f3
     let (right, first) = ((frames.columns - 1) as f32, frames.height(0.0) - pose.level);
     for column in 0..frames.columns {
         let x = frames.column(column as f64) - pose.center;
-        let ratio = x * pose.divergence;
-        let (q, radius, lean) = match pose.cylindrical {
-            true => (ratio.cos() - tangent * ratio.sin(), 1.0, pose.divergence),
-            false => {
+        let ratio = x * pose.fan.divergence();
+        let (q, radius, lean) = match pose.fan {
+            Fan::Cylindrical(_) => (
+                ratio.cos() - tangent * ratio.sin(),
+                1.0,
+                pose.fan.divergence(),
+            ),
+            _ => {
                 let q = 1.0 - tangent * ratio;
-                (q, 1.0 + (ratio * ratio) as f32, q * pose.divergence)
+                (q, 1.0 + (ratio * ratio) as f32, q * pose.fan.divergence())
             }
         };
         let [start, next] =
@@ -108,7 +113,7 @@ fn compare(frames: &Frames, pose: &Pose, pairs: &[([usize; 2], f64)]) -> Vec<[No
         for row in 1..frames.rows - 1 {
             let up = |f: &[f32]| f64::from(f[row + 1] - f[row - 1]) / (2.0 * frames.step[1]);
             let gradient = [
-                tangent * pose.divergence * (up(&p) + up(&q)),
+                tangent * pose.fan.divergence() * (up(&p) + up(&q)),
                 up(&p) - up(&q),
                 -later * (up(&a) + up(&b)) / 2.0,
             ];
@@ -153,7 +158,7 @@ pub(super) fn fit(frames: &Frames, given: Pose, free: [bool; 2]) -> Option<Consi
     // What moves the ends of a line by one row.
     let tilt = frames.step[1] / half_width;
     let units = [
-        tilt / given.divergence.abs().max(1e-9),
+        tilt / given.fan.divergence().abs().max(1e-9),
         tilt,
         frames.step[1],
     ];

@@ -1,5 +1,7 @@
 //! A trial geometry.
 
+use gensart_prep::Fan;
+
 use crate::setup::Setup;
 
 /// The geometry that a fit varies. Upright coordinates `x` and `z` are in pixel widths, from the axis's point on
@@ -15,9 +17,7 @@ pub(super) struct Pose {
     pub drift: f64,
     /// 1 as given, and −1 reversed.
     pub sense: f64,
-    /// One over the focal length, and 0 in a parallel beam.
-    pub divergence: f64,
-    pub cylindrical: bool,
+    pub fan: Fan,
 }
 
 impl Pose {
@@ -29,23 +29,16 @@ impl Pose {
             level: tall((setup.source_row - middle(rows)) * setup.aspect),
             drift: 0.0,
             sense: 1.0,
-            divergence: setup.focal_length.map_or(0.0, f64::recip),
-            cylindrical: setup.cylindrical,
+            fan: match setup.focal_length {
+                None => Fan::Parallel,
+                Some(length) if setup.cylindrical => Fan::Cylindrical(length.recip()),
+                Some(length) => Fan::Flat(length.recip()),
+            },
         }
     }
 
     pub fn is_parallel(&self) -> bool {
-        self.divergence == 0.0
-    }
-
-    /// The angle between the ray at `x` and the central ray, in radians.
-    pub fn fan_angle(&self, x: f64) -> f64 {
-        let ratio = x * self.divergence;
-        if self.cylindrical {
-            ratio
-        } else {
-            ratio.atan()
-        }
+        self.fan == Fan::Parallel
     }
 }
 

@@ -249,7 +249,7 @@ impl AxisSearch {
                 );
             }
             if free.level {
-                let lever = half_width * pose.divergence;
+                let lever = half_width * pose.fan.divergence();
                 out.source_row = decide(
                     &mut pose.level,
                     evidence.level(narrow, matches!(out.roll, Verdict::Confirmed { .. })),

@@ -1,4 +1,7 @@
 //! The centre of rotation, from a sinogram.
+//!
+//! `gensart_estimate::AxisSearch` calls this for about half a turn of a parallel beam, where it has few opposite rays
+//! of its own. Only direct callers of [`find_center`] bring a fan or a full turn.
 
 mod find;
 mod half_turn;

@@ -64,11 +64,7 @@ impl Columns {
         for i in twice.saturating_sub(self.values.len() - 1)..=twice.min(self.values.len() - 1) {
             let offset = i as f64 - twice as f64 / 2.0;
             let weight = ((reach - offset.abs()) / 2.0).clamp(0.0, 1.0);
-            let gamma = match self.fan {
-                Fan::Parallel => 0.0,
-                Fan::Flat(step) => (offset * self.bin as f64 * step).atan(),
-                Fan::Cylindrical(step) => offset * self.bin as f64 * step,
-            };
+            let gamma = self.fan.angle(offset * self.bin as f64);
             let shift = ((PI - 2.0 * gamma) / TAU * views as f64).clamp(0.0, views as f64 - 1.0);
             let (opposite, share) = (
                 &self.values[twice - i][shift as usize..],

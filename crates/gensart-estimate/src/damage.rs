@@ -10,7 +10,7 @@ use gensart_prep::{quantile, with_medians};
 use rayon::prelude::*;
 
 use crate::error::Error;
-use crate::reader::ScanReader;
+use crate::reader::{ScanReader, shape_with_views};
 
 /// The rows that are read of each view, and the blocks in each. A shade over an eighth of the frame covers some.
 const ROWS: usize = 8;
@@ -277,14 +277,8 @@ impl<'a> DamageSearch<'a> {
 
     /// The numbers of the damaged views, rising. It reads a few rows of each view.
     pub fn run(&self, scan: &dyn ScanReader) -> Result<Vec<usize>, Error> {
-        let shape @ [views, rows, columns] = scan.shape();
-        if let Some(angles) = self.angles.filter(|angles| angles.len() != views) {
-            return Err(Error::Shape {
-                name: "scan",
-                found: shape,
-                expected: [angles.len(), rows, columns],
-            });
-        }
+        let views = self.angles.map_or(scan.shape()[0], |angles| angles.len());
+        let [_, rows, columns] = shape_with_views(scan, views)?;
         if views < LEAST_VIEWS || rows == 0 || columns == 0 {
             return Ok(Vec::new());
         }

@@ -28,3 +28,17 @@ impl<S: Data<Elem = f32> + Sync> ScanReader for ArrayBase<S, Ix3> {
         Ok(())
     }
 }
+
+/// The scan's shape, if it has this many views.
+pub(crate) fn shape_with_views(scan: &dyn ScanReader, views: usize) -> Result<[usize; 3], Error> {
+    let found @ [_, rows, columns] = scan.shape();
+    let (name, expected) = ("scan", [views, rows, columns]);
+    if found != expected {
+        return Err(Error::Shape {
+            name,
+            found,
+            expected,
+        });
+    }
+    Ok(found)
+}

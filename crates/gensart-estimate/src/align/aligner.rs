@@ -5,7 +5,7 @@ use super::pyramid::{binnings, bytes};
 use super::rounds::align;
 use super::stack::Stack;
 use crate::error::Error;
-use crate::reader::ScanReader;
+use crate::reader::{ScanReader, shape_with_views};
 use crate::setup::Setup;
 
 /// With fewer views, a translation of the object explains every horizontal shift.
@@ -93,15 +93,8 @@ impl Aligner {
 
     /// Aligns a scan, which it reads once. Fails if no pixel is usable.
     pub fn run(&self, scan: &dyn ScanReader) -> Result<Alignment, Error> {
-        let (shape, angles) = (scan.shape(), &self.setup.angles);
-        if shape[0] != angles.len() {
-            let expected = [angles.len(), shape[1], shape[2]];
-            return Err(Error::Shape {
-                name: "scan",
-                found: shape,
-                expected,
-            });
-        }
+        let angles = &self.setup.angles;
+        let shape = shape_with_views(scan, angles.len())?;
         if shape.contains(&0) {
             return Err(Error::NoData);
         }

@@ -10,7 +10,7 @@ use super::linear::{quantile, rms};
 use super::profile::{Sample, displacement, halves};
 use super::stack::READERS;
 use crate::error::Error;
-use crate::reader::ScanReader;
+use crate::reader::{ScanReader, shape_with_views};
 use crate::setup::Setup;
 
 /// The sample is this many runs of neighbouring views, spread over the scan.
@@ -45,15 +45,7 @@ const MEDIAN_MAGNITUDE: f64 = 0.6745;
 /// It reads the middle rows of at most 60 views. It sees random shifts from about half a pixel, and the slow
 /// drift of an object that stays between the frame's sides: vertical, and in a parallel beam horizontal too.
 pub fn view_jitter(scan: &dyn ScanReader, setup: &Setup) -> Result<Option<f64>, Error> {
-    let shape @ [views, rows, columns] = scan.shape();
-    if views != setup.angles.len() {
-        let expected = [setup.angles.len(), rows, columns];
-        return Err(Error::Shape {
-            name: "scan",
-            found: shape,
-            expected,
-        });
-    }
+    let shape @ [views, rows, columns] = shape_with_views(scan, setup.angles.len())?;
     if views < FEWEST_FIGURES || shape.contains(&0) {
         return Ok(None);
     }

@@ -185,15 +185,13 @@ impl Motion {
             .roll(roll, stack.pivot(self.center))
             .aspect(stack.aspect(aspect));
         let shift = [0, 1].map(|axis| self.shifts[view][axis] / stack.bin[axis] as f64);
-        let map = map.shift(map.to_upright(shift));
+        let warp = map.shift(map.to_upright(shift)).warp();
         scratch.resize(2 * stack.pixels(), 1.0);
         let (ones, weights) = scratch.split_at_mut(stack.pixels());
-        let held = map.source_rows(0..rows);
+        let held = warp.source_rows(0..rows);
         let source =
             [stack.frame(view), ones].map(|image| &image[held.start * columns..held.end * columns]);
-        if map.apply(0..rows, source, [out, weights]).is_err() {
-            out.fill(f32::NAN);
-        }
+        warp.apply(0..rows, source, [out, weights]);
     }
 
     /// The shifts, and then the roll times `lever`.

@@ -147,24 +147,18 @@ impl Evidence {
             .filter(|fit| fit.mismatch < MAX_PLANE_MISMATCH)
     }
 
-    /// Whether the planes fit clearly worse at the `held` pose.
-    fn is_worse(fit: &Consistency, narrow: &Frames, held: Pose) -> bool {
+    /// Whether the planes fit clearly worse after this `change` to their pose.
+    fn is_worse(fit: &Consistency, narrow: &Frames, change: impl FnOnce(&mut Pose)) -> bool {
+        let mut held = fit.pose;
+        change(&mut held);
         Normal::sum(&fit.sectors).variance() < GAIN * planes::variance(narrow, held)
     }
 
     /// Whether the fitted pose is clearly worse with only its sense changed. A body of revolution fits both senses
     /// alike, though two fits of it may end far apart.
     pub fn planes_depend_on_sense(&self, narrow: &Frames) -> bool {
-        self.usable_planes().is_some_and(|fit| {
-            Self::is_worse(
-                fit,
-                narrow,
-                Pose {
-                    sense: -fit.pose.sense,
-                    ..fit.pose
-                },
-            )
-        })
+        self.usable_planes()
+            .is_some_and(|fit| Self::is_worse(fit, narrow, |pose| pose.sense = -pose.sense))
     }
 
     /// The source's level. On a short scan it is hard to tell from a roll, so a confirmed roll is held.
@@ -186,26 +180,17 @@ impl Evidence {
                 value: fit.pose.level,
                 deviation: fit.deviations[0],
             },
-            is_better: Self::is_worse(
-                fit,
-                narrow,
-                Pose {
-                    level: self.given.level,
-                    ..fit.pose
-                },
-            ),
+            is_better: Self::is_worse(fit, narrow, |pose| pose.level = self.given.level),
         })
     }
 
     /// The roll, from the fit that is more certain of it.
     pub fn roll(&self, overview: &Frames, narrow: &Frames, free: Free) -> Option<Candidate> {
         let rays = self.rays.as_ref().map(|fit| {
-            let [half_width, half_height] = overview.half_size();
-            let sample = (overview.step[0] / half_height).min(overview.step[1] / half_width);
             let error = if overview.turn.is_full() {
                 0.0
             } else {
-                ARC_ERROR * sample * fit.mismatch.sqrt()
+                ARC_ERROR * overview.roll_per_sample() * fit.mismatch.sqrt()
             };
             (fit, fit.deviations[1].hypot(error))
         });
@@ -242,14 +227,7 @@ impl Evidence {
                 value: fit.pose.roll,
                 deviation: fit.deviations[1],
             },
-            is_better: Self::is_worse(
-                fit,
-                narrow,
-                Pose {
-                    roll: self.given.roll,
-                    ..fit.pose
-                },
-            ),
+            is_better: Self::is_worse(fit, narrow, |pose| pose.roll = self.given.roll),
         })
     }
 }

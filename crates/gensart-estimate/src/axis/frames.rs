@@ -43,6 +43,12 @@ impl Frames {
         ]
     }
 
+    /// The roll, in radians, that moves the detector's edges by one sample.
+    pub fn roll_per_sample(&self) -> f64 {
+        let [half_width, half_height] = self.half_size();
+        (self.step[0] / half_height).min(self.step[1] / half_width)
+    }
+
     /// Maps upright `x` and `z` to a sample's column and row.
     pub fn locator(&self, pose: &Pose) -> impl Fn(f64, f64) -> [f32; 2] + use<> {
         let (sin, cos) = pose.roll.sin_cos();

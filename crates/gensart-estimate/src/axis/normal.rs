@@ -43,6 +43,23 @@ impl Normal {
         sum
     }
 
+    /// The sums of a table's rows, joined into so many `sectors` of successive ones, and the sums of its columns.
+    pub fn marginals<'a, const N: usize>(
+        table: impl ExactSizeIterator<Item = &'a [Self; N]>,
+        sectors: usize,
+    ) -> (Vec<Self>, [Self; N]) {
+        let (mut rows, mut columns) = (vec![Self::default(); sectors], [Self::default(); N]);
+        let count = table.len();
+        for (i, row) in table.enumerate() {
+            rows[i * sectors / count].add(&Self::sum(row));
+            columns
+                .iter_mut()
+                .zip(row)
+                .for_each(|(sum, entry)| sum.add(entry));
+        }
+        (rows, columns)
+    }
+
     /// From 0 where the values are alike to 1 where they are unrelated.
     pub fn mismatch(&self) -> f64 {
         if self.energy > 0.0 {

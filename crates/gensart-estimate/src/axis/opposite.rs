@@ -221,13 +221,8 @@ pub(super) fn fit(
     width: f64,
 ) -> Option<Agreement> {
     let thetas = compared_directions(frames, &pose);
-    let [half_width, half_height] = frames.half_size();
     // What moves the frames by one sample.
-    let units = [
-        frames.step[0],
-        (frames.step[0] / half_height).min(frames.step[1] / half_width),
-        frames.step[1],
-    ];
+    let units = [frames.step[0], frames.roll_per_sample(), frames.step[1]];
     let mut free = [free[0], free[1], free[1]];
     let mut last = None;
     for _ in 0..MAX_STEPS {
@@ -237,15 +232,7 @@ pub(super) fn fit(
             .map(|&theta| compare(frames, &pose, theta, &xs, width, free[1]))
             .collect();
         subdue_outliers(&mut parts);
-        let (mut sectors, mut places) =
-            (vec![Normal::default(); GROUPS], [Normal::default(); GROUPS]);
-        for (i, part) in parts.iter().enumerate() {
-            sectors[i * GROUPS / parts.len()].add(&Normal::sum(&part.places));
-            places
-                .iter_mut()
-                .zip(&part.places)
-                .for_each(|(sum, place)| sum.add(place));
-        }
+        let (sectors, places) = Normal::marginals(parts.iter().map(|part| &part.places), GROUPS);
         let total = Normal::sum(&sectors);
         // A rod shows no drift.
         free[2] &= total.solve(total.right, free).is_some();

@@ -193,17 +193,7 @@ pub(super) fn fit(frames: &Frames, given: Pose, free: [bool; 2]) -> Option<Consi
         };
         step = curved.solve(curved.right, free);
     }
-    let (mut sectors, mut bands) = (
-        vec![Normal::default(); GROUPS],
-        [Normal::default(); GROUPS / 2],
-    );
-    for (i, part) in parts.iter().enumerate() {
-        sectors[i * GROUPS / parts.len()].add(&Normal::sum(part));
-        bands
-            .iter_mut()
-            .zip(part)
-            .for_each(|(sum, band)| sum.add(band));
-    }
+    let (sectors, bands) = Normal::marginals(parts.iter(), GROUPS);
     let [by_sector, by_band] = [&sectors[..], &bands].map(|groups| curved.deviations(groups, free));
     if curved.count < MIN_KEPT * total(&given, &many).count {
         return None;

@@ -6,7 +6,7 @@ use super::pose::{Pose, middle};
 use super::turn::Turn;
 use super::{center, opposite, read, sense};
 use crate::error::Error;
-use crate::reader::ScanReader;
+use crate::reader::{ScanReader, shape_with_views};
 use crate::setup::Setup;
 
 /// The fewest views and columns that anything is found in.
@@ -159,14 +159,8 @@ impl AxisSearch {
 
     /// The turn and the pose of the setup, or why nothing can be found.
     fn start(&self, scan: &dyn ScanReader) -> Result<Result<(Turn, Pose), &'static str>, Error> {
-        let (setup, shape @ [views, rows, columns]) = (&self.setup, scan.shape());
-        if views != setup.angles.len() {
-            return Err(Error::Shape {
-                name: "scan",
-                found: shape,
-                expected: [setup.angles.len(), rows, columns],
-            });
-        }
+        let setup = &self.setup;
+        let [_, rows, columns] = shape_with_views(scan, setup.angles.len())?;
         let (turn, given) = (Turn::new(&setup.angles), Pose::new(setup, rows));
         let is_positive = |x: f64| x > 0.0 && x.is_finite();
         if !((given.center + given.roll + given.level).is_finite()

@@ -30,7 +30,7 @@ impl Misfit {
         step: usize,
         data: &[f32],
         weights: &[f32],
-        empty: f64,
+        empty: impl Fn(usize) -> f64,
         predict: impl Fn(usize) -> f64,
     ) -> Self {
         let mut misfit = Self::default();
@@ -39,7 +39,7 @@ impl Misfit {
             let (datum, weight) = (f64::from(data[i]), f64::from(weights[i]));
             misfit += Self {
                 residual: weight * (predict(i) - datum).powi(2),
-                signal: weight * (empty - datum).powi(2),
+                signal: weight * (empty(i) - datum).powi(2),
             };
         }
         misfit

@@ -267,3 +267,45 @@ fn what_the_theory_does_not_cover_is_refused() {
     );
     assert!(small.solver(1.0).run(&fan.data).is_err());
 }
+
+/// A user's model: the projection on top of a background.
+struct OnBackground([f32; 24]);
+
+impl ImageFormation for OnBackground {
+    fn projection_shape(&self) -> [usize; 2] {
+        [4, 6]
+    }
+
+    fn value(&mut self, projection: &[f32], image: &mut [f32]) {
+        for ((out, p), background) in image.iter_mut().zip(projection).zip(self.0) {
+            *out = p + background;
+        }
+    }
+
+    fn derivative(&mut self, change: &[f32], image: &mut [f32]) {
+        image.copy_from_slice(change);
+    }
+
+    fn adjoint(&mut self, image: &[f32], change: &mut [f32]) {
+        change.copy_from_slice(image);
+    }
+}
+
+#[test]
+fn an_empty_volume_misses_all_of_the_signal_whatever_its_image() {
+    let small = Small::aligned(1, 0, 0.0);
+    for background in [[0.0; 24], [50.0; 24], std::array::from_fn(|i| i as f32)] {
+        let data = &small.data + &Array3::from_shape_vec([1, 4, 6], background.into()).unwrap();
+        let (mut model, mut misfits) = (OnBackground(background), Vec::new());
+        Solver::new(&small.projector)
+            .passes(1)
+            .image_formation(&mut model)
+            .observer(|progress| {
+                misfits.push(progress.misfit.relative());
+                std::ops::ControlFlow::Continue(())
+            })
+            .run(&data)
+            .unwrap();
+        assert_eq!(misfits, [1.0]);
+    }
+}

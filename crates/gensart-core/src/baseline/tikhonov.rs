@@ -377,9 +377,14 @@ impl<'a> Tikhonov<'a> {
                 self.term.as_deref().unwrap_or(&L2),
                 &mut duals[view * pixels..][..pixels],
             );
-            let misfit = Misfit::of(step, &frame.data, &frame.weights, term.predict(0.0), |i| {
-                term.predict(image[i].into())
-            });
+            let empty = term.predict(0.0);
+            let misfit = Misfit::of(
+                step,
+                &frame.data,
+                &frame.weights,
+                |_| empty,
+                |i| term.predict(image[i].into()),
+            );
             let (area, kappa) = (views.pixels.area as f32, kappa as f32);
             for i in 0..pixels {
                 image[i] += dual[i] * norm[i] / kappa;

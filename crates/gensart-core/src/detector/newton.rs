@@ -31,6 +31,8 @@ pub(crate) struct Newton<'a> {
     /// The transfer of `TᵀT` and of `Q` at each of the filter's frequencies.
     transfers: Vec<[f32; 2]>,
     image: Vec<f32>,
+    /// The image of an empty volume, or its one value if it is even.
+    empty: Vec<f32>,
     /// The vectors of the iteration, kept so that no step allocates.
     vectors: [Vec<f32>; 6],
     capped_steps: usize,
@@ -87,9 +89,17 @@ impl<'a> Newton<'a> {
         vectors[0].resize((shape[0] + 2) * shape[1], 0.0);
         let mut transfers = Vec::with_capacity(SpectralFilter::frequency_count(shape));
         transfers.extend(filter.frequencies().map(transfer));
+        let mut image = vec![0.0; model.image_shape().iter().product()];
+        model.value(&vectors[1], &mut image);
+        let is_even = image.windows(2).all(|pair| pair[0] == pair[1]);
         Self {
             transfers,
-            image: vec![0.0; model.image_shape().iter().product()],
+            empty: image
+                .iter()
+                .copied()
+                .take(if is_even { 1 } else { image.len() })
+                .collect(),
+            image,
             stiffness: Stiffness::default(),
             gamma: gamma as f32,
             model,
@@ -130,7 +140,8 @@ impl DetectorStep for Newton<'_> {
 
     fn solve(&mut self, problem: &Problem<'_>, solution: &mut [f32]) -> Misfit {
         self.model.value(problem.projection, &mut self.image);
-        let misfit = problem.misfit_of(1.0, |i| self.image[i].into());
+        let empty = |i: usize| self.empty[i.min(self.empty.len() - 1)].into();
+        let misfit = problem.misfit_of(empty, |i| self.image[i].into());
         let [data, weights] =
             [problem.data, problem.weights].map(|image| image.par_chunks(PIXELS_PER_TASK));
         (self.image.par_chunks_mut(PIXELS_PER_TASK), data, weights)

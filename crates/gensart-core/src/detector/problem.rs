@@ -91,11 +91,16 @@ impl Problem<'_> {
                 self.data[i].into()
             }
         };
-        self.misfit_of(term.predict(0.0), predict)
+        let empty = term.predict(0.0);
+        self.misfit_of(|_| empty, predict)
     }
 
-    /// For a model that predicts `empty` without a volume.
-    pub(super) fn misfit_of(&self, empty: f64, predict: impl Fn(usize) -> f64) -> Misfit {
+    /// For a model that predicts `empty` at each pixel without a volume.
+    pub(super) fn misfit_of(
+        &self,
+        empty: impl Fn(usize) -> f64,
+        predict: impl Fn(usize) -> f64,
+    ) -> Misfit {
         if let Some(watch) = self.watch {
             let mut residuals = watch
                 .residuals

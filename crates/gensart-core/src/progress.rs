@@ -15,7 +15,7 @@ pub struct Misfit {
 impl Misfit {
     /// Every this many pixels is looked at. The sample moves on by one pixel with each step, so this many
     /// steps see every pixel.
-    const SAMPLING: usize = 11;
+    const PIXEL_STRIDE: usize = 11;
 
     /// `‖prediction − data‖ / ‖data‖`, or 0 where there is no signal.
     pub fn relative(&self) -> f64 {
@@ -34,8 +34,8 @@ impl Misfit {
         predict: impl Fn(usize) -> f64,
     ) -> Self {
         let mut misfit = Self::default();
-        let first = step % Self::SAMPLING.min(data.len()).max(1);
-        for i in (first..data.len()).step_by(Self::SAMPLING) {
+        let first = step % Self::PIXEL_STRIDE.min(data.len()).max(1);
+        for i in (first..data.len()).step_by(Self::PIXEL_STRIDE) {
             let (datum, weight) = (f64::from(data[i]), f64::from(weights[i]));
             misfit += Self {
                 residual: weight * (predict(i) - datum).powi(2),

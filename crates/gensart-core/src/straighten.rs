@@ -11,10 +11,10 @@ use crate::error::Error;
 
 /// The greatest sine of a central ray's slope. Voxels of the upright kernel cast no shadow of their depth, which steeper
 /// rays would miss.
-const STEEPEST: f64 = 0.6;
+const MAX_RAY_SINE: f64 = 0.6;
 
 /// The most pixels of the upright detector, over those of the measured one.
-const MOST_GROWTH: f64 = 2.0;
+const MAX_PIXEL_GROWTH: f64 = 2.0;
 
 type Vector = [f64; 3];
 
@@ -71,7 +71,7 @@ fn upright(beam: Beam, view: &View) -> Option<View> {
         seen(up).copysign(dot(up, rise)) / level,
     );
     let all = [source, center, side.map(|x| x * width), [0.0, 0.0, height]];
-    (ray[2].abs() <= STEEPEST)
+    (ray[2].abs() <= MAX_RAY_SINE)
         .then(|| View::from_vectors(std::array::from_fn(|i| all[i / 3][i % 3])))
 }
 
@@ -127,7 +127,7 @@ impl Straightening {
             }
         }
         let growth = [0, 1].map(|i| 1.0 + (beyond[i][0] + beyond[i][1]) / measured[i] as f64);
-        if growth[0] * growth[1] > MOST_GROWTH {
+        if growth[0] * growth[1] > MAX_PIXEL_GROWTH {
             return None;
         }
         let [more_rows, more_columns] = beyond.map(|sides| sides.map(|side| side.round() as usize));

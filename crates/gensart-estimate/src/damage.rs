@@ -13,8 +13,8 @@ use crate::error::Error;
 use crate::reader::{ScanReader, shape_with_views};
 
 /// The rows that are read of each view, and the blocks in each. A shade over an eighth of the frame covers some.
-const ROWS: usize = 8;
-const BLOCKS: usize = 16;
+const SAMPLED_ROWS: usize = 8;
+const BLOCKS_PER_ROW: usize = 16;
 /// Fewer views than this are too unlike each other.
 const LEAST_VIEWS: usize = 12;
 /// A jump exceeds this many times the usual change. The steep end of a slab's tilt series reaches about four.
@@ -31,13 +31,13 @@ const SPREAD_QUANTILE: f64 = 0.65;
 /// The views on either side of a gap that are compared.
 const TRIED_VIEWS: usize = 3;
 /// The scan goes on where it had left off if less than this share of a jump remains.
-const RETURNED: f32 = 0.5;
+const MAX_REMAINING_JUMP: f32 = 0.5;
 /// The longest damaged stretch, as a share of the views, after which the scan goes on.
 const LONGEST_WITHIN: f64 = 0.25;
 /// The same at an end of the scan, where nothing shows that the change would not have lasted.
 const LONGEST_AT_END: f64 = 0.04;
 /// A view with less than this share of the data's size is blank.
-const BLANK: f32 = 0.1;
+const MAX_BLANK_LEVEL: f32 = 0.1;
 
 /// The search for damaged views.
 #[derive(Debug, Clone, Copy, Default)]
@@ -49,26 +49,30 @@ pub struct DamageSearch<'a> {
 
 /// The mean of each block, which is NaN if a quarter of its pixels are unusable.
 fn block_means(line: &[f32]) -> impl Iterator<Item = f32> {
-    line.chunks(line.len().div_ceil(BLOCKS)).map(|block| {
-        let usable = block.iter().filter(|value| value.is_finite()).count();
-        let sum: f32 = block
-            .iter()
-            .map(|&value| if value.is_finite() { value } else { 0.0 })
-            .sum();
-        if 4 * usable > 3 * block.len() {
-            sum / usable as f32
-        } else {
-            f32::NAN
-        }
-    })
+    line.chunks(line.len().div_ceil(BLOCKS_PER_ROW))
+        .map(|block| {
+            let usable = block.iter().filter(|value| value.is_finite()).count();
+            let sum: f32 = block
+                .iter()
+                .map(|&value| if value.is_finite() { value } else { 0.0 })
+                .sum();
+            if 4 * usable > 3 * block.len() {
+                sum / usable as f32
+            } else {
+                f32::NAN
+            }
+        })
 }
 
 /// A view's blocks as they are, followed by those of its rows' running medians. A zinger moves only the first half, and
 /// a thin plate that is seen edge-on only the second.
 fn thumbnail(scan: &dyn ScanReader, view: usize) -> Result<Vec<f32>, Error> {
     let [_, rows, columns] = scan.shape();
-    let (count, mut line, mut halves) =
-        (ROWS.min(rows), vec![0.0; columns], [Vec::new(), Vec::new()]);
+    let (count, mut line, mut halves) = (
+        SAMPLED_ROWS.min(rows),
+        vec![0.0; columns],
+        [Vec::new(), Vec::new()],
+    );
     for row in (0..count).map(|i| (2 * i + 1) * rows / (2 * count)) {
         scan.read(view, row..row + 1, &mut line)?;
         halves[0].extend(block_means(&line));
@@ -191,13 +195,13 @@ impl Series {
         let from = near_end(good, away);
         let [first, last, left] =
             [away.start, away.end - 1, near_end(back, good)].map(|to| self.change(from, to));
-        (0..2).any(|i| left[i] < RETURNED * first[i].min(last[i]))
+        (0..2).any(|i| left[i] < MAX_REMAINING_JUMP * first[i].min(last[i]))
     }
 
     /// Whether a view shows no object, or no beam, where the view `good` does.
     fn is_lost(&self, good: usize, view: usize) -> bool {
         let [before, after] = [good, view].map(|view| root_mean_square(&self.views[view]));
-        after < BLANK * before || after > before + 2.0 * CERTAIN_JUMP * self.size
+        after < MAX_BLANK_LEVEL * before || after > before + 2.0 * CERTAIN_JUMP * self.size
     }
 
     /// The damaged views among `stretches`, which lead away from the `good` one.

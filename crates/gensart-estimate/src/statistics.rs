@@ -32,9 +32,9 @@ const LEAST_NU: f64 = 1e-12;
 const LEAST_THICKNESS: f64 = 0.25;
 
 /// The noise's share of the data from which a scan is noisy.
-const NOISY: f64 = 0.025;
+const MIN_NOISY_SHARE: f64 = 0.025;
 /// The views for each column of the object's shadow below which a scan is sparse.
-const SPARSE: f64 = 0.4;
+const MIN_DENSE_VIEWS_PER_COLUMN: f64 = 0.4;
 
 /// The noise, the scale and the extent of a scan, for one data term.
 #[derive(Debug, Clone)]
@@ -171,7 +171,8 @@ impl ScanStatistics {
 
     /// Whether the scan is so noisy, or has so few `views`, that total variation would lower the error by a tenth or more.
     pub fn needs_prior(&self, views: usize) -> bool {
-        self.noise() > NOISY * self.size() || (views as f64) < SPARSE * self.rows.width
+        self.noise() > MIN_NOISY_SHARE * self.size()
+            || (views as f64) < MIN_DENSE_VIEWS_PER_COLUMN * self.rows.width
     }
 
     /// Whether single pixels stand far out of the noise, as zingers and dead pixels do.

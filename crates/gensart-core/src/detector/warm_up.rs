@@ -8,7 +8,7 @@ use super::{DetectorStep, Pointwise, Problem};
 use crate::Misfit;
 
 /// Outliers up to this many pixels wide are removed.
-const RADIUS: usize = 4;
+const MEDIAN_RADIUS: usize = 4;
 
 pub(crate) struct WarmUp<'a> {
     /// For each step of the warm-up, whether its view is used.
@@ -24,10 +24,10 @@ impl WarmUp<'_> {
 /// The running median of a row, mirrored at its ends.
 fn mirrored_median(row: &[f32], out: &mut [f32]) {
     let last = row.len() - 1;
-    let mirrored: Vec<f32> = (0..row.len() + 2 * RADIUS)
-        .map(|i| row[last.saturating_sub(i.abs_diff(RADIUS).abs_diff(last))])
+    let mirrored: Vec<f32> = (0..row.len() + 2 * MEDIAN_RADIUS)
+        .map(|i| row[last.saturating_sub(i.abs_diff(MEDIAN_RADIUS).abs_diff(last))])
         .collect();
-    inner_medians(&mirrored, RADIUS, out);
+    inner_medians(&mirrored, MEDIAN_RADIUS, out);
 }
 
 impl DetectorStep for WarmUp<'_> {

@@ -6,7 +6,7 @@
 use super::linear::solve;
 
 /// Earlier rounds that are kept. There are about this many slow modes.
-pub(super) const DEPTH: usize = 6;
+pub(super) const KEPT_ROUNDS: usize = 6;
 
 /// Limits the extrapolation to about the inverse square root of this, in steps. Slower modes are mostly bias.
 const RIDGE: f64 = 1e-3;
@@ -35,7 +35,7 @@ impl Anderson {
             point[k] + step[k] - back
         });
         let next = next.collect();
-        if n == DEPTH {
+        if n == KEPT_ROUNDS {
             self.0.remove(0);
         }
         self.0.push([point, step]);

@@ -11,19 +11,19 @@ use super::linear::vertex;
 use super::stack::Stack;
 
 /// What remains of the reference after each view. A few views together cover more of the object than one.
-const MEMORY: f32 = 0.6;
+const REFERENCE_DECAY: f32 = 0.6;
 
 /// This fraction of the largest energy is added to that of each overlap, so that a sliver does not match by chance.
-const SLIVER: f32 = 0.1;
+const ENERGY_FLOOR_SHARE: f32 = 0.1;
 
 /// A cyclic image large enough for two frames that barely overlap. Spectra are stored transposed.
-struct Canvas {
+struct CyclicCorrelator {
     shape: [usize; 2],
     /// For each axis.
     transforms: [Arc<dyn Fft<f32>>; 2],
 }
 
-impl Canvas {
+impl CyclicCorrelator {
     fn new([rows, columns]: [usize; 2]) -> Self {
         let height = if rows == 1 {
             1
@@ -72,7 +72,7 @@ impl Canvas {
             a[1][k] * b[1][k].conj() + Complex32::I * energy
         });
         let sums = self.transform(both.collect(), 0);
-        let floor = SLIVER * sums.iter().fold(0.0, |most: f32, sum| most.max(sum.im));
+        let floor = ENERGY_FLOOR_SHARE * sums.iter().fold(0.0, |most: f32, sum| most.max(sum.im));
         let score = |index: usize| sums[index].re / (sums[index].im + floor);
         let best = (0..sums.len()).fold((0, 0.0), |best, index| {
             if score(index) > best.1 {
@@ -120,7 +120,7 @@ impl Canvas {
                 .zip(frame.chunks_exact(up.len()));
             for ((sums, values), across) in lines.zip(&across) {
                 for ((sum, value), up) in sums.iter_mut().zip(values).zip(&up) {
-                    *sum = *sum * MEMORY + value * up * across;
+                    *sum = *sum * REFERENCE_DECAY + value * up * across;
                 }
             }
         }
@@ -129,7 +129,7 @@ impl Canvas {
 
 /// Each view's displacement against the middle one of `order`, in measured pixels. Other views get zero.
 pub(super) fn chain(stack: &Stack, order: &[usize]) -> Vec<[f64; 2]> {
-    let (canvas, middle) = (Canvas::new(stack.shape), order.len() / 2);
+    let (canvas, middle) = (CyclicCorrelator::new(stack.shape), order.len() / 2);
     let largest = stack
         .values
         .iter()
@@ -145,7 +145,7 @@ pub(super) fn chain(stack: &Stack, order: &[usize]) -> Vec<[f64; 2]> {
                 // Of the shifts that the cyclic canvas confuses, take the nearest to the recent ones.
                 let side = canvas.shape[axis] as f64;
                 shift[axis] -= side * ((shift[axis] - usual[axis]) / side).round();
-                usual[axis] += f64::from(1.0 - MEMORY) * (shift[axis] - usual[axis]);
+                usual[axis] += f64::from(1.0 - REFERENCE_DECAY) * (shift[axis] - usual[axis]);
             }
             canvas.add(&mut reference, &frame, shift);
             found.push((view, shift));

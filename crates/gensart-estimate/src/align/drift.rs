@@ -1,25 +1,25 @@
 //! Slow drift, from what a turning object conserves: its mass at each height, and its centre of mass.
 
 use super::linear::{fit, quantile, rms};
-use super::profile::{Sample, displacement, halves};
+use super::profile::{ViewProfiles, displacement, halves};
 
 /// Vertical drift shows only in profiles that are this alike. A turning outline makes them less so.
-const SAME_PROFILE: f64 = 0.98;
+const MIN_LIKENESS: f64 = 0.98;
 
 /// The fraction of the views that must show the drift. The rest may be faulty.
-const MOST: f64 = 0.75;
+const MIN_VIEW_SHARE: f64 = 0.75;
 
 /// Drift must reach this many pixels, root mean square. A cone's perspective imitates less.
 const LEAST_DRIFT: f64 = 0.5;
 
 /// Drift must be this many times each measure of its error.
-const CERTAINTY: f64 = 4.0;
+const MIN_DRIFT_OVER_ERROR: f64 = 4.0;
 
 /// This fraction of the columns, on each side, gives the background.
-const SIDE: f64 = 0.03;
+const SIDE_SHARE: f64 = 0.03;
 
 /// The sides are empty if they are level to this fraction of the profile's height.
-const EMPTY: f64 = 0.03;
+const MAX_SIDE_UNEVENNESS: f64 = 0.03;
 
 /// What remains of `(angle, place)` pairs once `c + x cos + y sin` is fitted.
 fn unexplained(places: &[(f64, f64)]) -> Vec<f64> {
@@ -33,9 +33,9 @@ fn unexplained(places: &[(f64, f64)]) -> Vec<f64> {
 }
 
 /// The drift, if enough views show it and it exceeds its error. Otherwise zero.
-fn if_clear(drift: f64, error: f64, views: usize, samples: &[Sample]) -> f64 {
-    let enough = views as f64 >= MOST * samples.len() as f64;
-    if enough && drift > LEAST_DRIFT && drift > CERTAINTY * error {
+fn if_clear(drift: f64, error: f64, views: usize, samples: &[ViewProfiles]) -> f64 {
+    let enough = views as f64 >= MIN_VIEW_SHARE * samples.len() as f64;
+    if enough && drift > LEAST_DRIFT && drift > MIN_DRIFT_OVER_ERROR * error {
         drift
     } else {
         0.0
@@ -44,14 +44,14 @@ fn if_clear(drift: f64, error: f64, views: usize, samples: &[Sample]) -> f64 {
 
 /// The root mean square drift that both halves of the vertical profile share. A roll moves an object off the
 /// axis as `cos` and `sin`, so that part is no evidence.
-pub(super) fn vertical_drift(samples: &[Sample]) -> f64 {
+pub(super) fn vertical_drift(samples: &[ViewProfiles]) -> f64 {
     let reference = &samples[samples.len() / 2].slopes[0];
     let parts = halves(reference);
-    let place = |sample: &Sample| {
+    let place = |sample: &ViewProfiles| {
         let found = parts
             .clone()
             .map(|half| displacement(reference, &sample.slopes[0], half));
-        let alike = found.iter().all(|[_, likeness]| *likeness > SAME_PROFILE);
+        let alike = found.iter().all(|[_, likeness]| *likeness > MIN_LIKENESS);
         alike.then(|| found.map(|[shift, _]| (sample.angle, shift)))
     };
     let places: Vec<_> = samples.iter().filter_map(place).collect();
@@ -63,7 +63,7 @@ pub(super) fn vertical_drift(samples: &[Sample]) -> f64 {
 
 /// The mass of a profile whose sides are empty, and its centre.
 fn mass(profile: &[f32]) -> Option<[f64; 2]> {
-    let side = ((SIDE * profile.len() as f64) as usize).max(2);
+    let side = ((SIDE_SHARE * profile.len() as f64) as usize).max(2);
     let sides = || {
         profile
             .iter()
@@ -81,13 +81,13 @@ fn mass(profile: &[f32]) -> Option<[f64; 2]> {
             moment + value * column as f64,
         );
     }
-    (mass > 0.0 && sides().all(|x| (x - level).abs() < EMPTY * height))
+    (mass > 0.0 && sides().all(|x| (x - level).abs() < MAX_SIDE_UNEVENNESS * height))
         .then_some([mass, moment / mass])
 }
 
 /// The root mean square drift of the centre of mass, in a parallel beam.
-pub(super) fn horizontal_drift(samples: &[Sample]) -> f64 {
-    let of = |sample: &Sample| {
+pub(super) fn horizontal_drift(samples: &[ViewProfiles]) -> f64 {
+    let of = |sample: &ViewProfiles| {
         mass(&sample.columns).map(|[mass, center]| (mass, (sample.angle, center)))
     };
     let (masses, places): (Vec<f64>, Vec<_>) = samples.iter().filter_map(of).unzip();

@@ -11,19 +11,19 @@ use super::motion::{Gauge, Motion};
 use super::stack::{READERS, Stack};
 
 /// A tile's side in pixels. Smaller tiles are noisy, and larger ones mix features that move differently.
-const TILE: usize = 8;
+const TILE_SIDE: usize = 8;
 
 /// Pixels at the frame's edge that the background filter distorts.
 const BORDER: usize = 2;
 
 /// A tile that moves further, in pixels, is beyond the linear model.
-const FASTEST: f64 = 2.0;
+const MAX_TILE_MOTION: f64 = 2.0;
 
 /// Noise shortens each step, so the estimate is repeated. This many leave a tenth of the error.
-const STEPS: usize = 3;
+const ITERATIONS: usize = 3;
 
 /// A step is taken if it exceeds this many standard errors.
-const SIGNIFICANCE: f64 = 2.0;
+const MIN_SIGNIFICANCE: f64 = 2.0;
 
 /// How one frame moves into the next, in its own pixels.
 struct Flow {
@@ -43,7 +43,7 @@ pub(super) fn follow_flow(
     motion: &mut Motion,
 ) {
     let length = order.len().div_ceil(READERS);
-    for _ in 0..STEPS {
+    for _ in 0..ITERATIONS {
         motion.recenter(order);
         let run = |first: usize| {
             let mut frames = [(); 2].map(|()| vec![0.0; stack.pixels()]);
@@ -85,7 +85,9 @@ pub(super) fn follow_flow(
             .iter()
             .map(|run| (run[0] - slope * run[1]).powi(2))
             .sum();
-        if gauge.free_roll && slope.is_finite() && covariance.abs() > SIGNIFICANCE * scatter.sqrt()
+        if gauge.free_roll
+            && slope.is_finite()
+            && covariance.abs() > MIN_SIGNIFICANCE * scatter.sqrt()
         {
             motion.roll += (slope * stack.aspect(aspect)).atan().to_degrees();
         }
@@ -95,8 +97,8 @@ pub(super) fn follow_flow(
 
 /// The motion from `a` to `b`, whose axis is at the column `axis`. Each tile counts by its precision.
 fn flow(a: &[f32], b: &[f32], [rows, columns]: [usize; 2], axis: f64) -> Flow {
-    let across = columns.div_ceil(TILE);
-    let mut tiles = vec![[0.0f32; 5]; rows.div_ceil(TILE) * across];
+    let across = columns.div_ceil(TILE_SIDE);
+    let mut tiles = vec![[0.0f32; 5]; rows.div_ceil(TILE_SIDE) * across];
     for row in BORDER..rows.saturating_sub(BORDER) {
         for column in BORDER..columns.saturating_sub(BORDER) {
             let at = row * columns + column;
@@ -104,7 +106,7 @@ fn flow(a: &[f32], b: &[f32], [rows, columns]: [usize; 2], axis: f64) -> Flow {
                 |step: usize| 0.25 * (a[at + step] + b[at + step] - a[at - step] - b[at - step]);
             let (y, x, change) = (slope(columns), slope(1), a[at] - b[at]);
             if (x + y + change).is_finite() {
-                let sums = &mut tiles[row / TILE * across + column / TILE];
+                let sums = &mut tiles[row / TILE_SIDE * across + column / TILE_SIDE];
                 for (sum, term) in
                     sums.iter_mut()
                         .zip([y * y, x * y, x * x, y * change, x * change])
@@ -124,9 +126,9 @@ fn flow(a: &[f32], b: &[f32], [rows, columns]: [usize; 2], axis: f64) -> Flow {
         );
         let (root, distance) = (
             (determinant / (xx + yy)).sqrt(),
-            (index % across * TILE) as f64 + 0.5 * (TILE - 1) as f64 - axis,
+            (index % across * TILE_SIDE) as f64 + 0.5 * (TILE_SIDE - 1) as f64 - axis,
         );
-        (determinant > 0.0 && up.hypot(along) < FASTEST)
+        (determinant > 0.0 && up.hypot(along) < MAX_TILE_MOTION)
             .then(|| [1.0, up, along, distance].map(|x| x * root))
     };
     let tiles: Vec<[f64; 4]> = tiles.into_iter().enumerate().filter_map(moving).collect();
@@ -139,7 +141,7 @@ fn flow(a: &[f32], b: &[f32], [rows, columns]: [usize; 2], axis: f64) -> Flow {
             .sum()
     };
     Flow {
-        shift: [up, at_axis.clamp(-FASTEST, FASTEST)],
+        shift: [up, at_axis.clamp(-MAX_TILE_MOTION, MAX_TILE_MOTION)],
         moments: [moment(1, up), moment(2, along)],
     }
 }

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::drift::{horizontal_drift, vertical_drift};
 use super::linear::{quantile, rms};
-use super::profile::{Sample, displacement, halves};
+use super::profile::{ViewProfiles, displacement, halves};
 use super::stack::READERS;
 use crate::error::Error;
 use crate::reader::{ScanReader, shape_with_views};
@@ -32,7 +32,7 @@ const FEWEST_FIGURES: usize = 10;
 const WIDEST_GAP: f64 = 15.0;
 
 /// What the halves share must be this many times what they differ by.
-const AGREEMENT: f64 = 3.0;
+const MIN_SHARED_OVER_DIFFERENT: f64 = 3.0;
 
 /// Shifts along one axis blur the volume from about this many pixels, root mean square.
 const LEAST_SHIFT: f64 = 0.3;
@@ -60,12 +60,12 @@ pub fn view_jitter(scan: &dyn ScanReader, setup: &Setup) -> Result<Option<f64>, 
     let height = (PIXELS_PER_VIEW / columns).clamp(1, rows);
     let first = (rows - height) / 2;
     let sample =
-        |&view: &usize| Sample::read(scan, view, setup.angles[view], first..first + height);
+        |&view: &usize| ViewProfiles::read(scan, view, setup.angles[view], first..first + height);
     let chosen = runs.concat();
     let tasks = chosen
         .par_iter()
         .with_min_len(chosen.len().div_ceil(READERS));
-    let samples: Vec<Sample> = tasks.map(sample).collect::<Result<_, Error>>()?;
+    let samples: Vec<ViewProfiles> = tasks.map(sample).collect::<Result<_, Error>>()?;
 
     let [vertical, horizontal] = [0, 1].map(|axis| {
         if samples[0].slopes[axis].len() < SHORTEST_PROFILE {
@@ -89,8 +89,8 @@ pub fn view_jitter(scan: &dyn ScanReader, setup: &Setup) -> Result<Option<f64>, 
 
 /// For each four views in a row and each half of the profile, the part of its motion that no rotation explains.
 /// Independent shifts of unit variance give figures of unit variance.
-fn figures(run: &[Sample], axis: usize) -> Vec<[f64; 2]> {
-    let step = |pair: &[Sample]| {
+fn figures(run: &[ViewProfiles], axis: usize) -> Vec<[f64; 2]> {
+    let step = |pair: &[ViewProfiles]| {
         let (a, b) = (&pair[0].slopes[axis], &pair[1].slopes[axis]);
         let near = pair[1].angle - pair[0].angle <= WIDEST_GAP.to_radians();
         halves(a).map(|half| match displacement(a, b, half) {
@@ -99,7 +99,7 @@ fn figures(run: &[Sample], axis: usize) -> Vec<[f64; 2]> {
         })
     };
     let steps: Vec<[f64; 2]> = run.windows(2).map(step).collect();
-    let figure = |(views, steps): (&[Sample], &[[f64; 2]])| {
+    let figure = |(views, steps): (&[ViewProfiles], &[[f64; 2]])| {
         // The trigonometric divided difference.
         let weights = [0, 1, 2, 3].map(|i| {
             let others = (0..4).filter(|&j| j != i);
@@ -123,7 +123,7 @@ fn shared(figures: &[[f64; 2]]) -> f64 {
         quantile(figures.iter().map(|[a, b]| 0.5 * (a + sign * b).abs()), 0.5) / MEDIAN_MAGNITUDE
     };
     let (common, different) = (spread(1.0), spread(-1.0));
-    let clear = figures.len() >= FEWEST_FIGURES && common > AGREEMENT * different;
+    let clear = figures.len() >= FEWEST_FIGURES && common > MIN_SHARED_OVER_DIFFERENT * different;
     if clear && common > LEAST_SHIFT {
         common
     } else {

@@ -15,10 +15,10 @@ use super::stack::Stack;
 use crate::setup::Setup;
 
 /// Views whose predictions are held, and registered in parallel.
-pub(super) const BATCH: usize = 8;
+pub(super) const VIEWS_PER_BATCH: usize = 8;
 
 /// The grid's width over the frame's, where the object fills the frame. More is slower and no more accurate.
-const PADDING: f64 = 1.4;
+const GRID_OVER_FRAME: f64 = 1.4;
 
 /// The same in a tilt series, which sees twice as much of a slab at 60°.
 const SLAB_PADDING: f64 = 1.9;
@@ -64,7 +64,7 @@ impl Extent {
         let padding = if angle(1.0) - angle(0.0) < TILT_RANGE {
             SLAB_PADDING
         } else {
-            PADDING
+            GRID_OVER_FRAME
         };
         let radius = (radius / bin[1] as f64).min(0.5 * padding * columns as f64);
         let radius = radius.min(SOURCE_CLEARANCE * focal - 1.0).max(1.0);
@@ -184,7 +184,7 @@ impl<'a> Level<'a> {
         let columns = stack.shape[1];
         let frames = self.upright.par_chunks_mut(stack.pixels()).enumerate();
         frames
-            .with_min_len(stack.views().div_ceil(BATCH))
+            .with_min_len(stack.views().div_ceil(VIEWS_PER_BATCH))
             .for_each_init(Vec::new, |scratch, (view, out)| {
                 motion.upright(stack, aspect, view, out, scratch);
             });
@@ -235,7 +235,8 @@ impl<'a> Level<'a> {
         let (pixels, views) = (self.stack.pixels(), self.order.len());
         let data = |view: usize| &self.upright[view * pixels..][..pixels];
         let (mut volume, mut sweeper) = (self.projector.volume()?, Sweeper::new(&self.projector));
-        let (mut predictions, mut increment) = (vec![0.0; BATCH * pixels], vec![0.0; pixels]);
+        let (mut predictions, mut increment) =
+            (vec![0.0; VIEWS_PER_BATCH * pixels], vec![0.0; pixels]);
         let (mut found, mut previous) = (vec![Registration::default(); views], None);
         let floor = if self.contained {
             0.0
@@ -243,7 +244,7 @@ impl<'a> Level<'a> {
             f32::NEG_INFINITY
         };
         for pass in 1..=PASSES {
-            for batch in self.order.chunks(BATCH) {
+            for batch in self.order.chunks(VIEWS_PER_BATCH) {
                 for (&view, prediction) in batch.iter().zip(predictions.chunks_exact_mut(pixels)) {
                     if let Some(previous) = previous.replace(view) {
                         let sweep = Sweep::new()

@@ -3,13 +3,13 @@
 mod aligner;
 mod anderson;
 mod chain;
+mod containment;
 mod drift;
 mod flow;
 mod jitter;
 mod level;
 mod linear;
 mod motion;
-mod outline;
 mod profile;
 mod pyramid;
 mod register;

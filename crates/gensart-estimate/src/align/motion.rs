@@ -16,7 +16,7 @@ const MOST_LEVERAGE: f64 = 30.0;
 const FILLED_LEVERAGE: f64 = 7.0;
 
 /// The half width of a local mean, in degrees. It holds nine tenths of a wave with three periods in a turn.
-const SLOW: f64 = 20.0;
+const LOCAL_MEAN_DEGREES: f64 = 20.0;
 
 /// The upright pixel `q` of a view is measured at `pivot + shift + R (q − pivot)`. The pivot is the centre on the
 /// middle row, and `R` turns by the roll.
@@ -147,10 +147,10 @@ impl Motion {
             let (mut sum, mut total) = ([0.0; 2], 0.0);
             for &other in order
                 .iter()
-                .take(edge(angle + SLOW))
-                .skip(edge(angle - SLOW))
+                .take(edge(angle + LOCAL_MEAN_DEGREES))
+                .skip(edge(angle - LOCAL_MEAN_DEGREES))
             {
-                let weight = SLOW - (setup.angles[other] - angle).abs();
+                let weight = LOCAL_MEAN_DEGREES - (setup.angles[other] - angle).abs();
                 sum = [0, 1].map(|axis| sum[axis] + weight * self.shifts[other][axis]);
                 total += weight;
             }
@@ -185,13 +185,15 @@ impl Motion {
             .roll(roll, stack.pivot(self.center))
             .aspect(stack.aspect(aspect));
         let shift = [0, 1].map(|axis| self.shifts[view][axis] / stack.bin[axis] as f64);
-        let warp = map.shift(map.to_upright(shift)).warp();
+        let map = map.shift(map.to_upright(shift));
         scratch.resize(2 * stack.pixels(), 1.0);
         let (ones, weights) = scratch.split_at_mut(stack.pixels());
-        let held = warp.source_rows(0..rows);
+        let held = map.source_rows(0..rows);
         let source =
             [stack.frame(view), ones].map(|image| &image[held.start * columns..held.end * columns]);
-        warp.apply(0..rows, source, [out, weights]);
+        if map.apply(0..rows, source, [out, weights]).is_err() {
+            out.fill(f32::NAN);
+        }
     }
 
     /// The shifts, and then the roll times `lever`.

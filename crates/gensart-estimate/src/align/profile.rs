@@ -11,13 +11,13 @@ use crate::reader::ScanReader;
 const SMOOTHINGS: usize = 4;
 
 /// The longest shift that is searched for, as a fraction of the profile.
-const REACH: f64 = 0.35;
+const MAX_SHIFT_SHARE: f64 = 0.35;
 
 /// The search tries about this many shifts before it looks closely.
-const TRIALS: usize = 256;
+const COARSE_SHIFTS: usize = 256;
 
 /// What is kept of a view.
-pub(super) struct Sample {
+pub(super) struct ViewProfiles {
     /// In radians.
     pub angle: f64,
     /// The slopes of its vertical and horizontal profiles.
@@ -26,7 +26,7 @@ pub(super) struct Sample {
     pub columns: Vec<f32>,
 }
 
-impl Sample {
+impl ViewProfiles {
     pub fn read(
         scan: &dyn ScanReader,
         view: usize,
@@ -121,8 +121,8 @@ pub(super) fn displacement(a: &[f32], b: &[f32], part: Range<usize>) -> [f64; 2]
             |best, next| if next.1 > best.1 { next } else { best },
         )
     };
-    let reach = (REACH * a.len() as f64) as isize;
-    let stride = (2 * reach / TRIALS as isize).max(1);
+    let reach = (MAX_SHIFT_SHARE * a.len() as f64) as isize;
+    let stride = (2 * reach / COARSE_SHIFTS as isize).max(1);
     let (rough, _) = best(&mut (-reach / stride..=reach / stride).map(|k| k * stride));
     let (peak, score) = best(&mut (rough - stride..=rough + stride));
     [

@@ -1,7 +1,7 @@
 //! The binnings at which a scan is aligned, and the memory that they take.
 
-use super::anderson::DEPTH;
-use super::level::{BATCH, Extent};
+use super::anderson::KEPT_ROUNDS;
+use super::level::{Extent, VIEWS_PER_BATCH};
 use super::stack::{PIXELS_PER_READ, READERS};
 use crate::setup::Setup;
 
@@ -15,10 +15,10 @@ const SHORTEST_SIDE: usize = 16;
 const WIDEST_UNBINNED: usize = 100;
 
 /// Bytes for each view besides its frames: its geometry in the projector, and its shifts in each kept round.
-const BYTES_PER_VIEW: f64 = (1024 + 64 * DEPTH) as f64;
+const BYTES_PER_VIEW: f64 = (1024 + 64 * KEPT_ROUNDS) as f64;
 
 /// An allowance for the kernels' scratch and the Fourier transforms of the start.
-const SCRATCH: f64 = (4 << 20) as f64;
+const SCRATCH_BYTES: f64 = (4 << 20) as f64;
 
 /// The `[rows, columns]` of a bin at each level that fits in `memory`, from fine to coarse. If none does, the
 /// coarsest.
@@ -46,9 +46,9 @@ pub(super) fn bytes([views, rows, columns]: [usize; 3], setup: &Setup, bin: [usi
     let depth = if slices == 1 { 1 } else { slices + 16 };
     let voxels = 1.04 * width as f64 * (width + 16) as f64 * depth as f64;
     // A level is held as measured and upright. Two coarser ones are no larger.
-    let frames = 2.0 * views as f64 + (8 * BATCH) as f64;
+    let frames = 2.0 * views as f64 + (8 * VIEWS_PER_BATCH) as f64;
     let band = PIXELS_PER_READ.max(bin[0].saturating_mul(columns)) as f64;
     let reading = (2 * READERS) as f64 * band.min(rows as f64 * columns as f64);
     let values = voxels + (frames * pixels).max(views as f64 * pixels + reading);
-    (4.0 * values + BYTES_PER_VIEW * views as f64 + SCRATCH) as u64
+    (4.0 * values + BYTES_PER_VIEW * views as f64 + SCRATCH_BYTES) as u64
 }

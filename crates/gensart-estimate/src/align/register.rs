@@ -9,10 +9,10 @@ use super::linear::{dot, solve};
 const TERMS: usize = 6;
 
 /// Pixels whose terms are held at once.
-const RUN: usize = 256;
+const RUN_LENGTH: usize = 256;
 
 /// A residual of this many root mean squares has half the weight. Edges that are out of place stay below it.
-const OUTLIER: f32 = 5.0;
+const HALF_WEIGHT_RESIDUAL: f32 = 5.0;
 
 /// This fraction of both shifts' curvature is added to each, so that one that the view cannot show stays put.
 const DAMPING: f64 = 2e-3;
@@ -43,9 +43,9 @@ impl Frame {
     pub fn register(&self, data: &[f32], prediction: &[f32]) -> Registration {
         let [rows, columns] = self.shape;
         let (border, mut squares) = (usize::from(rows > 1), [0.0; 2]);
-        let mut terms = [[0.0f32; RUN]; TERMS];
+        let mut terms = [[0.0f32; RUN_LENGTH]; TERMS];
         let mut count = 0;
-        for (data, prediction) in data.chunks(RUN).zip(prediction.chunks(RUN)) {
+        for (data, prediction) in data.chunks(RUN_LENGTH).zip(prediction.chunks(RUN_LENGTH)) {
             let [residuals, values, ..] = &mut terms;
             for (((residual, value), g), p) in residuals
                 .iter_mut()
@@ -60,13 +60,13 @@ impl Frame {
                 *sum += dot(&term[..data.len()], &term[..data.len()]);
             }
         }
-        let scale = (count as f64 / squares[0]) as f32 / OUTLIER.powi(2);
+        let scale = (count as f64 / squares[0]) as f32 / HALF_WEIGHT_RESIDUAL.powi(2);
         if !scale.is_finite() || columns < 3 {
             return Registration::default();
         }
 
         let (mut sums, mut filled) = ([[0.0; TERMS]; TERMS], 0);
-        let mut flush = |terms: &[[f32; RUN]; TERMS], filled: usize| {
+        let mut flush = |terms: &[[f32; RUN_LENGTH]; TERMS], filled: usize| {
             for i in 0..TERMS - 1 {
                 for j in i..TERMS {
                     sums[i][j] += dot(&terms[i][..filled], &terms[j][..filled]);
@@ -75,16 +75,16 @@ impl Frame {
         };
         let (aspect, ramp) = (
             self.aspect as f32,
-            std::array::from_fn::<_, RUN, _>(|i| i as f32),
+            std::array::from_fn::<_, RUN_LENGTH, _>(|i| i as f32),
         );
         for row in border..rows - border {
             let (height, trust) = (
                 (row as f64 - self.pivot[0]) as f32 * aspect,
                 self.trust[row],
             );
-            for first in (1..columns - 1).step_by(RUN) {
-                let (n, at) = (RUN.min(columns - 1 - first), row * columns + first);
-                if filled + n > RUN {
+            for first in (1..columns - 1).step_by(RUN_LENGTH) {
+                let (n, at) = (RUN_LENGTH.min(columns - 1 - first), row * columns + first);
+                if filled + n > RUN_LENGTH {
                     flush(&terms, std::mem::take(&mut filled));
                 }
                 let (g, p) = (&data[at..][..n], &prediction[at..][..n]);

@@ -20,28 +20,28 @@ const FEWEST_ACROSS: f64 = 20.0;
 const FEWEST_ACROSS_FILLED: f64 = 40.0;
 
 /// The most rounds at the finest level, the next, and all coarser ones. A level costs a quarter or less of the next.
-const ROUNDS: [usize; 3] = [3, 8, 12];
+const MAX_ROUNDS: [usize; 3] = [3, 8, 12];
 
 /// A level ends once a round moves the views by less than this, in its own pixels.
-const SETTLED: f64 = 0.005;
+const SHIFT_TOLERANCE: f64 = 0.005;
 
 /// Rounds that each of two starts gets before one is chosen. The first mostly removes noise.
 const TRIAL_ROUNDS: usize = 2;
 
 /// Shifts below this many of the finest pixels may be noise, and are compared with none.
-const SMALL: f64 = 1.0;
+const MAX_NOISE_SHIFT: f64 = 1.0;
 
 /// Shifts that differ less from view to view, in pixels, may be bias. They must then prove their worth.
-const SMOOTH: f64 = 0.12;
+const MAX_BIAS_ROUGHNESS: f64 = 0.12;
 
 /// Such shifts are kept if they lower the squared misfit by this factor. Bias alone gains less.
-const WORTHWHILE: f64 = 0.9;
+const MAX_MISFIT_RATIO: f64 = 0.9;
 
 /// Small rough shifts are kept if they lower it by this factor. Fitting noise gains about half as much.
 const ABOVE_NOISE: f64 = 0.95;
 
 /// A motion after some rounds.
-pub(super) struct Settled {
+pub(super) struct RefinedMotion {
     pub motion: Motion,
     /// The root mean square of the last round's change, in measured pixels.
     pub change: f64,
@@ -54,9 +54,9 @@ fn settle(
     motion: Motion,
     rounds: usize,
     shifts: bool,
-) -> Result<Settled, Error> {
+) -> Result<RefinedMotion, Error> {
     let (mut anderson, lever) = (Anderson::default(), level.lever());
-    let mut state = Settled {
+    let mut state = RefinedMotion {
         motion: motion.about(level.center),
         change: 0.0,
         misfit: 0.0,
@@ -69,7 +69,7 @@ fn settle(
         state.change = 2f64.sqrt() * rms(next.iter().zip(&point).map(|(a, b)| a - b));
         state.misfit = round.misfit;
         state.motion.assign(&next, lever);
-        if state.change < SETTLED * level.pixel() {
+        if state.change < SHIFT_TOLERANCE * level.pixel() {
             break;
         }
     }
@@ -83,16 +83,16 @@ pub(super) fn align(
     setup: &Setup,
     gauge: &Gauge,
     order: &[usize],
-) -> Result<Settled, Error> {
+) -> Result<RefinedMotion, Error> {
     let sides = [0, 1].map(|axis| finest.shape[axis] * finest.bin[axis]);
     let small = |bin: &&[usize; 2]| (0..2).all(|axis| sides[axis] / bin[axis] <= START_SIDE);
     let bin = *bins.iter().find(small).unwrap_or(&bins[bins.len() - 1]);
     let Start {
         motion,
-        outline,
+        containment,
         radius,
     } = Start::new(finest.binned(bin), setup, gauge, order);
-    let fewest = if outline.is_contained() {
+    let fewest = if containment.is_contained() {
         FEWEST_ACROSS
     } else {
         FEWEST_ACROSS_FILLED
@@ -103,7 +103,7 @@ pub(super) fn align(
     };
     let depths: Vec<usize> = (0..bins.len()).rev().filter(useful).collect();
 
-    let mut state = Settled {
+    let mut state = RefinedMotion {
         motion,
         change: 0.0,
         misfit: 0.0,
@@ -111,18 +111,18 @@ pub(super) fn align(
     for (index, &depth) in depths.iter().enumerate() {
         let mut coarse = (depth > 0).then(|| finest.binned(bins[depth]));
         let stack = coarse.as_mut().unwrap_or(&mut finest);
-        outline.filter(stack);
+        containment.filter(stack);
         let mut motion = state.motion;
         let mut level = Level::new(stack, setup, gauge, [motion.center, radius])?;
         // A single level has nothing coarser to remove its slow errors.
-        let mut rounds = ROUNDS[depth.max(usize::from(depths.len() == 1)).min(2)];
-        if index == 0 && !outline.is_contained() {
+        let mut rounds = MAX_ROUNDS[depth.max(usize::from(depths.len() == 1)).min(2)];
+        if index == 0 && !containment.is_contained() {
             // Neighbours follow whatever features stand out, so the start's slow part may be theirs.
             let mut steady = motion.without_slow_part(setup, order);
             gauge.fix(&mut steady);
             let steady = settle(&mut level, steady, TRIAL_ROUNDS, true)?;
             let whole = settle(&mut level, motion, TRIAL_ROUNDS, true)?;
-            motion = if whole.misfit < WORTHWHILE * steady.misfit {
+            motion = if whole.misfit < MAX_MISFIT_RATIO * steady.misfit {
                 whole.motion
             } else {
                 steady.motion
@@ -141,12 +141,15 @@ pub(super) fn align(
 /// Drops small shifts if the views fit as well without them.
 fn unless_still(
     level: &mut Level<'_>,
-    state: Settled,
+    state: RefinedMotion,
     gauge: &Gauge,
     order: &[usize],
-) -> Result<Settled, Error> {
-    let (shifts, smooth) = (&state.motion.shifts, state.motion.roughness(order) < SMOOTH);
-    if !smooth && rms(shifts.as_flattened().iter().copied()) > SMALL * level.pixel() {
+) -> Result<RefinedMotion, Error> {
+    let (shifts, smooth) = (
+        &state.motion.shifts,
+        state.motion.roughness(order) < MAX_BIAS_ROUGHNESS,
+    );
+    if !smooth && rms(shifts.as_flattened().iter().copied()) > MAX_NOISE_SHIFT * level.pixel() {
         return Ok(state);
     }
     let still = Motion {
@@ -154,7 +157,13 @@ fn unless_still(
         ..state.motion
     };
     let mut still = settle(level, still, 1, false)?;
-    if state.misfit < if smooth { WORTHWHILE } else { ABOVE_NOISE } * still.misfit {
+    if state.misfit
+        < if smooth {
+            MAX_MISFIT_RATIO
+        } else {
+            ABOVE_NOISE
+        } * still.misfit
+    {
         return Ok(state);
     }
     gauge.fix(&mut still.motion);

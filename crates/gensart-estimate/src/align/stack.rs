@@ -13,7 +13,7 @@ pub(super) const READERS: usize = 8;
 pub(super) const PIXELS_PER_READ: usize = 1 << 16;
 
 /// A pixel is an outlier this far from its median, as a fraction of the frame's range. Real detail stays nearer.
-const CLUSTER: f32 = 0.3;
+const OUTLIER_OVER_RANGE: f32 = 0.3;
 
 /// All views at one binning.
 pub(super) struct Stack {
@@ -167,7 +167,7 @@ fn remove_clusters(frame: &mut [f32], columns: usize) {
         (low.min(*x), high.max(*x))
     });
     for (value, median) in frame.iter_mut().zip(medians) {
-        let outlier = (*value - median).abs() > CLUSTER * (high - low);
+        let outlier = (*value - median).abs() > OUTLIER_OVER_RANGE * (high - low);
         *value = if outlier { median } else { *value };
     }
 }

@@ -5,10 +5,10 @@ use std::f64::consts::PI;
 use gensart_prep::{Fan, find_center};
 use ndarray::Array2;
 
-use super::evidence::{DETAILS, agreement};
 use super::filters::detrend;
+use super::fits::{DETAIL_WIDTHS, agreement};
 use super::frames::Frames;
-use super::opposite::{self, Agreement};
+use super::opposite::{self, OppositeRayFit};
 use super::pairs::directions;
 use super::pose::{Measured, Pose};
 use super::turn::Turn;
@@ -17,19 +17,19 @@ use crate::error::Error;
 use crate::reader::ScanReader;
 
 /// Interpolation alone errs by this share of the width of the details that are compared.
-const FLOOR: f64 = 0.015;
+const INTERPOLATION_ERROR: f64 = 0.015;
 /// A centre this certain, in pixels, is not sought again in wider details, which slow trends disturb more.
-const GOOD: f64 = 0.1;
+const TARGET_DEVIATION: f64 = 0.1;
 /// A centre less certain than this, in pixels, is not given.
 const MAX_DEVIATION: f64 = 1.0;
 /// Up to this arc a parallel beam has few opposite rays, and the sinogram's spectrum is used as well.
-const HALF_TURN: f64 = 200.0 * PI / 180.0;
+const MAX_SPECTRUM_ARC: f64 = 200.0 * PI / 180.0;
 /// The spectrum is trusted if taking out the slow trends moves its centre by less than this many pixels.
 const SPECTRUM_SHIFT: f64 = 0.5;
 /// The mean within this share of the detector's width is a slow trend.
-const TREND: f64 = 0.03;
+const TREND_SHARE: f64 = 0.03;
 
-fn measured(fit: &Agreement, frames: &Frames) -> Measured {
+fn measured(fit: &OppositeRayFit, frames: &Frames) -> Measured {
     // Short of a full turn, what opposite rays leave unexplained does not average out.
     let unexplained = if frames.turn.is_full() {
         0.0
@@ -40,12 +40,12 @@ fn measured(fit: &Agreement, frames: &Frames) -> Measured {
         value: fit.pose.center,
         deviation: fit.deviations[0]
             .hypot(unexplained)
-            .hypot(FLOOR * fit.width * frames.step[0]),
+            .hypot(INTERPOLATION_ERROR * fit.width * frames.step[0]),
     }
 }
 
 /// The height of the overview's row whose opposite rays share the most detail.
-fn best_height(overview: &Frames, fit: Option<&Agreement>) -> f64 {
+fn best_height(overview: &Frames, fit: Option<&OppositeRayFit>) -> f64 {
     let Some(fit) = fit.filter(|_| overview.rows >= 8) else {
         return 0.0;
     };
@@ -64,7 +64,7 @@ fn from_spectrum(line: &Frames, keep: fn(usize) -> bool, with_trends: bool) -> O
     let degrees: Vec<f64> = kept().map(|i| line.turn.angles[i].to_degrees()).collect();
     let mut values: Vec<f32> = kept().flat_map(|i| line.views[i].iter().copied()).collect();
     if !with_trends {
-        let reach = ((TREND * line.columns as f64) as usize).max(3);
+        let reach = ((TREND_SHARE * line.columns as f64) as usize).max(3);
         values
             .chunks_mut(line.columns)
             .for_each(|row| detrend(row, reach));
@@ -82,10 +82,9 @@ fn from_spectrum(line: &Frames, keep: fn(usize) -> bool, with_trends: bool) -> O
 /// The centre of half a turn. The spectrum uses more views than the `seam` does, but slow trends mislead it.
 fn of_half_turn(line: &Frames, seam: Option<Measured>) -> Option<Measured> {
     let plain = from_spectrum(line, |_| true, true);
-    if let Some((seam, value)) = seam
-        .zip(plain)
-        .filter(|(seam, value)| (seam.value - value).abs() < 2.0 * seam.deviation.min(GOOD))
-    {
+    if let Some((seam, value)) = seam.zip(plain).filter(|(seam, value)| {
+        (seam.value - value).abs() < 2.0 * seam.deviation.min(TARGET_DEVIATION)
+    }) {
         return Some(Measured { value, ..seam });
     }
     let sharp = from_spectrum(line, |_| true, false);
@@ -97,13 +96,13 @@ fn of_half_turn(line: &Frames, seam: Option<Measured>) -> Option<Measured> {
             return Some(seam);
         };
         let apart = (seam.value - value).abs();
-        let is_better = match seam.deviation < GOOD {
+        let is_better = match seam.deviation < TARGET_DEVIATION {
             true => is_steady && apart > SPECTRUM_SHIFT,
             false => is_steady || apart < 3.0 * seam.deviation,
         };
         let deviation = (apart / 2.0)
             .max(seam.deviation / 2.0)
-            .clamp(GOOD, MAX_DEVIATION);
+            .clamp(TARGET_DEVIATION, MAX_DEVIATION);
         return Some(if is_better {
             Measured { value, deviation }
         } else {
@@ -151,7 +150,7 @@ fn weighed(line: &Frames, pose: &Pose, found: Option<Measured>) -> Option<Measur
     plain
         .map(|value| Measured {
             value,
-            deviation: mass.deviation.max(GOOD),
+            deviation: mass.deviation.max(TARGET_DEVIATION),
         })
         .or(found)
 }
@@ -163,7 +162,7 @@ pub(super) fn find(
     aspect: f64,
     overview: &Frames,
     pose: Pose,
-    fit: Option<&Agreement>,
+    fit: Option<&OppositeRayFit>,
 ) -> Result<Result<Measured, &'static str>, Error> {
     let certain = |found: &Measured| found.deviation <= MAX_DEVIATION;
     if directions(overview, &pose, 1).is_empty() {
@@ -186,8 +185,9 @@ pub(super) fn find(
             ..pose
         };
         if let Some(rough) = best {
-            let widths = std::iter::successors(Some(DETAILS[0]), |width| Some(2.0 * width));
-            for width in widths.take_while(|&width| width <= DETAILS[0] * overview.step[0].max(2.0))
+            let widths = std::iter::successors(Some(DETAIL_WIDTHS[0]), |width| Some(2.0 * width));
+            for width in
+                widths.take_while(|&width| width <= DETAIL_WIDTHS[0] * overview.step[0].max(2.0))
             {
                 let Some(fine) = opposite::fit(&line, flat, [true, false], width) else {
                     continue;
@@ -198,7 +198,7 @@ pub(super) fn find(
                 if is_near && best.is_some_and(|best| fine.deviation < best.deviation) {
                     best = Some(fine);
                 }
-                if fine.deviation < GOOD {
+                if fine.deviation < TARGET_DEVIATION {
                     break;
                 }
             }
@@ -207,8 +207,9 @@ pub(super) fn find(
             let fit = agreement(&narrow, flat, [true, false]);
             best = fit.map(|fit| measured(&fit, &narrow));
         }
-        let is_exact = overview.rows > 1 && best.is_some_and(|best| best.deviation < GOOD / 3.0);
-        if pose.is_parallel() && turn.span() < HALF_TURN && !is_exact {
+        let is_exact =
+            overview.rows > 1 && best.is_some_and(|best| best.deviation < TARGET_DEVIATION / 3.0);
+        if pose.is_parallel() && turn.span() < MAX_SPECTRUM_ARC && !is_exact {
             best = weighed(&line, &flat, of_half_turn(&line, best));
         }
     }

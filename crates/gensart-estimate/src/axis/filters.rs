@@ -61,12 +61,12 @@ pub(super) fn detrend(line: &mut [f32], reach: usize) {
 }
 
 /// The derivative of a Gaussian. It is blind to an offset, and nearly so to any slow trend.
-pub(super) struct Slope {
+pub(super) struct GaussianDerivative {
     /// For the distances 1, 2, ….
     taps: Vec<f32>,
 }
 
-impl Slope {
+impl GaussianDerivative {
     /// With this standard deviation, in samples.
     pub fn new(width: f64) -> Self {
         let distances = || (1..=(2.5 * width).round() as usize).map(|i| i as f64);

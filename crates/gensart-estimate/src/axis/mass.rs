@@ -3,25 +3,25 @@
 
 use super::filters::median;
 use super::frames::Frames;
-use super::normal::Normal;
+use super::normal::NormalEquations;
 use super::pose::{Measured, Pose};
 
 /// The share of the columns at each edge that must show air.
-const EDGE: f64 = 0.03;
+const EDGE_SHARE: f64 = 0.03;
 /// The edges may vary by this share of the shadow's depth, beyond their noise.
-const FLATNESS: f32 = 0.02;
+const MAX_EDGE_UNEVENNESS: f32 = 0.02;
 /// The mass may vary by this share between views.
-const MASS_SPREAD: f64 = 0.05;
+const MAX_MASS_SPREAD: f64 = 0.05;
 /// What changes the mass by some share moves its centre by about that share of the object's radius, times this.
-const TREND: f64 = 1.0;
+const SHIFT_PER_MASS_SPREAD: f64 = 1.0;
 
-const LEAVES: &str =
+const OBJECT_LEAVES_DETECTOR: &str =
     "no rays are measured from both sides, and the object does not stay within the detector";
 
 pub(super) fn center(frames: &Frames, pose: &Pose) -> Result<Measured, &'static str> {
     let (count, edge) = (
         frames.columns,
-        ((EDGE * frames.columns as f64) as usize).max(2),
+        ((EDGE_SHARE * frames.columns as f64) as usize).max(2),
     );
     let (sin, cos) = pose.roll.sin_cos();
     let (mut points, mut truncated) = (Vec::new(), 0);
@@ -40,7 +40,9 @@ pub(super) fn center(frames: &Frames, pose: &Pose) -> Result<Measured, &'static 
         let noise = median(profile.windows(3).map(|w| (w[0] - 2.0 * w[1] + w[2]).abs()));
         let inward =
             (profile[edge] - profile[0]).max(profile[count - 1 - edge] - profile[count - 1]);
-        truncated += usize::from((left - right).abs().max(inward) > FLATNESS * depth + 3.0 * noise);
+        truncated += usize::from(
+            (left - right).abs().max(inward) > MAX_EDGE_UNEVENNESS * depth + 3.0 * noise,
+        );
         let air = f64::from(left + right) / (2 * rows().count()) as f64;
         let [mut mass, mut first, mut second] = [0.0; 3];
         for (row, line) in rows() {
@@ -67,16 +69,16 @@ pub(super) fn center(frames: &Frames, pose: &Pose) -> Result<Measured, &'static 
         .sum::<f64>()
         / views)
         .sqrt();
-    if 20 * truncated > points.len() || spread > MASS_SPREAD || spread.is_nan() {
-        return Err(LEAVES);
+    if 20 * truncated > points.len() || spread > MAX_MASS_SPREAD || spread.is_nan() {
+        return Err(OBJECT_LEAVES_DETECTOR);
     }
-    let mut sums = Normal::default();
+    let mut sums = NormalEquations::default();
     for (basis, at, ..) in &points {
         let (matrix, right) = (basis.map(|a| basis.map(|b| a * b)), basis.map(|a| a * at));
-        sums.add(&Normal {
+        sums.add(&NormalEquations {
             matrix,
             right,
-            ..Normal::default()
+            ..NormalEquations::default()
         });
     }
     let solve = |right| sums.solve(right, [true; 3]).ok_or("the arc is too short");
@@ -92,6 +94,6 @@ pub(super) fn center(frames: &Frames, pose: &Pose) -> Result<Measured, &'static 
     let scatter = (variance * leverage * (views / 10.0).max(1.0)).sqrt();
     Ok(Measured {
         value: pose.center + fit[0] / cos,
-        deviation: scatter.hypot(TREND * spread * radius),
+        deviation: scatter.hypot(SHIFT_PER_MASS_SPREAD * spread * radius),
     })
 }

@@ -5,29 +5,29 @@ use std::f64::consts::PI;
 
 use rayon::prelude::*;
 
-use super::filters::{Slope, detrend};
+use super::filters::{GaussianDerivative, detrend};
 use super::frames::Frames;
-use super::pairs::{Side, directions, row_weight};
+use super::pairs::{UprightRays, directions, row_weight};
 use super::pose::{Pose, middle};
 
 /// The most rows that are compared.
-const ROWS: usize = 16;
+const MAX_ROWS: usize = 16;
 /// The most lines, over all rows and directions.
-const LINES: usize = 128;
+const MAX_LINES: usize = 128;
 /// The width of the details that are compared, in samples.
-const DETAIL: f64 = 1.3;
+const DETAIL_WIDTH: f64 = 1.3;
 /// The mean slope within this many samples is a trend.
-const TREND: usize = 6;
+const TREND_RADIUS: usize = 6;
 /// This share of all the energy counts against each overlap, so that a sliver cannot win by chance. The first is for a
 /// full turn, which may truly overlap little.
-const FLOOR: [f32; 2] = [0.1, 0.5];
+const ENERGY_FLOOR_SHARE: [f32; 2] = [0.1, 0.5];
 /// Only a full turn can have its axis within this share of the width from an edge.
-const MARGIN: f64 = 0.15;
+const EDGE_SHARE: f64 = 0.15;
 
 /// The centres at which the correlation peaks, and that correlation, from the best down.
 /// With `free` false only the pose's own centre is tried.
 pub(super) fn rough_centers(frames: &Frames, pose: &Pose, free: bool) -> Vec<(f64, f64)> {
-    let (count, rows) = (frames.columns, frames.rows.min(ROWS));
+    let (count, rows) = (frames.columns, frames.rows.min(MAX_ROWS));
     let given = 2.0 * (pose.center - frames.origin[0]) / frames.step[0];
     let pose = Pose {
         center: frames.column(middle(count)),
@@ -38,18 +38,24 @@ pub(super) fn rough_centers(frames: &Frames, pose: &Pose, free: bool) -> Vec<(f6
         .collect();
     let row = |i: usize| (2 * i + 1) * frames.rows / (2 * rows);
     let zs: Vec<f64> = (0..rows).map(|i| frames.height(row(i) as f64)).collect();
-    let slope = Slope::new(DETAIL);
+    let slope = GaussianDerivative::new(DETAIL_WIDTH);
     // For each sum of two columns, the products and the energies.
     let correlate = |&theta: &f64| {
         let [a, b] = [theta, theta + PI].map(|theta| {
-            let side = Side::new(frames, &pose, theta, [&xs, &zs], DETAIL * frames.step[0]);
+            let side = UprightRays::new(
+                frames,
+                &pose,
+                theta,
+                [&xs, &zs],
+                DETAIL_WIDTH * frames.step[0],
+            );
             let mut slopes = slope.apply(&side.values, count);
             // Both count. With its trend a lopsided hump matches itself, and without it a single edge does.
             slopes.extend_from_within(..);
             slopes
                 .chunks_mut(count)
                 .skip(rows)
-                .for_each(|line| detrend(line, TREND));
+                .for_each(|line| detrend(line, TREND_RADIUS));
             // The root evens out edges that are dimmer from one side, as with self-absorption.
             slopes
                 .iter_mut()
@@ -83,7 +89,7 @@ pub(super) fn rough_centers(frames: &Frames, pose: &Pose, free: bool) -> Vec<(f6
         }
         [products, energies]
     };
-    let parts: Vec<_> = directions(frames, &pose, LINES / rows)
+    let parts: Vec<_> = directions(frames, &pose, MAX_LINES / rows)
         .par_iter()
         .map(correlate)
         .collect();
@@ -93,13 +99,13 @@ pub(super) fn rough_centers(frames: &Frames, pose: &Pose, free: bool) -> Vec<(f6
             .collect()
     };
     let [products, energies]: [Vec<f32>; 2] = [0, 1].map(total);
-    let floor =
-        FLOOR[usize::from(!frames.turn.is_full())] * energies.iter().copied().fold(0.0, f32::max);
+    let floor = ENERGY_FLOOR_SHARE[usize::from(!frames.turn.is_full())]
+        * energies.iter().copied().fold(0.0, f32::max);
 
     let margin = if frames.turn.is_full() {
         0
     } else {
-        (2.0 * MARGIN * count as f64) as usize
+        (2.0 * EDGE_SHARE * count as f64) as usize
     };
     let score = |twice: usize| products[twice] / (energies[twice] + floor);
     let is_peak = |twice: usize| {

@@ -2,8 +2,8 @@
 
 mod center;
 mod estimate;
-mod evidence;
 mod filters;
+mod fits;
 mod frames;
 mod mass;
 mod mirror;

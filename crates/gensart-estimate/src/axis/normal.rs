@@ -2,7 +2,7 @@
 
 /// The sums of one group of residuals. The step `p` solves `matrix · p = right`.
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Normal {
+pub(super) struct NormalEquations {
     pub matrix: [[f64; 3]; 3],
     pub right: [f64; 3],
     /// `Σ (a − b)²` of the values that should be equal.
@@ -13,7 +13,7 @@ pub(super) struct Normal {
     pub count: f64,
 }
 
-impl Normal {
+impl NormalEquations {
     pub fn add(&mut self, other: &Self) {
         for i in 0..3 {
             self.right[i] += other.right[i];

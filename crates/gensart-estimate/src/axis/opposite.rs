@@ -8,29 +8,29 @@ use std::f64::consts::PI;
 
 use rayon::prelude::*;
 
-use super::filters::{Slope, detrend, median};
+use super::filters::{GaussianDerivative, detrend, median};
 use super::frames::Frames;
-use super::normal::Normal;
-use super::pairs::{Side, directions, row_weight};
+use super::normal::NormalEquations;
+use super::pairs::{UprightRays, directions, row_weight};
 use super::pose::Pose;
 
 /// Directions and places are each put in this many groups, whose errors are taken as independent.
 const GROUPS: usize = 16;
 /// The most samples that one step compares on each side, which bounds its time.
-const SAMPLES: usize = 180_000;
+const MAX_SAMPLES: usize = 180_000;
 /// A difference of this many times the frame's mean square has half the weight.
-const OUTLIER: f32 = 25.0;
+const HALF_WEIGHT_SQUARE: f32 = 25.0;
 /// The mean slope within this many details' widths is a trend, and is not compared.
-const TREND: f64 = 5.0;
+const TREND_OVER_DETAIL: f64 = 5.0;
 /// The frames are round, and show no roll, if its curvature is below this share of its vertical part.
-const ROUND: f64 = 0.08;
+const MIN_ROLL_CURVATURE: f64 = 0.08;
 /// Newton's method needs three or four steps from a rough start.
 const MAX_STEPS: usize = 8;
 /// Steps end below this share of a sample.
 const TOLERANCE: f64 = 0.02;
 
 /// How well opposite rays agree at a pose.
-pub(super) struct Agreement {
+pub(super) struct OppositeRayFit {
     pub pose: Pose,
     /// Of the centre, in pixels, and of the roll, in radians.
     pub deviations: [f64; 2],
@@ -40,14 +40,14 @@ pub(super) struct Agreement {
     /// The correlation, over what chance gives.
     pub significance: f64,
     /// The sums for each group of directions.
-    pub sectors: Vec<Normal>,
+    pub sectors: Vec<NormalEquations>,
     /// The mean of `a · b` in each row.
     pub detail: Vec<f64>,
 }
 
 #[derive(Default)]
-struct Comparison {
-    places: [Normal; GROUPS],
+struct OppositeRaySums {
+    places: [NormalEquations; GROUPS],
     rows: Vec<f64>,
     /// What the roll's curvature would be from `∂/∂z` alone.
     vertical: f64,
@@ -63,18 +63,22 @@ fn compare(
     xs: &[f64],
     width: f64,
     rolls: bool,
-) -> Comparison {
+) -> OppositeRaySums {
     let (count, rows) = (xs.len(), frames.rows);
     let zs: Vec<f64> = (0..rows).map(|row| frames.height(row as f64)).collect();
-    let (mirrored, slope): (Vec<f64>, _) = (xs.iter().map(|x| -x).collect(), Slope::new(width));
+    let (mirrored, slope): (Vec<f64>, _) = (
+        xs.iter().map(|x| -x).collect(),
+        GaussianDerivative::new(width),
+    );
     let [across, up] = frames.step.map(|step| 0.5 / step as f32);
-    let [first, second] = [(theta, xs), (theta + PI, &mirrored)]
-        .map(|(theta, xs)| Side::new(frames, pose, theta, [xs, &zs], width * frames.step[0]));
+    let [first, second] = [(theta, xs), (theta + PI, &mirrored)].map(|(theta, xs)| {
+        UprightRays::new(frames, pose, theta, [xs, &zs], width * frames.step[0])
+    });
     let detail = |values: &[f32]| {
         let mut values = slope.apply(values, count);
         values
             .chunks_mut(count)
-            .for_each(|line| detrend(line, (TREND * width) as usize));
+            .for_each(|line| detrend(line, (TREND_OVER_DETAIL * width) as usize));
         if rows >= 8 {
             // Smoothing by [1 2 1] / 4 across rows hides most of the loss of noise that interpolation brings.
             let sharp = values.clone();
@@ -105,16 +109,16 @@ fn compare(
         .map(|(a, b)| (a - b).powi(2))
         .filter(|x| x.is_finite());
     let (sum, known) = squares.fold((0.0, 0.0), |(sum, n), x| (sum + x, n + 1.0));
-    let outlier = known / (OUTLIER * sum).max(f32::MIN_POSITIVE.sqrt());
+    let outlier = known / (HALF_WEIGHT_SQUARE * sum).max(f32::MIN_POSITIVE.sqrt());
     let rise = |theta: f64| frames.turn.blend(theta).map(|blend| blend.views[0]);
     let later = if rise(theta) > rise(theta + PI) {
         0.5
     } else {
         -0.5
     };
-    let mut out = Comparison {
+    let mut out = OppositeRaySums {
         rows: vec![0.0; rows],
-        ..Comparison::default()
+        ..OppositeRaySums::default()
     };
     let bands = if rows >= 8 { 4 } else { 1 };
     for (row, &z) in zs.iter().enumerate() {
@@ -165,8 +169,11 @@ fn compare(
 }
 
 /// Weights down the directions that differ far more than most, as those with a clump of bad pixels do.
-fn subdue_outliers(parts: &mut [Comparison]) {
-    let sums: Vec<Normal> = parts.iter().map(|part| Normal::sum(&part.places)).collect();
+fn subdue_outliers(parts: &mut [OppositeRaySums]) {
+    let sums: Vec<NormalEquations> = parts
+        .iter()
+        .map(|part| NormalEquations::sum(&part.places))
+        .collect();
     let usual = f64::from(median(
         sums.iter().map(|sum| (sum.energy / sum.count) as f32),
     ));
@@ -187,10 +194,10 @@ pub(super) fn mismatch(frames: &Frames, pose: &Pose, width: f64) -> Option<f64> 
         compared_directions(frames, pose),
         shared_places(frames, pose)?,
     );
-    let parts = thetas
-        .par_iter()
-        .map(|&theta| Normal::sum(&compare(frames, pose, theta, &xs, width, false).places));
-    let total = Normal::sum(&parts.collect::<Vec<_>>());
+    let parts = thetas.par_iter().map(|&theta| {
+        NormalEquations::sum(&compare(frames, pose, theta, &xs, width, false).places)
+    });
+    let total = NormalEquations::sum(&parts.collect::<Vec<_>>());
     (total.energy > 0.0).then(|| total.mismatch())
 }
 
@@ -198,7 +205,7 @@ fn compared_directions(frames: &Frames, pose: &Pose) -> Vec<f64> {
     directions(
         frames,
         pose,
-        (SAMPLES / (frames.rows * frames.columns)).max(GROUPS),
+        (MAX_SAMPLES / (frames.rows * frames.columns)).max(GROUPS),
     )
 }
 
@@ -219,7 +226,7 @@ pub(super) fn fit(
     mut pose: Pose,
     free: [bool; 2],
     width: f64,
-) -> Option<Agreement> {
+) -> Option<OppositeRayFit> {
     let thetas = compared_directions(frames, &pose);
     // What moves the frames by one sample.
     let units = [frames.step[0], frames.roll_per_sample(), frames.step[1]];
@@ -232,8 +239,9 @@ pub(super) fn fit(
             .map(|&theta| compare(frames, &pose, theta, &xs, width, free[1]))
             .collect();
         subdue_outliers(&mut parts);
-        let (sectors, places) = Normal::marginals(parts.iter().map(|part| &part.places), GROUPS);
-        let total = Normal::sum(&sectors);
+        let (sectors, places) =
+            NormalEquations::marginals(parts.iter().map(|part| &part.places), GROUPS);
+        let total = NormalEquations::sum(&sectors);
         // A rod shows no drift.
         free[2] &= total.solve(total.right, free).is_some();
         let step = total.solve(total.right, free)?;
@@ -246,13 +254,13 @@ pub(super) fn fit(
             [&sectors[..], &places].map(|groups| total.deviations(groups, free));
         let mut deviations = [0, 1].map(|i| by_sector[i].max(by_place[i]).hypot(0.5 * step[i]));
         let vertical: f64 = parts.iter().map(|part| part.vertical).sum();
-        if total.solve([0.0, 1.0, 0.0], free)?[1] * vertical * ROUND > 1.0 {
+        if total.solve([0.0, 1.0, 0.0], free)?[1] * vertical * MIN_ROLL_CURVATURE > 1.0 {
             deviations[1] = f64::INFINITY;
         }
         let [sum, squares] = [0, 1].map(|i| parts.iter().map(|part| part.weights[i]).sum::<f64>());
         // The filters make about this many samples alike.
         let alike = 3.0 * width * if frames.rows >= 8 { 2.0 } else { 1.0 };
-        last = Some(Agreement {
+        last = Some(OppositeRayFit {
             pose,
             deviations,
             width,

@@ -7,22 +7,24 @@ use std::f64::consts::PI;
 
 use super::frames::Frames;
 use super::pose::Pose;
-use super::turn::{Blend, SAME};
+use super::turn::{ANGLE_TOLERANCE, InterpolatedView};
 
 /// Details typically lie at this share of half the detector's width from the axis.
 const TYPICAL_RADIUS: f64 = 0.5;
 /// Interpolating between views is harmless while details move by less than this many samples.
-const HARMLESS: f64 = 2.0;
+const MAX_HARMLESS_MOTION: f64 = 2.0;
 
 /// Up to `count` directions in which rays are measured from both sides.
 pub(super) fn directions(frames: &Frames, pose: &Pose, count: usize) -> Vec<f64> {
     let turn = &frames.turn;
     let seam = turn.angles[0] + (turn.span() + PI) / 2.0;
-    let seam = (turn.span() < PI - SAME).then_some(seam);
+    let seam = (turn.span() < PI - ANGLE_TOLERANCE).then_some(seam);
     let angles = turn.angles.iter().copied().chain(seam);
-    let mut all: Vec<f64> = angles.map(|a| (a + SAME) % PI - SAME).collect();
+    let mut all: Vec<f64> = angles
+        .map(|a| (a + ANGLE_TOLERANCE) % PI - ANGLE_TOLERANCE)
+        .collect();
     all.sort_by(f64::total_cmp);
-    all.dedup_by(|later, earlier| *later - *earlier < 10.0 * SAME);
+    all.dedup_by(|later, earlier| *later - *earlier < 10.0 * ANGLE_TOLERANCE);
     let widest = pose.fan.angle(TYPICAL_RADIUS * frames.half_size()[0]);
     let spread = |theta: f64| {
         let at = |gamma: f64| {
@@ -39,7 +41,7 @@ pub(super) fn directions(frames: &Frames, pose: &Pose, count: usize) -> Vec<f64>
         .collect();
     // Directions that need far more interpolation than the best would get no weight.
     let best = all.iter().map(|a| a.1).fold(f64::MAX, f64::min);
-    let harmless = (HARMLESS / (TYPICAL_RADIUS * frames.columns as f64 / 2.0)).powi(2);
+    let harmless = (MAX_HARMLESS_MOTION / (TYPICAL_RADIUS * frames.columns as f64 / 2.0)).powi(2);
     all.retain(|a| !pose.is_parallel() || a.1 <= 2.0 * best + harmless);
     let count = count.min(all.len());
     (0..count)
@@ -48,14 +50,14 @@ pub(super) fn directions(frames: &Frames, pose: &Pose, count: usize) -> Vec<f64>
 }
 
 /// Upright rays of one direction.
-pub(super) struct Side {
+pub(super) struct UprightRays {
     /// `[row][column]`
     pub values: Vec<f32>,
     /// For each column: near 1 where it was measured, and less where it is interpolated between distant views.
     pub weights: Vec<f32>,
 }
 
-impl Side {
+impl UprightRays {
     /// The rays at each of `xs` and `zs`, for a comparison of details that are `detail` pixels wide.
     pub fn new(
         frames: &Frames,
@@ -74,7 +76,7 @@ impl Side {
                 true => straight,
                 false => frames.turn.blend(theta + pose.sense * pose.fan.angle(x)),
             };
-            let Some(Blend {
+            let Some(InterpolatedView {
                 views,
                 share,
                 spread,

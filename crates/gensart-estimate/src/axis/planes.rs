@@ -12,21 +12,21 @@ use std::f64::consts::{PI, TAU};
 use gensart_prep::Fan;
 use rayon::prelude::*;
 
-use super::filters::Slope;
+use super::filters::GaussianDerivative;
 use super::frames::Frames;
-use super::normal::Normal;
+use super::normal::NormalEquations;
 use super::pose::Pose;
 
 /// Pairs are put in this many groups by their angle, and planes in half as many by their height.
 const GROUPS: usize = 12;
 /// The most pairs in a step, and in the search for a start.
-const PAIRS: [usize; 2] = [60, 12];
+const MAX_PAIRS: [usize; 2] = [60, 12];
 /// The angles between the views of a pair. Wide ones show more, and narrow ones also suit a short arc.
 const SEPARATIONS: [f64; 2] = [PI / 2.0, PI / 3.5];
 /// The most that `q` may differ from 1, so that the line through the sources passes well clear of the object.
 const MAX_SQUEEZE: f64 = 0.6;
 /// The width of the details that are compared, in rows.
-const DETAIL: f64 = 1.0;
+const DETAIL_WIDTH: f64 = 1.0;
 /// The starts that are tried, about the given values: rolls in degrees, and levels in half heights of the detector.
 const STARTS: [&[f64]; 2] = [&[0.0, -2.0, 2.0, -4.0, 4.0], &[0.0, -0.5, 0.5, -1.0, 1.0]];
 /// Sampling and a detector that is not linear change the details by this share, which no number of views averages out.
@@ -35,16 +35,16 @@ const MODEL_ERROR: [f64; 2] = [0.002, 0.005];
 /// Steep lines leave the detector. A fit must keep this share of the planes, as a few can agree by chance.
 const MIN_KEPT: f64 = 0.4;
 /// The most steps of Gauss and Newton's method, and then of Newton's.
-const STEPS: [usize; 2] = [6, 2];
+const MAX_STEPS: [usize; 2] = [6, 2];
 
 /// How well the planes agree at a pose.
-pub(super) struct Consistency {
+pub(super) struct SharedPlaneFit {
     pub pose: Pose,
     /// Of the level, in pixels, and of the roll, in radians.
     pub deviations: [f64; 2],
     pub mismatch: f64,
     /// The sums for each group of pairs.
-    pub sectors: Vec<Normal>,
+    pub sectors: Vec<NormalEquations>,
 }
 
 /// Up to `count` pairs of views, with the angle from the first to the second.
@@ -96,12 +96,16 @@ fn integrals(frames: &Frames, pose: &Pose, view: usize, tangent: f64) -> [Vec<f3
             *moment += x as f32 * value;
         }
     }
-    let slope = Slope::new(DETAIL);
+    let slope = GaussianDerivative::new(DETAIL_WIDTH);
     [mass, moment].map(|line| slope.apply(&line, frames.rows))
 }
 
 /// The sums for each pair and each band of heights. The unknowns are the level, the roll and the drift.
-fn compare(frames: &Frames, pose: &Pose, pairs: &[([usize; 2], f64)]) -> Vec<[Normal; GROUPS / 2]> {
+fn compare(
+    frames: &Frames,
+    pose: &Pose,
+    pairs: &[([usize; 2], f64)],
+) -> Vec<[NormalEquations; GROUPS / 2]> {
     let one = |&([i, j], apart): &([usize; 2], f64)| {
         let tangent = pose.sense * (apart / 2.0).tan();
         let ([a, p], [b, q]) = (
@@ -109,7 +113,7 @@ fn compare(frames: &Frames, pose: &Pose, pairs: &[([usize; 2], f64)]) -> Vec<[No
             integrals(frames, pose, j, -tangent),
         );
         let later = (frames.turn.angles[j] - frames.turn.angles[i]) / PI;
-        let mut bands = [Normal::default(); GROUPS / 2];
+        let mut bands = [NormalEquations::default(); GROUPS / 2];
         for row in 1..frames.rows - 1 {
             let up = |f: &[f32]| f64::from(f[row + 1] - f[row - 1]) / (2.0 * frames.step[1]);
             let gradient = [
@@ -119,7 +123,7 @@ fn compare(frames: &Frames, pose: &Pose, pairs: &[([usize; 2], f64)]) -> Vec<[No
             ];
             let (a, b) = (f64::from(a[row]), f64::from(b[row]));
             if (gradient[1] + gradient[2] + a + b).is_finite() {
-                bands[row / 5 % (GROUPS / 2)].add(&Normal {
+                bands[row / 5 % (GROUPS / 2)].add(&NormalEquations {
                     matrix: gradient.map(|g| gradient.map(|h| g * h)),
                     right: gradient.map(|g| g * (b - a)),
                     difference: (a - b).powi(2),
@@ -143,9 +147,11 @@ fn moved(pose: Pose, step: [f64; 3]) -> Pose {
 }
 
 /// Fits the pose's level and roll where they are `free`.
-pub(super) fn fit(frames: &Frames, given: Pose, free: [bool; 2]) -> Option<Consistency> {
-    let [many, few] = PAIRS.map(|count| pairs(frames, &given, count));
-    let total = |pose: &Pose, pairs: &[_]| Normal::sum(compare(frames, pose, pairs).as_flattened());
+pub(super) fn fit(frames: &Frames, given: Pose, free: [bool; 2]) -> Option<SharedPlaneFit> {
+    let [many, few] = MAX_PAIRS.map(|count| pairs(frames, &given, count));
+    let total = |pose: &Pose, pairs: &[_]| {
+        NormalEquations::sum(compare(frames, pose, pairs).as_flattened())
+    };
     let [half_width, half_height] = frames.half_size();
     let tried = |i: usize, free: bool| STARTS[i].iter().take(if free { usize::MAX } else { 1 });
     let starts = tried(0, free[1]).flat_map(|roll| {
@@ -166,7 +172,7 @@ pub(super) fn fit(frames: &Frames, given: Pose, free: [bool; 2]) -> Option<Consi
     let size = |step: [f64; 3]| (0..3).map(|i| step[i].abs() / units[i]).fold(0.0, f64::max);
     let advance =
         |pose: Pose, step: [f64; 3]| moved(pose, step.map(|x| x * (2.0 / size(step)).min(1.0)));
-    for _ in 0..STEPS[0] {
+    for _ in 0..MAX_STEPS[0] {
         let sums = total(&pose, &many);
         let step = sums.solve(sums.right, free)?;
         pose = advance(pose, step);
@@ -184,16 +190,16 @@ pub(super) fn fit(frames: &Frames, given: Pose, free: [bool; 2]) -> Option<Consi
     }
     let mut parts = Vec::new();
     let mut step = curved.solve(curved.right, free);
-    for _ in 0..STEPS[1] {
+    for _ in 0..MAX_STEPS[1] {
         pose = advance(pose, step.unwrap_or_default());
         parts = compare(frames, &pose, &many);
-        curved = Normal {
+        curved = NormalEquations {
             matrix: curved.matrix,
-            ..Normal::sum(parts.as_flattened())
+            ..NormalEquations::sum(parts.as_flattened())
         };
         step = curved.solve(curved.right, free);
     }
-    let (sectors, bands) = Normal::marginals(parts.iter(), GROUPS);
+    let (sectors, bands) = NormalEquations::marginals(parts.iter(), GROUPS);
     let [by_sector, by_band] = [&sectors[..], &bands].map(|groups| curved.deviations(groups, free));
     if curved.count < MIN_KEPT * total(&given, &many).count {
         return None;
@@ -205,7 +211,7 @@ pub(super) fn fit(frames: &Frames, given: Pose, free: [bool; 2]) -> Option<Consi
             MODEL_ERROR[i] * (curved.energy * column[i]).sqrt()
         })
     };
-    Some(Consistency {
+    Some(SharedPlaneFit {
         pose,
         deviations: [0, 1].map(|i| by_sector[i].max(by_band[i]).hypot(rest[i]).hypot(bias(i))),
         mismatch: curved.mismatch(),
@@ -215,9 +221,9 @@ pub(super) fn fit(frames: &Frames, given: Pose, free: [bool; 2]) -> Option<Consi
 
 /// The mean squared difference at a pose, with only the drift fitted.
 pub(super) fn variance(frames: &Frames, mut pose: Pose) -> f64 {
-    let (pairs, mut least) = (pairs(frames, &pose, PAIRS[0]), f64::INFINITY);
+    let (pairs, mut least) = (pairs(frames, &pose, MAX_PAIRS[0]), f64::INFINITY);
     for _ in 0..2 {
-        let sums = Normal::sum(compare(frames, &pose, &pairs).as_flattened());
+        let sums = NormalEquations::sum(compare(frames, &pose, &pairs).as_flattened());
         least = least.min(sums.variance());
         pose = moved(
             pose,

@@ -12,17 +12,17 @@ use crate::error::Error;
 use crate::reader::ScanReader;
 
 /// The most views, rows and columns of the overview, which then holds at most 7 MB.
-const OVERVIEW: [usize; 3] = [120, 64, 192];
+const MAX_OVERVIEW_SHAPE: [usize; 3] = [120, 64, 192];
 /// The most rows that are read for one of the overview's.
 const ROWS_PER_BIN: usize = 4;
 /// The most values in the sinogram, and the most views and columns.
-const SINOGRAM: [usize; 3] = [500_000, 720, 4096];
+const MAX_SINOGRAM_SIZE: [usize; 3] = [500_000, 720, 4096];
 /// The most rows that are averaged into the sinogram.
-const THICKNESS: usize = 8;
+const MAX_AVERAGED_ROWS: usize = 8;
 /// The pixels that may be read for the sinogram. A leaning row crosses many of the detector's.
 const SINOGRAM_PIXELS: usize = 8_000_000;
 /// The most pixels in one read.
-const PIECE: usize = 1 << 18;
+const PIXELS_PER_READ: usize = 1 << 18;
 
 /// Passes each usable row of a view to `take`, without its zingers and gaps.
 fn for_each_row(
@@ -32,7 +32,7 @@ fn for_each_row(
     mut take: impl FnMut(usize, &[f32]),
 ) -> Result<(), Error> {
     let columns = scan.shape()[2];
-    let piece = (PIECE / columns).min(rows.len()).max(1);
+    let piece = (PIXELS_PER_READ / columns).min(rows.len()).max(1);
     let (mut raw, mut clean) = (vec![0.0; piece * columns], vec![0.0; columns]);
     for first in rows.clone().step_by(piece) {
         let rows = first..(first + piece).min(rows.end);
@@ -50,7 +50,10 @@ fn for_each_row(
 /// The whole detector, binned, in views all round.
 pub(super) fn overview(scan: &dyn ScanReader, turn: &Turn, aspect: f64) -> Result<Frames, Error> {
     let [_, height, width] = scan.shape();
-    let (tall, wide) = (height.div_ceil(OVERVIEW[1]), width.div_ceil(OVERVIEW[2]));
+    let (tall, wide) = (
+        height.div_ceil(MAX_OVERVIEW_SHAPE[1]),
+        width.div_ceil(MAX_OVERVIEW_SHAPE[2]),
+    );
     let (rows, columns, used) = (height / tall, width / wide, tall.min(ROWS_PER_BIN));
     let (bottom, left) = ((height % tall + tall - used) / 2, width % wide / 2);
     // Runs of rows that touch are read together.
@@ -59,7 +62,7 @@ pub(super) fn overview(scan: &dyn ScanReader, turn: &Turn, aspect: f64) -> Resul
     } else {
         (rows, used)
     };
-    let turn = turn.thinned(OVERVIEW[0]);
+    let turn = turn.thinned(MAX_OVERVIEW_SHAPE[0]);
     let frame = |&view: &usize| {
         let (mut sums, mut counts) = (vec![0.0f32; rows * width], vec![0.0f32; rows]);
         for first in (0..runs).map(|i| bottom + i * tall) {
@@ -105,7 +108,7 @@ pub(super) fn sinogram(
 ) -> Result<Frames, Error> {
     let [_, height, width] = scan.shape();
     let (sin, cos) = pose.roll.sin_cos();
-    let half = height.min(THICKNESS) as f64 / 2.0;
+    let half = height.min(MAX_AVERAGED_ROWS) as f64 / 2.0;
     // The detector's row in the middle of the strip, for each of its columns.
     let strip =
         |column: usize| middle(height) + (z + (column as f64 - pose.center) * sin) / (cos * aspect);
@@ -116,9 +119,10 @@ pub(super) fn sinogram(
     );
     let end = ((high + half + 0.5).ceil() as usize).min(height);
     let rows = (((low - half + 0.5).floor() as usize).min(end))..end;
-    let wide = width.div_ceil(SINOGRAM[2]);
-    let count = (SINOGRAM[0] * wide / width).min(SINOGRAM_PIXELS / (width * rows.len().max(1)));
-    let turn = turn.thinned(count.clamp(OVERVIEW[0] / 2, SINOGRAM[1]) / 2 * 2);
+    let wide = width.div_ceil(MAX_SINOGRAM_SIZE[2]);
+    let count =
+        (MAX_SINOGRAM_SIZE[0] * wide / width).min(SINOGRAM_PIXELS / (width * rows.len().max(1)));
+    let turn = turn.thinned(count.clamp(MAX_OVERVIEW_SHAPE[0] / 2, MAX_SINOGRAM_SIZE[1]) / 2 * 2);
     let line = |&view: &usize| {
         let (mut sums, mut weights) = (vec![0.0f32; width], vec![0.0f32; width]);
         for_each_row(scan, view, rows.clone(), |row, line| {

@@ -1,7 +1,7 @@
 //! The search, and its decisions.
 
 use super::estimate::{AxisEstimate, Verdict};
-use super::evidence::{Candidate, DETAILS, Evidence, Free, agreement, refined};
+use super::fits::{AxisFits, Candidate, DETAIL_WIDTHS, FreeParameters, agreement, refined};
 use super::pose::{Pose, middle};
 use super::turn::Turn;
 use super::{center, opposite, read, sense};
@@ -16,15 +16,15 @@ const MIN_ROWS: usize = 12;
 /// Lines that are nearly level need no more columns than this.
 const PLANE_COLUMNS: usize = 48;
 /// The object is taken to reach this share of the way to the detector's edges.
-const REACH: f64 = 0.8;
+const OBJECT_OVER_DETECTOR: f64 = 0.8;
 /// A correction must move some part of the object by this many pixels.
-const MATTERS: f64 = 1.0 / 3.0;
+const MIN_CORRECTED_MOTION: f64 = 1.0 / 3.0;
 /// A correction must be this many standard deviations, as their estimate can be too small by half.
-const CLEAR: f64 = 5.0;
+const MIN_SIGNIFICANCE: f64 = 5.0;
 /// A value is confirmed only if the data leave room for no more than this many pixels of movement.
-const CONFIRMS: f64 = 1.0;
+const MAX_CONFIRMED_MOTION: f64 = 1.0;
 /// A centre within a standard deviation, and within this many pixels, of the given one confirms it.
-const SAME_CENTER: f64 = 0.02;
+const CENTER_TOLERANCE: f64 = 0.02;
 
 /// The curve of the centre has so many points on either side, at a third of a sample each.
 const CURVE_POINTS: i32 = 15;
@@ -65,10 +65,13 @@ fn decide(value: &mut f64, candidate: Option<Candidate>, lever: f64, unit: f64) 
         );
     };
     let (change, uncertainty) = ((found.value - *value).abs(), found.deviation * unit);
-    if is_better && change * lever > MATTERS && change > CLEAR * found.deviation {
+    if is_better
+        && change * lever > MIN_CORRECTED_MOTION
+        && change > MIN_SIGNIFICANCE * found.deviation
+    {
         *value = found.value;
         Verdict::Corrected { uncertainty }
-    } else if (change + 2.0 * found.deviation) * lever < CONFIRMS {
+    } else if (change + 2.0 * found.deviation) * lever < MAX_CONFIRMED_MOTION {
         Verdict::Confirmed { uncertainty }
     } else {
         Verdict::Unknown("the data depend too little on it")
@@ -150,7 +153,7 @@ impl AxisSearch {
             let center = pose.center + f64::from(i) * overview.step[0] / 3.0;
             Some([
                 center,
-                opposite::mismatch(&overview, &Pose { center, ..pose }, DETAILS[0])?,
+                opposite::mismatch(&overview, &Pose { center, ..pose }, DETAIL_WIDTHS[0])?,
             ])
         };
         let points = (-CURVE_POINTS..=CURVE_POINTS).filter(|_| overview.views.len() >= MIN_SIZE[0]);
@@ -186,7 +189,7 @@ impl AxisSearch {
         let mut out = self.unknown(rows, "the detector has too few rows");
         let is_open = |verdict: Verdict| verdict != Verdict::NotSearched;
         let is_tall = rows >= MIN_ROWS;
-        let free = Free {
+        let free = FreeParameters {
             center: self.center,
             roll: is_open(out.roll) && is_tall,
             level: is_open(out.source_row) && is_tall,
@@ -202,9 +205,9 @@ impl AxisSearch {
             .then(|| overview.narrowed(PLANE_COLUMNS));
 
         let mut pose = given;
-        let mut evidence = Evidence::new(&overview, narrow.as_ref(), pose, free);
+        let mut fits = AxisFits::new(&overview, narrow.as_ref(), pose, free);
         if is_open(out.sense) {
-            let reversed = Evidence::new(
+            let reversed = AxisFits::new(
                 &overview,
                 narrow.as_ref(),
                 Pose {
@@ -213,10 +216,9 @@ impl AxisSearch {
                 },
                 free,
             );
-            out.sense = match sense::preference(&overview, narrow.as_ref(), [&evidence, &reversed])
-            {
+            out.sense = match sense::preference(&overview, narrow.as_ref(), [&fits, &reversed]) {
                 Some(found) if found.is_reversed => {
-                    (pose.sense, evidence) = (-1.0, reversed);
+                    (pose.sense, fits) = (-1.0, reversed);
                     out.setup
                         .angles
                         .iter_mut()
@@ -231,10 +233,11 @@ impl AxisSearch {
                 None => Verdict::Unknown("both senses fit the data about equally well"),
             };
         }
-        let [half_width, half_height] = overview.half_size().map(|half| REACH * half);
+        let [half_width, half_height] =
+            overview.half_size().map(|half| OBJECT_OVER_DETECTOR * half);
         if let Some(narrow) = &narrow {
             if free.roll {
-                let candidate = evidence.roll(&overview, narrow, free);
+                let candidate = fits.roll(&overview, narrow, free);
                 out.roll = decide(
                     &mut pose.roll,
                     candidate,
@@ -246,7 +249,7 @@ impl AxisSearch {
                 let lever = half_width * pose.fan.divergence();
                 out.source_row = decide(
                     &mut pose.level,
-                    evidence.level(narrow, matches!(out.roll, Verdict::Confirmed { .. })),
+                    fits.level(narrow, matches!(out.roll, Verdict::Confirmed { .. })),
                     lever,
                     setup.aspect.recip(),
                 );
@@ -260,7 +263,7 @@ impl AxisSearch {
         }
 
         if self.center {
-            let near = evidence.rays.map(|fit| Pose {
+            let near = fits.rays.map(|fit| Pose {
                 center: fit.pose.center,
                 ..pose
             });
@@ -273,7 +276,7 @@ impl AxisSearch {
                 match center::find(scan, &turn, setup.aspect, &overview, pose, fit.as_ref())? {
                     Ok(found)
                         if (found.value - given.center).abs()
-                            <= found.deviation.min(SAME_CENTER) =>
+                            <= found.deviation.min(CENTER_TOLERANCE) =>
                     {
                         Verdict::Confirmed {
                             uncertainty: found.deviation,

@@ -1,8 +1,8 @@
 //! Which sense of rotation the fits favour.
 
-use super::evidence::Evidence;
+use super::fits::AxisFits;
 use super::frames::Frames;
-use super::normal::Normal;
+use super::normal::NormalEquations;
 use super::opposite;
 use super::pose::Pose;
 
@@ -13,18 +13,18 @@ const WEAK_RATIO: f64 = 0.97;
 /// The groups agree if the mean of their differences is this many standard errors.
 const MIN_SCORE: f64 = 5.0;
 /// Mismatches below this come from sampling, and say nothing of the sense: for opposite rays, and for planes.
-const FLOOR: [f64; 2] = [2e-3, 2e-4];
+const SAMPLING_MISMATCH: [f64; 2] = [2e-3, 2e-4];
 
 /// The sense that fits clearly better.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Preference {
+pub(super) struct PreferredSense {
     pub is_reversed: bool,
     /// The better mismatch over the worse.
     pub ratio: f64,
 }
 
-fn prefer([given, reversed]: [&[Normal]; 2], floor: f64) -> Option<Preference> {
-    let [a, b] = [given, reversed].map(|groups| Normal::sum(groups).mismatch() + floor);
+fn prefer([given, reversed]: [&[NormalEquations]; 2], floor: f64) -> Option<PreferredSense> {
+    let [a, b] = [given, reversed].map(|groups| NormalEquations::sum(groups).mismatch() + floor);
     let ratio = a.min(b) / a.max(b);
     let both = given
         .iter()
@@ -36,7 +36,7 @@ fn prefer([given, reversed]: [&[Normal]; 2], floor: f64) -> Option<Preference> {
     let variance = differences.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / (count - 1.0);
     let score = (a - b).signum() * mean / (variance / count).sqrt();
     (ratio < CLEAR_RATIO || (ratio < WEAK_RATIO && count >= 8.0 && score > MIN_SCORE)).then_some(
-        Preference {
+        PreferredSense {
             is_reversed: b < a,
             ratio,
         },
@@ -45,8 +45,8 @@ fn prefer([given, reversed]: [&[Normal]; 2], floor: f64) -> Option<Preference> {
 
 /// What opposite rays favour. The better fit must also lose when only its sense is changed, or it won by its other
 /// values, as it can on a body of revolution.
-fn from_rays(overview: &Frames, both: [&Evidence; 2]) -> Option<Preference> {
-    let fits = both.map(|evidence| evidence.rays.as_ref());
+fn from_rays(overview: &Frames, both: [&AxisFits; 2]) -> Option<PreferredSense> {
+    let fits = both.map(|fits| fits.rays.as_ref());
     let best = fits
         .into_iter()
         .flatten()
@@ -59,9 +59,14 @@ fn from_rays(overview: &Frames, both: [&Evidence; 2]) -> Option<Preference> {
             best.width,
         )
     };
-    let held = prefer([&at(1.0)?.sectors, &at(-1.0)?.sectors], FLOOR[0])?;
+    let held = prefer(
+        [&at(1.0)?.sectors, &at(-1.0)?.sectors],
+        SAMPLING_MISMATCH[0],
+    )?;
     let fitted = match fits {
-        [Some(a), Some(b)] if a.width == b.width => prefer([&a.sectors, &b.sectors], FLOOR[0])?,
+        [Some(a), Some(b)] if a.width == b.width => {
+            prefer([&a.sectors, &b.sectors], SAMPLING_MISMATCH[0])?
+        }
         _ => held,
     };
     Some(fitted).filter(|fitted| {
@@ -69,10 +74,10 @@ fn from_rays(overview: &Frames, both: [&Evidence; 2]) -> Option<Preference> {
     })
 }
 
-fn from_planes(narrow: &Frames, both: [&Evidence; 2]) -> Option<Preference> {
+fn from_planes(narrow: &Frames, both: [&AxisFits; 2]) -> Option<PreferredSense> {
     let [a, b] = [both[0].planes.as_ref()?, both[1].planes.as_ref()?];
     // A rod's planes hold little but sampling errors, on which the groups agree, so only a clear ratio counts.
-    prefer([&a.sectors, &b.sectors], FLOOR[1])
+    prefer([&a.sectors, &b.sectors], SAMPLING_MISMATCH[1])
         .filter(|found| found.ratio < CLEAR_RATIO)
         .filter(|found| both[usize::from(found.is_reversed)].planes_depend_on_sense(narrow))
 }
@@ -82,8 +87,8 @@ fn from_planes(narrow: &Frames, both: [&Evidence; 2]) -> Option<Preference> {
 pub(super) fn preference(
     overview: &Frames,
     narrow: Option<&Frames>,
-    both: [&Evidence; 2],
-) -> Option<Preference> {
+    both: [&AxisFits; 2],
+) -> Option<PreferredSense> {
     match (
         from_rays(overview, both),
         narrow.and_then(|narrow| from_planes(narrow, both)),

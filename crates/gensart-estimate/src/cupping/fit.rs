@@ -12,19 +12,19 @@ use crate::rounding::rounded;
 /// Columns are binned until there are at most so many. Cupping is smooth.
 const MOST_COLUMNS: usize = 400;
 /// The fewest columns and views in which regions can be told apart.
-const LEAST: usize = 32;
+const MIN_SIDE: usize = 32;
 /// The smoothing of the slices, in passes of a binomial filter.
-const SMOOTHING: usize = 3;
+const SMOOTHING_PASSES: usize = 3;
 /// The share of the greatest line integral at the detector's edge from which the object is cut off. That cups a slice too.
-const CUT_OFF: f32 = 0.1;
+const MAX_EDGE_LEVEL: f32 = 0.1;
 /// A region is air below this share of the object's level, and counts as matter above it.
-const AIR: f32 = 0.25;
+const MAX_AIR_LEVEL: f32 = 0.25;
 /// The share of the unevenness that a curve may leave. If it leaves more, the object is uneven for another reason.
-const MOST_LEFT: f64 = 0.7;
+const MAX_REMAINING_UNEVENNESS: f64 = 0.7;
 /// The least rise of the curve's mean slope, from zero to the greatest line integral, that is worth a correction.
 const LEAST_RISE: f64 = 0.04;
 /// The steps in which the two shapes are searched, and their greatest weight.
-const STEPS: u32 = 300;
+const WEIGHT_STEPS: u32 = 300;
 const MOST_WEIGHT: f64 = 6.0;
 
 /// What a sinogram says about beam hardening.
@@ -39,9 +39,9 @@ pub enum HardeningFit {
     Unknown(&'static str),
 }
 
-type Form = [[f64; 3]; 3];
+type QuadraticForm = [[f64; 3]; 3];
 
-fn add_product(form: &mut Form, [a, b]: [[f64; 3]; 2], weight: f64) {
+fn add_product(form: &mut QuadraticForm, [a, b]: [[f64; 3]; 2], weight: f64) {
     for (i, j) in ndarray::indices([3, 3]) {
         form[i][j] += weight * a[i] * b[j];
     }
@@ -80,7 +80,7 @@ impl Slices {
                 let volume = Fbp::new(&projector)
                     .run(&scan.slice(s![first..;2, .., ..]))?
                     .to_array();
-                *slice = smoothed(volume.index_axis(Axis(0), 0), SMOOTHING);
+                *slice = smoothed(volume.index_axis(Axis(0), 0), SMOOTHING_PASSES);
             }
         }
         let projector = Projector::new(geometry, &grid, &Support::Cylinder)?;
@@ -117,7 +117,7 @@ impl Slices {
         let slice = Array2::from_shape_fn(self.halves[0][0].dim(), |(y, x)| mixed([y, x]));
         let level = slice.iter().map(|x| x.max(0.0).powi(2)).sum::<f32>()
             / slice.iter().map(|x| x.max(0.0)).sum::<f32>();
-        let (mut spread, mut total, mut count) = (Form::default(), [0.0; 3], 0.0);
+        let (mut spread, mut total, mut count) = (QuadraticForm::default(), [0.0; 3], 0.0);
         for region in regions(&slice, level) {
             let size = region.len() as f64;
             let means = [0, 1].map(|half| {
@@ -129,7 +129,7 @@ impl Slices {
                         / size
                 })
             });
-            if dot(means[0], weights) < f64::from(AIR * level) {
+            if dot(means[0], weights) < f64::from(MAX_AIR_LEVEL * level) {
                 continue;
             }
             for &voxel in &region {
@@ -147,7 +147,7 @@ impl Slices {
             );
         }
         // A product of neighbouring views leaves out a beam that flickers.
-        let (mut disagreement, views) = (Form::default(), self.excesses[0].len());
+        let (mut disagreement, views) = (QuadraticForm::default(), self.excesses[0].len());
         for view in 1..views {
             add_product(
                 &mut disagreement,
@@ -158,7 +158,8 @@ impl Slices {
         }
         let sums = self.sums;
         (count > 0.0).then_some(move |weights: [f64; 3]| {
-            let square = |form: Form| dot(form.map(|row| dot(row, weights)), weights).max(0.0);
+            let square =
+                |form: QuadraticForm| dot(form.map(|row| dot(row, weights)), weights).max(0.0);
             square(spread) * count / dot(total, weights).powi(2)
                 + square(disagreement) / dot(sums, weights).powi(2)
         })
@@ -170,7 +171,7 @@ pub fn fit_hardening(sinogram: ArrayView2<'_, f32>, geometry: &Geometry) -> Hard
     use HardeningFit::{Absent, Curve, Unknown};
     let ((views, columns), mut filled) =
         (sinogram.dim(), sinogram.as_standard_layout().into_owned());
-    if [views, 1, columns] != geometry.shape() || views.min(columns) < LEAST {
+    if [views, 1, columns] != geometry.shape() || views.min(columns) < MIN_SIDE {
         return Unknown("the slice has too few views or columns");
     }
     let lines = filled
@@ -189,7 +190,7 @@ pub fn fit_hardening(sinogram: ArrayView2<'_, f32>, geometry: &Geometry) -> Hard
         .rows()
         .into_iter()
         .map(|row| row[0].max(row[row.len() - 1]));
-    if peak <= 0.0 || quantile(edges, 0.75) > Some(CUT_OFF * peak) {
+    if peak <= 0.0 || quantile(edges, 0.75) > Some(MAX_EDGE_LEVEL * peak) {
         return Unknown("the object is wider than the detector");
     }
     let slices = geometry
@@ -206,8 +207,9 @@ pub fn fit_hardening(sinogram: ArrayView2<'_, f32>, geometry: &Geometry) -> Hard
         let Some(unevenness) = slices.unevenness(best) else {
             return Unknown("the object has no even region");
         };
-        let weight = |step: u32| MOST_WEIGHT * (f64::from(step) / f64::from(STEPS)).powi(2);
-        let mixes = (0..=STEPS).flat_map(|a| (0..=STEPS).map(move |b| [1.0, weight(a), weight(b)]));
+        let weight = |step: u32| MOST_WEIGHT * (f64::from(step) / f64::from(WEIGHT_STEPS)).powi(2);
+        let mixes = (0..=WEIGHT_STEPS)
+            .flat_map(|a| (0..=WEIGHT_STEPS).map(move |b| [1.0, weight(a), weight(b)]));
         let least = mixes
             .map(|mix| (unevenness(mix), mix))
             .min_by(|a, b| a.0.total_cmp(&b.0));
@@ -218,7 +220,7 @@ pub fn fit_hardening(sinogram: ArrayView2<'_, f32>, geometry: &Geometry) -> Hard
     if dot(best, shapes(1.0).map(f64::from)) - 1.0 < LEAST_RISE {
         return Absent;
     }
-    if left > MOST_LEFT {
+    if left > MAX_REMAINING_UNEVENNESS {
         return Unknown("no curve makes the object's regions even");
     }
     let (scale, peak) = (slices.sums[0] / dot(slices.sums, best), f64::from(peak));

@@ -8,7 +8,7 @@ const EDGE_OVER_LEVEL: f32 = 0.012;
 /// In a noisy slice, an edge is this many times the median slope.
 const EDGE_OVER_NOISE: f32 = 3.0;
 /// The fewest voxels of a region.
-const SMALLEST: usize = 40;
+const MIN_REGION_VOXELS: usize = 40;
 
 /// Binomial smoothing along both axes, to a variance of `times / 2` voxels².
 pub(super) fn smoothed(slice: ArrayView2<'_, f32>, times: usize) -> Array2<f32> {
@@ -56,7 +56,7 @@ pub(super) fn regions(slice: &Array2<f32>, level: f32) -> Vec<Vec<[usize; 2]>> {
             );
             next += 1;
         }
-        regions.extend((region.len() >= SMALLEST).then_some(region));
+        regions.extend((region.len() >= MIN_REGION_VOXELS).then_some(region));
     }
     regions
 }

@@ -15,7 +15,7 @@ const EDGE_OVER_SPREAD: f32 = 2.0;
 /// The quantile of the columns' spreads that is usual within the object.
 const WITHIN_THE_OBJECT: f64 = 0.75;
 /// The share of the columns, those with the least error, from which the stripes' usual size is taken.
-const CLEAREST: f64 = 0.4;
+const LOW_ERROR_SHARE: f64 = 0.4;
 /// A narrow stripe whose square is this many times its error counts, however small the others are.
 const LONE_STRIPE: f32 = 8.0;
 /// The wide stripes' power is at most this times that of their one-sided part. The rest is the object's smooth shape.
@@ -23,7 +23,7 @@ const MOST_OVER_ONE_SIDED: f32 = 8.0;
 /// The factor on the error of a wide band. Neighbouring points of a reconstruction share their streaks.
 const WIDE_ERROR: f32 = 2.0;
 /// A stripe fades if the halves of the scan differ by this many times its error, squared.
-const FADING: f32 = 64.0;
+const FADING_OVER_VARIANCE: f32 = 64.0;
 /// The median of the square of a normal variable.
 const MEDIAN_SQUARE: f32 = 0.455;
 
@@ -65,7 +65,7 @@ pub(super) struct Band {
 }
 
 /// What a band's columns are taken for.
-pub(super) struct Verdict {
+pub(super) struct RingsAndStripes {
     /// 1 at a true ring, and else 0.
     pub rings: Vec<f32>,
     /// The share of each level that is a stripe.
@@ -95,7 +95,7 @@ impl Band {
                     .max(LONE_OVER_OPPOSITE * sample(&nearby, 2.0 * center - i as f32))
                     .max(2.0 * around[i])
         };
-        let verdict = Verdict {
+        let verdict = RingsAndStripes {
             rings: Vec::new(),
             gains: (0..sizes.len()).map(|i| f32::from(is_lone(i))).collect(),
         };
@@ -152,7 +152,7 @@ impl Band {
 
     /// For an axis at `center`. A wide band, which is part of a reconstruction, comes with the places where narrow ones
     /// have shown `sharp` rings.
-    pub fn judge(&self, center: f32, sharp: Option<&[f32]>) -> Verdict {
+    pub fn judge(&self, center: f32, sharp: Option<&[f32]>) -> RingsAndStripes {
         let Self {
             scale,
             level,
@@ -215,7 +215,7 @@ impl Band {
             .clone()
             .map(|i| (level[i] * weight(i)).powi(2))
             .collect();
-        let limit = quantile(errors.iter().copied(), CLEAREST).unwrap_or(0.0);
+        let limit = quantile(errors.iter().copied(), LOW_ERROR_SHARE).unwrap_or(0.0);
         let clearest = |values: &[f32]| {
             median(
                 columns
@@ -240,11 +240,11 @@ impl Band {
             .clone()
             .map(|i| gain(i).max(0.0) * (1.0 - spared[i]))
             .collect();
-        Verdict { rings, gains }
+        RingsAndStripes { rings, gains }
     }
 
     /// How much each stripe rises from the middle of the scan to its end, where that is clear.
-    pub fn fading(&self, verdict: &Verdict) -> impl Iterator<Item = f32> {
+    pub fn fading(&self, verdict: &RingsAndStripes) -> impl Iterator<Item = f32> {
         // The noise's part of the error: a stripe that fades spreads its own column.
         let noise = median(self.error.iter().copied());
         let around = running_median(&self.error, (6.0 * self.scale) as usize);
@@ -255,8 +255,8 @@ impl Band {
             .zip(&verdict.gains)
             .zip(around);
         parts.map(move |(((&change, level), gain), error)| {
-            let clear =
-                change * change > FADING * error.max(noise) && change.abs() < 2.0 * level.abs();
+            let clear = change * change > FADING_OVER_VARIANCE * error.max(noise)
+                && change.abs() < 2.0 * level.abs();
             if clear { gain * change } else { 0.0 }
         })
     }

@@ -13,13 +13,13 @@ const GROUPS: usize = 48;
 /// With fewer groups, the object cannot be told from a stripe.
 const FEWEST_GROUPS: usize = 6;
 /// The scales that are judged in the sinogram.
-const NARROW: [f32; 2] = [1.0, 2.0];
+const SINOGRAM_SCALES: [f32; 2] = [1.0, 2.0];
 /// A band holds stripes up to this many times as wide as its scale.
 const WIDTH_OVER_SCALE: f32 = 4.0;
 /// The detector's width over that of the widest stripe. Wider ones took the shape of simulated objects for rings.
 const DETECTOR_OVER_WIDTH: f64 = 9.0;
 /// The share of a turn, or of half a turn, that counts as all of it.
-const NEARLY: f64 = 0.97;
+const MIN_COVERED_SHARE: f64 = 0.97;
 
 /// Finds the stripes that make rings, and spares the object's own rings about the axis.
 #[derive(Debug, Clone)]
@@ -50,7 +50,7 @@ impl RingSearch {
         let [least, most] =
             [f64::min, f64::max].map(|pick| angles.iter().copied().reduce(pick).unwrap_or(0.0));
         let step = (most - least) / (angles.len().max(2) - 1) as f64;
-        let halves = (((most - least + step) / (180.0 * NEARLY)) as usize).min(2);
+        let halves = (((most - least + step) / (180.0 * MIN_COVERED_SHARE)) as usize).min(2);
         let mut half = GROUPS.min((180.0 / step).round() as usize);
         // Gaps take larger groups.
         while halves > 0 && half >= 2 * FEWEST_GROUPS {
@@ -83,7 +83,7 @@ impl RingSearch {
     pub fn default_width(columns: usize) -> f64 {
         (columns as f64 / DETECTOR_OVER_WIDTH)
             .round()
-            .max(f64::from(WIDTH_OVER_SCALE * NARROW[1]))
+            .max(f64::from(WIDTH_OVER_SCALE * SINOGRAM_SCALES[1]))
     }
 
     /// Each view's place in the scan, from −1 to 1.
@@ -166,7 +166,10 @@ impl RingSearch {
                 .zip(&stripes)
                 .for_each(|(value, [level, change])| *value -= level + change * self.time(group));
         }
-        for scale in NARROW.into_iter().filter(|&scale| scale <= widest.max(1.0)) {
+        for scale in SINOGRAM_SCALES
+            .into_iter()
+            .filter(|&scale| scale <= widest.max(1.0))
+        {
             let band = Band::take(&mut lines, scale);
             let verdict = band.judge(center, None);
             for (i, fading) in band.fading(&verdict).enumerate() {
@@ -177,7 +180,7 @@ impl RingSearch {
                 sharp[i] += verdict.rings[i];
             }
         }
-        let mut scale = 2.0 * NARROW[1];
+        let mut scale = 2.0 * SINOGRAM_SCALES[1];
         let Some(half) = self
             .half
             .filter(|_| scale <= widest && (0.0..columns as f32).contains(&center))

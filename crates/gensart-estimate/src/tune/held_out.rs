@@ -8,19 +8,19 @@ use gensart_proj::{Projector, Sweep, Sweeper, Volume, Weighting};
 use ndarray::{Array3, Axis};
 
 /// One view in this many is held out.
-const EVERY: usize = 8;
+const HELD_OUT_STRIDE: usize = 8;
 /// The distances, in pixels, over which residuals are compared.
 const DISTANCES: [usize; 5] = [1, 2, 4, 8, 16];
 
 /// The weight of the residuals' second differences. Voxels and pixels blur the finest detail, and without this term
 /// the search left too much noise.
-const FINEST: f64 = 3.0;
+const SECOND_DIFFERENCE_WEIGHT: f64 = 3.0;
 
 /// The weight of the noise that is taken up, against the error on other views. With less, noisy scans were smoothed
 /// too little.
-const OVERFIT: f64 = 3.0;
+const OVERFIT_WEIGHT: f64 = 3.0;
 /// The pixels over which the noise is taken as even.
-const RUN: usize = 32;
+const NOISE_RUN_LENGTH: usize = 32;
 /// A run with more than this times the usual power holds outliers or the object's detail.
 const MOST_OVER_USUAL: f32 = 3.0;
 /// The median of the square of a normal variable.
@@ -39,8 +39,8 @@ pub struct HeldOut<'a> {
 impl<'a> HeldOut<'a> {
     /// Of so many views, those that a trial gets and those that it does not. The first and the last are kept.
     pub fn split(views: usize) -> [Vec<usize>; 2] {
-        let (held, given) =
-            (0..views).partition(|view| view % EVERY == EVERY / 2 && view + 1 < views);
+        let (held, given) = (0..views)
+            .partition(|view| view % HELD_OUT_STRIDE == HELD_OUT_STRIDE / 2 && view + 1 < views);
         [given, held]
     }
 
@@ -103,7 +103,7 @@ impl<'a> HeldOut<'a> {
                 .chunks_exact(columns)
                 .flat_map(|row| row.windows(3))
                 .map(|three| f64::from(three[0] - 2.0 * three[1] + three[2]).powi(2));
-            sum += FINEST * bends.sum::<f64>();
+            sum += SECOND_DIFFERENCE_WEIGHT * bends.sum::<f64>();
         }
         Ok(sum / self.data.dim().0 as f64)
     }
@@ -134,7 +134,7 @@ impl<'a> HeldOut<'a> {
             .collect();
         // In short runs, so that noise that changes along a row gets its mean power.
         let runs: Vec<f32> = squares
-            .chunks(RUN)
+            .chunks(NOISE_RUN_LENGTH)
             .filter_map(|run| quantile(run.iter().copied(), 0.5))
             .collect();
         let most = MOST_OVER_USUAL * quantile(runs.iter().copied(), 0.5).unwrap_or(0.0);
@@ -143,7 +143,7 @@ impl<'a> HeldOut<'a> {
         let variances =
             mean / (MEDIAN_SQUARE * f64::from(stencil.pow2().sum())) * (rows * columns) as f64;
         variances
-            * (6.0 * FINEST
+            * (6.0 * SECOND_DIFFERENCE_WEIGHT
                 + DISTANCES
                     .iter()
                     .map(|&distance| 2.0 / distance as f64)
@@ -155,6 +155,6 @@ impl<'a> HeldOut<'a> {
     /// leaves `1 − s` as its residual. The noise is at most the error on `other` views.
     pub fn overfit(&self, volume: &mut Volume, other: f64) -> Result<f64, gensart_proj::Error> {
         let noise = self.noise.get_or_init(|| self.noise()).min(other);
-        Ok(OVERFIT * (noise.sqrt() - self.error(volume)?.sqrt()).max(0.0).powi(2))
+        Ok(OVERFIT_WEIGHT * (noise.sqrt() - self.error(volume)?.sqrt()).max(0.0).powi(2))
     }
 }

@@ -9,19 +9,19 @@ const FIRST_TV: f64 = 0.04;
 /// The passes of a trial: two symmetric cycles.
 const TRIAL_PASSES: usize = 4;
 /// The factors on `[alpha, tv]` of a step that smooths more. Their product sets the balance of prior and data.
-const SMOOTHER: [f64; 2] = [1.0, 2.0];
+const SMOOTHING_STEP: [f64; 2] = [1.0, 2.0];
 /// Those of a step that keeps the balance, and trades the speed of convergence for less noise from the last views.
-const SLOWER: [f64; 2] = [2.5, 0.5];
+const SLOWING_STEP: [f64; 2] = [2.5, 0.5];
 /// The factor on the best weight. Too little smoothing costs more than too much.
-const CAUTION: f64 = 1.1;
+const TV_SAFETY_FACTOR: f64 = 1.1;
 /// The most steps towards more or less smoothing. The other way takes one at most, because trials that go on from a good
 /// volume do not feel a slow start.
 const MOST_STEPS: usize = 4;
 /// With fewer views, one that is held out lies in so wide a gap that a blurred volume predicts it best. So there the search
 /// does not smooth more than it starts with.
-const SPARSE: usize = 32;
+const MIN_DENSE_VIEWS: usize = 32;
 /// The least and the most passes that are chosen.
-const PASSES: [usize; 2] = [20, 40];
+const PASS_RANGE: [usize; 2] = [20, 40];
 /// More passes are taken while those of a trial remove this share of what the whole search gained.
 const WORTH_MORE_PASSES: f64 = 0.02;
 
@@ -65,7 +65,7 @@ impl Tuning {
                 passes: TRIAL_PASSES,
             },
             free: [true; 3],
-            sparse: views < SPARSE,
+            sparse: views < MIN_DENSE_VIEWS,
         }
     }
 
@@ -114,14 +114,14 @@ impl Tuning {
         let mut best = visit(self.start, None)?;
         let first_error = best.error;
         let directions: &[[f64; 2]] = match self.free {
-            [true, true, _] => &[SMOOTHER, SLOWER],
-            [false, true, _] => &[SMOOTHER],
-            [true, false, _] => &[[SMOOTHER[1], 1.0]],
+            [true, true, _] => &[SMOOTHING_STEP, SLOWING_STEP],
+            [false, true, _] => &[SMOOTHING_STEP],
+            [true, false, _] => &[[SMOOTHING_STEP[1], 1.0]],
             [false, false, _] => &[],
         };
         for &factors in directions {
             let most = match factors {
-                SLOWER => [1, 1],
+                SLOWING_STEP => [1, 1],
                 _ => [MOST_STEPS, if self.sparse { 0 } else { MOST_STEPS }],
             };
             best = along(factors, most, best, &mut visit)?;
@@ -133,20 +133,22 @@ impl Tuning {
         if self.free[2] {
             let mut point = visit(choice, None)?;
             let gain = first_error.max(point.error) - best.error;
-            while choice.passes < PASSES[1] && point.error - best.error > WORTH_MORE_PASSES * gain {
+            while choice.passes < PASS_RANGE[1]
+                && point.error - best.error > WORTH_MORE_PASSES * gain
+            {
                 let next = visit(choice, Some(&point))?;
                 if point.error - next.error < WORTH_MORE_PASSES * gain {
                     break;
                 }
                 (point, choice.passes) = (next, choice.passes + TRIAL_PASSES);
             }
-            choice.passes = choice.passes.max(PASSES[0]);
+            choice.passes = choice.passes.max(PASS_RANGE[0]);
         }
         if self.free[0] {
             choice.alpha = rounded(choice.alpha);
         }
         if self.free[1] {
-            choice.tv = rounded(CAUTION * choice.tv);
+            choice.tv = rounded(TV_SAFETY_FACTOR * choice.tv);
         }
         Ok(choice)
     }

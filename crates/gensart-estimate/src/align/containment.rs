@@ -5,25 +5,25 @@ use super::motion::Motion;
 use super::stack::{Stack, accumulate, smooth};
 
 /// A side is empty if it is flat to this fraction of the profile's height. A wide dome has three times as much.
-const FLATNESS: f64 = 0.02;
+const MAX_SIDE_SLOPE: f64 = 0.02;
 
 /// The shadow ends, and both sides must agree, within this fraction of the profile's height.
-const SHADOW: f64 = 0.04;
+const SHADOW_THRESHOLD: f64 = 0.04;
 
 /// Noise makes a profile dip by up to this many quartiles of its slope.
-const NOISE: f64 = 4.0;
+const DIP_OVER_QUARTILE: f64 = 4.0;
 
 /// More unevenness, as a fraction of the height, is a slab's structure and not noise.
-const MOST_NOISE: f64 = 0.15;
+const MAX_NOISE_DIP: f64 = 0.15;
 
 /// The fraction of the views that must have empty sides. The rest may be faulty.
-const MOST: f64 = 0.9;
+const MIN_VIEW_SHARE: f64 = 0.9;
 
 /// Smoothings whose result is taken from a frame that the object fills. They blur by about 2.5 pixels.
 const BACKGROUND_SMOOTHINGS: usize = 12;
 
 /// What surrounds the object.
-pub(super) enum Outline {
+pub(super) enum Containment {
     /// Nothing but a level background, which is given for each view.
     Contained(Vec<f32>),
     /// The object reaches past the frame's sides.
@@ -42,7 +42,7 @@ fn column_means(rows: &[f32], columns: usize) -> Vec<f64> {
         .collect()
 }
 
-impl Outline {
+impl Containment {
     pub fn of(stack: &Stack) -> Self {
         let sides = |view: usize| {
             let mut profile = column_means(stack.frame(view), stack.shape[1]);
@@ -70,9 +70,12 @@ impl Outline {
         // Noise has either sign, so it cancels in the median slope and shows in the spread.
         let flat = [1, 2]
             .iter()
-            .all(|&side| typical(side, 0.5).abs() < FLATNESS);
+            .all(|&side| typical(side, 0.5).abs() < MAX_SIDE_SLOPE);
         let noise = [1, 2].map(|side| typical(side, 0.5) - typical(side, 0.25));
-        if flat && typical(3, MOST) < SHADOW + (NOISE * noise[0].min(noise[1])).min(MOST_NOISE) {
+        if flat
+            && typical(3, MIN_VIEW_SHARE)
+                < SHADOW_THRESHOLD + (DIP_OVER_QUARTILE * noise[0].min(noise[1])).min(MAX_NOISE_DIP)
+        {
             Self::Contained(sides.iter().map(|side| side[0] as f32).collect())
         } else {
             Self::Filling
@@ -122,13 +125,16 @@ pub(super) fn center_masses(stack: &Stack, motion: &mut Motion) {
     let [rows, columns] = stack.shape;
     let [up, across] = stack.bin.map(|bin| bin as f64);
     let heights = |share| quantile(motion.shifts.iter().map(|shift| shift[0] / up), share);
-    let (first, end) = (-heights(1.0 - MOST), rows as f64 - heights(MOST));
+    let (first, end) = (
+        -heights(1.0 - MIN_VIEW_SHARE),
+        rows as f64 - heights(MIN_VIEW_SHARE),
+    );
     for (view, shift) in motion.shifts.iter_mut().enumerate() {
         let [first, end] =
             [first, end].map(|row| ((row + shift[0] / up).round() as usize).min(rows));
         let band = &stack.frame(view)[first.min(end) * columns..end * columns];
         let profile = column_means(band, columns);
-        let floor = SHADOW * profile.iter().fold(0.0, |a: f64, b| a.max(*b));
+        let floor = SHADOW_THRESHOLD * profile.iter().fold(0.0, |a: f64, b| a.max(*b));
         let (mut mass, mut moment) = (0.0, 0.0);
         for (column, value) in profile.iter().enumerate().filter(|(_, x)| **x > 0.0) {
             // Noise beside the shadow has a long lever, so faint values fade out.
@@ -145,7 +151,7 @@ pub(super) fn center_masses(stack: &Stack, motion: &mut Motion) {
 pub(super) fn reach(stack: &Stack, motion: &Motion) -> f64 {
     let of_view = |(view, shift): (usize, &[f64; 2])| {
         let profile = column_means(stack.frame(view), stack.shape[1]);
-        let floor = SHADOW * profile.iter().fold(0.0, |a: f64, b| a.max(*b));
+        let floor = SHADOW_THRESHOLD * profile.iter().fold(0.0, |a: f64, b| a.max(*b));
         let axis = stack.coordinate(1, motion.center + shift[1]);
         let shadow = profile.iter().enumerate().filter(|(_, x)| **x > floor);
         shadow
@@ -153,5 +159,5 @@ pub(super) fn reach(stack: &Stack, motion: &Motion) -> f64 {
             .fold(f64::NAN, f64::max)
     };
     let reaches = motion.shifts.iter().enumerate().map(of_view);
-    (quantile(reaches, 0.5 + 0.5 * MOST) + 1.0) * stack.bin[1] as f64
+    (quantile(reaches, 0.5 + 0.5 * MIN_VIEW_SHARE) + 1.0) * stack.bin[1] as f64
 }

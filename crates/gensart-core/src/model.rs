@@ -52,7 +52,7 @@ fn multiply(values: &mut [f32], offset: usize, factors: &[Option<&Volume>]) {
 }
 
 /// Values whose copy fits on the stack.
-const RUN: usize = 256;
+const VALUES_PER_RUN: usize = 256;
 
 impl VoxelMap for Model<'_> {
     fn update(&self, offset: usize, values: &mut [f32], channels: &[f32]) {
@@ -60,8 +60,11 @@ impl VoxelMap for Model<'_> {
         if let Self::Polychromatic(model) = self {
             return model.recompose(values, [first, second]);
         }
-        let mut copy = [0.0; RUN];
-        for (values, at) in values.chunks_mut(RUN).zip((0..).step_by(RUN)) {
+        let mut copy = [0.0; VALUES_PER_RUN];
+        for (values, at) in values
+            .chunks_mut(VALUES_PER_RUN)
+            .zip((0..).step_by(VALUES_PER_RUN))
+        {
             let (copy, first) = (&mut copy[..values.len()], &first[at..][..values.len()]);
 
             copy.copy_from_slice(first);

@@ -100,7 +100,7 @@ fn planes_per_thread(planes: usize, threads: usize, reach: usize) -> usize {
 const LANES: usize = 16;
 
 /// Blocks whose temporaries stay in the first-level cache.
-const RUN: usize = 32;
+const BLOCKS_PER_RUN: usize = 32;
 
 /// The three components of `p` on a plane: across planes, across lines, along lines. Each starts with a line of zeros,
 /// and is zero on its last voxel, which makes the ends of lines harmless.
@@ -146,15 +146,17 @@ impl Plane {
         u: &mut [f32],
     ) {
         let (stride, last) = (self.stride, self.size() - self.stride);
-        let [mut next, mut squares] = [[f32x16::splat(simd, 0.0); RUN]; 2];
+        let [mut next, mut squares] = [[f32x16::splat(simd, 0.0); BLOCKS_PER_RUN]; 2];
         // Short loops over short runs: one long chain would idle the processor.
-        let runs = (0..last).step_by(RUN * LANES).map(|at| (at, last, stride));
+        let runs = (0..last)
+            .step_by(BLOCKS_PER_RUN * LANES)
+            .map(|at| (at, last, stride));
         for (at, end, across) in runs.chain(
             (last..self.size())
-                .step_by(RUN * LANES)
+                .step_by(BLOCKS_PER_RUN * LANES)
                 .map(|at| (at, self.size(), 0)),
         ) {
-            let count = ((end - at) / LANES).min(RUN);
+            let count = ((end - at) / LANES).min(BLOCKS_PER_RUN);
             macro_rules! blocks {
                 ($values:expr, $from:expr) => {
                     &$values[$from..].as_chunks::<LANES>().0[..count]
@@ -247,7 +249,7 @@ impl Plane {
         let mut fields: Vec<Field> = (0..=ring).map(|_| [take(), take(), take()]).collect();
         let [mut inputs, mut iterates] =
             [ring, iterations + 1].map(|count| Vec::from_iter((0..count).map(|_| take())));
-        let along: Vec<f32> = (0..self.stride + RUN * LANES)
+        let along: Vec<f32> = (0..self.stride + BLOCKS_PER_RUN * LANES)
             .map(|i| {
                 if i % self.stride + 1 < self.length {
                     self.tau

@@ -14,7 +14,7 @@ use crate::error::{Error, positive};
 use crate::propagator::fast_length;
 
 /// An image is continued by this many times the filter's reach, so that nothing wraps round.
-const REACHES: f64 = 5.0;
+const MARGIN_OVER_REACH: f64 = 5.0;
 
 type Transforms = [Arc<dyn Fft<f32>>; 2];
 
@@ -35,7 +35,7 @@ impl Paganin {
         let mut axis = |i: usize| {
             let product = positive("the Fresnel number", numbers[i])? * beta_delta;
             positive("the image's size", shape[i] as f64)?;
-            let margin = ((REACHES / (4.0 * PI * product).sqrt()) as usize).min(shape[i]);
+            let margin = ((MARGIN_OVER_REACH / (4.0 * PI * product).sqrt()) as usize).min(shape[i]);
             let length = if shape[i] == 1 {
                 1
             } else {

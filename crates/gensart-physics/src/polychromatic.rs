@@ -15,7 +15,7 @@ use crate::{Material, Spectrum};
 const BANDS: f64 = 32.0;
 
 /// Values handled together: one vector of the widest processors.
-const N: usize = 16;
+const LANES: usize = 16;
 
 /// The attenuation of a polychromatic beam by a few known materials and their mixtures.
 #[derive(Debug, Clone, PartialEq)]
@@ -55,12 +55,12 @@ fn fit(material: &Material, spectrum: &Spectrum, basis: impl Fn(f64) -> [f64; 2]
     .map(|x| x / determinant)
 }
 
-/// Calls `work` on runs of `N` values. The last run is padded.
+/// Calls `work` on runs of `LANES` values. The last run is padded.
 #[inline(always)]
 fn in_runs<const I: usize, const O: usize>(
     inputs: [&[f32]; I],
     mut outputs: [&mut [f32]; O],
-    work: impl Fn([&[f32; N]; I]) -> [[f32; N]; O],
+    work: impl Fn([&[f32; LANES]; I]) -> [[f32; LANES]; O],
 ) {
     let length = inputs
         .iter()
@@ -68,8 +68,8 @@ fn in_runs<const I: usize, const O: usize>(
         .chain(outputs.iter().map(|x| x.len()))
         .min()
         .unwrap_or(0);
-    let mut run = [&[0.0; N]; I];
-    for index in 0..length / N {
+    let mut run = [&[0.0; LANES]; I];
+    for index in 0..length / LANES {
         for i in 0..I {
             run[i] = &inputs[i].as_chunks().0[index];
         }
@@ -78,7 +78,7 @@ fn in_runs<const I: usize, const O: usize>(
             outputs[i].as_chunks_mut().0[index] = results[i];
         }
     }
-    let rest = length / N * N..length;
+    let rest = length / LANES * LANES..length;
     if !rest.is_empty() {
         let run =
             inputs.map(|input| std::array::from_fn(|i| input[(rest.start + i).min(length - 1)]));
@@ -196,7 +196,7 @@ impl Polychromatic {
     #[doc(hidden)]
     pub fn recompose(&self, values: &mut [f32], [a, b]: [&[f32]; 2]) {
         dispatch!(Level::new(), simd => {
-            let (mut rest, whole) = ([[0.0; N]; 3], values.len().min(a.len()).min(b.len()) / N * N);
+            let (mut rest, whole) = ([[0.0; LANES]; 3], values.len().min(a.len()).min(b.len()) / LANES * LANES);
             for (rest, all) in rest.iter_mut().zip([&*values, a, b]) {
                 rest.iter_mut().zip(&all[whole..]).for_each(|(to, from)| *to = *from);
             }
@@ -211,7 +211,7 @@ impl Polychromatic {
     }
 
     #[inline(always)]
-    fn stepped<S: Simd>(&self, simd: S, [f, a, b]: [&[f32; N]; 3]) -> f32x16<S> {
+    fn stepped<S: Simd>(&self, simd: S, [f, a, b]: [&[f32; LANES]; 3]) -> f32x16<S> {
         let f = f32x16::load_array_ref(simd, f);
         let [[_, phi], [_, theta]] = self.curves.evaluate(simd, f);
         phi.mul_add(
@@ -235,9 +235,9 @@ impl Polychromatic {
             out,
             #[inline(always)]
             |[photo, compton]| {
-                let [mut light, mut by_photo, mut by_compton] = [[0.0; N]; 3];
+                let [mut light, mut by_photo, mut by_compton] = [[0.0; LANES]; 3];
                 for &[weight, phi, theta] in &self.bands {
-                    for i in 0..N {
+                    for i in 0..LANES {
                         // Negative line integrals occur while iterating, and must not overflow the sums.
                         let exponent = -phi * photo[i] - theta * compton[i];
                         let share = weight * exp(exponent.clamp(-70.0, 30.0));
@@ -246,7 +246,7 @@ impl Polychromatic {
                         by_compton[i] += theta * share;
                     }
                 }
-                for i in 0..N {
+                for i in 0..LANES {
                     (by_photo[i], by_compton[i], light[i]) =
                         (by_photo[i] / light[i], by_compton[i] / light[i], -ln(light[i]));
                 }

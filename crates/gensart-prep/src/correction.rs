@@ -74,7 +74,7 @@ pub struct Correction {
 }
 
 /// A flat pixel below this share of its neighbours is dead.
-const DEAD: f32 = 0.1;
+const MIN_LIVE_SHARE: f32 = 0.1;
 
 /// Stripes up to this many pixels wide are removed; on a narrow detector that would be the object's own detail.
 const STRIPE_WIDTH: usize = 5;
@@ -151,7 +151,7 @@ impl Correction {
             for row in open.chunks_mut(shape[1].max(1)) {
                 let around = running_median(row, 4);
                 for (open, around) in row.iter_mut().zip(around) {
-                    *open = if *open > (DEAD * around).max(overall).max(0.0) {
+                    *open = if *open > (MIN_LIVE_SHARE * around).max(overall).max(0.0) {
                         *open
                     } else {
                         f32::NAN
@@ -193,7 +193,7 @@ impl Correction {
         let net = |(place, flat): (f64, Array2<f32>)| {
             // A pixel that fails in one of the flats takes the mean of all.
             let pixel = |((flat, dark), &mean): ((&f32, &f32), &f32)| {
-                if flat - dark > DEAD * mean {
+                if flat - dark > MIN_LIVE_SHARE * mean {
                     flat - dark
                 } else {
                     mean

@@ -72,7 +72,7 @@ pub(crate) struct Plan {
 const FEW_SLICES: usize = 8;
 
 /// A deviation that moves no voxel by more than this many pixels is rounding in the input.
-const SLACK: f64 = 2e-3;
+const PIXEL_TOLERANCE: f64 = 2e-3;
 
 /// Whether z moves no voxel across the columns or in depth.
 pub(crate) fn is_upright(geometry: &Geometry, grid: &Grid, mappings: &[Mapping]) -> bool {
@@ -80,7 +80,7 @@ pub(crate) fn is_upright(geometry: &Geometry, grid: &Grid, mappings: &[Mapping])
     mappings.iter().all(|mapping| {
         let [across, up, depth] = mapping.affine();
         let drift = across[2].abs() * mapping.arc().unwrap_or(1.0) + depth[2].abs() * reach;
-        drift * grid.size()[2] as f64 <= SLACK && up[2].abs() > 0.0
+        drift * grid.size()[2] as f64 <= PIXEL_TOLERANCE && up[2].abs() > 0.0
     })
 }
 
@@ -95,7 +95,7 @@ pub(crate) fn aligned_row(geometry: &Geometry, grid: &Grid, mappings: &[Mapping]
     let aligned = mappings.iter().all(|m| {
         let up = m.affine()[1];
         (row(m) - first).abs() + up[0].abs() * nx + up[1].abs() * ny + (up[2] - 1.0).abs() * nz
-            <= SLACK
+            <= PIXEL_TOLERANCE
     });
     (aligned && first >= 0.0 && first + nz <= geometry.rows() as f64).then_some(first as usize)
 }

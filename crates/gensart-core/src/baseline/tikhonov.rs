@@ -34,7 +34,7 @@ pub struct Tikhonov<'a> {
     observer: Observer<'a>,
 }
 
-const TASK: usize = 1 << 16;
+const VALUES_PER_TASK: usize = 1 << 16;
 
 fn dot(a: &Volume, b: &Volume) -> f64 {
     let part = |(a, b): (&[f32], &[f32])| {
@@ -44,8 +44,8 @@ fn dot(a: &Volume, b: &Volume) -> f64 {
             .sum::<f64>()
     };
     a.storage()
-        .par_chunks(TASK)
-        .zip(b.storage().par_chunks(TASK))
+        .par_chunks(VALUES_PER_TASK)
+        .zip(b.storage().par_chunks(VALUES_PER_TASK))
         .map(part)
         .collect::<Vec<_>>()
         .iter()
@@ -56,8 +56,8 @@ fn dot(a: &Volume, b: &Volume) -> f64 {
 fn combine(x: &mut Volume, keep: f64, add: f64, y: &Volume) {
     let (keep, add) = (keep as f32, add as f32);
     x.storage_mut()
-        .par_chunks_mut(TASK)
-        .zip(y.storage().par_chunks(TASK))
+        .par_chunks_mut(VALUES_PER_TASK)
+        .zip(y.storage().par_chunks(VALUES_PER_TASK))
         .for_each(|(x, y)| {
             x.iter_mut()
                 .zip(y)
@@ -407,7 +407,7 @@ impl<'a> Tikhonov<'a> {
                 let [keep, plain, ahead] =
                     [shrink, tau * shrink, tau * shrink * extrapolation].map(|x| x as f32);
                 let [x, sum, change] = [&mut *f, &mut sum, &mut change]
-                    .map(|volume| volume.storage_mut().par_chunks_mut(TASK));
+                    .map(|volume| volume.storage_mut().par_chunks_mut(VALUES_PER_TASK));
                 (x, sum, change)
                     .into_par_iter()
                     .for_each(|(x, sum, change)| {

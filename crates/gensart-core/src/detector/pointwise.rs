@@ -8,7 +8,7 @@ use super::{DetectorStep, Problem};
 use crate::Misfit;
 
 /// Pixels whose temporaries fit on the stack.
-const RUN: usize = 512;
+const PIXELS_PER_RUN: usize = 512;
 
 /// The L2 penalty: `q = prox(p, τ)` with `τ = a w ũ / (2α)`, and `e = (q − p) / ũ`.
 pub(crate) struct Pointwise<'a>(pub &'a dyn DataTerm);
@@ -20,9 +20,9 @@ pub(super) fn increments(
     [p, norm, data, weights]: [&[f32]; 4],
     out: &mut [f32],
 ) {
-    let mut tau = [0.0; RUN];
-    for (run, out) in out.chunks_mut(RUN).enumerate() {
-        let part = run * RUN..run * RUN + out.len();
+    let mut tau = [0.0; PIXELS_PER_RUN];
+    for (run, out) in out.chunks_mut(PIXELS_PER_RUN).enumerate() {
+        let part = run * PIXELS_PER_RUN..run * PIXELS_PER_RUN + out.len();
         let (tau, weights) = (&mut tau[..out.len()], &weights[part.clone()]);
         for ((tau, weight), norm) in tau.iter_mut().zip(weights).zip(&norm[part.clone()]) {
             *tau = gain * weight * norm;

@@ -102,7 +102,7 @@ pub(crate) struct Sobolev<'a> {
 }
 
 const MAX_ITERATIONS: usize = 2000;
-const RUN: usize = 512;
+const PIXELS_PER_RUN: usize = 512;
 
 impl<'a> Sobolev<'a> {
     /// The matrix and the two iterates, on a detector of `[rows, columns]`.
@@ -150,9 +150,12 @@ impl<'a> Sobolev<'a> {
         older: &mut [f32],
     ) -> [f32; 2] {
         let ([mut mean, mut shifted, mut norm, mut step], mut sizes) =
-            ([[0.0; RUN]; 4], [[0.0; 16]; 2]);
-        for (older, at) in older.chunks_mut(RUN).zip((start..).step_by(RUN)) {
-            let n = older.len().min(RUN);
+            ([[0.0; PIXELS_PER_RUN]; 4], [[0.0; 16]; 2]);
+        for (older, at) in older
+            .chunks_mut(PIXELS_PER_RUN)
+            .zip((start..).step_by(PIXELS_PER_RUN))
+        {
+            let n = older.len().min(PIXELS_PER_RUN);
             let [p, whole, diagonal, newer_here] = [
                 &problem.projection[at..][..n],
                 &problem.norm[at..][..n],
@@ -160,7 +163,7 @@ impl<'a> Sobolev<'a> {
                 &newer[at + self.stiffness.columns..][..n],
             ];
             self.stiffness.neighbours(newer, at, &mut mean[..n]);
-            let mut ratio = [0.0; RUN];
+            let mut ratio = [0.0; PIXELS_PER_RUN];
             for i in 0..n {
                 let inverse = if diagonal[i] > 0.0 {
                     1.0 / diagonal[i]

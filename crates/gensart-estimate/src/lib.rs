@@ -71,6 +71,7 @@ mod setup;
 mod shadow;
 mod shortcuts;
 mod statistics;
+mod sums;
 mod term;
 mod tune;
 

@@ -2,7 +2,8 @@
 
 use super::linear::quantile;
 use super::motion::Motion;
-use super::stack::{Stack, accumulate, smooth};
+use super::stack::{Stack, smooth};
+use crate::sums::FiniteSums;
 
 /// A side is empty if it is flat to this fraction of the profile's height. A wide dome has three times as much.
 const MAX_SIDE_SLOPE: f64 = 0.02;
@@ -32,14 +33,8 @@ pub(super) enum Containment {
 
 /// The mean of each column over some rows, which is NaN where all are missing.
 fn column_means(rows: &[f32], columns: usize) -> Vec<f64> {
-    let (mut sums, mut counts) = (vec![0.0; columns], vec![0.0; columns]);
-    for row in rows.chunks_exact(columns) {
-        accumulate(row, &mut sums, &mut counts);
-    }
-    sums.iter()
-        .zip(counts)
-        .map(|(sum, count)| f64::from(sum / count))
-        .collect()
+    let sums = FiniteSums::of(columns, rows.chunks_exact(columns));
+    sums.means().map(f64::from).collect()
 }
 
 impl Containment {

@@ -3,9 +3,10 @@
 use std::ops::Range;
 
 use super::linear::{dot, vertex};
-use super::stack::{PIXELS_PER_READ, accumulate, despeckle, smooth};
+use super::stack::{PIXELS_PER_READ, despeckle, smooth};
 use crate::error::Error;
 use crate::reader::ScanReader;
+use crate::sums::FiniteSums;
 
 /// Smoothings of a profile, which blur by 1.4 pixels. Fewer let noise and stripes decide the match.
 const SMOOTHINGS: usize = 4;
@@ -49,7 +50,7 @@ fn profiles(
     rows: Range<usize>,
 ) -> Result<[Vec<f32>; 2], Error> {
     let columns = scan.shape()[2];
-    let (mut sums, mut counts) = (vec![0.0; columns], vec![0.0; columns]);
+    let mut sums = FiniteSums::of(columns, []);
     let (mut raw, mut line, mut means) = (Vec::new(), Vec::new(), Vec::new());
     let (band, ones) = ((PIXELS_PER_READ / columns).max(1), vec![1.0; columns]);
     for first in rows.clone().step_by(band) {
@@ -58,7 +59,7 @@ fn profiles(
         scan.read(view, first..end, &mut raw)?;
         for row in raw.chunks_exact_mut(columns) {
             despeckle(row, &mut line);
-            accumulate(row, &mut sums, &mut counts);
+            sums.add(row);
             let mut mean = dot(row, &ones) as f32 / columns as f32;
             if !mean.is_finite() {
                 let finite = || row.iter().filter(|x| x.is_finite());
@@ -67,13 +68,7 @@ fn profiles(
             means.push(mean);
         }
     }
-    Ok([
-        means,
-        sums.iter()
-            .zip(counts)
-            .map(|(sum, count)| sum / count)
-            .collect(),
-    ])
+    Ok([means, sums.means().collect()])
 }
 
 /// A profile's smoothed slope, which is zero where it is unknown.

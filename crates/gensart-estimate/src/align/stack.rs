@@ -5,6 +5,7 @@ use rayon::prelude::*;
 
 use crate::error::Error;
 use crate::reader::ScanReader;
+use crate::sums::FiniteSums;
 
 /// Frames that are read at once, each by one thread.
 pub(super) const READERS: usize = 8;
@@ -174,29 +175,16 @@ fn remove_clusters(frame: &mut [f32], columns: usize) {
 
 /// The mean of each `bin` of an image. It is missing where most of its pixels are.
 fn join(image: &[f32], columns: usize, bin: [usize; 2], out: &mut [f32]) {
-    let (mut sums, mut counts) = (vec![0.0f32; columns], vec![0.0f32; columns]);
     let least = 0.5 * (bin[0] * bin[1]) as f32;
     let bands = image.chunks_exact(bin[0] * columns);
     for (band, out) in bands.zip(out.chunks_exact_mut(columns / bin[1])) {
-        sums.fill(0.0);
-        counts.fill(0.0);
-        for row in band.chunks_exact(columns) {
-            accumulate(row, &mut sums, &mut counts);
-        }
+        let FiniteSums { sums, counts } = FiniteSums::of(columns, band.chunks_exact(columns));
         let bins = sums.chunks_exact(bin[1]).zip(counts.chunks_exact(bin[1]));
         for (out, (sums, counts)) in out.iter_mut().zip(bins) {
             let count: f32 = counts.iter().sum();
             let mean = sums.iter().sum::<f32>() / count;
             *out = if count > least { mean } else { f32::NAN };
         }
-    }
-}
-
-/// Adds the finite values of a row to `sums`, and counts them.
-pub(super) fn accumulate(row: &[f32], sums: &mut [f32], counts: &mut [f32]) {
-    for ((sum, count), value) in sums.iter_mut().zip(counts).zip(row) {
-        *sum += if value.is_finite() { *value } else { 0.0 };
-        *count += if value.is_finite() { 1.0 } else { 0.0 };
     }
 }
 

@@ -5,7 +5,7 @@ use super::mirror::rough_centers;
 use super::normal::NormalEquations;
 use super::opposite::{self, OppositeRayFit};
 use super::planes::{self, SharedPlaneFit};
-use super::pose::{Measured, Pose};
+use super::pose::Pose;
 
 /// The widths of the details that opposite rays are compared in, in samples. The wider ones serve noisy data.
 pub(super) const DETAIL_WIDTHS: [f64; 3] = [1.3, 2.6, 4.0];
@@ -46,7 +46,8 @@ pub(super) struct FreeParameters {
 /// A fitted value, and whether it explains the data clearly better than the given one.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Candidate {
-    pub found: Measured,
+    pub value: f64,
+    pub deviation: f64,
     pub is_better: bool,
 }
 
@@ -185,10 +186,8 @@ impl AxisFits {
             .filter(|held| held.deviations[0] < fit.deviations[0])
             .unwrap_or(fit);
         Some(Candidate {
-            found: Measured {
-                value: fit.pose.level,
-                deviation: fit.deviations[0],
-            },
+            value: fit.pose.level,
+            deviation: fit.deviations[0],
             is_better: Self::is_worse(fit, narrow, |pose| pose.level = self.given.level),
         })
     }
@@ -229,19 +228,15 @@ impl AxisFits {
             });
             let is_better = is_better && deviation < MAX_ROLL_DEVIATION.to_radians();
             return Some(Candidate {
-                found: Measured {
-                    value: fit.pose.roll,
-                    deviation,
-                },
+                value: fit.pose.roll,
+                deviation,
                 is_better,
             });
         }
         let fit = planes?;
         Some(Candidate {
-            found: Measured {
-                value: fit.pose.roll,
-                deviation: fit.deviations[1],
-            },
+            value: fit.pose.roll,
+            deviation: fit.deviations[1],
             is_better: Self::is_worse(fit, narrow, |pose| pose.roll = self.given.roll),
         })
     }

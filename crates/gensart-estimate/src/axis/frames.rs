@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use super::filters::median;
 use super::pose::{Pose, middle};
 use super::turn::Turn;
+use crate::sums::FiniteSums;
 
 /// Stripes up to this many samples wide are removed. Wider ones cannot be told from a centred tube.
 const STRIPE_WIDTH: usize = 2;
@@ -112,18 +113,14 @@ impl Frames {
 
     /// Subtracts what stands out from its neighbours in the mean of all views.
     pub fn without_stripes(mut self) -> Self {
-        let mut sums = vec![[0.0; 2]; self.rows * self.columns];
-        for view in &self.views {
-            for (sum, value) in sums.iter_mut().zip(view).filter(|a| a.1.is_finite()) {
-                *sum = [sum[0] + value, sum[1] + 1.0];
-            }
-        }
+        let sums = FiniteSums::of(self.rows * self.columns, self.views.iter().map(|x| &x[..]));
+        let means: Vec<f32> = sums.means().collect();
         let stripe = |i: usize| {
-            let (mean, column) = (|j: usize| sums[j][0] / sums[j][1], i % self.columns);
+            let column = i % self.columns;
             let reach = STRIPE_WIDTH.min(column).min(self.columns - 1 - column);
-            mean(i) - median((i - reach..=i + reach).map(mean))
+            means[i] - median(means[i - reach..=i + reach].iter().copied())
         };
-        let stripes: Vec<f32> = (0..sums.len()).map(stripe).collect();
+        let stripes: Vec<f32> = (0..means.len()).map(stripe).collect();
         for view in &mut self.views {
             view.iter_mut().zip(&stripes).for_each(|(a, b)| *a -= b);
         }

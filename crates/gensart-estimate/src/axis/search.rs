@@ -59,13 +59,13 @@ pub struct AxisSearch {
 /// The verdict on a value, which is changed if it is corrected. A change of 1 moves the object by `lever` pixels, and
 /// is `unit` in the verdict.
 fn decide(value: &mut f64, candidate: Option<Candidate>, lever: f64, unit: f64) -> Verdict {
-    let Some(Candidate { found, is_better }) = candidate else {
+    let Some(found) = candidate else {
         return Verdict::Unknown(
             "the views agree too little at any value, as when the object is wider than the detector",
         );
     };
     let (change, uncertainty) = ((found.value - *value).abs(), found.deviation * unit);
-    if is_better
+    if found.is_better
         && change * lever > MIN_CORRECTED_MOTION
         && change > MIN_SIGNIFICANCE * found.deviation
     {

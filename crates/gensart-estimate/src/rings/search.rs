@@ -7,6 +7,7 @@ use super::band::Band;
 use super::polar::{stripes_of, tangent_points};
 use crate::error::Error;
 use crate::reader::ScanReader;
+use crate::sums::FiniteSums;
 
 /// The groups of views in half a turn: enough for a median, and cheap to reconstruct from.
 const GROUPS: usize = 48;
@@ -116,22 +117,12 @@ impl RingSearch {
             return Ok(vec![[0.0; 2]; pixels]);
         }
         let mean = |group: usize| {
-            let [mut sums, mut counts, mut values] = [(); 3].map(|()| vec![0.0f32; pixels]);
+            let (mut sums, mut values) = (FiniteSums::of(pixels, []), vec![0.0; pixels]);
             for view in (0..views).filter(|&view| self.groups[view] == group) {
                 scan.read(view, rows.clone(), &mut values)?;
-                for ((sum, count), value) in sums.iter_mut().zip(&mut counts).zip(&values) {
-                    (*sum, *count) = if value.is_finite() {
-                        (*sum + value, *count + 1.0)
-                    } else {
-                        (*sum, *count)
-                    };
-                }
+                sums.add(&values);
             }
-            Ok(sums
-                .iter()
-                .zip(counts)
-                .map(|(sum, count)| sum / count)
-                .collect())
+            Ok(sums.means().collect())
         };
         let means: Vec<Vec<f32>> = (0..self.count)
             .into_par_iter()

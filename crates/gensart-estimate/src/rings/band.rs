@@ -95,13 +95,10 @@ impl Band {
                     .max(LONE_OVER_OPPOSITE * sample(&nearby, 2.0 * center - i as f32))
                     .max(2.0 * around[i])
         };
-        let verdict = RingsAndStripes {
-            rings: Vec::new(),
-            gains: (0..sizes.len()).map(|i| f32::from(is_lone(i))).collect(),
-        };
-        band.fading(&verdict)
+        let gains: Vec<f32> = (0..sizes.len()).map(|i| f32::from(is_lone(i))).collect();
+        band.fading(&gains)
             .enumerate()
-            .map(|(i, change)| [verdict.gains[i] * band.level[i], change])
+            .map(|(i, change)| [gains[i] * band.level[i], change])
             .collect()
     }
 
@@ -244,16 +241,11 @@ impl Band {
     }
 
     /// How much each stripe rises from the middle of the scan to its end, where that is clear.
-    pub fn fading(&self, verdict: &RingsAndStripes) -> impl Iterator<Item = f32> {
+    pub fn fading(&self, gains: &[f32]) -> impl Iterator<Item = f32> {
         // The noise's part of the error: a stripe that fades spreads its own column.
         let noise = median(self.error.iter().copied());
         let around = running_median(&self.error, (6.0 * self.scale) as usize);
-        let parts = self
-            .change
-            .iter()
-            .zip(&self.level)
-            .zip(&verdict.gains)
-            .zip(around);
+        let parts = self.change.iter().zip(&self.level).zip(gains).zip(around);
         parts.map(move |(((&change, level), gain), error)| {
             let clear = change * change > FADING_OVER_VARIANCE * error.max(noise)
                 && change.abs() < 2.0 * level.abs();

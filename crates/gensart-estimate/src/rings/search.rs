@@ -163,7 +163,7 @@ impl RingSearch {
         {
             let band = Band::take(&mut lines, scale);
             let verdict = band.judge(center, None);
-            for (i, fading) in band.fading(&verdict).enumerate() {
+            for (i, fading) in band.fading(&verdict.gains).enumerate() {
                 stripes[i] = [
                     stripes[i][0] + verdict.gains[i] * band.level[i],
                     stripes[i][1] + fading,

@@ -6,7 +6,7 @@
 use std::collections::HashMap;
 
 use gensart_geom::Geometry;
-use gensart_prep::{median, quantile};
+use gensart_proj::image::{fill_gaps, quantile, running_median};
 use ndarray::ArrayView1;
 use rayon::prelude::*;
 
@@ -63,12 +63,12 @@ pub struct Outliers {
 /// A line less its running median. It is zero where the line has no value.
 fn relief(line: ArrayView1<'_, f32>) -> Vec<f32> {
     let mut filled = line.to_vec();
-    if !gensart_prep::fill_gaps(&mut filled, |_, value| value.is_finite()) {
+    if !fill_gaps(&mut filled, |_, value| value.is_finite()) {
         return vec![0.0; filled.len()];
     }
     filled
         .iter()
-        .zip(median(&filled, WIDEST_SPIKE))
+        .zip(running_median(&filled, WIDEST_SPIKE))
         .map(|(value, smooth)| value - smooth)
         .collect()
 }

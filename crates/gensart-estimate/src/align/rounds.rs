@@ -35,10 +35,10 @@ const MAX_NOISE_SHIFT: f64 = 1.0;
 const MAX_BIAS_ROUGHNESS: f64 = 0.12;
 
 /// Such shifts are kept if they lower the squared misfit by this factor. Bias alone gains less.
-const MAX_MISFIT_RATIO: f64 = 0.9;
+const MAX_BIAS_MISFIT: f64 = 0.9;
 
 /// Small rough shifts are kept if they lower it by this factor. Fitting noise gains about half as much.
-const ABOVE_NOISE: f64 = 0.95;
+const MAX_NOISE_MISFIT: f64 = 0.95;
 
 /// A motion after some rounds.
 pub(super) struct RefinedMotion {
@@ -122,7 +122,7 @@ pub(super) fn align(
             gauge.fix(&mut steady);
             let steady = settle(&mut level, steady, TRIAL_ROUNDS, true)?;
             let whole = settle(&mut level, motion, TRIAL_ROUNDS, true)?;
-            motion = if whole.misfit < MAX_MISFIT_RATIO * steady.misfit {
+            motion = if whole.misfit < MAX_BIAS_MISFIT * steady.misfit {
                 whole.motion
             } else {
                 steady.motion
@@ -157,13 +157,12 @@ fn unless_still(
         ..state.motion
     };
     let mut still = settle(level, still, 1, false)?;
-    if state.misfit
-        < if smooth {
-            MAX_MISFIT_RATIO
-        } else {
-            ABOVE_NOISE
-        } * still.misfit
-    {
+    let ratio = if smooth {
+        MAX_BIAS_MISFIT
+    } else {
+        MAX_NOISE_MISFIT
+    };
+    if state.misfit < ratio * still.misfit {
         return Ok(state);
     }
     gauge.fix(&mut still.motion);

@@ -7,7 +7,7 @@ use std::f64::consts::PI;
 
 use super::frames::Frames;
 use super::pose::Pose;
-use super::turn::{ANGLE_TOLERANCE, InterpolatedView};
+use super::turn::{InterpolatedView, SAME_ANGLE};
 
 /// Details typically lie at this share of half the detector's width from the axis.
 const TYPICAL_RADIUS: f64 = 0.5;
@@ -18,13 +18,11 @@ const MAX_HARMLESS_MOTION: f64 = 2.0;
 pub(super) fn directions(frames: &Frames, pose: &Pose, count: usize) -> Vec<f64> {
     let turn = &frames.turn;
     let seam = turn.angles[0] + (turn.span() + PI) / 2.0;
-    let seam = (turn.span() < PI - ANGLE_TOLERANCE).then_some(seam);
+    let seam = (turn.span() < PI - SAME_ANGLE).then_some(seam);
     let angles = turn.angles.iter().copied().chain(seam);
-    let mut all: Vec<f64> = angles
-        .map(|a| (a + ANGLE_TOLERANCE) % PI - ANGLE_TOLERANCE)
-        .collect();
+    let mut all: Vec<f64> = angles.map(|a| (a + SAME_ANGLE) % PI - SAME_ANGLE).collect();
     all.sort_by(f64::total_cmp);
-    all.dedup_by(|later, earlier| *later - *earlier < 10.0 * ANGLE_TOLERANCE);
+    all.dedup_by(|later, earlier| *later - *earlier < 10.0 * SAME_ANGLE);
     let widest = pose.fan.angle(TYPICAL_RADIUS * frames.half_size()[0]);
     let spread = |theta: f64| {
         let at = |gamma: f64| {

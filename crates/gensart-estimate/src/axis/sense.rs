@@ -13,7 +13,7 @@ const WEAK_RATIO: f64 = 0.97;
 /// The groups agree if the mean of their differences is this many standard errors.
 const MIN_SCORE: f64 = 5.0;
 /// Mismatches below this come from sampling, and say nothing of the sense: for opposite rays, and for planes.
-const SAMPLING_MISMATCH: [f64; 2] = [2e-3, 2e-4];
+const MIN_MISMATCH: [f64; 2] = [2e-3, 2e-4];
 
 /// The sense that fits clearly better.
 #[derive(Debug, Clone, Copy)]
@@ -59,13 +59,10 @@ fn from_rays(overview: &Frames, both: [&AxisFits; 2]) -> Option<PreferredSense> 
             best.width,
         )
     };
-    let held = prefer(
-        [&at(1.0)?.sectors, &at(-1.0)?.sectors],
-        SAMPLING_MISMATCH[0],
-    )?;
+    let held = prefer([&at(1.0)?.sectors, &at(-1.0)?.sectors], MIN_MISMATCH[0])?;
     let fitted = match fits {
         [Some(a), Some(b)] if a.width == b.width => {
-            prefer([&a.sectors, &b.sectors], SAMPLING_MISMATCH[0])?
+            prefer([&a.sectors, &b.sectors], MIN_MISMATCH[0])?
         }
         _ => held,
     };
@@ -77,7 +74,7 @@ fn from_rays(overview: &Frames, both: [&AxisFits; 2]) -> Option<PreferredSense> 
 fn from_planes(narrow: &Frames, both: [&AxisFits; 2]) -> Option<PreferredSense> {
     let [a, b] = [both[0].planes.as_ref()?, both[1].planes.as_ref()?];
     // A rod's planes hold little but sampling errors, on which the groups agree, so only a clear ratio counts.
-    prefer([&a.sectors, &b.sectors], SAMPLING_MISMATCH[1])
+    prefer([&a.sectors, &b.sectors], MIN_MISMATCH[1])
         .filter(|found| found.ratio < CLEAR_RATIO)
         .filter(|found| both[usize::from(found.is_reversed)].planes_depend_on_sense(narrow))
 }

@@ -3,7 +3,7 @@
 use std::f64::consts::{PI, TAU};
 
 /// Angles closer than this, in radians, are the same.
-pub(super) const ANGLE_TOLERANCE: f64 = 1e-5;
+pub(super) const SAME_ANGLE: f64 = 1e-5;
 /// Views further apart than this have too little in common to interpolate between: 14 views in a turn.
 const MAX_GAP: f64 = 26.0 * PI / 180.0;
 /// Extrapolation goes this far past the end of an arc: enough to close half a turn of 15 views.
@@ -32,15 +32,15 @@ impl Turn {
         let radians = degrees.iter().map(|a| a.to_radians().rem_euclid(TAU));
         let mut all: Vec<(f64, usize)> = radians.zip(0..).filter(|a| a.0.is_finite()).collect();
         all.sort_by(|a, b| a.0.total_cmp(&b.0));
-        all.dedup_by(|later, earlier| later.0 - earlier.0 < ANGLE_TOLERANCE);
-        if all.len() > 1 && all[0].0 + TAU - all[all.len() - 1].0 < ANGLE_TOLERANCE {
+        all.dedup_by(|later, earlier| later.0 - earlier.0 < SAME_ANGLE);
+        if all.len() > 1 && all[0].0 + TAU - all[all.len() - 1].0 < SAME_ANGLE {
             all.pop();
         }
         let count = all.len();
         // Of equal gaps, the one before the first view is taken.
         let gap = |i: usize| {
             (all[i].0 - all[(i + count - 1) % count].0).rem_euclid(TAU)
-                + if all[i].1 == 0 { ANGLE_TOLERANCE } else { 0.0 }
+                + if all[i].1 == 0 { SAME_ANGLE } else { 0.0 }
         };
         let first = (0..count).max_by(|&a, &b| gap(a).total_cmp(&gap(b)));
         all.rotate_left(first.unwrap_or(0));
@@ -68,7 +68,7 @@ impl Turn {
         let next = self.angles.partition_point(|&a| a < angle);
         let next = next.min(self.angles.len() - 1);
         next - usize::from(
-            next > 0 && angle - self.angles[next - 1] < self.angles[next] - angle + ANGLE_TOLERANCE,
+            next > 0 && angle - self.angles[next - 1] < self.angles[next] - angle + SAME_ANGLE,
         )
     }
 
@@ -101,21 +101,20 @@ impl Turn {
     /// The view at this angle, if measured ones are near enough. There must be two views.
     pub fn blend(&self, angle: f64) -> Option<InterpolatedView> {
         let (angles, last) = (&self.angles, self.angles.len() - 1);
-        let angle =
-            angles[0] + (angle - angles[0] + ANGLE_TOLERANCE).rem_euclid(TAU) - ANGLE_TOLERANCE;
+        let angle = angles[0] + (angle - angles[0] + SAME_ANGLE).rem_euclid(TAU) - SAME_ANGLE;
         let line = |views: [usize; 2], from: f64, to: f64| InterpolatedView {
             views,
             share: ((angle - from) / (to - from)) as f32,
             spread: ((angle - from) * (to - angle)).abs(),
         };
         let before = angles
-            .partition_point(|&a| a <= angle + 2.0 * ANGLE_TOLERANCE)
+            .partition_point(|&a| a <= angle + 2.0 * SAME_ANGLE)
             .max(1)
             - 1;
         let after = (before + 1) % (last + 1);
         let turn = if after == 0 { TAU } else { 0.0 };
         let (from, to) = (angles[before], angles[after] + turn);
-        if angle - from < 2.0 * ANGLE_TOLERANCE {
+        if angle - from < 2.0 * SAME_ANGLE {
             return Some(line([before; 2], angle, angle + 1.0));
         }
         if to - from <= MAX_GAP {

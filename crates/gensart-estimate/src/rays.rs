@@ -1,11 +1,11 @@
-//! How far along z the rays of a level circle go within a grid.
+//! How far along z the rays of a circle go within a grid.
 
 use std::ops::Range;
 
 /// Voxels by which a ray may leave the grid through rounding.
 const TOLERANCE: f64 = 1e-3;
 
-/// The rays of a level circle within a grid. Lengths are in voxels.
+/// The rays of a circle within a grid. Lengths are in voxels.
 pub(crate) struct Rays {
     /// The detector's rows.
     pub rows: usize,
@@ -15,6 +15,8 @@ pub(crate) struct Rays {
     pub source_offset: f64,
     /// The grid's radius over the source's distance.
     pub divergence: f64,
+    /// What the tilt of a parallel beam, and the roll, add to a row's height within the grid.
+    pub lean: f64,
     /// The height of the grid's middle over what the middle row sees at the axis.
     pub grid_height: f64,
 }
@@ -24,6 +26,7 @@ impl Rays {
     pub fn farthest(&self, rows: f64) -> f64 {
         let from_middle = (rows - self.grid_height / self.row_height).abs();
         self.row_height * (from_middle + (rows + self.source_offset).abs() * self.divergence)
+            + self.lean
     }
 
     /// The rows whose rays stay within a grid of so many slices.

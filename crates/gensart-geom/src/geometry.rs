@@ -86,7 +86,7 @@ impl View {
     }
 
     /// The detector's unit normal at its centre, pointing away from a point source.
-    fn normal(&self) -> Vector {
+    pub(crate) fn normal(&self) -> Vector {
         let normal = self.column_step.cross(&self.row_step).normalize();
         normal * normal.dot(&(self.center - self.source)).signum()
     }

@@ -14,6 +14,7 @@
 //! # Ok::<(), gensart_geom::Error>(())
 //! ```
 
+mod circle;
 mod error;
 mod geometry;
 mod grid;
@@ -24,6 +25,8 @@ mod phantom_library;
 mod support;
 mod vector;
 
+#[doc(hidden)]
+pub use circle::Circle;
 pub use error::Error;
 pub use geometry::{Beam, Geometry, View};
 pub use grid::Grid;

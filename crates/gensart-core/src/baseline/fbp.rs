@@ -11,8 +11,8 @@ use gensart_proj::{Projector, ProjectorMemory, Sweep, Sweeper, Volume, Weighting
 use num_complex::Complex32;
 use rayon::prelude::*;
 
-use super::circle::Circle;
 use super::ramp::{Filter, Ramp, continue_row};
+use super::rays::Rays;
 use super::redundancy::Coverage;
 use crate::data::{DataSource, Frame};
 use crate::error::Error;
@@ -37,8 +37,8 @@ pub struct Fbp<'a> {
 }
 
 /// Columns to add on either side, so that every voxel meets the filtered rows' tails.
-fn overhang(geometry: &Geometry, circle: &Circle) -> [usize; 2] {
-    let excess = 2.0 * circle.centers[0][0] - (geometry.columns() - 1) as f64;
+fn overhang(geometry: &Geometry, rays: &Rays) -> [usize; 2] {
+    let excess = 2.0 * rays.centers[0][0] - (geometry.columns() - 1) as f64;
     [-excess, excess].map(|side| (side.ceil() as usize).min(geometry.columns()))
 }
 
@@ -99,7 +99,7 @@ impl<'a> Fbp<'a> {
 
     /// Checks a geometry as [`check`](Self::check) does, without a projector.
     pub fn check_geometry(geometry: &Geometry, grid: &Grid) -> Result<(), Error> {
-        Circle::new(
+        Rays::new(
             geometry,
             grid,
             Projector::unchecked_path_for(geometry, grid),
@@ -127,12 +127,12 @@ impl<'a> Fbp<'a> {
     /// As [`run`](Self::run), and tells how the run ended.
     pub fn solve(mut self, data: &dyn DataSource) -> Result<Solution, Error> {
         let (geometry, centred) = (self.projector.geometry(), self.centred()?);
-        let circle = Circle::new(&centred, self.projector.grid(), self.projector.path())?;
+        let rays = Rays::new(&centred, self.projector.grid(), self.projector.path())?;
         let mut scan = Weighted {
             frame: Frame::new(data, geometry.shape())?,
             data,
-            coverage: Coverage::new(&circle.angles),
-            circle,
+            coverage: Coverage::new(&rays.angles),
+            rays,
             columns: geometry.columns(),
             pixel: centred.pixel_at_axis()[0],
         };
@@ -170,7 +170,7 @@ impl<'a> Fbp<'a> {
         scan: &mut Weighted<'_>,
         volume: &mut Volume,
     ) -> Result<usize, Error> {
-        let (views, count) = (Views::new(self.projector)?, scan.circle.angles.len());
+        let (views, count) = (Views::new(self.projector)?, scan.rays.angles.len());
         let (margin, middle) = (
             scan.columns / WIDTH_OVER_MARGIN,
             (scan.columns as f64 - 1.0) / 2.0,
@@ -213,11 +213,11 @@ impl<'a> Fbp<'a> {
             self.projector.grid(),
             scan.columns,
         );
-        let [before, after] = overhang(geometry, &scan.circle);
+        let [before, after] = overhang(geometry, &scan.rays);
         let projector = self.projector.widened([[0; 2], [before, after]])?;
         let wide = projector.geometry();
-        let arc_step = if scan.circle.bent {
-            scan.circle.opening[0]
+        let arc_step = if scan.rays.bent {
+            scan.rays.opening[0]
         } else {
             0.0
         };
@@ -297,7 +297,7 @@ fn divide_by_pixel_factor(
 struct Weighted<'a> {
     data: &'a dyn DataSource,
     frame: Frame,
-    circle: Circle,
+    rays: Rays,
     coverage: Coverage,
     columns: usize,
     /// A pixel's width at the axis.
@@ -309,20 +309,20 @@ impl Weighted<'_> {
     fn read(&mut self, view: usize) -> Result<(), Error> {
         let Self {
             frame,
-            circle,
+            rays,
             columns,
             ..
         } = self;
         frame.read(self.data, view)?;
-        let shares: Vec<f32> = circle
+        let shares: Vec<f32> = rays
             .shares(&self.coverage, view, *columns)
             .into_iter()
             .map(|share| share as f32)
             .collect();
-        let diverges = circle.opening != [0.0; 2];
+        let diverges = rays.opening != [0.0; 2];
         let cosines: Vec<f32> = (0..*columns)
             .filter(|_| diverges)
-            .map(|c| circle.fan_angle(view, c as f64).cos() as f32)
+            .map(|c| rays.fan_angle(view, c as f64).cos() as f32)
             .collect();
         let rows = frame
             .data
@@ -342,7 +342,7 @@ impl Weighted<'_> {
                     .for_each(|(value, share)| *value *= share);
                 data.iter_mut()
                     .zip(&cosines)
-                    .for_each(|(value, &fan)| *value *= circle.cosine(view, fan, row));
+                    .for_each(|(value, &fan)| *value *= rays.cosine(view, fan, row));
             });
         Ok(())
     }

@@ -1,8 +1,8 @@
 //! Methods to compare with, on the same kernels.
 
-mod circle;
 mod fbp;
 mod ramp;
+mod rays;
 mod redundancy;
 mod tikhonov;
 

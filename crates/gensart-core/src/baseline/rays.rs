@@ -1,16 +1,17 @@
-//! A circular scan as filtered back-projection sees it, and the weight of each ray.
+//! The weight of each ray in filtered back-projection.
 
 use std::f64::consts::PI;
 
-use gensart_geom::{Beam, Geometry, Grid};
+use gensart_geom::{Beam, Circle, Geometry, Grid};
 use gensart_proj::KernelPath;
 use gensart_proj::image::fade;
 
 use super::redundancy::Coverage;
 use crate::error::{Error, unsupported};
 
-/// The circle, in voxels and pixels.
-pub(super) struct Circle {
+/// Each view's rays, in voxels and pixels.
+pub(super) struct Rays {
+    /// In radians.
     pub angles: Vec<f64>,
     /// The pixel's width and height at the axis, over the source's distance; 0 in a parallel beam.
     pub opening: [f64; 2],
@@ -21,26 +22,25 @@ pub(super) struct Circle {
     pub bent: bool,
 }
 
-impl Circle {
+impl Rays {
     pub fn new(geometry: &Geometry, grid: &Grid, path: KernelPath) -> Result<Self, Error> {
         let parallel = geometry.beam() == Beam::Parallel;
         let vectors: Vec<_> = geometry.views().iter().map(|view| view.vectors()).collect();
         let radius = |v: &[f64; 12]| v[0].hypot(v[1]);
         let first = &vectors[0];
-        let on_circle = |v: &[f64; 12]| {
+        // The source stays in one plane, and a flat detector faces it.
+        let fits = |v: &[f64; 12]| {
             let facing = (v[0] * v[6] + v[1] * v[7]).abs() <= 0.02 * radius(v) * v[6].hypot(v[7]);
-            let level = if parallel {
-                v[2].abs()
-            } else {
-                (v[2] - first[2]).abs() + (radius(v) - radius(first)).abs()
-            };
-            level <= 1e-3 * radius(v) && (facing || geometry.beam() != Beam::Cone)
+            let rise = if parallel { v[2] } else { v[2] - first[2] };
+            rise.abs() <= 1e-3 * radius(v) && (facing || geometry.beam() != Beam::Cone)
         };
-        if path == KernelPath::General || !vectors.iter().all(on_circle) {
+        let circle = Circle::of(geometry)
+            .filter(|_| path != KernelPath::General && vectors.iter().all(fits));
+        let Some(circle) = circle else {
             return unsupported(
                 "filtered back-projection needs a circle about z and an upright detector that faces the axis; use the iterative method",
             );
-        }
+        };
         let middle = grid.size().map(|n| (n - 1) as f64 / 2.0);
         let axis = [
             middle[0],
@@ -64,7 +64,7 @@ impl Circle {
                 .map(|m| m.locate(axis))
                 .map(|at| [at.column, at.row])
                 .collect(),
-            bent: geometry.beam() == Beam::CylindricalCone,
+            bent: circle.is_cylindrical,
         })
     }
 

@@ -51,6 +51,9 @@ pub struct Source {
     /// Take the settings that no flag gives from this file
     #[arg(long, value_name = "FILE")]
     pub config: Option<PathBuf>,
+    /// Take from this settings file only what its run was asked, and decide all else anew
+    #[arg(long, value_name = "FILE", conflicts_with = "config")]
+    pub recipe: Option<PathBuf>,
     #[command(flatten)]
     pub settings: Settings,
 }

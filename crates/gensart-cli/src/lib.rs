@@ -62,11 +62,13 @@ fn job(
     Source {
         scan,
         config,
+        recipe,
         mut settings,
     }: Source,
 ) -> Job {
     settings.scan = scan;
-    config.into_iter().fold(Job::new(settings), Job::config)
+    let job = config.into_iter().fold(Job::new(settings), Job::config);
+    recipe.into_iter().fold(job, Job::recipe)
 }
 
 fn run(command: Command, cluster: Cluster) -> Result<u8, Error> {

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use gensart_geom::Geometry;
+use gensart_geom::{Geometry, Grid, Support};
 use gensart_proj::{KernelPath, Projector, ProjectorMemory, Sweep, Sweeper, Volume, Weighting};
 
 use crate::coarse::{Binning, Coarse};
@@ -304,4 +304,24 @@ impl Stepper for BlockSteps<'_> {
         }
         Ok(())
     }
+}
+
+/// The most views that one sweep takes, if blocks of `size` are asked for.
+pub(crate) fn largest_block(
+    geometry: &Geometry,
+    grid: &Grid,
+    support: &Support,
+    schedule: &[usize],
+    size: usize,
+) -> usize {
+    let factor = coarse_factor(grid.size());
+    let fits = |factor: usize| {
+        Coarse::new(geometry, grid, factor).is_ok_and(|coarse| coarse.can_cover(grid, support))
+    };
+    if size <= 1 || !(fits(factor) && fits(norm_factor(factor))) {
+        return 1;
+    }
+    let ends = block_ends(geometry, schedule, size, |_| false);
+    ends.windows(2)
+        .fold(ends[0], |most, two| most.max(two[1] - two[0]))
 }

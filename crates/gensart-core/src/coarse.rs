@@ -159,6 +159,13 @@ impl Coarse {
         shares
     }
 
+    /// Whether the source stays outside of the voxels that [`Coarse::covering`] takes.
+    pub fn can_cover(&self, fine: &Grid, support: &Support) -> bool {
+        let mask = Support::Mask(self.shares(fine, support).mapv(|share| share > 0.0).into());
+        let memory = Projector::builder(&self.geometry, &self.grid, &mask).memory();
+        !matches!(memory, Err(gensart_proj::Error::Geometry(_)))
+    }
+
     /// The projector of all coarse voxels that meet the `support` of the `fine` grid, and their shares of it.
     pub fn covering(&self, fine: &Grid, support: &Support) -> Result<(Projector, Volume), Error> {
         let shares = self.shares(fine, support);

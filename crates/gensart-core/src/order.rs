@@ -2,11 +2,11 @@
 
 use std::f64::consts::PI;
 
-use gensart_geom::Geometry;
+use gensart_geom::{Geometry, Grid, Support};
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 
-use crate::blocks::block_ends;
+use crate::blocks::{block_ends, largest_block};
 
 /// The order of the views in a pass. Every second pass runs backwards.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -45,6 +45,19 @@ impl Order {
     /// `views`.
     pub fn sweeps_in_a_pass(self, geometry: &Geometry, views: usize) -> usize {
         block_ends(geometry, &self.schedule(geometry, 1), views, |_| false).len()
+    }
+
+    /// The most views that one sweep really takes, with blocks of at most so many `views`. Views that are close to each
+    /// other share no block, and a source that nearly touches the grid allows none.
+    #[doc(hidden)]
+    pub fn largest_block(
+        self,
+        geometry: &Geometry,
+        grid: &Grid,
+        support: &Support,
+        views: usize,
+    ) -> usize {
+        largest_block(geometry, grid, support, &self.schedule(geometry, 1), views)
     }
 }
 

@@ -48,6 +48,7 @@ mod align;
 mod alpha;
 mod axis;
 mod circle;
+mod corners;
 mod cupping;
 mod curvature;
 mod damage;
@@ -79,6 +80,10 @@ pub use align::{Aligner, Alignment, view_jitter};
 pub use alpha::AlphaChoice;
 pub use axis::{AxisEstimate, AxisSearch, Verdict};
 pub use circle::Circle;
+#[doc(hidden)]
+pub use corners::shaded_corners;
+#[doc(hidden)]
+pub use cupping::hardening_fit_bytes;
 pub use cupping::{HardeningFit, fit_hardening};
 pub use damage::DamageSearch;
 pub use error::Error;

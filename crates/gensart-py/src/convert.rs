@@ -70,6 +70,11 @@ fn value(object: &Bound<'_, PyAny>) -> PyResult<Value> {
         number.into()
     } else if object.is_instance_of::<PyString>() {
         object.extract::<String>()?.into()
+    } else if let Ok(entries) = object.cast::<PyDict>() {
+        let entry = |(name, object): (Bound<'_, PyAny>, Bound<'_, PyAny>)| {
+            Ok((name.extract()?, value(&object)?))
+        };
+        Value::Table(entries.iter().map(entry).collect::<PyResult<_>>()?)
     } else {
         Value::Array(
             object
@@ -84,7 +89,7 @@ pub fn settings(keywords: &Bound<'_, PyDict>) -> PyResult<Settings> {
     let mut table = Table::new();
     for (name, object) in keywords {
         let name = name.extract::<String>()?.replace('_', "-");
-        if name != "version" {
+        if !["version", "decided"].contains(&name.as_str()) {
             Settings::check_name(&name)
                 .map_err(|error| PyTypeError::new_err(error.to_string().replace('-', "_")))?;
         }

@@ -61,24 +61,25 @@ type Reconstructed<'py> = (
 );
 
 /// Returns the volume, the resolved settings and the report's fields. `report` hears of the progress, and stops the run by returning
-/// false; `found` gets the fields of each finding.
+/// false; `found` gets the fields of each finding. `stored` are the settings file and the recipe.
 #[pyfunction]
 pub fn reconstruct<'py>(
     scan: Option<Source>,
     keywords: &Bound<'py, PyDict>,
     arrays: HashMap<String, Array>,
-    config: Option<PathBuf>,
+    stored: [Option<PathBuf>; 2],
     output: Option<PathBuf>,
     report: Py<PyAny>,
     found: &Bound<'py, PyAny>,
 ) -> PyResult<Reconstructed<'py>> {
-    let py = keywords.py();
+    let (py, [config, recipe]) = (keywords.py(), stored);
     let job = output.into_iter().fold(
         config
             .into_iter()
             .fold(job(scan, keywords, arrays)?, Job::config),
         Job::output,
     );
+    let job = recipe.into_iter().fold(job, Job::recipe);
     let plan = py.detach(|| job.plan()).map_err(raise)?;
     let tell = |findings: &[Finding]| {
         findings

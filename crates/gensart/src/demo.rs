@@ -7,7 +7,7 @@ use ndarray::Axis;
 
 use crate::error::Error;
 use crate::job::Job;
-use crate::problem::claim;
+use crate::output::claim;
 use crate::settings::{Auto, Center, Counts, Fidelity, Filter, Method, Settings, SkippedViews};
 use crate::simulate::{SimulatedScan, Simulation};
 

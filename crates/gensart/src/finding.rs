@@ -1,6 +1,12 @@
 //! What a job assumed, corrected, left out or found suspect.
 
+use std::collections::BTreeSet;
 use std::fmt;
+use std::sync::Mutex;
+
+use serde::{Deserialize, Serialize};
+
+use crate::threads::lock;
 
 /// How much a [`Finding`] matters.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -37,6 +43,10 @@ macro_rules! kinds {
                 match self { $(Self::$kind => $name,)* }
             }
 
+            fn named(name: &str) -> Option<Self> {
+                match name { $($name => Some(Self::$kind),)* _ => None }
+            }
+
             fn severity(self) -> Severity {
                 match self { $(Self::$kind => Severity::$severity,)* }
             }
@@ -61,6 +71,10 @@ kinds! {
     AngleUnit = "angle-unit", Warning, "radians";
     /// A flag changes something from which an entry of the settings file was derived.
     StaleSetting = "stale-setting", Warning;
+    /// The settings hold what a run decided from another scan.
+    OtherScan = "other-scan", Warning, "recipe";
+    /// It is not sure which entries of a recipe were asked for.
+    UnclearRecipe = "unclear-recipe", Warning, "recipe";
     /// The settings file cannot hold a path, so it does not repeat the run.
     PathNotUnicode = "path-not-unicode", Warning;
     /// Outliers are left out of the mean flat or dark. Figure: `pixels`.
@@ -71,6 +85,8 @@ kinds! {
     BelowDark = "below-dark", Note, "dark";
     /// Pixels are dead in the flat. Figure: `pixels`.
     DeadInFlat = "dead-in-flat", Note, "flat";
+    /// Corners of the frames are shaded, and left out. Figure: `pixels`.
+    ShadedCorners = "shaded-corners", Note, "corners";
     /// More than a quarter of the pixels are left out. Figure: `share`.
     ManyLeftOut = "many-left-out", Warning, "signal";
     /// The frames do not look like the signal that they are taken for.
@@ -151,6 +167,10 @@ kinds! {
     Lowered = "lowered", Note, "pad";
     /// A band of a cone's rows is too thin for the slope of its rays. Figure: `rows`.
     ThinBand = "thin-band", Warning, "rows";
+    /// The budget has no room for the fastest way, so the volume differs a little from that of a larger budget.
+    TightMemory = "tight-memory", Note, "memory";
+    /// The views cannot be taken in the blocks that are asked for.
+    NoBlocks = "no-blocks", Note, "block";
     /// The output will be a BigTIFF.
     BigTiff = "big-tiff", Note, "dtype";
     /// The output holds whole numbers. Figures: `offset`, `slope`, and the number of values that were `clipped`.
@@ -248,4 +268,56 @@ pub(crate) fn messages(findings: &[Finding], severity: Severity) -> Vec<String> 
         .iter()
         .filter(|finding| finding.severity() == severity);
     chosen.map(Finding::to_string).collect()
+}
+
+/// A finding as settings files and checkpoints keep it.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct StoredFinding {
+    kind: String,
+    message: String,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    figures: Vec<(String, f64)>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    views: Vec<usize>,
+}
+
+/// A figure's name, which lives as long as the program. Each name is kept once.
+fn interned(name: &str) -> &'static str {
+    static NAMES: Mutex<BTreeSet<&'static str>> = Mutex::new(BTreeSet::new());
+    let mut names = lock(&NAMES);
+    let kept = names
+        .get(name)
+        .copied()
+        .unwrap_or_else(|| name.to_owned().leak());
+    names.insert(kept);
+    kept
+}
+
+impl StoredFinding {
+    pub fn new(finding: &Finding) -> Self {
+        Self {
+            kind: finding.kind.name().into(),
+            message: finding.message.clone(),
+            figures: finding
+                .figures
+                .iter()
+                .map(|&(name, value)| (name.into(), value))
+                .collect(),
+            views: finding.views.clone(),
+        }
+    }
+
+    /// `None` for a kind that this release does not know.
+    pub fn restored(&self) -> Option<Finding> {
+        Some(Finding {
+            kind: FindingKind::named(&self.kind)?,
+            message: self.message.clone(),
+            figures: self
+                .figures
+                .iter()
+                .map(|(name, value)| (interned(name), *value))
+                .collect(),
+            views: self.views.clone(),
+        })
+    }
 }

@@ -6,7 +6,8 @@ use crate::cluster::Cluster;
 use crate::error::Error;
 use crate::plan::Plan;
 use crate::request::Request;
-use crate::resolve;
+use crate::{chain, describe};
+
 use crate::settings::Settings;
 
 /// A scan, and what is to be done with it.
@@ -49,6 +50,12 @@ impl Job {
         self
     }
 
+    /// Takes from this settings file only what its run was asked. All that it decided is decided anew, for this scan.
+    pub fn recipe(mut self, path: impl Into<PathBuf>) -> Self {
+        self.0.recipe = Some(path.into());
+        self
+    }
+
     /// Uses `array` wherever a setting names the file `name`.
     pub fn array(mut self, name: impl Into<PathBuf>, array: Scan) -> Self {
         self.0.arrays.insert(name.into(), array);
@@ -70,13 +77,13 @@ impl Job {
     /// Reads the scan once, decides what was left open, and plans the memory. Nothing is written yet.
     pub fn plan(&self) -> Result<Plan, Error> {
         let mut findings = Vec::new();
-        let problem = resolve::problem(&self.0, &mut findings)?;
+        let problem = chain::problem(&self.0, &mut findings)?;
         Ok(Plan::new(problem, findings))
     }
 
     /// What the scan holds and how it would be read, from its header alone.
     pub fn describe(&self) -> Result<String, Error> {
-        resolve::describe(&Request {
+        describe::describe(&Request {
             cluster: Cluster::default(),
             ..self.0.clone()
         })
@@ -84,6 +91,6 @@ impl Job {
 
     /// The column onto which the axis projects, or an error if the data cannot tell.
     pub fn find_center(&self) -> Result<f64, Error> {
-        resolve::find_center(&self.0)
+        chain::find_center(&self.0)
     }
 }

@@ -22,24 +22,37 @@
 //! The layers are crates of their own, and are re-exported here. The features `hdf5`, `tiff`, `txrm` and `zarr`
 //! (on by default) add those formats, and `mpi` lets processes share a job.
 
+mod asked;
+mod cause;
+mod chain;
 mod checkpoint;
 mod cluster;
+mod corrections;
 mod demo;
+mod describe;
+mod domain;
 mod error;
+mod execution;
 mod finding;
-mod inspect;
+mod frames;
+mod header;
+mod identity;
 mod job;
+mod legacy;
 mod machine;
 mod method;
+mod output;
 mod plan;
+mod pose;
 mod problem;
+mod record;
 mod report;
 mod request;
-mod resolve;
 mod run;
 pub mod settings;
 mod simulate;
 mod slabs;
+mod stages;
 mod threads;
 mod words;
 

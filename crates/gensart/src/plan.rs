@@ -52,12 +52,12 @@ impl Plan {
 
     /// The views that are used, after cropping and binning.
     pub fn geometry(&self) -> &Geometry {
-        &self.problem.domain.geometry
+        &self.problem.domain().geometry
     }
 
     /// The grid of the result.
     pub fn output_grid(&self) -> &Grid {
-        &self.problem.domain.output_grid
+        &self.problem.domain().output_grid
     }
 
     /// Reconstructs the volume.

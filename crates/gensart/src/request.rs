@@ -16,6 +16,7 @@ pub(crate) struct Request {
     /// The flags or keywords.
     pub explicit: Settings,
     pub config: Option<PathBuf>,
+    pub recipe: Option<PathBuf>,
     /// What stands for the files of these names.
     pub arrays: HashMap<PathBuf, Scan>,
     pub output: Option<PathBuf>,

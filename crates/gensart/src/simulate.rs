@@ -11,10 +11,11 @@ use rand_distr::{Distribution, Poisson, StandardNormal};
 
 use crate::cluster::Cluster;
 use crate::error::{Error, bad_settings};
+use crate::frames::Window;
 use crate::machine::Resources;
-use crate::method::{Hardening, Model};
-use crate::problem::{Window, claim};
-use crate::resolve::{self, listed_views, output_grid, record_model};
+use crate::method::{Hardening, Model, given_model, record_model};
+use crate::output::claim;
+use crate::pose::{Pose, given_scanner, listed_views};
 use crate::settings::{Center, Counts, Image, Numbers, Settings, Signal, choice};
 
 choice! {
@@ -244,10 +245,17 @@ impl Simulation {
                 _ => settings.center = Some(Center::Column(window.middle()[1])),
             }
         }
-        let scanner = resolve::scanner(&settings, None, window.clone(), &mut Vec::new())?;
-        let geometry = scanner.geometry()?;
-        let grid = output_grid(&settings, &scanner, &geometry)?;
-        let model = resolve::model(&settings, &scanner, &geometry, &mut Vec::new())?;
+        let pose = Pose::new(
+            given_scanner(&settings, None, window.clone(), &mut Vec::new())?,
+            &settings,
+        )?;
+        let (grid, model) = (
+            pose.output_grid(&settings)?,
+            given_model(&settings, &pose, &mut Vec::new())?,
+        );
+        let Pose {
+            scanner, geometry, ..
+        } = pose;
         settings = settings.over(record_model(&model));
         self.check(&model)?;
         let arrays = if let Model::Hardening(Hardening { materials, .. }) = &model {

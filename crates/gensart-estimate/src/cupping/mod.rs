@@ -6,4 +6,4 @@
 mod fit;
 mod regions;
 
-pub use fit::{HardeningFit, fit_hardening};
+pub use fit::{HardeningFit, fit_hardening, hardening_fit_bytes};

@@ -37,7 +37,7 @@ def reconstruct(
     scan: str | Array | None,
     keywords: dict[str, object],
     arrays: dict[str, Array],
-    config: Path | None,
+    stored: tuple[Path | None, Path | None],
     output: Path | None,
     report: Callable[[float], bool],
     found: Callable[[dict[str, Any]], None],

@@ -30,6 +30,7 @@ def reconstruct(
     scan: Values | None = None,
     *,
     config: Path | None = None,
+    recipe: Path | None = None,
     output: None = None,
     callback: Callback | None = None,
     on_finding: Listener | None = None,
@@ -44,6 +45,7 @@ def reconstruct(
     scan: Values | None = None,
     *,
     config: Path | None = None,
+    recipe: Path | None = None,
     output: None = None,
     callback: Callback | None = None,
     on_finding: Listener | None = None,
@@ -58,6 +60,7 @@ def reconstruct(
     scan: Values | None = None,
     *,
     config: Path | None = None,
+    recipe: Path | None = None,
     output: Path,
     callback: Callback | None = None,
     on_finding: Listener | None = None,
@@ -71,6 +74,7 @@ def reconstruct(
     scan: Values | None = None,
     *,
     config: Path | None = None,
+    recipe: Path | None = None,
     output: Path | None = None,
     callback: Callback | None = None,
     on_finding: Listener | None = None,
@@ -87,6 +91,8 @@ def reconstruct(
         float32 array is not copied, and must not change during the call.
     config
         A settings file, which supplies what the keywords leave open.
+    recipe
+        A settings file, of which only what its run was asked is used. All else is decided anew for this scan.
     output
         A file to write the volume to, as the command line does. The volume is then returned as ``None``,
         and may be larger than memory.
@@ -99,7 +105,8 @@ def reconstruct(
         Called at the end with the `Report`: slices, residuals, shifts and evidence. It implies ``report=True``,
         which also writes the page beside an ``output``.
     return_settings
-        Also return every setting as it was resolved, such as ``center`` and ``alpha``.
+        Also return every setting as it was resolved, such as ``center`` and ``alpha``. Its entry ``decided``
+        says which of them came from the scan.
     **settings
         The flags of ``gensart reconstruct``, with underscores: ``angles``, ``center``, ``fidelity``, …
 
@@ -127,7 +134,7 @@ def reconstruct(
         settings["report"] = True
     elif settings.get("report") and output is None:
         raise ValueError("report has no effect without output or on_report; give one of them")
-    volume, text, figures = _native.reconstruct(frames, *split(settings), config, output, progress, found)
+    volume, text, figures = _native.reconstruct(frames, *split(settings), (config, recipe), output, progress, found)
     if on_report and figures:
         on_report(make_report(figures))
     if not return_settings:

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use crate::cluster::Cluster;
-use crate::settings::{Auto, Center, Counts, Settings};
+use crate::settings::{Auto, Center, Counts, History, Settings};
 
 /// What a run has decided from the data. A checkpoint keeps it, so that a release or a processor that would decide
 /// otherwise resumes the same run.
@@ -21,6 +21,8 @@ pub(crate) struct Decisions {
     pub margins: Option<[[usize; 2]; 2]>,
     /// The settings that were left open.
     pub settings: Settings,
+    #[serde(default)]
+    pub history: History,
 }
 
 impl Decisions {
@@ -38,6 +40,7 @@ impl Decisions {
         };
         Self {
             begun_in_version_1: true,
+            history: History::of_version(1),
             settings,
             ..Self::default()
         }

@@ -5,7 +5,7 @@
 //! | version | goes on with |
 //! |---|---|
 //! | 1 | six decisions as `f64`, and the hash of all before |
-//! | 2 | the length and the hash of the decisions, the hash of all before, and the [`Decisions`] as TOML |
+//! | 2, 3 | the length and the hash of the decisions, the hash of all before, and the [`Decisions`] as TOML |
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -15,9 +15,10 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::decisions::{Decisions, path_for};
 use crate::cluster::Cluster;
+use crate::settings::History;
 
 const MAGIC: u64 = u64::from_le_bytes(*b"GENSARTC");
-pub(super) const VERSION: u64 = 2;
+pub(super) const VERSION: u64 = 3;
 
 pub(super) fn bytes(words: &[u64]) -> Vec<u8> {
     words.iter().flat_map(|word| word.to_le_bytes()).collect()
@@ -62,7 +63,7 @@ impl Header {
                 verify(&numbers, hash)?;
                 Decisions::of_version_1(numbers.map(f64::from_bits))
             }
-            2 => {
+            2..=VERSION => {
                 let [length, text_hash, hash] = words(file).or(Err(DAMAGED))?;
                 verify(&[length, text_hash], hash)?;
                 let mut text = Vec::new();
@@ -70,10 +71,15 @@ impl Header {
                 if xxh3_64(&text) != text_hash {
                     return Err(DAMAGED);
                 }
-                Decisions::from_text(&text).ok_or("is from a later version of GenSART")?
+                let mut decisions =
+                    Decisions::from_text(&text).ok_or("is from a later version of GenSART")?;
+                if version == 2 {
+                    decisions.history = History::of_version(2);
+                }
+                decisions
             }
             // A number beyond these is damage.
-            3..256 => return Err("is from a later version of GenSART, or is damaged"),
+            4..256 => return Err("is from a later version of GenSART, or is damaged"),
             _ => return Err(DAMAGED),
         };
         Ok(Self {

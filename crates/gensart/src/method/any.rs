@@ -2,11 +2,11 @@
 
 use gensart_core::{Fbp, Filter, Solution, SolverMemory};
 
-use super::kaczmarz::{Fit, Kaczmarz, Penalty, Step};
+use super::kaczmarz::{Fit, Interlaced, Kaczmarz, Step};
 use super::model::{Hardening, Holograms};
 use super::retrieved::Retrieved;
 use super::task::{Parameters, Task};
-use super::term::Term;
+use super::term::{ConvexTerm, Term};
 use super::variational::Variational;
 use super::volume::NamedVolume;
 use crate::error::Error;
@@ -111,10 +111,36 @@ impl Method {
             || self.fit().and_then(Fit::gamma).is_some()
     }
 
-    /// Whether it has a form in the Fourier domain. All else needs each voxel at every step.
-    pub fn has_fourier_form(&self) -> bool {
-        matches!(self, Self::Fbp(_, None))
-            || (matches!(self.fit(), Some(Fit::Linear(_, Penalty::Plain))) && self.tv().is_none())
+    /// With a robust term in place of least squares, if it has those and allows another.
+    pub fn made_robust(&self) -> Option<Self> {
+        let mut robust = self.clone();
+        match &mut robust {
+            _ if self.term() != Some(Term::LEAST_SQUARES) => return None,
+            Self::Variational(method) => method.term = ConvexTerm::Huber,
+            Self::Kaczmarz(Kaczmarz {
+                step: Step::Generalized { fit, .. },
+                ..
+            }) => match &mut **fit {
+                Fit::Linear(term, _) | Fit::Hardening(_, term, _) => *term = Term::StudentT,
+                Fit::Power(term, _) => *term = ConvexTerm::Huber,
+                Fit::Holograms(..) => return None,
+            },
+            _ => return None,
+        }
+        Some(robust)
+    }
+
+    /// A method that takes steps, with this prior and so many `passes`.
+    pub fn with_prior(&self, tv: Interlaced, passes: usize) -> Self {
+        let tv = Some(tv).filter(|tv| tv.weight > 0.0);
+        match self {
+            Self::Kaczmarz(method) => Self::Kaczmarz(Kaczmarz {
+                tv,
+                passes,
+                ..method.clone()
+            }),
+            other => other.clone(),
+        }
     }
 
     /// The volumes that it reads.

@@ -1,19 +1,28 @@
-//! The methods, as types in which only what the theory covers can be written, and how each solves a slab.
+//! The fifth stage: the methods, as types in which only what the theory covers can be written, their parameters, and
+//! how each solves a slab.
 
 mod any;
+mod given;
+mod given_model;
 mod halo;
 mod kaczmarz;
 mod model;
+mod parameters;
+mod paths;
 mod retrieved;
+mod stage;
 mod task;
 mod term;
+mod trials;
 mod variational;
 mod volume;
 
 pub(crate) use any::Method;
-pub(crate) use kaczmarz::{Fit, Interlaced, Kaczmarz, Penalty, Step, VoxelWeights};
+pub(crate) use given::{given_method, record_method};
+pub(crate) use given_model::{given_model, record_model, with_start};
 pub(crate) use model::{Hardening, Holograms, Model};
+pub(crate) use paths::{Paths, Use};
+pub(crate) use stage::{Fitted, method};
 pub(crate) use task::{Parameters, Task};
-pub(crate) use term::{ConvexTerm, Term};
-pub(crate) use variational::Variational;
+pub(crate) use term::Term;
 pub(crate) use volume::NamedVolume;

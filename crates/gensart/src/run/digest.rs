@@ -3,8 +3,8 @@
 use ndarray::{Array3, ArrayView3, Axis};
 
 use crate::cluster::Cluster;
-use crate::problem::{REPORT_SIDE, REPORT_SLICES};
 use crate::report::Slices;
+use crate::report::{REPORT_SIDE, REPORT_SLICES};
 
 /// The minimum, the maximum, the sum and the sum of squares.
 pub(super) type Statistics = [f64; 4];

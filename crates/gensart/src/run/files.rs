@@ -6,7 +6,8 @@ use ndarray::Axis;
 use super::digest::Digest;
 use crate::error::Error;
 use crate::finding::{Finding, FindingKind};
-use crate::problem::{Destination, Problem};
+use crate::output::Destination;
+use crate::problem::Problem;
 use crate::report::Report;
 use crate::settings::{Dtype, Settings, ValueRange};
 use crate::words::{counted, short};
@@ -40,7 +41,7 @@ pub(super) fn finish_volume(
     if !destination.is_converted() {
         let ([min, max, sum, squares], count) = (
             digest.statistics,
-            problem.domain.output_grid.voxels() as f64,
+            problem.domain().output_grid.voxels() as f64,
         );
         let deviation = (squares / count - (sum / count).powi(2)).max(0.0).sqrt();
         writer.describe([min, max, sum / count, deviation].map(|x| x as f32))?;
@@ -104,7 +105,7 @@ pub(super) fn finish_volume(
 fn preview(problem: &Problem, digest: &Digest) -> Vec<u8> {
     let (units, axes) = (
         problem.units(),
-        if problem.domain.output_grid.shape()[0] > 1 {
+        if problem.domain().output_grid.shape()[0] > 1 {
             3
         } else {
             1

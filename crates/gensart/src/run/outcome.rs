@@ -92,12 +92,14 @@ impl Tally {
 
 /// A warning if the residual is well beyond the noise. A first pass starts from nothing, and tells nothing.
 fn misfit(problem: &Problem, residual: f64) -> Option<Finding> {
-    let Problem {
+    let (
         domain,
-        method,
-        noise_share,
-        ..
-    } = problem;
+        Problem {
+            method,
+            noise_share,
+            ..
+        },
+    ) = (problem.domain(), problem);
     let coarseness = (domain.grid.voxel_size() / domain.geometry.pixel_at_axis()[0] - 1.0).max(0.0);
     let explained = EXPLAINED[0] + EXPLAINED[1] * noise_share + EXPLAINED[2] * coarseness;
     if residual <= explained

@@ -16,8 +16,10 @@ use super::residuals::report;
 use super::sink::{Sink, Target};
 use super::worker::{Run, Solved};
 use crate::error::Error;
+use crate::execution::Execution;
 use crate::finding::{Finding, Severity, messages};
-use crate::problem::{Data, Problem};
+use crate::frames::Data;
+use crate::problem::Problem;
 use crate::report::Report;
 use crate::threads::{self, lock};
 
@@ -42,12 +44,12 @@ fn guarded(run: &Run<'_>, work: impl FnOnce() -> Result<(), Error>) -> Result<()
 
 /// A slab's data: in memory if the problem reads ahead.
 fn slab_data(run: &Run<'_>, slab: &Range<usize>) -> Result<Data, Error> {
-    let Problem {
+    let (
         data,
-        partition,
-        memory,
-        ..
-    } = run.problem;
+        Execution {
+            partition, memory, ..
+        },
+    ) = (&run.problem.data, &run.problem.execution);
     let Some(first) = partition.first_row.map(|row| data.rows.start + row) else {
         return Ok(data.clone());
     };
@@ -63,7 +65,10 @@ fn slab_data(run: &Run<'_>, slab: &Range<usize>) -> Result<Data, Error> {
 }
 
 fn solve_all(run: &Run<'_>, sink: &Sink<'_>, progress: Callback<'_>) -> Result<(), Error> {
-    let (memory, slabs) = (run.problem.memory, &run.problem.partition.slabs);
+    let (memory, slabs) = (
+        run.problem.execution.memory,
+        &run.problem.execution.partition.slabs,
+    );
     let (to_workers, loaded) = sync_channel(0);
     let (to_writer, solved) = sync_channel::<(usize, Volume)>(0);
     let (ticker, ticks) = sync_channel(0);

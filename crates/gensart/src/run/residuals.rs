@@ -20,8 +20,8 @@ pub(super) struct Residuals {
 impl Residuals {
     /// If a report is asked for, and the method takes steps.
     pub fn new(problem: &Problem) -> Option<Self> {
-        problem.evidence.as_ref().and(problem.method.kaczmarz())?;
-        let [views, _, columns] = problem.domain.geometry.shape();
+        problem.method.kaczmarz().filter(|_| problem.has_report)?;
+        let [views, _, columns] = problem.domain().geometry.shape();
         Some(Self {
             sums: vec![[0.0; 3]; views],
             sinogram: Array2::zeros([views, columns]),
@@ -34,8 +34,8 @@ impl Residuals {
         slab: &Range<usize>,
         data: &dyn DataSource,
     ) -> Option<usize> {
-        let middle = problem.domain.grid.shape()[0] / 2;
-        match problem.partition.first_row {
+        let middle = problem.domain().grid.shape()[0] / 2;
+        match problem.execution.partition.first_row {
             None => Some(data.shape()[1] / 2),
             Some(_) => slab.contains(&middle).then(|| middle - slab.start),
         }
@@ -76,8 +76,8 @@ pub(super) fn report(
     record: &Settings,
     findings: Vec<Finding>,
 ) -> Option<Report> {
-    let (evidence, destination, orbit) = (
-        problem.evidence.as_ref()?,
+    let (slices, destination, orbit) = (
+        digest.report.take()?.slices,
         problem.destination.as_ref(),
         problem.scanner.orbit(),
     );
@@ -110,9 +110,9 @@ pub(super) fn report(
                 record.for_file(&destination.arrays)
             })
             .to_toml(),
-        shape: problem.domain.output_grid.shape(),
+        shape: problem.domain().output_grid.shape(),
         units: problem.units(),
-        slices: digest.report.take()?.slices,
+        slices,
         views: problem.data.views.to_vec(),
         view_residuals: residuals
             .iter()
@@ -124,7 +124,7 @@ pub(super) fn report(
             .unwrap_or_default(),
         shifts: shifts.map(of_views).unwrap_or_default(),
         center: orbit.map(|orbit| orbit.center),
-        center_curve: evidence.center_curve.clone(),
-        trials: evidence.trials.clone(),
+        center_curve: problem.center_curve.clone(),
+        trials: record.history.trials.clone(),
     })
 }

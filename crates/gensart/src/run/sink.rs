@@ -7,8 +7,9 @@ use gensart_proj::Volume;
 use ndarray::{Array3, ArrayView3, s};
 
 use super::digest::{Digest, statistics};
+use crate::domain::Domain;
 use crate::error::Error;
-use crate::problem::{Domain, Problem};
+use crate::problem::Problem;
 use crate::threads::lock;
 
 /// The slices that are taken out of a slab together, as they lie together there, and the most voxels in such a part.
@@ -28,7 +29,7 @@ pub(super) struct Sink<'a> {
 
 impl<'a> Sink<'a> {
     pub fn new(problem: &'a Problem) -> Result<Self, Error> {
-        let (shape, cluster) = (problem.domain.output_grid.shape(), problem.cluster);
+        let (shape, cluster) = (problem.domain().output_grid.shape(), problem.cluster);
         let target = match &problem.destination {
             None => Target::Array(Array3::zeros(shape).into()),
             Some(destination) => {
@@ -43,7 +44,7 @@ impl<'a> Sink<'a> {
         Ok(Self {
             problem,
             target,
-            digest: Mutex::new(Digest::new(shape, problem.evidence.is_some())),
+            digest: Mutex::new(Digest::new(shape, problem.has_report)),
         })
     }
 
@@ -54,11 +55,11 @@ impl<'a> Sink<'a> {
             output_grid,
             output_support,
             ..
-        } = &self.problem.domain;
+        } = self.problem.domain();
         let [nz, ny, nx] = output_grid.shape();
         let [below, front, left] =
             [0, 1, 2].map(|axis| (grid.shape()[axis] - output_grid.shape()[axis]) / 2);
-        let band = &self.problem.partition.band;
+        let band = &self.problem.execution.partition.band;
         let rows = band.start.saturating_sub(front)..ny.min(band.end.saturating_sub(front));
         let height = (PART_VOXELS / (PART_SLICES * nx)).clamp(1, ny);
         let (mut buffer, end) = (

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::mpsc::SyncSender;
 use std::time::Instant;
 
-use gensart_core::{DataSource, Misfit, Progress, Stop};
+use gensart_core::{Misfit, Progress, Stop};
 use gensart_proj::Volume;
 
 use super::outcome::Tally;
@@ -15,8 +15,10 @@ use super::residuals::Residuals;
 use crate::checkpoint::Checkpoint;
 use crate::cluster::Cluster;
 use crate::error::Error;
+use crate::execution::{Execution, Path};
+use crate::frames::Data;
 use crate::method::Task;
-use crate::problem::{Data, Problem};
+use crate::problem::Problem;
 use crate::threads::lock;
 
 /// The caller hears of the progress at least this often in a run, however short.
@@ -48,7 +50,7 @@ pub(super) enum Solved {
 impl<'a> Run<'a> {
     /// Opens the checkpoint.
     pub fn new(problem: &'a Problem) -> Result<Self, Error> {
-        let together = if problem.partition.first_row.is_none() {
+        let together = if problem.execution.partition.first_row.is_none() {
             problem.cluster
         } else {
             Cluster::default()
@@ -79,7 +81,7 @@ impl<'a> Run<'a> {
     /// The share of this process's work that is done.
     pub fn progress(&self) -> f64 {
         self.done.load(Relaxed) as f64
-            / (self.steps * self.problem.partition.slabs.len()).max(1) as f64
+            / (self.steps * self.problem.execution.partition.slabs.len()).max(1) as f64
     }
 
     pub fn saved_steps(&self, slab: &Range<usize>) -> usize {
@@ -94,12 +96,15 @@ impl<'a> Run<'a> {
         data: &Data,
         ticker: &SyncSender<()>,
     ) -> Result<Solved, Error> {
-        let Problem {
-            domain,
+        let (
             method,
-            partition,
-            ..
-        } = self.problem;
+            Execution {
+                approach,
+                partition,
+                ..
+            },
+        ) = (&self.problem.method, &self.problem.execution);
+        let domain = &approach.domain;
         if self.together.any(self.stop.load(Relaxed)) {
             self.unfinished.store(true, Relaxed);
             return Ok(Solved::Nothing);
@@ -124,7 +129,7 @@ impl<'a> Run<'a> {
         let (mut saved_at, mut misfit, mut saving) = (Instant::now(), Misfit::default(), Ok(()));
         let mut saved_step = reached;
         // Processes that take each step together all have the same residuals.
-        let keeps_residuals = self.problem.evidence.is_some() && self.together.rank() == 0;
+        let keeps_residuals = self.problem.has_report && self.together.rank() == 0;
         let mut observer = |progress: &Progress<'_>| {
             reached = progress.step;
             if (reached - 1) % data.views.len() == 0 {
@@ -166,17 +171,14 @@ impl<'a> Run<'a> {
                 ControlFlow::Continue(())
             }
         };
-        let upright = domain.straightening.as_ref().map(|onto| onto.scan(data));
-        let source = upright
-            .as_ref()
-            .map_or(data as &dyn DataSource, |scan| scan);
+        let source = data;
         let solution = method.solve(Task {
             watched_row: Residuals::watched_row(self.problem, slab, source)
                 .filter(|_| keeps_residuals),
             projector: &projector,
-            fourier: partition.fourier.is_some(),
-            block: domain.block,
-            surroundings: domain.surroundings,
+            fourier: approach.path == Path::Fourier,
+            block: approach.path.block(),
+            surroundings: approach.surroundings,
             slab: slab.clone(),
             data: source,
             parameters: self.problem.parameters,

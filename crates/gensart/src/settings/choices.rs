@@ -245,3 +245,14 @@ choice! {
         U8 = "u8",
     }
 }
+choice! {
+    /// What is done with corners of the frames that are dark in every view.
+    Corners {
+        /// They are left out if the data show them
+        Auto = "auto",
+        /// They are data like all others
+        Used = "used",
+        /// They are left out
+        Omitted = "omitted",
+    }
+}

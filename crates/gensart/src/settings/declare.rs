@@ -56,6 +56,9 @@ macro_rules! declare_settings {
                 #[cfg_attr(feature = "clap", arg(long, help_heading = $heading, $($option)*))]
                 pub $name: Option<$type>,
             )*)*
+            #[serde(skip)]
+            #[cfg_attr(feature = "clap", arg(skip))]
+            pub(crate) history: History,
         }
 
         impl Settings {
@@ -78,6 +81,7 @@ macro_rules! declare_settings {
                 Self {
                     scan: self.scan.or(others.scan),
                     $($($name: self.$name.or(others.$name),)*)*
+                    history: if self.history.is_empty() { others.history } else { self.history },
                 }
             }
         }

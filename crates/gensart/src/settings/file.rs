@@ -4,11 +4,12 @@ use std::path::{Path, PathBuf};
 
 use toml::{Table, Value};
 
+use super::history::History;
 use super::table::Settings;
 use crate::error::{Error, bad_settings};
 
 /// The version of the settings file.
-const VERSION: i64 = 2;
+const VERSION: i64 = 3;
 
 impl Settings {
     /// From TOML with the flags' names as keys. Underscores may stand for hyphens.
@@ -31,7 +32,7 @@ impl Settings {
         let version = table.remove("version");
         match &version {
             None | Some(Value::Integer(1..=VERSION)) => {}
-            Some(Value::Integer(later @ 3..)) => {
+            Some(Value::Integer(later)) if *later > VERSION => {
                 return bad_settings(format!(
                     "these settings have version {later}, but this GenSART reads up to {VERSION}; update it"
                 ));
@@ -42,16 +43,25 @@ impl Settings {
                 ));
             }
         }
-        let settings = Self::from_entries(table)?;
-        if version == Some(Value::Integer(1)) {
-            let off = settings.choices_of_version_1();
-            return Ok(settings.over(off));
-        }
-        Ok(settings)
+        let history = match table.remove(History::KEY).map(Value::try_into) {
+            None => History::default(),
+            Some(Ok(history)) => history,
+            Some(Err(error)) => {
+                return bad_settings(format!("{}: {}", History::KEY, error.message().trim()));
+            }
+        };
+        let settings = Self {
+            history,
+            ..Self::from_entries(table)?
+        };
+        Ok(match version {
+            Some(Value::Integer(earlier @ ..VERSION)) => settings.as_in_version(earlier as u32),
+            _ => settings,
+        })
     }
 
     /// One entry at a time, so that a message can name it.
-    fn from_entries(table: Table) -> Result<Self, Error> {
+    pub(crate) fn from_entries(table: Table) -> Result<Self, Error> {
         table
             .into_iter()
             .try_fold(Self::default(), |settings, (key, value)| {
@@ -94,7 +104,11 @@ impl Settings {
 
     /// As TOML, with the format's version.
     pub fn to_toml(&self) -> String {
-        format!("version = {VERSION}\n{}", self.to_table())
+        format!(
+            "version = {VERSION}\n{}{}",
+            self.to_table(),
+            self.history.to_lines()
+        )
     }
 
     /// As a settings file holds them: with absolute paths, and without what concerns one run only. The names in

@@ -53,8 +53,18 @@ impl Settings {
         self.within(&[Scope::Volume, Scope::Machine])
     }
 
-    pub(super) fn affecting_volume(&self) -> Self {
+    pub(crate) fn affecting_volume(&self) -> Self {
         self.within(&[Scope::Volume])
+    }
+
+    /// Without the settings of these names.
+    pub(crate) fn without(mut self, is_named: impl Fn(&str) -> bool) -> Self {
+        for entry in self.entries_mut() {
+            if is_named(&entry.name()) {
+                entry.slot.clear();
+            }
+        }
+        self
     }
 
     /// With each `auto` left open.

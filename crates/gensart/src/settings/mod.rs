@@ -5,6 +5,7 @@ mod choices;
 mod corrections;
 mod declare;
 mod file;
+mod history;
 mod merge;
 #[cfg(test)]
 mod python;
@@ -13,13 +14,13 @@ pub(crate) mod slot;
 mod table;
 mod text;
 mod values;
-mod versions;
 
 pub(crate) use choices::choice;
 pub use choices::{
-    Axis, Beam, Detector, Dtype, Fidelity, Filter, Flats, Frames, Metadata, Method, Model, Order,
-    Projector, Response, Sense, Signal, Start, Surroundings,
+    Axis, Beam, Corners, Detector, Dtype, Fidelity, Filter, Flats, Frames, Metadata, Method, Model,
+    Order, Projector, Response, Sense, Signal, Start, Surroundings,
 };
 pub use corrections::{Curve, Position, SkippedViews, SourceRow, ValueRange};
+pub(crate) use history::History;
 pub use table::Settings;
 pub use values::{Auto, Bytes, Center, Counts, Image, Materials, Numbers, Rows, Support};

@@ -3,13 +3,14 @@
 use std::path::PathBuf;
 
 use super::choices::{
-    Axis, Beam, Detector, Dtype, Fidelity, Filter, Flats, Frames, Metadata, Method, Model, Order,
-    Projector, Response, Sense, Signal, Start, Surroundings,
+    Axis, Beam, Corners, Detector, Dtype, Fidelity, Filter, Flats, Frames, Metadata, Method, Model,
+    Order, Projector, Response, Sense, Signal, Start, Surroundings,
 };
 use super::corrections::{Curve, Position, SkippedViews, SourceRow, ValueRange};
 #[cfg(feature = "clap")]
 use super::declare::Switch;
 use super::declare::{Entry, declare_settings};
+use super::history::History;
 use super::rules::Need::*;
 use super::rules::Scope::{Machine, Run};
 use super::rules::{ALWAYS, with};
@@ -53,6 +54,8 @@ declare_settings! {
         air: usize [value_name = "COLUMNS"] => ALWAYS.positive();
         /// Replace pixels that stand out of their row by more than this line integral; 0 replaces none (default: auto)
         despike: Auto<f64> [value_name = "auto|X"] => with(&[NotPoisson]).not_negative().decided();
+        /// Corners of the frames that an aperture shades in every view (default: auto)
+        corners: Corners [] => with(&[Iteration]).decided();
         /// Suppress rings from miscalibrated pixels
         rings: bool [switch = "true"] => ALWAYS;
         /// The widest stripe that is removed, before binning; 0 takes a plain median filter (default: auto)

@@ -1,0 +1,168 @@
+//! Opens the scan, and lays the sources of settings over each other.
+
+use gensart_io::{Datasets, Scan};
+
+use super::metadata::{open_path, stated};
+use super::recipe::{self, only_asked};
+use super::stored::{not_outdated, other_scan, scan_hash, settings_hash, stale};
+use crate::checkpoint::{Decisions, stored_decisions};
+use crate::error::{Error, bad_settings};
+use crate::finding::{Finding, FindingKind};
+use crate::method::with_start;
+use crate::request::Request;
+use crate::settings::{Auto, Curve, Frames, History, Metadata, Settings};
+
+/// No stage changes any of it.
+pub(crate) struct Asked {
+    pub scan: Scan,
+    pub scan_hash: String,
+    /// What people asked for, in this run or in the one whose settings it takes. It would serve any scan.
+    pub recipe: Settings,
+    /// The flags, over the settings file, over the scan's metadata. Each has an effect, and is in its range.
+    pub given: Settings,
+    /// What a checkpoint's run decided.
+    pub resumed: Option<Decisions>,
+    /// What is given, with those decisions. What is `None` here is open.
+    pub settings: Settings,
+    /// Whether this is an earlier run once more. Then nothing is searched for, and that run's findings stand.
+    pub is_repeat: bool,
+}
+
+/// Whether neither the format nor the settings say which way the object turns.
+fn sense_is_open(scan: &Scan, settings: &Settings) -> bool {
+    scan.sense_is_unsure && settings.angles.is_none()
+}
+
+impl Asked {
+    pub fn sense_is_open(&self) -> bool {
+        sense_is_open(&self.scan, &self.settings)
+    }
+
+    /// What an earlier run on this scan has left, if there was one.
+    pub fn history(&self) -> Option<&History> {
+        let history = &self.settings.history;
+        (history.from_scan.as_ref() == Some(&self.scan_hash)).then_some(history)
+    }
+}
+
+/// The settings file or the recipe.
+fn stored(request: &Request, findings: &mut Vec<Finding>) -> Result<Settings, Error> {
+    let stored = match (&request.config, &request.recipe) {
+        (Some(_), Some(_)) => return bad_settings("give --config or --recipe, not both"),
+        (Some(path), None) => Settings::load(path)?,
+        (None, Some(path)) => recipe::load(path, findings)?,
+        (None, None) => Settings::default(),
+    };
+    findings.extend(stale(&request.explicit, &stored));
+    Ok(not_outdated(&request.explicit, stored))
+}
+
+fn open_scan(request: &Request, named: &Settings) -> Result<Scan, Error> {
+    match (&request.scan, &named.scan) {
+        (Some(_), _) if named.datasets() != Datasets::default() => {
+            bad_settings("dataset paths have no effect on an array; leave them out")
+        }
+        (Some(scan), _) => Ok(scan.clone()),
+        (None, Some(path)) => open_path(path, named),
+        (None, None) => bad_settings("name a scan"),
+    }
+}
+
+/// What the reader has to say.
+fn reading(scan: &Scan, given: &Settings) -> Vec<Finding> {
+    let mut findings: Vec<Finding> = scan
+        .notes
+        .iter()
+        .map(|note| FindingKind::Reading.says(note))
+        .collect();
+    if let Some(scale) = scan
+        .flat_scale
+        .filter(|&scale| given.flat_scale == Some(Auto::Value(scale)))
+    {
+        let message = format!(
+            "the file says that the views were exposed {scale} times as long as the flats, so the flats are scaled by that"
+        );
+        findings.push(FindingKind::FlatsScaled.says(message).with("scale", scale));
+    }
+    findings.extend(
+        scan.warnings
+            .iter()
+            .map(|warning| FindingKind::UnusedMetadata.says(warning)),
+    );
+    findings
+}
+
+/// The `given` settings with each `auto` left open, or as the run that is `resumed` decided it.
+fn open_or_resumed(scan: &Scan, given: &Settings, resumed: Option<&Decisions>) -> Settings {
+    let mut settings = given.clone().without_auto();
+    if let Some(resumed) = resumed {
+        settings = settings.over(resumed.settings.clone());
+        if resumed.begun_in_version_1 {
+            let mut off = given.choices_of_version_1();
+            // That version searched for the sense where the format leaves it open.
+            off.sense = off.sense.filter(|_| !sense_is_open(scan, &settings));
+            settings = settings.over(off);
+        }
+        if resumed.history.begun_in_version.is_some() {
+            settings = settings.as_in_version(2);
+        }
+        settings.history = resumed.history.clone();
+    }
+    // Left open, there would be no curve.
+    settings.hardening = settings
+        .hardening
+        .or(given.hardening.filter(|curve| *curve == Curve::Auto));
+    settings
+}
+
+pub(crate) fn asked(request: &Request, findings: &mut Vec<Finding>) -> Result<Asked, Error> {
+    let (explicit, stored) = (&request.explicit, stored(request, findings)?);
+    let mut named = explicit.clone().over(stored.clone());
+    named.scan.take_if(|_| request.scan.is_some());
+    let resumed =
+        (named.checkpoint.as_ref()).and_then(|path| stored_decisions(path, request.cluster));
+    if resumed
+        .as_ref()
+        .is_some_and(|resumed| resumed.begun_in_version_1)
+    {
+        named.metadata = named.metadata.or(Some(Metadata::Basic));
+    }
+    let scan = open_scan(request, &named)?;
+    let scan_hash = scan_hash(&scan)?;
+    findings.extend(other_scan(&named, &stored, &scan_hash));
+    let (scan, metadata) = stated(scan, &named)?;
+    named.metadata.take_if(|asked| *asked == Metadata::Auto);
+    let given = named.over(metadata).effective(explicit, false)?;
+    given.check_ranges()?;
+    findings.extend(reading(&scan, &given));
+
+    let resumed = resumed.filter(|_| given.checkpoint.is_some());
+    if resumed.is_some() {
+        findings
+            .push(FindingKind::Resumed.says("what the data decided is taken from the checkpoint"));
+    }
+    let settings = with_start(open_or_resumed(&scan, &given, resumed.as_ref()), findings);
+    let mut settings = settings.effective(&Settings::default(), false)?;
+    let History {
+        from_scan,
+        settings_hash: first,
+        ..
+    } = &settings.history;
+    let is_repeat = from_scan.as_ref() == Some(&scan_hash)
+        && (resumed.is_some() || *first == Some(settings_hash(&settings)));
+    if !is_repeat && settings.history.has_decided("frames") {
+        settings.frames.take_if(|frames| *frames == Frames::Upright);
+    }
+    let recipe = only_asked(explicit.clone())?
+        .over(only_asked(stored)?)
+        .lasting();
+    Ok(Asked {
+        scan,
+        scan_hash,
+        recipe,
+        given,
+        resumed,
+        settings,
+        is_repeat,
+    })
+}

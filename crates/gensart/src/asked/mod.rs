@@ -1,0 +1,11 @@
+//! What was asked: the flags, laid over a settings file or a recipe, and that over the scan's metadata.
+
+mod layers;
+mod metadata;
+mod ranks;
+mod recipe;
+mod stored;
+
+pub(crate) use layers::{Asked, asked};
+pub(crate) use ranks::{check_same_job, check_start};
+pub(crate) use stored::settings_hash;

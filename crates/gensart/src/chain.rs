@@ -1,0 +1,103 @@
+//! The order of the stages from a request to a problem.
+//!
+//! Each stage is a function from the header and from earlier stages to one value and its findings. None writes into
+//! the settings.
+
+use crate::checkpoint::Checkpoint;
+use crate::cluster::Cluster;
+use crate::error::Error;
+use crate::finding::{Finding, StoredFinding};
+use crate::header::Header;
+use crate::output::{big_tiff, check_record};
+use crate::problem::Problem;
+use crate::request::Request;
+use crate::stages::Stages;
+use crate::{corrections, domain, execution, frames, method, pose, threads};
+
+fn stages(header: &Header<'_>) -> Result<Stages, Error> {
+    let (mut found, (needs, straightens)) = (Vec::new(), execution::least(header)?);
+    let (frames, loaded) = frames::frames(header, needs, &mut found)?;
+    let located = pose::pose(header, &frames, &loaded, &mut found)?;
+    let corrections = corrections::corrections(
+        header,
+        (&frames, loaded),
+        &located.pose,
+        straightens,
+        &mut found,
+    )?;
+    let domain = domain::domain(
+        header,
+        &frames.views,
+        &located.pose,
+        &corrections,
+        &mut found,
+    )?;
+    let fitted = method::method(header, &corrections, &domain, &mut found)?;
+    let execution =
+        execution::execution(header, &corrections, &domain, &fitted.method, &mut found)?;
+    if header.asked.is_repeat {
+        found = header
+            .settings()
+            .history
+            .findings
+            .iter()
+            .filter_map(StoredFinding::restored)
+            .collect();
+    }
+    Ok(Stages {
+        frames,
+        located,
+        corrections,
+        domain,
+        fitted,
+        execution,
+        found,
+    })
+}
+
+/// Does `work` on the header of a request, with the threads that it asks for.
+fn with_header<T: Send>(
+    request: &Request,
+    findings: &mut Vec<Finding>,
+    work: impl FnOnce(&Header<'_>, &mut Vec<Finding>) -> Result<T, Error> + Send,
+) -> Result<T, Error> {
+    let header = Header::new(request, findings)?;
+    let threads = header.resources.threads;
+    threads::pool(0..threads, threads)?.install(|| work(&header, findings))
+}
+
+/// Reads the scan once, and decides what was left open.
+pub(crate) fn problem(request: &Request, findings: &mut Vec<Finding>) -> Result<Problem, Error> {
+    let problem = with_header(request, findings, |header, findings| {
+        let stages = stages(header)?;
+        findings.extend_from_slice(&stages.found);
+        Problem::new(header, stages, findings)
+    })?;
+    if let Some(destination) = &problem.destination {
+        findings.extend(check_record(destination, &problem.record)?);
+        findings.extend(big_tiff(destination, problem.domain().output_grid.shape())?);
+    }
+    if let Some(schedule) = &problem.checkpoints {
+        Checkpoint::check_owner(schedule, problem.identity()?)?;
+    }
+    Ok(problem)
+}
+
+/// The centre alone, on this process.
+pub(crate) fn find_center(request: &Request) -> Result<f64, Error> {
+    let request = Request {
+        output: None,
+        cluster: Cluster::default(),
+        ..request.clone()
+    };
+    with_header(&request, &mut Vec::new(), |header, findings| {
+        let rows = 0..header.pose.geometry.rows();
+        let needs = frames::Needs {
+            surveyed: rows.clone(),
+            solved: rows,
+            bytes: 0,
+        };
+        let (frames, loaded) = frames::frames(header, needs, findings)?;
+        pose::find_center(header, &loaded.data.selected(&frames.views.sound))
+    })
+}

@@ -1,0 +1,9 @@
+//! The third stage: what is done to each frame.
+
+mod hardening;
+mod outliers;
+mod rings;
+mod stage;
+mod warps;
+
+pub(crate) use stage::{Corrections, corrections};

@@ -1,0 +1,206 @@
+//! Rings, beam hardening and outliers, which are corrected once the axis is known, and the frames that a solver gets.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use gensart_core::Straightening;
+use gensart_estimate::{RingSearch, ScanStatistics};
+use gensart_prep::HardeningCurve;
+
+use super::outliers::{Robustness, robustness};
+use super::rings::without_stripes;
+use super::{hardening, warps};
+use crate::error::{Error, bad_settings};
+use crate::finding::Finding;
+use crate::frames::{Data, Frames, Loaded, Samples, Window};
+use crate::header::Header;
+use crate::method::Method;
+use crate::pose::{Pose, Upright};
+use crate::settings::{Auto, Curve};
+
+pub(crate) struct Corrections {
+    /// All views, with the rows that the turn moves into the window.
+    data: Data,
+    /// The bytes that they hold, and their row that is the window's first.
+    pub bytes: u64,
+    first_row: usize,
+    pub upright: Option<Upright>,
+    warps_apart: bool,
+    /// Before binning.
+    pub ring_width: Option<f64>,
+    pub hardening: Option<Curve>,
+    pub spike_limit: Option<f64>,
+    /// The given method, with the data term that the outliers call for.
+    pub method: Method,
+    /// Of the corrected frames, for that term.
+    pub statistics: ScanStatistics,
+    /// Whether the frames look like their signal.
+    pub is_trusted: bool,
+}
+
+impl Corrections {
+    /// These `views` and `rows` of the window as a solver gets them, on the detector that they go `onto`.
+    pub fn data(&self, views: &[usize], rows: &Range<usize>, onto: Option<&Straightening>) -> Data {
+        let rows = self.first_row + rows.start..self.first_row + rows.end;
+        Data {
+            warps: warps::composed(
+                self.upright.as_ref(),
+                onto,
+                (views, rows.clone()),
+                self.warps_apart,
+            )
+            .into(),
+            rows: onto.map_or(rows, |onto| 0..onto.geometry().rows()),
+            spike_limit: self.spike_limit.map(|limit| limit as f32),
+            ..self.data.selected(views)
+        }
+    }
+
+    /// The rows beyond its own that an upright row needs, on either side.
+    pub fn reach(&self) -> usize {
+        self.upright
+            .as_ref()
+            .map_or(0, Upright::reach)
+            .min(self.data.frames.shape()[1])
+    }
+}
+
+/// What this stage works with.
+struct Stage<'a> {
+    header: &'a Header<'a>,
+    frames: &'a Frames,
+    pose: &'a Pose,
+}
+
+impl Stage<'_> {
+    fn ring_width(&self) -> Option<f64> {
+        let (settings, input) = (self.header.settings(), &self.header.input);
+        let usual = || input.window.bin as f64 * RingSearch::default_width(input.frames.shape()[2]);
+        (settings.rings == Some(true)).then(|| {
+            settings
+                .ring_width
+                .and_then(Auto::value)
+                .unwrap_or_else(usual)
+        })
+    }
+
+    /// `data` are the frames of `window`.
+    fn remove_rings(&self, data: &mut Data, window: &Window) -> Result<(), Error> {
+        if let Some(width) = self.ring_width().filter(|&width| width > 0.0) {
+            let sound = data.selected(&self.frames.views.sound);
+            let survey = self.frames.survey(self.header, &sound);
+            data.correction =
+                without_stripes(&survey, self.pose, window, width / window.bin as f64)?;
+        }
+        Ok(())
+    }
+
+    fn hardening_curve(
+        &self,
+        data: &Data,
+        findings: &mut Vec<Finding>,
+    ) -> Result<Option<Curve>, Error> {
+        let given = self.header.settings().hardening;
+        if given != Some(Curve::Auto) {
+            return Ok(given);
+        }
+        let sound = data.selected(&self.frames.views.sound);
+        let (curve, finding) =
+            hardening::fitted(&self.frames.survey(self.header, &sound), self.pose)?;
+        findings.push(finding);
+        Ok(Some(curve))
+    }
+
+    /// What a sample of `data` shows once its outliers are dealt with.
+    fn measure(
+        &self,
+        data: &Data,
+        warped: bool,
+        findings: &mut Vec<Finding>,
+    ) -> Result<(Robustness, ScanStatistics), Error> {
+        let (header, sound) = (self.header, data.selected(&self.frames.views.sound));
+        let mut samples = Samples::take(
+            &self.frames.survey(header, &sound),
+            header.method.holograms().is_some(),
+        )?;
+        let mut statistics = samples.statistics(&header.method)?;
+        let found = robustness(header, &samples, &statistics, warped, findings);
+        if let Some(limit) = found.spike_limit {
+            samples = samples.despiked(limit as f32);
+        }
+        if found.spike_limit.is_some() || found.method.term() != header.method.term() {
+            statistics = samples.statistics(&found.method)?;
+        }
+        // Shifts between neighbouring views would pass for noise.
+        if self
+            .pose
+            .scanner
+            .orbit()
+            .is_none_or(|orbit| orbit.shifts.is_none())
+        {
+            samples.measure_blur(&mut statistics, &header.pose.geometry);
+        }
+        Ok((found, statistics))
+    }
+}
+
+fn undo_hardening(data: &mut Data, curve: Option<Curve>) -> Result<(), Error> {
+    if let Some(Curve::Coefficients(numbers)) = curve {
+        let curve =
+            HardeningCurve::new(numbers).or_else(|error| bad_settings(error.to_string()))?;
+        Arc::make_mut(&mut data.correction).undo_hardening(curve);
+    }
+    Ok(())
+}
+
+/// `straightens` says whether the frames will go onto another detector.
+pub(crate) fn corrections(
+    header: &Header<'_>,
+    (frames, mut loaded): (&Frames, Loaded),
+    pose: &Pose,
+    straightens: bool,
+    findings: &mut Vec<Finding>,
+) -> Result<Corrections, Error> {
+    let (stage, window) = (
+        Stage {
+            header,
+            frames,
+            pose,
+        },
+        &header.input.window,
+    );
+    stage.remove_rings(&mut loaded.data, window)?;
+    let hardening = stage.hardening_curve(&loaded.data, findings)?;
+    undo_hardening(&mut loaded.data, hardening)?;
+    let reach = pose.upright(window).map(|upright| upright.reach());
+    let (
+        Robustness {
+            method,
+            spike_limit,
+        },
+        statistics,
+    ) = stage.measure(&loaded.data, straightens || reach.is_some(), findings)?;
+    let expectation = header.input.expectation(&method);
+    findings.extend(expectation.warnings(&statistics));
+
+    // A band of rows that is turned or shifted needs the rows that move into it.
+    let wider = window.guarded(reach.unwrap_or(0));
+    if wider.guard != [0; 2] {
+        loaded = frames.widened(header, loaded, reach.unwrap_or(0))?;
+        stage.remove_rings(&mut loaded.data, &wider)?;
+        undo_hardening(&mut loaded.data, hardening)?;
+    }
+    Ok(Corrections {
+        data: loaded.data,
+        bytes: loaded.bytes,
+        first_row: wider.guard[0],
+        upright: pose.upright(&wider),
+        warps_apart: header.settings().is_legacy(),
+        ring_width: stage.ring_width(),
+        hardening,
+        spike_limit,
+        is_trusted: expectation.wrong_signal(&statistics).is_none(),
+        method,
+        statistics,
+    })
+}

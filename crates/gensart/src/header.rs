@@ -1,0 +1,78 @@
+//! What follows from the settings and the scan's header, before any frame is corrected.
+
+use crate::asked::{Asked, asked, check_same_job, check_start};
+use crate::error::{Error, bad_settings};
+use crate::finding::Finding;
+use crate::frames::Input;
+use crate::machine::Resources;
+use crate::method::{Method, Model, given_method, given_model};
+use crate::output::{Destination, destination};
+use crate::pose::{Pose, given_scanner};
+use crate::request::Request;
+use crate::settings::{Dtype, Settings};
+
+/// Every stage reads it. Whatever is wrong with the call is refused while it is made.
+pub(crate) struct Header<'a> {
+    pub request: &'a Request,
+    pub asked: Asked,
+    pub input: Input,
+    /// These three are as they are given.
+    pub pose: Pose,
+    pub model: Model,
+    pub method: Method,
+    pub destination: Option<Destination>,
+    pub resources: Resources,
+}
+
+impl<'a> Header<'a> {
+    pub fn new(request: &'a Request, findings: &mut Vec<Finding>) -> Result<Self, Error> {
+        check_start(request)?;
+        let asked = asked(request, findings)?;
+        let settings = &asked.settings;
+        let input = Input::new(request, &asked.scan, settings, 0)?;
+        input.check_flats(&request.explicit)?;
+        let scanner = given_scanner(settings, Some(&asked.scan), input.window.clone(), findings)?;
+        let pose = Pose::new(scanner, settings)?;
+        let model = given_model(settings, &pose, findings)?;
+        let method = given_method(request, settings, model.clone(), &pose.geometry)?;
+        let output = request.output.as_ref();
+        if output.is_none()
+            && request
+                .explicit
+                .dtype
+                .is_some_and(|dtype| dtype != Dtype::F32)
+        {
+            return bad_settings(
+                "--dtype has no effect without an output file; name one, or leave it out",
+            );
+        }
+        let destination = output
+            .map(|path| destination(request, &asked.given, path, &input.files))
+            .transpose()?;
+        check_same_job(&asked, destination.as_ref(), request.cluster)?;
+        let resources = Resources::new(
+            settings.threads,
+            settings.memory.map(|bytes| bytes.0),
+            request.cluster,
+        );
+        Ok(Self {
+            request,
+            asked,
+            input,
+            pose,
+            model,
+            method,
+            destination,
+            resources,
+        })
+    }
+
+    /// What is `None` here is open.
+    pub fn settings(&self) -> &Settings {
+        &self.asked.settings
+    }
+
+    pub fn has_report(&self) -> bool {
+        self.asked.given.report == Some(true)
+    }
+}

@@ -1,0 +1,6 @@
+//! What only the settings files and checkpoints of earlier releases need. It keeps their runs as they were.
+
+mod geometry;
+mod settings;
+
+pub(crate) use geometry::{angles_of_version_1, circle_for_padding};

@@ -1,0 +1,53 @@
+//! Which method runs on which path. This table is the only place that says so.
+
+use super::any::Method;
+use super::kaczmarz::{Fit, Penalty};
+
+/// When a method takes a path.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Use {
+    Never,
+    /// Only if a setting says so.
+    Asked,
+    /// Also wherever it is faster.
+    Auto,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Paths {
+    /// Steps in the Fourier domain. They do not have the voxels at hand.
+    pub fourier: Use,
+    /// Several views in one sweep. The coarse grid between them is linear and has no weights.
+    pub blocks: Use,
+    /// Padding on a coarse grid. That run has no prior, and a scan that needs one would leave streaks there.
+    pub surroundings: Use,
+    /// Frames that are resampled onto an upright detector. That would distort a hologram's fringes.
+    pub upright: Use,
+}
+
+impl Paths {
+    pub fn of(method: &Method) -> Self {
+        use Penalty::{Plain, Sobolev, Weighted};
+        use Use::{Asked, Auto, Never};
+        #[rustfmt::skip]
+        let [fourier, blocks, surroundings, upright] = match (method, method.fit(), method.tv()) {
+            (_, Some(Fit::Linear(_, Plain)), None)              => [Auto,  Auto,  Auto,  Auto],
+            (_, Some(Fit::Linear(_, Plain)), Some(_))           => [Never, Auto,  Asked, Auto],
+            (_, Some(Fit::Linear(_, Sobolev(_))), None)         => [Never, Asked, Auto,  Auto],
+            (_, Some(Fit::Linear(_, Sobolev(_))), Some(_))      => [Never, Asked, Asked, Auto],
+            (_, Some(Fit::Power(..)), _)                        => [Never, Asked, Never, Auto],
+            (_, Some(Fit::Holograms(_, Plain | Sobolev(_))), _) => [Never, Asked, Never, Never],
+            (_, Some(Fit::Holograms(_, Weighted(_))), _)        => [Never, Never, Never, Never],
+            (Method::Fbp(_, None), ..)                          => [Auto,  Never, Never, Never],
+            (Method::Fbp(_, Some(_)), ..)                       => [Never, Never, Never, Never],
+            // Voxel weights, the polychromatic model, classical SART and the variational methods.
+            _                                                   => [Never, Never, Never, Auto],
+        };
+        Self {
+            fourier,
+            blocks,
+            surroundings,
+            upright,
+        }
+    }
+}

@@ -1,0 +1,20 @@
+//! The second stage: the views as vectors, and what they are.
+
+mod align;
+mod angles;
+mod axis;
+mod given;
+mod orbit;
+mod scanner;
+mod stage;
+mod stated;
+mod steady;
+mod upright;
+mod value;
+
+pub(crate) use given::{given_scanner, listed_views};
+pub(crate) use orbit::Orbit;
+pub(crate) use scanner::Scanner;
+pub(crate) use stage::{Located, find_center, pose};
+pub(crate) use upright::Upright;
+pub(crate) use value::Pose;

@@ -1,0 +1,186 @@
+//! A job in which nothing is left open, and its summary. It is made once, and running only reads it.
+
+use std::fmt;
+
+use gensart_proj::InstructionSet;
+
+use crate::cause::likely_cause;
+use crate::checkpoint::Schedule;
+use crate::cluster::Cluster;
+use crate::domain::Domain;
+use crate::error::Error;
+use crate::execution::{Execution, Path};
+use crate::finding::Finding;
+use crate::frames::Data;
+use crate::header::Header;
+use crate::method::{Method, Parameters};
+use crate::output::Destination;
+use crate::pose::Scanner;
+use crate::record::{record, schedule};
+use crate::report::Units;
+use crate::settings::{Bytes, Settings};
+use crate::stages::Stages;
+use crate::words::{counted, line};
+
+pub(crate) struct Problem {
+    /// The lines of the summary on the frames and their signal.
+    pub scan_summary: String,
+    pub data: Data,
+    /// The noise's share of the data.
+    pub noise_share: f64,
+    /// What to blame if the volume misses the data.
+    pub likely_cause: String,
+    /// The views, as the solver counts them, that look damaged.
+    pub suspect_views: Vec<usize>,
+    pub scanner: Scanner,
+    /// Each frame's shift along the axis, where the frames are moved by it.
+    pub lifts: Vec<f64>,
+    pub method: Method,
+    pub parameters: Parameters,
+    pub execution: Execution,
+    pub cluster: Cluster,
+    pub destination: Option<Destination>,
+    pub checkpoints: Option<Schedule>,
+    pub has_report: bool,
+    /// For the report: pairs of a column and the mismatch of opposite rays.
+    pub center_curve: Vec<[f64; 2]>,
+    /// The settings that repeat it. They are only ever written out.
+    pub record: Settings,
+}
+
+impl Problem {
+    /// `findings` are all that the job has made so far.
+    pub fn new(header: &Header<'_>, stages: Stages, findings: &[Finding]) -> Result<Self, Error> {
+        let record = record(header, &stages)?;
+        let checkpoints = schedule(header, &stages, &record);
+        let Stages {
+            frames,
+            located,
+            corrections,
+            domain,
+            fitted,
+            execution,
+            ..
+        } = stages;
+        let is_suspect = |&i: &usize| frames.views.sound.binary_search(&domain.views[i]).is_err();
+        Ok(Self {
+            scan_summary: header.input.summary(),
+            data: corrections.data(
+                &domain.views,
+                &domain.rows,
+                execution.approach.straightening.as_deref(),
+            ),
+            noise_share: corrections.statistics.noise_share(),
+            likely_cause: likely_cause(
+                header.settings(),
+                findings,
+                &located.pose.scanner,
+                &fitted.method,
+                fitted.best_alpha,
+            ),
+            suspect_views: (0..domain.views.len()).filter(is_suspect).collect(),
+            scanner: located.pose.scanner,
+            lifts: corrections
+                .upright
+                .map(|upright| upright.lifts)
+                .unwrap_or_default(),
+            method: fitted.method,
+            parameters: fitted.parameters,
+            execution,
+            cluster: header.request.cluster,
+            destination: header.destination.clone(),
+            checkpoints,
+            has_report: header.has_report(),
+            center_curve: located.center_curve,
+            record,
+        })
+    }
+
+    /// As the solver has it.
+    pub fn domain(&self) -> &Domain {
+        &self.execution.approach.domain
+    }
+
+    /// The values' unit times a length.
+    fn quantity(&self) -> &'static str {
+        if self.method.holograms().is_some() {
+            "rad"
+        } else {
+            "1"
+        }
+    }
+
+    pub fn voxel_in_mm(&self) -> Option<f64> {
+        self.scanner
+            .has_lengths()
+            .then_some(self.domain().grid.voxel_size())
+    }
+
+    pub fn units(&self) -> Units {
+        let length = if self.scanner.has_lengths() {
+            "mm"
+        } else {
+            "px"
+        };
+        Units {
+            voxel_size: self.domain().grid.voxel_size(),
+            length,
+            value: format!("{}/{length}", self.quantity()),
+        }
+    }
+}
+
+impl fmt::Display for Problem {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (
+            domain,
+            Execution {
+                approach,
+                partition,
+                memory,
+            },
+        ) = (self.domain(), &self.execution);
+        let (ranks, slabs) = (self.cluster.size(), partition.slabs.len());
+        let path = if approach.path == Path::Fourier {
+            "Fourier".into()
+        } else {
+            memory.path.to_string()
+        };
+        let threads = counted(memory.threads, "thread");
+        let mut kernel = format!("{path} path, ");
+        let order = self
+            .method
+            .kaczmarz()
+            .map(|steps| steps.order)
+            .unwrap_or_default();
+        let block = order.largest_block(
+            &domain.geometry,
+            &domain.grid,
+            &domain.support,
+            approach.path.block(),
+        );
+        if block > 1 {
+            kernel += &format!("blocks of {block} views, ");
+        }
+        if let Some(surroundings) = approach.surroundings {
+            kernel += &format!("surroundings {} times as coarse, ", surroundings.factor());
+        }
+        kernel += &format!("{}, {threads}", InstructionSet::best().name());
+        if ranks > 1 {
+            kernel += &format!(" in each of {ranks} ranks");
+        }
+        let mut bytes = format!("{} of {}", Bytes(memory.bytes), Bytes(memory.budget));
+        if slabs > 1 {
+            bytes += &format!(", {} of {slabs} slabs at a time", memory.workers);
+        }
+        f.write_str(&self.scan_summary)?;
+        f.write_str(&self.scanner.summary(
+            &domain.geometry,
+            &domain.output_grid,
+            true,
+            self.quantity(),
+        ))?;
+        f.write_str(&self.method.summary(&self.parameters))?;
+        f.write_str(&(line("kernel", kernel) + &line("memory", bytes)))
+    }
+}

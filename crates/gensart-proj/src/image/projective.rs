@@ -65,21 +65,18 @@ impl Projective {
         [values, weights]: [&[f32]; 2],
         out: [&mut [f32]; 2],
     ) {
-        let pixels = || {
-            values
+        let parts = values
+            .par_chunks(PIXELS_PER_TASK)
+            .zip(weights.par_chunks(PIXELS_PER_TASK));
+        let [negative, unmarked] = parts
+            .map(|(values, weights)| dispatch!(Level::new(), _ => negative_and_unmarked(values, weights)))
+            .reduce(|| [false; 2], |a, b| [a[0] | b[0], a[1] | b[1]]);
+        let values: Cow<'_, [f32]> = match unmarked {
+            true => values
                 .iter()
                 .zip(weights)
-                .map(|(&value, &weight)| (value, marked(value, weight).0))
-        };
-        let (mut negative, mut unmarked) = (false, false);
-        dispatch!(Level::new(), _ => {
-            for (value, marked) in pixels() {
-                negative |= marked < 0.0;
-                unmarked |= marked.is_nan() != value.is_nan();
-            }
-        });
-        let values: Cow<'_, [f32]> = match unmarked {
-            true => pixels().map(|(_, marked)| marked).collect(),
+                .map(|(&value, &weight)| marked(value, weight).0)
+                .collect(),
             false => values.into(),
         };
         let width = self.output[1];
@@ -167,6 +164,19 @@ impl Projective {
             }
         }
     }
+}
+
+/// Whether a pixel that counts is negative, and whether a missing one is not NaN.
+#[inline(always)]
+fn negative_and_unmarked(values: &[f32], weights: &[f32]) -> [bool; 2] {
+    // Counting runs in vectors.
+    let (mut negative, mut unmarked) = (0u32, 0u32);
+    for (value, weight) in values.iter().zip(weights) {
+        let counts = value.is_finite() & (*weight > 0.0);
+        negative += u32::from(counts & (*value < 0.0));
+        unmarked += u32::from(!counts & !value.is_nan());
+    }
+    [negative > 0, unmarked > 0]
 }
 
 /// The weights of Keys's cubic at the fraction `t` between the middle two of four samples.

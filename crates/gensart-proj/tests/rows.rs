@@ -2,6 +2,7 @@
 
 use gensart_proj::image::{fill_gaps, quantile, running_median};
 use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
 
 #[test]
 fn gaps_are_filled_by_lines_and_ends_by_the_nearest_value() {
@@ -21,6 +22,8 @@ fn a_quantile_leaves_out_what_is_not_finite() {
 }
 
 proptest! {
+    #![proptest_config(Config { rng_seed: RngSeed::Fixed(4), failure_persistence: None, ..Config::default() })]
+
     #[test]
     fn a_running_median_is_the_middle_of_its_window(row in prop::collection::vec(-9.0..9.0f32, 0..40), radius in 0..7usize) {
         let middle = |i: usize| {

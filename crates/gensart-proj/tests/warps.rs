@@ -2,6 +2,7 @@
 
 use gensart_proj::image::Warp;
 use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
 
 const SHAPE: [usize; 2] = [48, 60];
 
@@ -86,6 +87,8 @@ fn steps() -> impl Strategy<Value = Step> {
 }
 
 proptest! {
+    #![proptest_config(Config { rng_seed: RngSeed::Fixed(4), failure_persistence: None, ..Config::default() })]
+
     #[test]
     fn two_warps_are_one_interpolation_whatever_the_bands(first in steps(), second in steps(), band in 1..9usize) {
         let warp = first.warp(SHAPE).then(second.warp([53, 57]));

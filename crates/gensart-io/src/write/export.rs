@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use ndarray::{Array3, Axis};
 
 use super::array::ArrayWriter;
+use super::foreign::first_foreign;
 use super::levels::Levels;
 use super::pending::{PendingFile, PendingFolder};
 use super::series::Numbering;
@@ -44,7 +45,7 @@ pub struct Export {
 #[derive(Debug)]
 enum Pending {
     File(PendingFile),
-    Folder(PendingFolder),
+    Folder(PendingFolder, Export),
 }
 
 /// A complete volume under a temporary name. It is removed if it is dropped.
@@ -65,7 +66,11 @@ impl PendingVolume {
     pub fn commit(self) -> Result<(), Error> {
         match self.pending {
             Pending::File(file) => file.commit(),
-            Pending::Folder(folder) => folder.commit(),
+            Pending::Folder(folder, export) => {
+                // Files may have been put there in the meantime.
+                export.check_replaceable()?;
+                folder.commit()
+            }
         }
     }
 }
@@ -136,28 +141,37 @@ impl Export {
         !self.is_folder() && is_tiff(&self.place) && tiff::is_big(shape, self.levels)
     }
 
-    /// Fails if the place is a folder with anything in it that such a volume does not have, which would be lost.
+    /// Fails if the place is a folder with anything in it that was not written as such a volume, and would be lost.
+    /// It goes by content, because raw frames and other programs' Zarr have the same names.
     pub fn check_replaceable(&self) -> Result<(), Error> {
-        if !self.is_folder() || !self.place.exists() {
+        if !self.place.exists() {
             return Ok(());
         }
-        for entry in std::fs::read_dir(&self.place).map_err(Error::writing(&self.place))? {
-            let name = entry.map_err(Error::writing(&self.place))?.file_name();
-            let name = name.to_string_lossy();
-            let is_ours = match &self.layout {
-                Layout::Series(numbering) => numbering.matches(&name),
-                _ => [".zattrs", ".zgroup"].contains(&&*name) || name.parse::<u8>().is_ok(),
-            };
-            if !is_ours && name != ".DS_Store" {
-                return Err(Error::content(
-                    &self.place,
-                    format!(
-                        "this folder holds {name}, which is no part of such a volume; choose a new folder"
-                    ),
-                ));
+        let foreign = match &self.layout {
+            Layout::File => None,
+            _ if !self.place.is_dir() => {
+                let problem = "this is no folder; choose another name";
+                return Err(Error::content(&self.place, problem));
             }
-        }
-        Ok(())
+            Layout::Series(numbering) => first_foreign(&self.place, &|name, is_folder| {
+                !is_folder && numbering.matches(name) && tiff::is_slice(&self.place.join(name))
+            })?,
+            #[cfg(feature = "zarr")]
+            Layout::Zarr => {
+                let written = super::zarr::Written::read(&self.place);
+                first_foreign(&self.place, &|name, is_folder| {
+                    written
+                        .as_ref()
+                        .is_some_and(|written| written.has(name, is_folder))
+                })?
+            }
+        };
+        foreign.map_or(Ok(()), |name| {
+            let problem = format!(
+                "this folder holds {name}, which is no part of a volume that GenSART wrote, and would be lost; choose a new folder"
+            );
+            Err(Error::content(&self.place, problem))
+        })
     }
 
     /// Writes `volume`, whose frames are the slices.
@@ -180,7 +194,7 @@ impl Export {
                     self.file(&path, [1, rows, columns], [slice].into_iter())?
                         .commit()?;
                 }
-                Pending::Folder(folder)
+                Pending::Folder(folder, self.clone())
             }
             #[cfg(feature = "zarr")]
             Layout::Zarr => {
@@ -192,7 +206,7 @@ impl Export {
                 for slice in slices {
                     pyramid.push(slice?.remove_axis(Axis(0))).map_err(&failed)?;
                 }
-                Pending::Folder(folder)
+                Pending::Folder(folder, self.clone())
             }
         };
         Ok(PendingVolume { pending, clipped })

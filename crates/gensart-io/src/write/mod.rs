@@ -2,6 +2,7 @@
 
 mod array;
 mod export;
+mod foreign;
 pub(crate) mod levels;
 mod pending;
 mod series;

@@ -1,6 +1,9 @@
 //! The directories of a TIFF stack, laid out as ImageJ does: the first, all the pixels, then the others.
 
+use std::path::Path;
+
 use super::levels::{Levels, width};
+use crate::raw::{bytes_at, file_length};
 
 const ASCII: u16 = 2;
 const SHORT: u16 = 3;
@@ -31,6 +34,32 @@ pub(super) fn is_big([slices, rows, columns]: [usize; 3], levels: Option<Levels>
     // No directory takes more than 256 bytes.
     let slice = (width(levels) * rows * columns) as u64 + 256;
     HEADER_BYTES as u64 + slices as u64 * slice > u64::from(u32::MAX)
+}
+
+/// Whether `path` is one slice as [`frame`] lays it out. Others' files have the description, but not the padding.
+pub(super) fn is_slice(path: &Path) -> bool {
+    const DESCRIPTION: &[u8] = b"ImageJ=1.11a\nimages=1\nslices=1\n";
+    let (Ok(header), Ok(length)) = (bytes_at(path, 0, HEADER_BYTES as u64), file_length(path))
+    else {
+        return false;
+    };
+    let holds = |part: &[u8]| header.windows(part.len()).any(|bytes| bytes == part);
+    let states = |tag: u16, value: u64| {
+        let (count, value) = (1u32.to_le_bytes(), value.to_le_bytes());
+        holds(
+            &[
+                &tag.to_le_bytes()[..],
+                &LONG.to_le_bytes(),
+                &count,
+                &value[..4],
+            ]
+            .concat(),
+        )
+    };
+    header.starts_with(b"II*\0\x08\0\0\0")
+        && holds(DESCRIPTION)
+        && states(273, HEADER_BYTES as u64)
+        && states(279, length.saturating_sub(HEADER_BYTES as u64))
 }
 
 /// What goes before the pixels, and what after.

@@ -8,6 +8,7 @@ use ndarray::{Array2, s};
 use serde_json::{Value, json};
 
 use super::levels::{Levels, encode, type_name, width};
+use crate::raw::{bytes_at, file_length};
 
 /// 4 MB of `f32`: few enough files for a cluster's disks, and small enough for a viewer.
 const CHUNK: [usize; 3] = [64, 128, 128];
@@ -34,6 +35,91 @@ fn write_json(path: PathBuf, value: &Value) -> Result<()> {
     let mut file = File::create(path)?;
     writeln!(file, "{value:#}")?;
     file.sync_data()
+}
+
+fn read_json(path: PathBuf) -> Option<Value> {
+    // Reading a pipe would never end.
+    let bytes = path.is_file().then(|| bytes_at(&path, 0, 1 << 20))?;
+    serde_json::from_slice(&bytes.ok()?).ok()
+}
+
+fn chunk(shape: [usize; 3]) -> [usize; 3] {
+    [0, 1, 2].map(|axis| CHUNK[axis].min(shape[axis]))
+}
+
+/// The metadata of one resolution.
+fn array(shape: [usize; 3], dtype: &str) -> Value {
+    json!({
+        "zarr_format": 2, "shape": shape, "chunks": chunk(shape), "dtype": dtype, "order": "C",
+        "compressor": null, "filters": null, "fill_value": 0, "dimension_separator": "/",
+    })
+}
+
+/// A folder with the metadata that [`Pyramid`] writes, and no others.
+pub(super) struct Written {
+    folder: PathBuf,
+    /// For each resolution, the number of chunks along each axis, and the bytes of one.
+    scales: Vec<([usize; 3], u64)>,
+}
+
+impl Written {
+    pub fn read(folder: &Path) -> Option<Self> {
+        let attributes = read_json(folder.join(".zattrs"))?;
+        let [image] = &attributes["multiscales"].as_array()?[..] else {
+            return None;
+        };
+        let datasets = &image["datasets"];
+        let is_known =
+            |key: &String| ["multiscales", "add_offset", "scale_factor"].contains(&&**key);
+        if *image != multiscale(image["axes"].clone(), datasets.clone())
+            || !attributes.as_object()?.keys().all(is_known)
+        {
+            return None;
+        }
+        let scale = |level: usize| {
+            let found = read_json(folder.join(format!("{level}/.zarray")))?;
+            let shape: [usize; 3] = serde_json::from_value(found["shape"].clone()).ok()?;
+            let (dtype, chunk) = (found["dtype"].as_str()?, chunk(shape));
+            let width: u8 = dtype.get(2..)?.parse().ok()?;
+            (found == array(shape, dtype) && !shape.contains(&0)).then(|| {
+                let counts = [0, 1, 2].map(|axis| shape[axis].div_ceil(chunk[axis]));
+                (
+                    counts,
+                    u64::from(width) * chunk.iter().product::<usize>() as u64,
+                )
+            })
+        };
+        Some(Self {
+            folder: folder.into(),
+            scales: (0..datasets.as_array()?.len())
+                .map(scale)
+                .collect::<Option<_>>()?,
+        })
+    }
+
+    /// Whether the file or the folder at this `path` from the top is part of the volume.
+    pub fn has(&self, path: &str, is_folder: bool) -> bool {
+        let number = |part: &str| part.parse().ok().filter(|n: &usize| n.to_string() == part);
+        let parts: Vec<&str> = path.split('/').collect();
+        let Some((counts, bytes)) = number(parts[0]).and_then(|level| self.scales.get(level))
+        else {
+            return !is_folder && [".zattrs", ".zgroup"].contains(&path);
+        };
+        let is_within = (parts[1..].iter().zip(counts))
+            .all(|(part, &count)| number(part).is_some_and(|index| index < count));
+        match parts[1..] {
+            [".zarray"] => !is_folder,
+            [] | [_] | [_, _] => is_folder && is_within,
+            [_, _, _] if is_within && !is_folder => {
+                file_length(&self.folder.join(path)).is_ok_and(|length| length == *bytes)
+            }
+            _ => false,
+        }
+    }
+}
+
+fn multiscale(axes: Value, datasets: Value) -> Value {
+    json!({"version": "0.4", "name": "volume", "type": "mean", "axes": axes, "datasets": datasets})
 }
 
 /// The means of 2 × 2 pixels, or of those that are there.
@@ -95,16 +181,15 @@ impl Pyramid {
             let scale = Scale {
                 folder: folder.join(&name),
                 shape,
-                chunk: [0, 1, 2].map(|axis| CHUNK[axis].min(shape[axis])),
+                chunk: chunk(shape),
                 done: 0,
                 waiting: None,
             };
             std::fs::create_dir(&scale.folder)?;
-            let array = json!({
-                "zarr_format": 2, "shape": shape, "chunks": scale.chunk, "dtype": type_name(levels), "order": "C",
-                "compressor": null, "filters": null, "fill_value": 0, "dimension_separator": "/",
-            });
-            write_json(scale.folder.join(".zarray"), &array)?;
+            write_json(
+                scale.folder.join(".zarray"),
+                &array(shape, type_name(levels)),
+            )?;
             let (sizes, shifts) = (
                 factors.map(|n| n * voxel),
                 factors.map(|n| (n - 1.0) / 2.0 * voxel),
@@ -127,9 +212,7 @@ impl Pyramid {
             Some(_) => json!({"name": name, "type": "space", "unit": "millimeter"}),
             None => json!({"name": name, "type": "space"}),
         });
-        let mut attributes = json!({
-            "multiscales": [{"version": "0.4", "name": "volume", "type": "mean", "axes": axes, "datasets": datasets}],
-        });
+        let mut attributes = json!({"multiscales": [multiscale(json!(axes), datasets.into())]});
         if let Some(levels) = levels {
             attributes["add_offset"] = levels.offset().into();
             attributes["scale_factor"] = levels.slope().into();

@@ -106,6 +106,22 @@ impl Picture {
         }
     }
 
+    /// Whether the file at `path` is such a picture, as its grey left margin shows.
+    #[doc(hidden)]
+    pub fn is_at(path: &std::path::Path) -> bool {
+        let has_margin = || {
+            let file = std::io::BufReader::new(std::fs::File::open(path).ok()?);
+            let mut reader = png::Decoder::new(file).read_info().ok()?;
+            let mut is_ours =
+                reader.output_color_type() == (png::ColorType::Grayscale, png::BitDepth::Eight);
+            while is_ours && let Some(row) = reader.next_row().ok()? {
+                is_ours = row.data().starts_with(&[BACKGROUND; GAP]);
+            }
+            Some(is_ours)
+        };
+        has_margin() == Some(true)
+    }
+
     /// The picture as a PNG file. Panels are enlarged or reduced, by a whole factor, to between 256 and 1024 pixels.
     pub fn to_png(&self) -> Vec<u8> {
         let sharing = self.panels.iter().filter(|panel| !panel.own_scale);

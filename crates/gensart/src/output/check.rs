@@ -21,7 +21,7 @@ pub(crate) fn destination(
     let export = Export::new(volume).or_else(|error| bad_settings(error.to_string()))?;
     let volume = export.place();
     let beside = beside(&export, "toml");
-    let destination = Destination {
+    let mut destination = Destination {
         volume: volume.into(),
         export: export.clone(),
         dtype: asked.dtype.unwrap_or(Dtype::F32),
@@ -33,28 +33,37 @@ pub(crate) fn destination(
             .is_some_and(|config| same_file(config, &beside)),
         has_shifts: asked.align == Some(true),
         arrays: request.arrays.keys().cloned().collect(),
+        leftovers: Vec::new(),
     };
-    let outputs = destination.outputs();
+    let mut inputs = inputs.to_vec();
+    // A volume that a setting names may be a folder, a pattern, or a link to other files.
+    let may_replace = asked.force == Some(true) || asked.checkpoint.is_some();
+    let named = asked
+        .inputs()
+        .into_iter()
+        .filter(|path| may_replace && Some(path) != asked.scan.as_ref());
+    inputs.extend(
+        named
+            .filter_map(|path| request.open_named(&path).ok())
+            .flat_map(|scan| scan.files),
+    );
     let checkpoint = asked
         .checkpoint
         .as_ref()
         .map(|path| path_for(path, request.cluster));
-    let is_taken = |path: &PathBuf| {
-        outputs
-            .iter()
-            .chain(inputs)
-            .any(|other| same_file(path, other))
-    };
-    if checkpoint.as_ref().is_some_and(is_taken) {
-        return bad_settings(
-            "--checkpoint names an input or an output of this run; choose another name",
-        );
+    if let Some(checkpoint) = &checkpoint {
+        destination.check_checkpoint(checkpoint, &inputs)?;
     }
     // The volume takes its name last, so a run that was killed just before has left its side files.
     let resumes = checkpoint.is_some_and(|path| path.exists()) && !volume.exists();
+    let replaces = asked.force == Some(true) || resumes;
     if request.cluster.rank() == 0 {
-        destination.claim(inputs, asked.force == Some(true) || resumes)?;
+        destination.claim(&inputs, replaces)?;
     }
+    destination.leftovers = [destination.report(), destination.shifts()]
+        .into_iter()
+        .filter(|path| replaces && !inputs.iter().any(|input| same_file(input, path)))
+        .collect();
     Ok(destination)
 }
 

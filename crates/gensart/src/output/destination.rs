@@ -1,8 +1,8 @@
 //! The files that a job writes, and whether it may.
 
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
-use gensart_io::{Export, PendingFile};
+use gensart_io::{Export, PendingFile, Picture};
 
 use crate::error::{Error, bad_settings};
 use crate::settings::Dtype;
@@ -21,6 +21,8 @@ pub(crate) struct Destination {
     pub has_shifts: bool,
     /// Settings that name these name no file.
     pub arrays: Vec<PathBuf>,
+    /// Where an earlier run may have left files about the volume that is replaced. None is an input.
+    pub leftovers: Vec<PathBuf>,
 }
 
 fn folder_of(path: &Path) -> &Path {
@@ -45,45 +47,112 @@ fn is_series(export: &Export) -> bool {
             .is_none_or(|extension| !extension.eq_ignore_ascii_case("zarr"))
 }
 
-/// Whether two paths are, or would be, one file.
-pub(crate) fn same_file(a: &Path, b: &Path) -> bool {
-    let place = |path: &Path| {
-        let name = path.file_name().unwrap_or_default();
-        path.canonicalize().or_else(|_| {
-            folder_of(path)
-                .canonicalize()
-                .map(|folder| folder.join(name))
-        })
-    };
-    place(a).is_ok_and(|a| place(b).is_ok_and(|b| a == b))
+/// Where a path leads through all links, though its last parts may not exist yet.
+fn resolved(path: &Path) -> PathBuf {
+    path.canonicalize().unwrap_or_else(|_| {
+        let folder = || resolved(folder_of(path));
+        match path.components().next_back() {
+            Some(Component::Normal(name)) => folder().join(name),
+            Some(Component::ParentDir) => folder_of(&folder()).into(),
+            _ => path.into(),
+        }
+    })
 }
 
-/// Fails unless each of `outputs` can be written, is none of `inputs`, and is new or may be replaced.
-pub(crate) fn claim(
-    outputs: &[impl AsRef<Path>],
+/// Whether two paths are, or would be, one file.
+pub(crate) fn same_file(a: &Path, b: &Path) -> bool {
+    // Hard links and second mounts have paths of their own.
+    #[cfg(unix)]
+    if let (Ok(a), Ok(b)) = (a.metadata(), b.metadata()) {
+        use std::os::unix::fs::MetadataExt;
+        if a.ino() != 0 && (a.dev(), a.ino()) == (b.dev(), b.ino()) {
+            return true;
+        }
+    }
+    resolved(a) == resolved(b)
+}
+
+/// Whether `path` is `folder`, or lies in it at any depth.
+fn is_within(path: &Path, folder: &Path) -> bool {
+    let (path, folder) = (resolved(path), resolved(folder));
+    path.starts_with(&folder) || path.ancestors().any(|above| same_file(above, &folder))
+}
+
+/// Whether writing `output` would replace `path`, under its own name or its temporary one.
+fn replaces(output: &Path, path: &Path) -> bool {
+    same_file(output, path) || same_file(&PendingFile::temporary_path(output), path)
+}
+
+/// How a file of shifts begins.
+const SHIFTS_HEADER: &str = "# Each view's shift in pixels\n# across along\n";
+
+/// Whether we wrote the file that lies beside a volume, by its content. `None` for an array, which does not tell.
+fn is_ours(path: &Path) -> Option<bool> {
+    let holds = |test: &dyn Fn(&str) -> bool| {
+        path.is_file() && gensart_io::read_text(path).is_ok_and(|text| test(&text))
+    };
+    let is_number = |word: &str| word.parse::<f64>().is_ok();
+    Some(match path.extension()?.to_str()? {
+        "png" => path.is_file() && Picture::is_at(path),
+        "html" => holds(&|text| {
+            text.starts_with("<!doctype html>") && text.contains("\n<title>GenSART: ")
+        }),
+        "txt" => holds(&|text| {
+            (text.strip_prefix(SHIFTS_HEADER))
+                .is_some_and(|rows| rows.split_whitespace().all(is_number))
+        }),
+        // A run records these, and people have no need to.
+        "toml" => holds(&|text| {
+            ["version = ", "size = ", "voxel-size = "]
+                .iter()
+                .all(|key| text.lines().any(|line| line.starts_with(key)))
+        }),
+        _ => return None,
+    })
+}
+
+/// Fails unless each output can be written, is none of `inputs`, and is new or may be replaced. The user has `named`
+/// one file. Those `beside` it were not chosen, so they are replaced only if they are ours.
+fn claim_files(
+    named: Option<&Path>,
+    beside: &[&Path],
     inputs: &[PathBuf],
     force: bool,
 ) -> Result<(), Error> {
-    let existing = || {
-        outputs
-            .iter()
-            .map(AsRef::as_ref)
-            .filter(|output| output.exists())
+    let outputs = || named.iter().chain(beside).copied();
+    let is_input = |output: &&Path| {
+        (output.exists() || PendingFile::temporary_path(output).exists())
+            && inputs.iter().any(|input| replaces(output, input))
     };
-    if let Some(output) =
-        existing().find(|output| inputs.iter().any(|input| same_file(input, output)))
-    {
+    if let Some(output) = outputs().find(is_input) {
         return bad_settings(format!(
             "{} is an input of this run and would be replaced; choose another name for the output",
             output.display()
         ));
     }
-    if let Some(output) = existing().find(|_| !force) {
+    // A simulation's truth goes with its settings.
+    let has_ours = || beside.iter().any(|path| is_ours(path) == Some(true));
+    let is_foreign = |path: &&&Path| path.is_file() && !is_ours(path).unwrap_or_else(has_ours);
+    if let Some(path) = beside.iter().find(is_foreign) {
+        return bad_settings(format!(
+            "{} exists, was not written by GenSART, and would be replaced; move it away, or choose another name for the output",
+            path.display()
+        ));
+    }
+    if let Some(output) = outputs().find(|output| output.exists() && !force) {
         return Err(Error::Exists(output.into()));
     }
-    outputs
-        .iter()
-        .try_for_each(|output| Ok(PendingFile::create(output.as_ref()).map(drop)?))
+    outputs().try_for_each(|output| Ok(PendingFile::create(output).map(drop)?))
+}
+
+/// As [`claim_files`]. The first of `outputs` is the one that the user has named.
+pub(crate) fn claim(
+    outputs: &[impl AsRef<Path>],
+    inputs: &[PathBuf],
+    force: bool,
+) -> Result<(), Error> {
+    let beside: Vec<&Path> = outputs.iter().skip(1).map(AsRef::as_ref).collect();
+    claim_files(outputs.first().map(AsRef::as_ref), &beside, inputs, force)
 }
 
 impl Destination {
@@ -156,33 +225,73 @@ impl Destination {
         outputs
     }
 
+    /// Fails if the output would replace the `checkpoint`, or that an input.
+    pub fn check_checkpoint(&self, checkpoint: &Path, inputs: &[PathBuf]) -> Result<(), Error> {
+        let mut outputs = self.outputs();
+        outputs.push(self.working_file());
+        if outputs.iter().any(|output| replaces(output, checkpoint))
+            || inputs.iter().any(|input| replaces(checkpoint, input))
+        {
+            return bad_settings(
+                "--checkpoint names an input or an output of this run; choose another name",
+            );
+        } else if self.export.is_folder() && is_within(checkpoint, &self.volume) {
+            return bad_settings(format!(
+                "--checkpoint lies inside {}, which the volume replaces as a whole; put it beside that folder",
+                self.volume.display()
+            ));
+        }
+        Ok(())
+    }
+
+    fn claim_folder(&self, inputs: &[PathBuf], force: bool) -> Result<(), Error> {
+        let folder = &self.volume;
+        if folder.exists() && inputs.iter().any(|input| is_within(input, folder)) {
+            return bad_settings(format!(
+                "{} holds an input of this run; choose another folder for the output",
+                folder.display()
+            ));
+        }
+        let is_used = std::fs::read_dir(folder).is_ok_and(|mut entries| entries.next().is_some());
+        // The library may have written raw frames, which look like slices.
+        if is_used && is_series(&self.export) && is_ours(&self.settings()) != Some(true) {
+            return bad_settings(format!(
+                "{} is not empty, and has no settings beside it as a volume does; choose a new folder",
+                folder.display()
+            ));
+        }
+        self.export.check_replaceable()?;
+        if is_used && !force {
+            return Err(Error::Exists(folder.clone()));
+        }
+        Ok(())
+    }
+
     /// As [`claim`], for all outputs.
     pub fn claim(&self, inputs: &[PathBuf], force: bool) -> Result<(), Error> {
-        let mut outputs = self.outputs();
-        if self.export.is_folder() {
-            let folder = outputs.remove(0);
-            if inputs
-                .iter()
-                .any(|input| same_file(folder_of(input), &folder))
-            {
-                return bad_settings(format!(
-                    "{} holds an input of this run; choose another folder for the output",
-                    folder.display()
-                ));
-            }
-            self.export.check_replaceable()?;
-            let is_used =
-                std::fs::read_dir(&folder).is_ok_and(|mut entries| entries.next().is_some());
-            // Raw frames may be named like slices.
-            if is_used && is_series(&self.export) && !self.settings().is_file() {
-                return bad_settings(format!(
-                    "{} is not empty, and has no settings beside it as a volume does; choose a new folder",
-                    folder.display()
-                ));
-            } else if is_used && !force {
-                return Err(Error::Exists(folder));
-            }
+        let outputs = self.outputs();
+        let beside: Vec<&Path> = outputs[1..].iter().map(PathBuf::as_path).collect();
+        let file = Some(&*self.volume).filter(|_| !self.export.is_folder());
+        if file.is_none() {
+            self.claim_folder(inputs, force)?;
         }
-        claim(&outputs, inputs, force)
+        claim_files(file, &beside, inputs, force)
+    }
+
+    /// Removes those of the leftovers that we wrote, and that were not `written` anew.
+    pub fn remove_leftovers(&self, written: &[&PathBuf]) -> Result<(), Error> {
+        let is_stale = |path: &&PathBuf| !written.contains(path) && is_ours(path) == Some(true);
+        for path in self.leftovers.iter().filter(is_stale) {
+            std::fs::remove_file(path).map_err(gensart_io::Error::writing(path))?;
+        }
+        Ok(())
+    }
+
+    /// The text of the file of `shifts`, which are `[along, across]`.
+    pub fn shifts_text(shifts: &[[f64; 2]]) -> String {
+        let lines = shifts
+            .iter()
+            .map(|[along, across]| format!("{across} {along}\n"));
+        SHIFTS_HEADER.to_string() + &lines.collect::<String>()
     }
 }

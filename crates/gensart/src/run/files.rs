@@ -142,23 +142,18 @@ pub(super) fn commit(
     }
     let orbit = problem.scanner.orbit().filter(|_| destination.has_shifts);
     if let Some(shifts) = orbit.and_then(|orbit| orbit.shifts.as_ref()) {
-        let lines: String = shifts
-            .iter()
-            .map(|[along, across]| format!("{across} {along}\n"))
-            .collect();
         files.push((
             destination.shifts(),
-            format!("# Each view's shift in pixels\n# across along\n{lines}").into(),
+            Destination::shifts_text(shifts).into(),
         ));
     }
     files.extend(report.map(|report| (destination.report(), report.to_html().into())));
     let pending = files
         .iter()
         .map(|(path, bytes)| PendingFile::with_bytes(path, bytes));
-    pending
-        .collect::<Result<Vec<_>, _>>()?
-        .into_iter()
-        .try_for_each(PendingFile::commit)?;
+    let pending = pending.collect::<Result<Vec<_>, _>>()?;
+    pending.into_iter().try_for_each(PendingFile::commit)?;
+    destination.remove_leftovers(&Vec::from_iter(files.iter().map(|file| &file.0)))?;
     Ok(match volume {
         Finished::AsWritten(file) => file.commit(),
         Finished::Converted(volume) => volume.commit(),

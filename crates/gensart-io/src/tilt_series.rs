@@ -110,6 +110,11 @@ fn apply_mdoc(path: &Path, has_tilts: bool, scan: &mut Scan) -> Result<Option<f6
             .push(format!("tilt angles are in {}", path.display()));
         scan.angles = Some(tilts);
     }
+    // Only the last view's angle can be cut without a section going missing.
+    let doubt = ini
+        .doubt()
+        .filter(|doubt| !has_tilts && doubt.contains("`TiltAngle"));
+    scan.warnings.extend(doubt);
     scan.files.push(path.into());
     Ok(axis)
 }

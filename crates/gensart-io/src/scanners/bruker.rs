@@ -8,7 +8,11 @@ use crate::series::Opener;
 use crate::text::Ini;
 use crate::{Error, Scan, read_text};
 
-pub(super) const READER: Reader = Reader { claims, open };
+pub(super) const READER: Reader = Reader {
+    claims,
+    is_whole,
+    open,
+};
 
 /// Longer logs are some other program's.
 const MOST_BYTES: u64 = 1 << 20;
@@ -23,8 +27,13 @@ fn claims(path: &Path) -> bool {
         })
 }
 
-fn open(path: &Path, open_file: Opener<'_>) -> Result<Scan, Error> {
-    let ini = Ini::read(path)?;
+fn is_whole(ini: &Ini) -> Option<bool> {
+    let settings = ini.section("Acquisition");
+    (settings.has("Data Directory"))
+        .then(|| !ini.ends_with("Acquisition") || settings.has("Scan duration"))
+}
+
+fn open(path: &Path, ini: &Ini, open_file: Opener<'_>) -> Result<Scan, Error> {
     let settings = ini.section("Acquisition");
     if settings.says("Scanning Trajectory", "spiral")? {
         return Err(Error::content(

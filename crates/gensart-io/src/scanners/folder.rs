@@ -6,6 +6,7 @@ use ndarray::{Array3, s};
 
 use crate::raw::extension;
 use crate::series::{self, Opener};
+use crate::text::Ini;
 use crate::{Error, Scan, Stack};
 
 /// How the note begins that says so.
@@ -17,7 +18,10 @@ const EDGE: f64 = 0.03;
 pub(super) struct Reader {
     /// Whether a file is this scanner's settings.
     pub claims: fn(&Path) -> bool,
-    pub open: fn(&Path, Opener<'_>) -> Result<Scan, Error>,
+    /// Whether the file goes on beyond all that is read. `None` if the scanner did not write it, so that there is no
+    /// telling what should follow.
+    pub is_whole: fn(&Ini) -> Option<bool>,
+    pub open: fn(&Path, &Ini, Opener<'_>) -> Result<Scan, Error>,
 }
 
 /// What every scanner's file states. Lengths are in mm.

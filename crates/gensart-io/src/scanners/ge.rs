@@ -11,6 +11,7 @@ use crate::{Error, Scan};
 
 pub(super) const READER: Reader = Reader {
     claims: |path| extension(path) == "pca",
+    is_whole,
     open,
 };
 
@@ -58,8 +59,12 @@ fn apply_positions(
     Ok(())
 }
 
-fn open(path: &Path, open_file: Opener<'_>) -> Result<Scan, Error> {
-    let ini = Ini::read(path)?;
+fn is_whole(ini: &Ini) -> Option<bool> {
+    let is_original = ini.section("General").has("Version-pca");
+    is_original.then(|| ini.section("Xray").exists())
+}
+
+fn open(path: &Path, ini: &Ini, open_file: Opener<'_>) -> Result<Scan, Error> {
     let [geometry, turn, image, detector] =
         ["Geometry", "CT", "Image", "Detector"].map(|name| ini.section(name));
     let distances @ [source, whole] = [geometry.positive("FOD")?, geometry.positive("FDD")?];

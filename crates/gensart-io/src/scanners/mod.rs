@@ -16,6 +16,7 @@ use folder::Reader;
 pub(crate) use folder::with_air_level;
 
 use crate::series::{self, Opener};
+use crate::text::Ini;
 use crate::{Error, Scan};
 
 const READERS: &[Reader] = &[bruker::READER, ge::READER, nikon::READER, tescan::READER];
@@ -23,7 +24,21 @@ const READERS: &[Reader] = &[bruker::READER, ge::READER, nikon::READER, tescan::
 /// The scan that `path` describes, if it is a scanner's file.
 pub(crate) fn open(path: &Path, open_file: Opener<'_>) -> Option<Result<Scan, Error>> {
     let reader = READERS.iter().find(|reader| (reader.claims)(path))?;
-    Some((reader.open)(path, open_file))
+    Some(read(reader, path, open_file))
+}
+
+/// Many settings are optional, so a file that has lost its end would give a wrong geometry.
+fn read(reader: &Reader, path: &Path, open_file: Opener<'_>) -> Result<Scan, Error> {
+    let ini = Ini::read(path)?;
+    let is_whole = (reader.is_whole)(&ini);
+    if ini.breaks_off() || is_whole == Some(false) {
+        let problem = "the file is cut short; copy it again from the scanner";
+        return Err(Error::content(path, problem));
+    }
+    let mut scan = (reader.open)(path, &ini, open_file)?;
+    scan.warnings
+        .extend(ini.doubt().filter(|_| is_whole.is_none()));
+    Ok(scan)
 }
 
 /// The scanners' files among these. Of a scan's own file and its reconstruction's, it gives the one that says more.

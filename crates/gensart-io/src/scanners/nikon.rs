@@ -10,6 +10,7 @@ use crate::{Calibration, Error, Scan, units};
 
 pub(super) const READER: Reader = Reader {
     claims: |path| extension(path) == "xtekct",
+    is_whole,
     open,
 };
 
@@ -50,8 +51,12 @@ fn calibration(
     })
 }
 
-fn open(path: &Path, open_file: Opener<'_>) -> Result<Scan, Error> {
-    let ini = Ini::read(path)?;
+fn is_whole(ini: &Ini) -> Option<bool> {
+    let is_original = ini.section("XTekCT").has("OutputSeparator");
+    is_original.then(|| !ini.ends_with("XTekCT") || ini.section("Xrays").exists())
+}
+
+fn open(path: &Path, ini: &Ini, open_file: Opener<'_>) -> Result<Scan, Error> {
     let settings = ini.section("XTekCT");
     let unit = settings.text("Units")?.unwrap_or("mm");
     let mm = units::millimetres(unit)

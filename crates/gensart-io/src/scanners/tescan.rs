@@ -7,7 +7,11 @@ use crate::series::{self, Opener};
 use crate::text::Ini;
 use crate::{Error, Scan};
 
-pub(super) const READER: Reader = Reader { claims, open };
+pub(super) const READER: Reader = Reader {
+    claims,
+    is_whole,
+    open,
+};
 
 /// Beyond this angle, in radians, a detector that does not face the axis distorts the volume.
 const MOST_YAW: f64 = 0.01;
@@ -17,8 +21,13 @@ fn claims(path: &Path) -> bool {
     name.to_lowercase().replace([' ', '_'], "") == "datasettingsxre.txt"
 }
 
-fn open(path: &Path, open_file: Opener<'_>) -> Result<Scan, Error> {
-    let ini = Ini::read(path)?;
+fn is_whole(ini: &Ini) -> Option<bool> {
+    let geometry = ini.section("CT-parameters IN");
+    (geometry.has("Direction"))
+        .then(|| !ini.ends_with("CT-parameters IN") || matches!(geometry.text("HC"), Ok(Some(_))))
+}
+
+fn open(path: &Path, ini: &Ini, open_file: Opener<'_>) -> Result<Scan, Error> {
     let [geometry, data, camera] =
         ["CT-parameters IN", "Data set settings", "Camera settings"].map(|name| ini.section(name));
     if let Some(binning) = data

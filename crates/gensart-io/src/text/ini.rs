@@ -10,6 +10,8 @@ pub(crate) struct Ini {
     path: PathBuf,
     /// In the file's order. Keys before the first section are under an empty name.
     sections: Vec<(String, HashMap<String, Vec<String>>)>,
+    /// The last line, if no line break ends it.
+    open_line: Option<String>,
 }
 
 /// One section, which may be missing.
@@ -31,7 +33,8 @@ impl Ini {
     pub fn read(path: &Path) -> Result<Self, Error> {
         let (mut sections, mut current) = (vec![Default::default()], 0);
         let mut places = HashMap::new();
-        for line in read_text(path)?.lines().map(str::trim) {
+        let text = read_text(path)?;
+        for line in text.lines().map(str::trim) {
             if let Some(rest) = line.strip_prefix('[') {
                 let name = rest.split(']').next().unwrap_or_default().trim();
                 current = *places.entry(plain(name)).or_insert_with(|| {
@@ -47,10 +50,44 @@ impl Ini {
                     .push(value.into());
             }
         }
+        let last = text.rsplit('\n').next().unwrap_or_default().trim();
         Ok(Self {
             path: path.into(),
             sections,
+            open_line: (!last.is_empty() && !last.starts_with([';', '#'])).then(|| last.into()),
         })
+    }
+
+    /// Whether the file ends within a name or within quotes.
+    pub fn breaks_off(&self) -> bool {
+        self.open_line
+            .as_ref()
+            .is_some_and(|line| match line.split_once('=') {
+                _ if line.starts_with('[') => !line.contains(']'),
+                Some((_, value)) => {
+                    value.matches('"').count() == 1 && value.trim().starts_with('"')
+                }
+                None => true,
+            })
+    }
+
+    /// A warning if the last value may lack its end. Editors leave the last line break out too, so it is no error.
+    pub fn doubt(&self) -> Option<String> {
+        let line = self
+            .open_line
+            .as_ref()
+            .filter(|line| !line.ends_with('"'))?;
+        Some(format!(
+            "{} ends in `{line}` without a line break, so it may be cut short; check it against the original",
+            self.path.display()
+        ))
+    }
+
+    /// Whether no section follows this one.
+    pub fn ends_with(&self, section: &str) -> bool {
+        self.sections
+            .last()
+            .is_some_and(|last| plain(&last.0) == plain(section))
     }
 
     pub fn sections(&self) -> impl Iterator<Item = Section<'_>> {
@@ -76,6 +113,15 @@ impl Ini {
 impl<'a> Section<'a> {
     pub fn name(&self) -> &'a str {
         self.name
+    }
+
+    pub fn exists(&self) -> bool {
+        self.values.is_some()
+    }
+
+    pub fn has(&self, key: &str) -> bool {
+        self.values
+            .is_some_and(|values| values.contains_key(&plain(key)))
     }
 
     /// `None` if the key is missing or empty.
@@ -126,7 +172,7 @@ impl<'a> Section<'a> {
     pub fn number(&self, key: &str) -> Result<f64, Error> {
         self.optional(key)?.ok_or_else(|| {
             let problem = format!(
-                "the section [{}] has no {key}; use the scanner's own file",
+                "the section [{}] has no {key}, so the file is cut short or edited; use the scanner's own file",
                 self.name
             );
             Error::content(self.path, problem)

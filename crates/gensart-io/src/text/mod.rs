@@ -2,6 +2,7 @@
 
 mod encoding;
 mod ini;
+mod missing;
 mod named;
 mod table;
 
@@ -100,9 +101,21 @@ fn is_numbered(table: &Table) -> bool {
             .all(|(i, row)| row[0] == first + f64::from(i))
 }
 
-/// Numbers that stand one to a line, all on one line, or each after its running number.
-fn one_for_each_view(table: &Table, name: &str) -> Result<Vec<f64>, String> {
+/// Numbers that stand one to a line, all on one line, or each after its running number. `others` are the words
+/// for columns that hold something else.
+fn one_for_each_view(table: &Table, name: &str, others: &[&str]) -> Result<Vec<f64>, String> {
     let rows = &table.rows;
+    // `Views (deg)` are angles.
+    let is_angular = name == "angle" && unit(table, units::degrees).is_some();
+    if let Some(header) = table.header.last()
+        && !is_angular
+        && named::names_only(header, others)
+    {
+        return Err(format!(
+            "its header `{}` names no column of {name}s; add one that is named `{name}`",
+            header.trim_start_matches(['#', '%', '/']).trim()
+        ));
+    }
     match rows[0].len() {
         1 => Ok(rows.concat()),
         _ if rows.len() == 1 => Ok(rows.concat()),
@@ -116,7 +129,8 @@ fn one_for_each_view(table: &Table, name: &str) -> Result<Vec<f64>, String> {
 /// One weight for each view, laid out as [angles](read_angles) may be.
 pub fn read_weights(path: &Path) -> Result<Vec<f64>, Error> {
     read(path, only(&[WEIGHT]), |table| {
-        one_for_each_view(table, "weight")
+        let others = [&ANGLE.concat()[..], &["time", "timestamp"]].concat();
+        one_for_each_view(table, "weight", &others)
     })
 }
 
@@ -169,7 +183,8 @@ pub struct Angles {
 /// Angles, one to a line, all on one line, or each after its running number.
 pub fn read_angles(path: &Path) -> Result<Angles, Error> {
     read(path, only(&[ANGLE]), |table| {
-        let angles = one_for_each_view(table, "angle")?;
+        let others = ["weight", "time", "timestamp", "exposure", "dose", "current"];
+        let angles = one_for_each_view(table, "angle", &others)?;
         let factor = unit(table, units::degrees);
         let values = angles
             .iter()

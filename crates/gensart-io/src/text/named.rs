@@ -73,7 +73,7 @@ fn words(name: &str) -> Vec<String> {
     parts.map(Into::into).chain([whole]).collect()
 }
 
-fn is_number(cell: &str) -> bool {
+pub(super) fn is_number(cell: &str) -> bool {
     let digits = cell.trim_start_matches(['-', '+', '−', '–', '.', ',']);
     digits.starts_with(|c: char| c.is_ascii_digit())
         && digits
@@ -85,6 +85,21 @@ fn is_counter(name: &str) -> bool {
     let words = words(name);
     let last = words.len().checked_sub(2).map_or("", |i| &words[i]);
     ["#", "n", "N"].contains(&name) || COUNTERS.contains(&last)
+}
+
+/// Whether a header's `line` names nothing but running numbers and these `others`.
+pub(super) fn names_only(line: &str, others: &[&str]) -> bool {
+    let is_other = |word: &String| {
+        let singular = word.strip_suffix('s').unwrap_or(word);
+        [&COUNTERS[..], others]
+            .concat()
+            .iter()
+            .any(|known| [word, singular].contains(known))
+    };
+    // A unit says nothing of what is named.
+    let mut words = words(line.split(['(', '[']).next().unwrap_or_default());
+    words.pop();
+    !words.is_empty() && words.iter().all(is_other)
 }
 
 fn is_comment(line: &str) -> bool {
@@ -186,12 +201,14 @@ fn fits(names: &[String], row: &[String]) -> bool {
         && (row.len() >= count || (filled(row) == 1 && is_counter(&names[0])))
 }
 
+fn is_numbered(rows: &[Vec<String>]) -> bool {
+    rows.iter()
+        .zip(0..)
+        .all(|(row, i)| [i, i + 1].iter().any(|n| row[0] == n.to_string()))
+}
+
 /// Whether `names` are a title such as `Tilt angles, sample A`, whose first words stand above running numbers.
 fn is_title(names: &[String], rows: &[Vec<String>], separator: Option<char>) -> bool {
-    let is_numbered = rows
-        .iter()
-        .zip(0..)
-        .all(|(row, i)| [i, i + 1].iter().any(|n| row[0] == n.to_string()));
     let is_prose = separator.is_none()
         || names
             .iter()
@@ -202,7 +219,7 @@ fn is_title(names: &[String], rows: &[Vec<String>], separator: Option<char>) -> 
                 .iter()
                 .any(|word| EXTRAS.contains(&word.as_str()))
     };
-    is_numbered
+    is_numbered(rows)
         && is_prose
         && !names.iter().any(is_known)
         && rows[0].iter().all(|cell| is_number(cell))
@@ -251,7 +268,10 @@ pub(super) fn select(text: &str, wanted: Wanted<'_>) -> Option<Result<String, St
                     .collect();
                 names.extend(named);
             }
-            if !fits(&names, first) {
+            // `View weights` is a title, unless running numbers stand under its first word.
+            let is_list =
+                separator.is_none() && rows.iter().all(|row| row.len() == 1) && !is_numbered(&rows);
+            if is_list || !fits(&names, first) {
                 continue;
             }
             let Some(found) = places(&names, wanted) else {
@@ -296,6 +316,7 @@ fn rewrite(
         .map(|line| format!("# {}\n", line.replace('#', " ")))
         .collect();
     text += &format!("# {}\n", pick(names).join(";"));
+    let mut is_first = true;
     for (number, line) in (at + 2..).zip(&lines[at + 1..]) {
         if let Some(cells) = row(line, separator) {
             let (picked, has_numbers) = (pick(&cells), cells.iter().any(|cell| is_number(cell)));
@@ -303,7 +324,7 @@ fn rewrite(
                 || (separator.is_none() && cells.len() < names.len());
             if let Some(empty) = picked
                 .iter()
-                .position(String::is_empty)
+                .position(|cell| cell.trim_matches(['-', '–']).is_empty())
                 .filter(|_| has_numbers)
             {
                 return Err(format!(
@@ -317,6 +338,20 @@ fn rewrite(
                     names.len()
                 ));
             }
+            // Alone, a damaged cell of the first row would pass for a title.
+            let is_damaged = |cell: &&String| {
+                is_first
+                    && has_numbers
+                    && !is_number(cell)
+                    && cell.contains(char::is_alphabetic)
+                    && cell.parse::<f64>().is_err()
+            };
+            if let Some(cell) = picked.iter().find(is_damaged) {
+                return Err(format!(
+                    "line {number}: `{cell}` is not a number; correct it, or fill in the missing value"
+                ));
+            }
+            is_first &= !has_numbers;
             text += &picked.join(";");
         }
         text.push('\n');

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::encoding::read_text;
+use super::missing::lacks_a_value;
 use super::named::{FAILURES, Wanted, select, split};
 use crate::Error;
 
@@ -172,6 +173,17 @@ pub(super) fn read<T: PartialEq>(
             .min()
             .filter(|_| !failed)
             .unwrap_or(line.len());
+        // Below the names, dashes alone are a row of units.
+        let is_units = number > 1 && line.chars().all(|c| "-–,;|\t ".contains(c));
+        // Some of those words have a `#` in them, and a comment may follow.
+        let ends = [start, line.find(" #").unwrap_or(start), line.len()];
+        if !is_units && ends.iter().any(|&end| lacks_a_value(&line[..end])) {
+            let problem = format!(
+                "line {number}: `{}` is not a number, but stands for a missing value; fill it in, or start the line with # if it is no row",
+                line.trim()
+            );
+            return Err(Error::content(path, problem));
+        }
         comments.extend((start < line.len()).then(|| line[start..].to_string()));
         lines.push((number, line[..start].trim().trim_matches(['[', ']'])));
     }

@@ -40,6 +40,7 @@ mod tilt_series;
 #[cfg(feature = "txrm")]
 mod txrm;
 mod units;
+mod version_1;
 mod write;
 
 pub use error::Error;
@@ -53,4 +54,6 @@ pub use text::{
     Angles, read_angles, read_attenuation, read_shifts, read_spectrum, read_text, read_vectors,
     read_weights,
 };
+#[doc(hidden)]
+pub use version_1::open_as_version_1;
 pub use write::{ArrayWriter, Export, Levels, PendingFile, PendingVolume};

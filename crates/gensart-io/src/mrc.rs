@@ -66,6 +66,11 @@ fn extended_pixel(path: &Path, header: &[u8]) -> Result<Option<f64>, Error> {
 }
 
 pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
+    read(path, true)
+}
+
+/// With or without what the `extended` header states.
+pub(crate) fn read(path: &Path, extended: bool) -> Result<Scan, Error> {
     let bytes = bytes_at(path, 0, HEADER_BYTES as u64)?;
     let words = bytes.as_chunks::<4>().0;
     if bytes.len() < HEADER_BYTES {
@@ -136,12 +141,15 @@ pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
     let pixel = real(CELL) / f64::from(word(SAMPLING));
     scan.pixel_size = (pixel.is_normal() && pixel > 0.0 && pixel != 1.0)
         .then(|| [f64::from(pixel as f32) / ANGSTROMS_PER_MM; 2]);
-    if !big_endian && let Some(tilts) = extended_tilts(path, &bytes, shape[0])? {
+    if extended
+        && !big_endian
+        && let Some(tilts) = extended_tilts(path, &bytes, shape[0])?
+    {
         scan.notes
             .push("tilt angles are in the extended header".into());
         scan.angles = Some(tilts);
     }
-    if !big_endian && scan.pixel_size.is_none() {
+    if extended && !big_endian && scan.pixel_size.is_none() {
         scan.pixel_size = extended_pixel(path, &bytes)?.map(|size| [size; 2]);
     }
     Ok(scan)

@@ -4,11 +4,34 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use crate::raw::{bytes_at, extension};
-use crate::series::{is_output, is_reference, name};
+use crate::series::{NAMING, is_output, is_reference, name};
 use crate::{Datasets, Error, Scan, bmp, mrc, npy, png_frame, scanners, series, tilt_series};
 
 const HDF5: [&str; 5] = ["h5", "hdf5", "hdf", "nxs", "nx"];
 const MRC: [&str; 6] = ["mrc", "mrcs", "st", "ali", "preali", "rec"];
+
+/// What a file may be. It goes by the first bytes where the format has a signature, and else by the name.
+pub(crate) struct Signature {
+    pub hdf5: bool,
+    pub tiff: bool,
+    pub npy: bool,
+    pub mrc: bool,
+}
+
+impl Signature {
+    pub fn of(start: &[u8], extension: &str) -> Self {
+        let tiff = [b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"]
+            .iter()
+            .any(|magic| start.starts_with(*magic));
+        let npy = start.starts_with(npy::MAGIC);
+        Self {
+            hdf5: start.starts_with(b"\x89HDF") || (!tiff && !npy && HDF5.contains(&extension)),
+            tiff,
+            npy,
+            mrc: MRC.contains(&extension) || start.get(208..211) == Some(b"MAP"),
+        }
+    }
+}
 
 #[derive(Clone, Copy)]
 struct Opening<'a> {
@@ -101,7 +124,9 @@ impl Opening<'_> {
         if path.is_dir() {
             self.folder(path)
         } else if !path.exists() && path.to_string_lossy().contains(['*', '?', '[']) {
-            series::open(path, series::matching(path)?, &|file| self.file(file))
+            series::open(path, series::matching(path)?, NAMING, &|file| {
+                self.file(file)
+            })
         } else {
             self.file(path)
         }
@@ -113,7 +138,7 @@ impl Opening<'_> {
         files.sort();
         let mut frames = files.clone();
         series::keep_frames(&mut frames);
-        let images = || series::open_folder(path, frames.clone(), &|file| self.file(file));
+        let images = || series::open_folder(path, frames.clone(), NAMING, &|file| self.file(file));
         let described = match self.all {
             true => scanners::among(&files),
             false => files
@@ -154,18 +179,18 @@ impl Opening<'_> {
         Ok(scan)
     }
 
-    /// Goes by the first bytes where the format has a signature, and else by the name.
     fn file(self, path: &Path) -> Result<Scan, Error> {
         let (start, extension) = (bytes_at(path, 0, 256)?, extension(path));
         let lacks = |feature: &str| {
             let problem = format!("this build does not read it; enable the feature `{feature}`");
             Err(Error::content(path, problem))
         };
-        let tiff = [b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"]
-            .iter()
-            .any(|magic| start.starts_with(*magic));
-        let npy = start.starts_with(npy::MAGIC);
-        let hdf5 = start.starts_with(b"\x89HDF") || (!tiff && !npy && HDF5.contains(&&*extension));
+        let Signature {
+            hdf5,
+            tiff,
+            npy,
+            mrc,
+        } = Signature::of(&start, &extension);
         match &*extension {
             #[cfg(feature = "hdf5")]
             _ if hdf5 => crate::hdf5::open(path, self.datasets),
@@ -183,7 +208,7 @@ impl Opening<'_> {
             #[cfg(feature = "txrm")]
             "txrm" | "xrm" if start.starts_with(crate::txrm::MAGIC) => crate::txrm::open(path),
             "txrm" if !cfg!(feature = "txrm") => lacks("txrm"),
-            _ if MRC.contains(&&*extension) || start.get(208..211) == Some(b"MAP") => {
+            _ if mrc => {
                 let mut scan = mrc::open(path)?;
                 tilt_series::apply_beside(path, self.all, &mut scan);
                 Ok(scan)

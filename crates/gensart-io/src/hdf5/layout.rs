@@ -181,7 +181,8 @@ impl Index<'_> {
     }
 }
 
-pub(super) fn recognise(root: &Node, given: &Datasets) -> Result<Layout, Error> {
+/// Named frames go with the `nearest` keys, or else with the first.
+pub(super) fn recognise(root: &Node, given: &Datasets, nearest: bool) -> Result<Layout, Error> {
     let index = Index {
         root,
         paths: root.descendants(6),
@@ -218,7 +219,7 @@ pub(super) fn recognise(root: &Node, given: &Datasets) -> Result<Layout, Error> 
     // The frames that are named go with the keys that lie nearest to them.
     let nearness = |layout: &Layout| {
         let pair = data.as_ref().zip(layout.datasets.keys.as_ref());
-        pair.map_or(0, |(data, keys)| {
+        pair.filter(|_| nearest).map_or(0, |(data, keys)| {
             data.split('/')
                 .zip(keys.split('/'))
                 .take_while(|(a, b)| a == b)

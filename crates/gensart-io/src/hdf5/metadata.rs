@@ -44,7 +44,7 @@ pub(super) fn is_placeholder(reader: &Reader, path: &str) -> bool {
     };
     match node.shape().as_deref() {
         Some(shape) if shape.contains(&0) => true,
-        Some([1, _, _]) => is_unwritten(&node) || is_zero(),
+        Some([1, _, _]) if !reader.as_stored => is_unwritten(&node) || is_zero(),
         _ => false,
     }
 }

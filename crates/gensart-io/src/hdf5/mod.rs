@@ -20,13 +20,19 @@ use crate::{Datasets, Error, Scan, units};
 const LEAST_MAGNIFICATION: f64 = 1.05;
 
 pub(crate) fn open(path: &Path, given: &Datasets) -> Result<Scan, Error> {
+    read(path, given, false)
+}
+
+/// Frames `as_stored` are not corrected by the metadata around them.
+pub(crate) fn read(path: &Path, given: &Datasets, as_stored: bool) -> Result<Scan, Error> {
     let root = Node::root(path)?;
-    let layout = layout::recognise(&root, given)?;
+    let layout = layout::recognise(&root, given, !as_stored)?;
     let (found, mut reader) = (
         &layout.datasets,
         Reader {
             root,
             notes: layout.notes.clone(),
+            as_stored,
         },
     );
     let data = found.data.as_deref().unwrap_or_default();
@@ -77,7 +83,9 @@ pub(crate) fn open(path: &Path, given: &Datasets) -> Result<Scan, Error> {
                 "the image keys mark no frame as a view; give this file as --flat or --dark".into(),
             );
         }
-        metadata::check_frames(&reader, &layout, [&views, &flats], &mut scan);
+        if !as_stored {
+            metadata::check_frames(&reader, &layout, [&views, &flats], &mut scan);
+        }
         if count != all.shape()[0] {
             return Err(reader.problem(format!(
                 "it has {} frames but {count} image keys; the scan is incomplete",
@@ -128,6 +136,7 @@ pub(crate) fn open(path: &Path, given: &Datasets) -> Result<Scan, Error> {
         .quantity(&layout.source_distance, units::millimetres)
         .filter(magnifies);
     match &layout.nexus {
+        _ if as_stored => {}
         Some(groups) => {
             metadata::apply_nexus(&mut reader, groups, &mut scan);
             metadata::apply_motion(&mut reader, &groups[0], &kept, &mut scan);

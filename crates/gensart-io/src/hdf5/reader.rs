@@ -7,6 +7,8 @@ use crate::{Error, Stack, units};
 pub(super) struct Reader {
     pub root: Node,
     pub notes: Vec<String>,
+    /// Whether values are taken as stored, without their offset and scale.
+    pub as_stored: bool,
 }
 
 impl Reader {
@@ -29,6 +31,7 @@ impl Reader {
         );
         let stack = match ["add_offset", "scale_factor"].map(|name| node.number_attribute(name)) {
             [None, None] => stack,
+            _ if self.as_stored => stack,
             [offset, slope] => {
                 stack.calibrate(offset.unwrap_or(0.0) as f32, slope.unwrap_or(1.0) as f32)
             }

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 mod roles;
 
-pub(crate) use roles::is_reference;
-use roles::{Role, roles};
+use roles::roles;
+pub(crate) use roles::{Role, is_reference, plain_role};
 
 use crate::raw::extension;
 use crate::stack::Joined;
@@ -14,6 +14,18 @@ use crate::{Error, Scan};
 
 /// Opens one file of a series.
 pub(crate) type Opener<'a> = &'a dyn Fn(&Path) -> Result<Scan, Error>;
+
+/// The role of each group of files, from its name and its size.
+type Roles = fn(&[(String, usize)]) -> Vec<Role>;
+
+/// How the files of a series are told apart.
+#[derive(Clone, Copy)]
+pub(crate) struct Naming {
+    pub keep_frames: fn(&mut Vec<PathBuf>),
+    pub roles: Roles,
+}
+
+pub(crate) const NAMING: Naming = Naming { keep_frames, roles };
 
 /// Fewer PNGs or BMPs than this in a folder are no scan.
 const FEWEST_PICTURES: usize = 8;
@@ -209,6 +221,7 @@ fn by_role<T>(items: impl IntoIterator<Item = T>, roles: Vec<Role>) -> [Vec<T>; 
 pub(crate) fn open_folder(
     folder: &Path,
     files: Vec<PathBuf>,
+    naming: Naming,
     open_file: Opener<'_>,
 ) -> Result<Scan, Error> {
     let mut found = Vec::new();
@@ -217,7 +230,7 @@ pub(crate) fn open_folder(
         .flatten()
     {
         let (path, mut frames) = (entry.path(), list(&entry.path()).unwrap_or_default());
-        keep_frames(&mut frames);
+        (naming.keep_frames)(&mut frames);
         let is_volume = files.is_empty() && is_output(&path);
         if !(frames.is_empty() || name(&path).starts_with('.') || is_volume) {
             found.push((path, frames));
@@ -230,7 +243,7 @@ pub(crate) fn open_folder(
         .map(|inner| (name(&inner.0), inner.1.len()))
         .collect();
     sizes.extend((!files.is_empty()).then(|| (String::new(), usize::MAX / 8)));
-    let inner = by_role(found, roles(&sizes));
+    let inner = by_role(found, (naming.roles)(&sizes));
     let names = |folders: &[(PathBuf, _)]| {
         folders
             .iter()
@@ -240,7 +253,7 @@ pub(crate) fn open_folder(
     };
     let [views, flats, darks, _] = inner;
     let mut scan = match &views[..] {
-        [(path, frames)] if files.is_empty() => open(path, frames.clone(), open_file)?,
+        [(path, frames)] if files.is_empty() => open(path, frames.clone(), naming, open_file)?,
         [_, _, ..] if files.is_empty() => {
             return Err(Error::content(
                 folder,
@@ -250,7 +263,7 @@ pub(crate) fn open_folder(
                 ),
             ));
         }
-        _ => open(folder, files, open_file)?,
+        _ => open(folder, files, naming, open_file)?,
     };
     for (folders, slot, kind) in [
         (flats, &mut scan.flat, "flats"),
@@ -275,6 +288,7 @@ pub(crate) fn open_folder(
 pub(crate) fn open(
     origin: &Path,
     files: Vec<PathBuf>,
+    naming: Naming,
     open_file: Opener<'_>,
 ) -> Result<Scan, Error> {
     let mut families = BTreeMap::<String, Vec<PathBuf>>::new();
@@ -290,7 +304,7 @@ pub(crate) fn open(
         .iter()
         .map(|family| (family.0.clone(), family.1.len()))
         .collect();
-    let groups = by_role(families, roles(&sizes));
+    let groups = by_role(families, (naming.roles)(&sizes));
     // Where all files are flats, or all darks, the caller has asked for just those.
     let [mut views, flats, darks, _] = match groups.iter().filter(|group| !group.is_empty()).count()
     {

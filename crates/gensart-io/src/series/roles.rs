@@ -7,7 +7,7 @@ const SHORT_FLATS: [&str; 4] = ["ob", "io", "ref", "bkg"];
 const SHORT_DARKS: [&str; 2] = ["dc", "di"];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Role {
+pub(crate) enum Role {
     Views,
     Flats,
     Darks,
@@ -36,7 +36,8 @@ fn role(words: &[String], flats: &[&str], darks: &[&str]) -> Role {
     }
 }
 
-fn plain_role(name: &str) -> Role {
+/// By the long words alone.
+pub(crate) fn plain_role(name: &str) -> Role {
     role(&words(name), &FLATS, &DARKS)
 }
 

@@ -64,7 +64,8 @@ fn apply_imagej(path: &Path, description: &str, scan: &mut Scan) -> Result<(), E
     Ok(())
 }
 
-pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
+/// The pages as they are stored, with the first one's description and orientation.
+pub(crate) fn open_stored(path: &Path) -> Result<(Scan, String, u16), Error> {
     let mut reader = decoder::open(path)?;
     let mut next: Option<IfdPointer> = reader.ifd_pointer();
     let (mut pages, mut seen) = (Vec::new(), std::collections::HashSet::new());
@@ -142,11 +143,17 @@ pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
         }
     };
     let is_image = frames.shape()[0] == 1 && shaped.is_none_or(|shape| !shape.starts_with("1,"));
-    let mut scan = Scan {
+    let scan = Scan {
         is_image,
         pixel_size: pixel,
         ..Scan::new("TIFF", path, frames)
     };
+    Ok((scan, description, orientation))
+}
+
+pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
+    let (mut scan, description, orientation) = open_stored(path)?;
+    let pixel = scan.pixel_size;
     apply_imagej(path, &description, &mut scan)?;
     // From 5 on, the stored rows are the image's columns.
     if (5..=8).contains(&orientation) {

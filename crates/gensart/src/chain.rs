@@ -14,7 +14,7 @@ use crate::request::Request;
 use crate::stages::Stages;
 use crate::{corrections, domain, execution, frames, method, pose, threads};
 
-fn stages(header: &Header<'_>) -> Result<Stages, Error> {
+fn stages(header: &Header) -> Result<Stages, Error> {
     let (mut found, (needs, straightens)) = (Vec::new(), execution::least(header)?);
     let (frames, loaded) = frames::frames(header, needs, &mut found)?;
     let located = pose::pose(header, &frames, &loaded, &mut found)?;
@@ -59,7 +59,7 @@ fn stages(header: &Header<'_>) -> Result<Stages, Error> {
 fn with_header<T: Send>(
     request: &Request,
     findings: &mut Vec<Finding>,
-    work: impl FnOnce(&Header<'_>, &mut Vec<Finding>) -> Result<T, Error> + Send,
+    work: impl FnOnce(&Header, &mut Vec<Finding>) -> Result<T, Error> + Send,
 ) -> Result<T, Error> {
     let header = Header::new(request, findings)?;
     let threads = header.resources.threads;

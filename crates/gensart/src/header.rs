@@ -1,6 +1,7 @@
 //! What follows from the settings and the scan's header, before any frame is corrected.
 
 use crate::asked::{Asked, asked, check_same_job, check_start};
+use crate::cluster::Cluster;
 use crate::error::{Error, bad_settings};
 use crate::finding::Finding;
 use crate::frames::Input;
@@ -12,8 +13,7 @@ use crate::request::Request;
 use crate::settings::{Dtype, Settings};
 
 /// Every stage reads it. Whatever is wrong with the call is refused while it is made.
-pub(crate) struct Header<'a> {
-    pub request: &'a Request,
+pub(crate) struct Header {
     pub asked: Asked,
     pub input: Input,
     /// These three are as they are given.
@@ -24,11 +24,11 @@ pub(crate) struct Header<'a> {
     pub resources: Resources,
 }
 
-impl<'a> Header<'a> {
-    pub fn new(request: &'a Request, findings: &mut Vec<Finding>) -> Result<Self, Error> {
+impl Header {
+    pub fn new(request: &Request, findings: &mut Vec<Finding>) -> Result<Self, Error> {
         check_start(request)?;
         let asked = asked(request, findings)?;
-        let settings = &asked.settings;
+        let (request, settings) = (&asked.request, &asked.settings);
         let input = Input::new(request, &asked.scan, settings, 0)?;
         input.check_flats(&request.explicit)?;
         let scanner = given_scanner(settings, Some(&asked.scan), input.window.clone(), findings)?;
@@ -56,7 +56,6 @@ impl<'a> Header<'a> {
             request.cluster,
         );
         Ok(Self {
-            request,
             asked,
             input,
             pose,
@@ -65,6 +64,14 @@ impl<'a> Header<'a> {
             destination,
             resources,
         })
+    }
+
+    pub fn request(&self) -> &Request {
+        &self.asked.request
+    }
+
+    pub fn cluster(&self) -> Cluster {
+        self.asked.request.cluster
     }
 
     /// What is `None` here is open.

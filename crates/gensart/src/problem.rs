@@ -50,7 +50,7 @@ pub(crate) struct Problem {
 
 impl Problem {
     /// `findings` are all that the job has made so far.
-    pub fn new(header: &Header<'_>, stages: Stages, findings: &[Finding]) -> Result<Self, Error> {
+    pub fn new(header: &Header, stages: Stages, findings: &[Finding]) -> Result<Self, Error> {
         let record = record(header, &stages)?;
         let checkpoints = schedule(header, &stages, &record);
         let Stages {
@@ -87,7 +87,7 @@ impl Problem {
             method: fitted.method,
             parameters: fitted.parameters,
             execution,
-            cluster: header.request.cluster,
+            cluster: header.cluster(),
             destination: header.destination.clone(),
             checkpoints,
             has_report: header.has_report(),

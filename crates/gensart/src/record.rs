@@ -23,7 +23,7 @@ use crate::stages::Stages;
 /// Seconds between checkpoints.
 const CHECKPOINT_INTERVAL: f64 = 600.0;
 
-fn of_frames(header: &Header<'_>, frames: &Frames) -> Settings {
+fn of_frames(header: &Header, frames: &Frames) -> Settings {
     Settings {
         flats: frames.flats,
         flat_scale: frames.flat_scale.map(Auto::Value),
@@ -38,7 +38,7 @@ fn of_frames(header: &Header<'_>, frames: &Frames) -> Settings {
     }
 }
 
-fn of_pose(header: &Header<'_>, located: &Located) -> Settings {
+fn of_pose(header: &Header, located: &Located) -> Settings {
     let Some(orbit) = located.pose.scanner.orbit() else {
         return Settings::default();
     };
@@ -84,7 +84,7 @@ fn of_domain(domain: &Domain) -> Settings {
     }
 }
 
-fn of_method(header: &Header<'_>, fitted: &Fitted) -> Settings {
+fn of_method(header: &Header, fitted: &Fitted) -> Settings {
     Settings {
         alpha: Some(Auto::Value(fitted.parameters.alpha)),
         nu: Some(fitted.parameters.nu),
@@ -118,7 +118,7 @@ fn of_execution(approach: &Approach, is_turned: bool) -> Settings {
 }
 
 /// Which entries of the `record` were decided, and what the run found.
-fn history(header: &Header<'_>, stages: &Stages, record: &Settings) -> History {
+fn history(header: &Header, stages: &Stages, record: &Settings) -> History {
     let (asked, recorded) = (header.asked.recipe.to_table(), record.lasting().to_table());
     let is_decided = |name: &&String| *name != "scan" && asked.get(*name) != recorded.get(*name);
     let mut keys: Vec<String> = recorded.keys().filter(is_decided).cloned().collect();
@@ -139,7 +139,7 @@ fn history(header: &Header<'_>, stages: &Stages, record: &Settings) -> History {
 }
 
 /// Every setting as it was resolved.
-pub(crate) fn record(header: &Header<'_>, stages: &Stages) -> Result<Settings, Error> {
+pub(crate) fn record(header: &Header, stages: &Stages) -> Result<Settings, Error> {
     let is_legacy = header.settings().is_legacy();
     // What is given stands, but for requests that have become numbers, and for what did not run as it was given.
     let mut outdated = vec![
@@ -178,14 +178,10 @@ pub(crate) fn record(header: &Header<'_>, stages: &Stages) -> Result<Settings, E
 }
 
 /// Where the run saves its progress, and what it keeps there.
-pub(crate) fn schedule(
-    header: &Header<'_>,
-    stages: &Stages,
-    record: &Settings,
-) -> Option<Schedule> {
+pub(crate) fn schedule(header: &Header, stages: &Stages, record: &Settings) -> Option<Schedule> {
     let (given, execution) = (&header.asked.given, &stages.execution);
     Some(Schedule {
-        path: path_for(given.checkpoint.as_ref()?, header.request.cluster),
+        path: path_for(given.checkpoint.as_ref()?, header.cluster()),
         seconds: given.checkpoint_every.unwrap_or(CHECKPOINT_INTERVAL),
         data_hash: stages.frames.hash,
         decisions: Decisions {

@@ -21,15 +21,17 @@ pub(crate) struct Request {
     pub arrays: HashMap<PathBuf, Scan>,
     pub output: Option<PathBuf>,
     pub cluster: Cluster,
+    /// Whether files are read as in version 1, whose checkpoint is resumed.
+    pub reads_as_version_1: bool,
 }
 
 impl Request {
     /// A file that a setting names, or the array that stands for it.
     pub fn open_named(&self, path: &Path) -> Result<Scan, Error> {
-        Ok(self
-            .arrays
-            .get(path)
-            .cloned()
-            .map_or_else(|| Scan::open(path), Ok)?)
+        Ok(match self.arrays.get(path) {
+            Some(array) => array.clone(),
+            None if self.reads_as_version_1 => gensart_io::open_as_version_1(path, None)?,
+            None => Scan::open(path)?,
+        })
     }
 }

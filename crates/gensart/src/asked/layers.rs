@@ -1,19 +1,22 @@
 //! Opens the scan, and lays the sources of settings over each other.
 
-use gensart_io::{Datasets, Scan};
+use gensart_io::{Datasets, Scan, open_as_version_1};
 
 use super::metadata::{open_path, stated};
 use super::recipe::{self, only_asked};
-use super::stored::{not_outdated, other_scan, scan_hash, settings_hash, stale};
+use super::stored::{is_repeat, not_outdated, other_scan, scan_hash, stale};
 use crate::checkpoint::{Decisions, stored_decisions};
 use crate::error::{Error, bad_settings};
 use crate::finding::{Finding, FindingKind};
+use crate::legacy;
 use crate::method::with_start;
 use crate::request::Request;
 use crate::settings::{Auto, Curve, Frames, History, Metadata, Settings};
 
 /// No stage changes any of it.
 pub(crate) struct Asked {
+    /// It opens the other files that the settings name.
+    pub request: Request,
     pub scan: Scan,
     pub scan_hash: String,
     /// What people asked for, in this run or in the one whose settings it takes. It would serve any scan.
@@ -63,6 +66,9 @@ fn open_scan(request: &Request, named: &Settings) -> Result<Scan, Error> {
             bad_settings("dataset paths have no effect on an array; leave them out")
         }
         (Some(scan), _) => Ok(scan.clone()),
+        (None, Some(path)) if request.reads_as_version_1 => {
+            Ok(open_as_version_1(path, Some(&named.datasets()))?)
+        }
         (None, Some(path)) => open_path(path, named),
         (None, None) => bad_settings("name a scan"),
     }
@@ -121,13 +127,18 @@ pub(crate) fn asked(request: &Request, findings: &mut Vec<Finding>) -> Result<As
     named.scan.take_if(|_| request.scan.is_some());
     let resumed =
         (named.checkpoint.as_ref()).and_then(|path| stored_decisions(path, request.cluster));
-    if resumed
+    let reads_as_version_1 = resumed
         .as_ref()
-        .is_some_and(|resumed| resumed.begun_in_version_1)
-    {
+        .is_some_and(|resumed| resumed.begun_in_version_1);
+    let request = Request {
+        reads_as_version_1,
+        ..request.clone()
+    };
+    if reads_as_version_1 {
+        findings.extend(legacy::read_otherwise(&named));
         named.metadata = named.metadata.or(Some(Metadata::Basic));
     }
-    let scan = open_scan(request, &named)?;
+    let scan = open_scan(&request, &named)?;
     let scan_hash = scan_hash(&scan)?;
     findings.extend(other_scan(&named, &stored, &scan_hash));
     let (scan, metadata) = stated(scan, &named)?;
@@ -143,13 +154,8 @@ pub(crate) fn asked(request: &Request, findings: &mut Vec<Finding>) -> Result<As
     }
     let settings = with_start(open_or_resumed(&scan, &given, resumed.as_ref()), findings);
     let mut settings = settings.effective(&Settings::default(), false)?;
-    let History {
-        from_scan,
-        settings_hash: first,
-        ..
-    } = &settings.history;
-    let is_repeat = from_scan.as_ref() == Some(&scan_hash)
-        && (resumed.is_some() || *first == Some(settings_hash(&settings)));
+    let is_repeat = is_repeat(&settings, &scan_hash, resumed.is_some());
+    // The frames need not be warped any more.
     if !is_repeat && settings.history.has_decided("frames") {
         settings.frames.take_if(|frames| *frames == Frames::Upright);
     }
@@ -157,6 +163,7 @@ pub(crate) fn asked(request: &Request, findings: &mut Vec<Finding>) -> Result<As
         .over(only_asked(stored)?)
         .lasting();
     Ok(Asked {
+        request,
         scan,
         scan_hash,
         recipe,

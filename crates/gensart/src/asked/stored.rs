@@ -120,6 +120,14 @@ pub(crate) fn settings_hash(settings: &Settings) -> String {
     format!("{:016x}", xxh3_64(text.as_bytes()))
 }
 
+/// Whether these are the settings of an earlier run on the scan of this `hash`, unchanged. A checkpoint that is `resumed`
+/// checks the settings itself.
+pub(super) fn is_repeat(settings: &Settings, hash: &str, resumed: bool) -> bool {
+    let history = &settings.history;
+    history.from_scan.as_deref() == Some(hash)
+        && (resumed || history.settings_hash == Some(settings_hash(settings)))
+}
+
 /// A warning if the `given` settings hold what a run decided from another scan than the one of this `hash`. An old
 /// file tells its scan only by the path that is `stored` in it.
 pub(super) fn other_scan(given: &Settings, stored: &Settings, hash: &str) -> Option<Finding> {

@@ -16,11 +16,7 @@ pub(super) struct Robustness {
 }
 
 /// If there are outliers that matter: the height from which a spike is one, and the shares of zingers and stuck pixels.
-fn outliers(
-    header: &Header<'_>,
-    samples: &Samples,
-    statistics: &ScanStatistics,
-) -> Option<[f64; 3]> {
+fn outliers(header: &Header, samples: &Samples, statistics: &ScanStatistics) -> Option<[f64; 3]> {
     let given = &header.method;
     let is_trusted = header
         .input
@@ -34,12 +30,12 @@ fn outliers(
     let [limit, zingers, stuck] = found.map_or([0.0; 3], |found| {
         [found.limit(), found.zingers(), found.stuck()]
     });
-    Some([header.request.cluster.agree(limit), zingers, stuck]).filter(|found| found[0] > 0.0)
+    Some([header.cluster().agree(limit), zingers, stuck]).filter(|found| found[0] > 0.0)
 }
 
 /// The method with a robust term in place of least squares, unless those are asked for.
 fn robust(
-    header: &Header<'_>,
+    header: &Header,
     [_, zingers, stuck]: [f64; 3],
     findings: &mut Vec<Finding>,
 ) -> Option<Method> {
@@ -62,7 +58,7 @@ fn robust(
 /// Frames that are `warped` lose their spikes under any robust term, because interpolation would spread each outlier
 /// over many small ones.
 pub(super) fn robustness(
-    header: &Header<'_>,
+    header: &Header,
     samples: &Samples,
     statistics: &ScanStatistics,
     warped: bool,

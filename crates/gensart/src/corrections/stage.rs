@@ -67,7 +67,7 @@ impl Corrections {
 
 /// What this stage works with.
 struct Stage<'a> {
-    header: &'a Header<'a>,
+    header: &'a Header,
     frames: &'a Frames,
     pose: &'a Pose,
 }
@@ -155,7 +155,7 @@ fn undo_hardening(data: &mut Data, curve: Option<Curve>) -> Result<(), Error> {
 
 /// `straightens` says whether the frames will go onto another detector.
 pub(crate) fn corrections(
-    header: &Header<'_>,
+    header: &Header,
     (frames, mut loaded): (&Frames, Loaded),
     pose: &Pose,
     straightens: bool,

@@ -61,7 +61,7 @@ fn seen(
 }
 
 /// The domain before the data are read: with the pose as it is given, and no padding.
-pub(crate) fn unpadded(header: &Header<'_>) -> Result<Domain, Error> {
+pub(crate) fn unpadded(header: &Header) -> Result<Domain, Error> {
     let (settings, pose) = (header.settings(), &header.pose);
     let all = Vec::from_iter(0..pose.geometry.views().len());
     seen(
@@ -69,7 +69,7 @@ pub(crate) fn unpadded(header: &Header<'_>) -> Result<Domain, Error> {
         pose,
         &all,
         pose.output_grid(settings)?,
-        support(header.request, settings, None)?,
+        support(header.request(), settings, None)?,
     )
 }
 
@@ -131,7 +131,7 @@ fn needed_padding(
 }
 
 pub(crate) fn domain(
-    header: &Header<'_>,
+    header: &Header,
     views: &Views,
     pose: &Pose,
     corrections: &Corrections,
@@ -144,7 +144,7 @@ pub(crate) fn domain(
         pose,
         &views.used,
         grid,
-        support(header.request, settings, Some(&grid))?,
+        support(header.request(), settings, Some(&grid))?,
     )?;
     method
         .volumes()

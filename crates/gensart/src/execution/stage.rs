@@ -26,7 +26,7 @@ pub(crate) struct Execution {
 
 /// What a plan must make room for.
 struct Planner<'a> {
-    header: &'a Header<'a>,
+    header: &'a Header,
     method: &'a Method,
     /// The bytes that the frames hold, and the rows beyond its own that a warped row reads.
     held: u64,
@@ -37,14 +37,14 @@ impl Planner<'_> {
     /// With separate slices in slabs of this `thickness`.
     fn in_slabs(&self, approach: &Approach, thickness: usize) -> Result<Execution, Error> {
         let (header, domain) = (self.header, &approach.domain);
-        let partition = Partition::new(self.method, approach, header.request.cluster, thickness)?;
+        let partition = Partition::new(self.method, approach, header.cluster(), thickness)?;
         let returned = u64::from(header.destination.is_none()) * 4 * domain.output_grid.voxels();
         let report = u64::from(header.has_report()) * report_bytes(domain);
         let demand = Demand {
             method: self.method,
             approach,
             partition: &partition,
-            ranks: header.request.cluster.size(),
+            ranks: header.cluster().size(),
             held: self.held + returned + report,
             reach: self.reach,
         };
@@ -121,7 +121,7 @@ impl Planner<'_> {
 
 /// What the solver needs at the least, and whether its frames will be straightened. What cannot fit is refused here,
 /// before anything is read.
-pub(crate) fn least(header: &Header<'_>) -> Result<(Needs, bool), Error> {
+pub(crate) fn least(header: &Header) -> Result<(Needs, bool), Error> {
     let (settings, method, domain) = (header.settings(), &header.method, unpadded(header)?);
     let straightens = straightening(settings, method, &domain).is_some();
     let path =
@@ -144,7 +144,7 @@ pub(crate) fn least(header: &Header<'_>) -> Result<(Needs, bool), Error> {
 }
 
 pub(crate) fn execution(
-    header: &Header<'_>,
+    header: &Header,
     corrections: &Corrections,
     domain: &Domain,
     method: &Method,

@@ -48,7 +48,7 @@ pub(crate) struct Loaded {
 
 /// The frames of `input` with their mean flat and dark. `rows` are decoded, into memory if that leaves `reserved` bytes.
 fn load(
-    header: &Header<'_>,
+    header: &Header,
     input: &Input,
     rows: &Range<usize>,
     reserved: u64,
@@ -71,7 +71,7 @@ fn load(
 /// Each row's shaded pixels, if there are any and they are to be left out. Filtered back-projection and holograms
 /// continue no steps beyond the detector, so there the shade harms only its own slices.
 fn shade(
-    header: &Header<'_>,
+    header: &Header,
     sound: &Data,
     findings: &mut Vec<Finding>,
 ) -> Result<Option<Arc<[[usize; 2]]>>, Error> {
@@ -93,20 +93,20 @@ fn shade(
 
 impl Frames {
     /// This process's part of `data`.
-    pub fn survey<'a>(&self, header: &Header<'_>, data: &'a Data) -> Survey<'a> {
+    pub fn survey<'a>(&self, header: &Header, data: &'a Data) -> Survey<'a> {
         let rows = match data.frames.shape()[1] {
             all if all == header.input.frames.shape()[1] => self.needs.surveyed.clone(),
-            widened => header.request.cluster.share(widened),
+            widened => header.cluster().share(widened),
         };
         Survey {
             data,
             rows,
-            cluster: header.request.cluster,
+            cluster: header.cluster(),
         }
     }
 
     /// Scales the flats, and corrects by what the sound views show.
-    fn calibrate(&self, header: &Header<'_>, data: &mut Data) -> Result<(), Error> {
+    fn calibrate(&self, header: &Header, data: &mut Data) -> Result<(), Error> {
         if let Some(scale) = self.flat_scale.filter(|&scale| scale != 1.0) {
             Arc::make_mut(&mut data.correction).scale_flats(scale as f32);
         }
@@ -117,13 +117,13 @@ impl Frames {
     }
 
     /// The same frames, with up to `guard` more rows at either end.
-    pub fn widened(
-        &self,
-        header: &Header<'_>,
-        narrow: Loaded,
-        guard: usize,
-    ) -> Result<Loaded, Error> {
-        let input = Input::new(header.request, &header.asked.scan, header.settings(), guard)?;
+    pub fn widened(&self, header: &Header, narrow: Loaded, guard: usize) -> Result<Loaded, Error> {
+        let input = Input::new(
+            header.request(),
+            &header.asked.scan,
+            header.settings(),
+            guard,
+        )?;
         let [before, after] = input.window.guard.map(|rows| vec![[0; 2]; rows]);
         let shade = narrow
             .data
@@ -141,11 +141,11 @@ impl Frames {
 }
 
 pub(crate) fn frames(
-    header: &Header<'_>,
+    header: &Header,
     needs: Needs,
     findings: &mut Vec<Finding>,
 ) -> Result<(Frames, Loaded), Error> {
-    let (input, settings, cluster) = (&header.input, header.settings(), header.request.cluster);
+    let (input, settings, cluster) = (&header.input, header.settings(), header.cluster());
     // The first process runs the searches alone, and they may ask for any row.
     let decoded = if cluster.rank() == 0 {
         0..input.frames.shape()[1]

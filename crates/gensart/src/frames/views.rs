@@ -60,8 +60,8 @@ fn not_skipped(settings: &Settings, count: usize) -> Result<Vec<usize>, Error> {
 }
 
 /// Those of the `listed` views that look damaged. The first process searches for all.
-fn search(header: &Header<'_>, data: &Data, listed: &[usize]) -> Result<Vec<usize>, Error> {
-    let (settings, cluster, mut damaged) = (header.settings(), header.request.cluster, Vec::new());
+fn search(header: &Header, data: &Data, listed: &[usize]) -> Result<Vec<usize>, Error> {
+    let (settings, cluster, mut damaged) = (header.settings(), header.cluster(), Vec::new());
     if cluster.rank() == 0 {
         let angles: Option<Vec<f64>> = header
             .pose
@@ -84,10 +84,10 @@ fn search(header: &Header<'_>, data: &Data, listed: &[usize]) -> Result<Vec<usiz
 }
 
 /// The damaged ones of the `listed` views. What an earlier run has left is not searched again.
-fn damaged(header: &Header<'_>, data: &Data, listed: &[usize]) -> Result<Vec<usize>, Error> {
+fn damaged(header: &Header, data: &Data, listed: &[usize]) -> Result<Vec<usize>, Error> {
     let (asked, settings) = (&header.asked, header.settings());
     let is_earlier_list = settings.skip_views.is_some()
-        && (asked.is_repeat || header.request.explicit.skip_views.is_none());
+        && (asked.is_repeat || header.request().explicit.skip_views.is_none());
     match asked.history() {
         _ if settings.skip_views == Some(SkippedViews::Off) => Ok(Vec::new()),
         Some(history) if is_earlier_list => Ok(listed
@@ -108,7 +108,7 @@ fn damaged(header: &Header<'_>, data: &Data, listed: &[usize]) -> Result<Vec<usi
 
 /// `data` has all of the scan's views.
 pub(super) fn choose(
-    header: &Header<'_>,
+    header: &Header,
     data: &Data,
     findings: &mut Vec<Finding>,
 ) -> Result<Views, Error> {

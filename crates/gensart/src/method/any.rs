@@ -5,7 +5,7 @@ use gensart_core::{Fbp, Filter, Solution, SolverMemory};
 use super::kaczmarz::{Fit, Interlaced, Kaczmarz, Step};
 use super::model::{Hardening, Holograms};
 use super::retrieved::Retrieved;
-use super::task::{Parameters, Task};
+use super::task::{Observer, Parameters, Task};
 use super::term::{ConvexTerm, Term};
 use super::variational::Variational;
 use super::volume::NamedVolume;
@@ -161,10 +161,10 @@ impl Method {
         }
     }
 
-    pub fn solve(&self, task: Task<'_>) -> Result<Solution, Error> {
+    pub fn solve(&self, task: Task<'_>, observer: Observer<'_>) -> Result<Solution, Error> {
         match self {
-            Self::Kaczmarz(method) => method.solve(task),
-            Self::Variational(method) => method.solve(task),
+            Self::Kaczmarz(method) => method.solve(task, observer),
+            Self::Variational(method) => method.solve(task, observer),
             Self::Fbp(filter, optics) => {
                 let retrieved = optics
                     .as_ref()
@@ -175,7 +175,7 @@ impl Method {
                     .filter(*filter)
                     .fourier(task.fourier)
                     .axis(task.axis)
-                    .observer(task.observer)
+                    .observer(observer)
                     .solve(data)?)
             }
         }

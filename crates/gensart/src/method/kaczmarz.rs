@@ -1,11 +1,12 @@
 //! The methods that fit one view in each step: generalized SART, and the classical one.
 
 use gensart_core::{Order, Solution, Solver, SolverMemory, TotalVariation};
+use gensart_proj::Volume;
 
 use super::halo::SharedTotalVariation;
 use super::model::{Hardening, Holograms};
 use super::retrieved::Retrieved;
-use super::task::{Task, limits, with};
+use super::task::{Observer, Task, limits, with};
 use super::term::{ConvexTerm, Term};
 use super::volume::NamedVolume;
 use crate::error::Error;
@@ -150,12 +151,75 @@ impl Kaczmarz {
         }
     }
 
-    pub(super) fn solve(&self, mut task: Task<'_>) -> Result<Solution, Error> {
-        let (projector, numbers, [min, max]) =
-            (task.projector, task.parameters, limits(self.bounds));
+    /// The volume to start from and its steps, unless that is nothing.
+    fn start(&self, task: &mut Task<'_>) -> Result<Option<(Volume, usize)>, Error> {
+        let (projector, [min, max]) = (task.projector, limits(self.bounds));
+        Ok(match (task.resumed.take(), self.fit(), &self.initial) {
+            (Some(resumed), ..) => Some(resumed),
+            (_, Some(Fit::Holograms(optics, _)), _) if optics.retrieves => {
+                let views = projector.geometry().views().len() as f64;
+                let solver = Solver::new(projector)
+                    .alpha(START_ALPHA_OVER_VIEWS * views)
+                    .bounds(min, max);
+                Some((solver.run(&Retrieved::new(optics, task)?)?, 0))
+            }
+            (.., Some(initial)) => Some((initial.load(projector, &task.slab)?, 0)),
+            _ => None,
+        })
+    }
+
+    /// A solver that takes this kind of step. A robust one warms up if it starts `from_nothing`.
+    fn solver<'a>(&'a self, task: &Task<'a>, from_nothing: bool) -> Result<Solver<'a>, Error> {
+        let (numbers, [min, max]) = (task.parameters, limits(self.bounds));
+        let mut solver = Solver::new(task.projector)
+            .passes(self.passes)
+            .order(self.order)
+            .fourier(task.fourier)
+            .block(task.block)
+            .bounds(min, max)
+            .extrapolate(task.margins[0], task.margins[1]);
+        solver = with(solver, task.watched_row, Solver::watch_row);
+        solver = with(solver, task.surroundings, Solver::surroundings);
+        solver = with(
+            solver,
+            task.taper.map(|taper| &taper[task.window[1].clone()]),
+            Solver::column_relaxation,
+        );
+        let (fit, final_alpha, tolerance) = match &self.step {
+            Step::Classical { relaxation } => return Ok(solver.classical_sart(*relaxation)),
+            Step::Generalized {
+                fit,
+                final_alpha,
+                tolerance,
+            } => (&**fit, final_alpha, tolerance),
+        };
+        let views = task.projector.geometry().views().len();
+        let last = (self.passes.saturating_mul(views).max(2) - 1) as f64;
+        let ratio = final_alpha.map_or(1.0, |alpha| alpha / numbers.alpha);
+        solver = solver.alpha_schedule(move |step| numbers.alpha * ratio.powf(step as f64 / last));
+        solver = with(solver, fit.term().build(numbers.nu)?, Solver::data_term);
+        solver = with(solver, fit.gamma(), Solver::gamma);
+        solver = with(solver, fit.power(), Solver::power);
+        solver = with(solver, *tolerance, Solver::tolerance);
+        if fit.term().is_robust() && from_nothing && fit.power().is_none() {
+            solver = solver
+                .warm_up((views / 4).min(WARM_UP_STEPS))
+                .suspect_views(task.suspect_views);
+        }
+        if let Fit::Hardening(hardening, ..) = fit {
+            solver = solver.polychromatic(&hardening.model);
+        }
+        Ok(solver)
+    }
+
+    pub(super) fn solve(
+        &self,
+        mut task: Task<'_>,
+        observer: Observer<'_>,
+    ) -> Result<Solution, Error> {
         let load = |named: Option<&NamedVolume>| {
             named
-                .map(|named| named.load(projector, &task.slab))
+                .map(|named| named.load(task.projector, &task.slab))
                 .transpose()
         };
         let [initial, penalty, weighting, reference] = self.volumes();
@@ -163,80 +227,32 @@ impl Kaczmarz {
         // A volume that comes with no steps is a start, as an initial one is.
         let from_nothing =
             initial.is_none() && task.resumed.as_ref().is_none_or(|start| start.1 > 0);
-        let start = match (task.resumed.take(), self.fit()) {
-            (None, Some(Fit::Holograms(optics, _))) if optics.retrieves => {
-                let views = projector.geometry().views().len() as f64;
-                let solver = Solver::new(projector)
-                    .alpha(START_ALPHA_OVER_VIEWS * views)
-                    .bounds(min, max);
-                Some((solver.run(&Retrieved::new(optics, &task)?)?, 0))
-            }
-            (None, _) => load(initial)?.map(|volume| (volume, 0)),
-            (resumed, _) => resumed,
-        };
+        let start = self.start(&mut task)?;
         let prior = |tv: Interlaced| {
-            let prior = TotalVariation::new(tv.weight * numbers.tv_scale)?;
+            let prior = TotalVariation::new(tv.weight * task.parameters.tv_scale)?;
             Ok::<_, Error>((
-                SharedTotalVariation::new(prior, projector, task.cluster)?,
+                SharedTotalVariation::new(prior, task.projector, task.cluster)?,
                 tv.every,
             ))
         };
         let prior = self.tv.map(prior).transpose()?;
-        let [rows, columns] = task.window;
+        let [rows, columns] = task.window.clone();
         let mut fresnel = match self.fit() {
-            Some(Fit::Holograms(optics, _)) => Some(
-                optics
-                    .builder
-                    .clone()
-                    .window(rows, columns.clone())
-                    .build()?,
-            ),
+            Some(Fit::Holograms(optics, _)) => {
+                Some(optics.builder.clone().window(rows, columns).build()?)
+            }
             _ => None,
         };
-
-        let mut solver = Solver::new(projector)
-            .passes(self.passes)
-            .order(self.order)
-            .fourier(task.fourier)
-            .block(task.block)
-            .bounds(min, max)
-            .extrapolate(task.margins[0], task.margins[1]);
-        match &self.step {
-            Step::Classical { relaxation } => solver = solver.classical_sart(*relaxation),
-            Step::Generalized {
-                fit,
-                final_alpha,
-                tolerance,
-            } => {
-                let views = projector.geometry().views().len();
-                let last = (self.passes.saturating_mul(views).max(2) - 1) as f64;
-                let ratio = final_alpha.map_or(1.0, |alpha| alpha / numbers.alpha);
-                solver = solver
-                    .alpha_schedule(move |step| numbers.alpha * ratio.powf(step as f64 / last));
-                solver = with(solver, fit.term().build(numbers.nu)?, Solver::data_term);
-                solver = with(solver, fit.gamma(), Solver::gamma);
-                solver = with(solver, fit.power(), Solver::power);
-                solver = with(solver, *tolerance, Solver::tolerance);
-                if fit.term().is_robust() && from_nothing && fit.power().is_none() {
-                    solver = solver
-                        .warm_up((views / 4).min(WARM_UP_STEPS))
-                        .suspect_views(task.suspect_views);
-                }
-                if let Fit::Hardening(hardening, ..) = &**fit {
-                    solver = solver.polychromatic(&hardening.model);
-                }
-            }
-        }
         let pull = self
             .weights()
             .and_then(|weights| Some(weights.reference.as_ref()?.1));
+
+        let mut solver = self.solver(&task, from_nothing)?;
         solver = with(
             solver,
             reference.as_ref().zip(pull),
             |solver, (volume, alpha)| solver.reference(volume, alpha),
         );
-        solver = with(solver, task.watched_row, Solver::watch_row);
-        solver = with(solver, task.surroundings, Solver::surroundings);
         solver = with(solver, penalty.as_ref(), Solver::voxel_weights);
         solver = with(solver, weighting.as_ref(), Solver::projector_weights);
         solver = with(solver, start, |solver, (volume, step)| {
@@ -248,11 +264,6 @@ impl Kaczmarz {
         solver = with(solver, fresnel.as_mut(), |solver, model| {
             solver.image_formation(model)
         });
-        solver = with(
-            solver,
-            task.taper.map(|taper| &taper[columns]),
-            Solver::column_relaxation,
-        );
-        Ok(solver.observer(task.observer).solve(task.data)?)
+        Ok(solver.observer(observer).solve(task.data)?)
     }
 }

@@ -50,16 +50,13 @@ pub(super) fn best_alpha(
 
 /// All processes take the first one's numbers, as their processors may round differently.
 pub(super) fn parameters(
-    header: &Header<'_>,
+    header: &Header,
     corrections: &Corrections,
     method: &Method,
     domain: &Domain,
 ) -> Parameters {
-    let (settings, statistics, cluster) = (
-        header.settings(),
-        &corrections.statistics,
-        header.request.cluster,
-    );
+    let (settings, statistics, cluster) =
+        (header.settings(), &corrections.statistics, header.cluster());
     let despikes = corrections.spike_limit.is_some();
     let factor = if despikes { NU_AFTER_DESPIKING } else { 1.0 };
     let nu = cluster.agree(

@@ -31,7 +31,7 @@ pub(crate) struct Fitted {
 }
 
 /// The method of a choice.
-fn with_choice(header: &Header<'_>, given: &Method, tv: f64, passes: usize) -> Method {
+fn with_choice(header: &Header, given: &Method, tv: f64, passes: usize) -> Method {
     given.with_prior(
         interlaced(header.settings(), tv, header.pose.geometry.views().len()),
         passes,
@@ -40,16 +40,12 @@ fn with_choice(header: &Header<'_>, given: &Method, tv: f64, passes: usize) -> M
 
 /// The trials' choice. The first process runs them, and has their `log`.
 fn tune(
-    header: &Header<'_>,
+    header: &Header,
     corrections: &Corrections,
     domain: &Domain,
     log: &mut Vec<[f64; 4]>,
 ) -> Result<[f64; 4], Error> {
-    let (settings, given, cluster) = (
-        header.settings(),
-        &corrections.method,
-        header.request.cluster,
-    );
+    let (settings, given, cluster) = (header.settings(), &corrections.method, header.cluster());
     let usual = with_choice(
         header,
         given,
@@ -95,7 +91,7 @@ fn tune(
 }
 
 pub(crate) fn method(
-    header: &Header<'_>,
+    header: &Header,
     corrections: &Corrections,
     domain: &Domain,
     findings: &mut Vec<Finding>,

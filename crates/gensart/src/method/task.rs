@@ -18,7 +18,7 @@ pub(crate) struct Parameters {
     pub weight: f64,
 }
 
-/// One slab's projector, data, starting point and observer.
+/// One slab's projector, data and starting point.
 pub(crate) struct Task<'a> {
     pub projector: &'a Projector,
     /// Whether it works in the Fourier domain.
@@ -46,8 +46,10 @@ pub(crate) struct Task<'a> {
     pub resumed: Option<(Volume, usize)>,
     /// The row of the data whose residuals the observer gets.
     pub watched_row: Option<usize>,
-    pub observer: &'a mut (dyn FnMut(&Progress<'_>) -> ControlFlow<()> + Send),
 }
+
+/// Hears of each step, and may stop the run.
+pub(crate) type Observer<'a> = &'a mut (dyn FnMut(&Progress<'_>) -> ControlFlow<()> + Send);
 
 /// Sets an option of a builder, if there is a value for it.
 pub(super) fn with<B, T>(builder: B, value: Option<T>, set: impl FnOnce(B, T) -> B) -> B {

@@ -139,9 +139,10 @@ impl Trials<'_> {
                 .map(|volume| volume.try_clone().map(|volume| (volume, 0)))
                 .transpose()?,
             watched_row: None,
-            observer: &mut |_: &Progress<'_>| ControlFlow::Continue(()),
         };
-        Ok((self.method)(choice).solve(task)?.into_volume())
+        Ok((self.method)(choice)
+            .solve(task, &mut |_: &Progress<'_>| ControlFlow::Continue(()))?
+            .into_volume())
     }
 
     /// The best choice for a run like `given`. Each trial goes into the `log`, as `[tv, alpha, passes, error]`.

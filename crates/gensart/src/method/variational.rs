@@ -2,7 +2,7 @@
 
 use gensart_core::{Prior, Solution, SolverMemory, Tikhonov, TotalVariation};
 
-use super::task::{Task, limits, with};
+use super::task::{Observer, Task, limits, with};
 use super::term::{ConvexTerm, Term};
 use crate::error::Error;
 
@@ -28,7 +28,7 @@ impl Variational {
         })
     }
 
-    pub(super) fn solve(&self, task: Task<'_>) -> Result<Solution, Error> {
+    pub(super) fn solve(&self, task: Task<'_>, observer: Observer<'_>) -> Result<Solution, Error> {
         let (grid, numbers, [min, max]) =
             (task.projector.grid(), task.parameters, limits(self.bounds));
         // With this factor the objective is the one that interlaced steps approach, for the same weight.
@@ -56,6 +56,6 @@ impl Variational {
             prior.as_ref().map(|prior| prior as &dyn Prior),
             Tikhonov::prior,
         );
-        Ok(method.observer(task.observer).solve(task.data)?)
+        Ok(method.observer(observer).solve(task.data)?)
     }
 }

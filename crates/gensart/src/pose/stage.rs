@@ -38,7 +38,7 @@ fn held(settings: &Settings) -> Held {
 }
 
 /// The centre, or an error if the `sound` views cannot tell.
-pub(crate) fn find_center(header: &Header<'_>, sound: &Data) -> Result<f64, Error> {
+pub(crate) fn find_center(header: &Header, sound: &Data) -> Result<f64, Error> {
     let unknown = |reason: &str| {
         Err(Error::Data(format!(
             "the centre cannot be found, because {reason}"
@@ -71,7 +71,7 @@ fn too_few_rows(window: &Window) -> Option<Finding> {
 
 /// What the data make of a `level` orbit. `memory` is what an alignment may take.
 fn search_level(
-    header: &Header<'_>,
+    header: &Header,
     data: &Data,
     (level, held): (&Orbit, Held),
     memory: u64,
@@ -112,7 +112,7 @@ fn search_level(
 
 /// The orbit that the data show, from one that is given.
 fn search(
-    header: &Header<'_>,
+    header: &Header,
     data: &Data,
     orbit: &Orbit,
     memory: u64,
@@ -150,7 +150,7 @@ fn search(
 
 /// As [`search`], with the files' shifts, and with a word on where the data contradict the files.
 fn search_against_files(
-    header: &Header<'_>,
+    header: &Header,
     data: &Data,
     given: &Orbit,
     memory: u64,
@@ -197,16 +197,12 @@ fn shared(mut orbit: Orbit, cluster: Cluster) -> Orbit {
 }
 
 pub(crate) fn pose(
-    header: &Header<'_>,
+    header: &Header,
     frames: &Frames,
     loaded: &Loaded,
     findings: &mut Vec<Finding>,
 ) -> Result<Located, Error> {
-    let (settings, window, cluster) = (
-        header.settings(),
-        &header.input.window,
-        header.request.cluster,
-    );
+    let (settings, window, cluster) = (header.settings(), &header.input.window, header.cluster());
     let Some(given) = header.pose.scanner.orbit() else {
         return Ok(Located {
             pose: header.pose.clone(),

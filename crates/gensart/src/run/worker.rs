@@ -7,8 +7,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::mpsc::SyncSender;
 use std::time::Instant;
 
-use gensart_core::{Misfit, Progress, Stop};
-use gensart_proj::Volume;
+use gensart_core::{Misfit, Progress, Solution, Stop};
+use gensart_proj::{Projector, Volume};
 
 use super::outcome::Tally;
 use super::residuals::Residuals;
@@ -90,6 +90,26 @@ impl<'a> Run<'a> {
             .map_or(0, |checkpoint| lock(checkpoint).step(Some(slab.start)))
     }
 
+    /// The slab's volume and its steps, as the checkpoint has them.
+    fn resumed(
+        &self,
+        slab: &Range<usize>,
+        projector: &Projector,
+    ) -> Result<Option<(Volume, usize)>, Error> {
+        let steps = self.saved_steps(slab);
+        let Some(checkpoint) = self.checkpoint.as_ref().filter(|_| steps > 0) else {
+            return Ok(None);
+        };
+        let mut volume = projector.volume()?;
+        lock(checkpoint).load(slab.start, &mut volume)?;
+        Ok(Some((volume, steps)))
+    }
+
+    /// Processes that take each step together all have the same residuals, so one keeps them.
+    fn keeps_residuals(&self) -> bool {
+        self.problem.has_report && self.together.rank() == 0
+    }
+
     pub fn solve(
         &self,
         slab: &Range<usize>,
@@ -113,74 +133,16 @@ impl<'a> Run<'a> {
             self.done.fetch_add(self.steps as u64, Relaxed);
             return Ok(Solved::Zeros);
         };
-        let (mut reached, mut resumed) = (self.saved_steps(slab), None);
-        if let Some(checkpoint) = self.checkpoint.as_ref().filter(|_| reached > 0) {
-            let mut volume = projector.volume()?;
-            lock(checkpoint).load(slab.start, &mut volume)?;
-            resumed = Some((volume, reached));
-        }
-
-        let interval = self
-            .problem
-            .checkpoints
-            .as_ref()
-            .map_or(f64::INFINITY, |schedule| schedule.seconds);
-        let every = (self.steps * partition.slabs.len()).div_ceil(TICKS) as u64;
-        let (mut saved_at, mut misfit, mut saving) = (Instant::now(), Misfit::default(), Ok(()));
-        let mut saved_step = reached;
-        // Processes that take each step together all have the same residuals.
-        let keeps_residuals = self.problem.has_report && self.together.rank() == 0;
-        let mut observer = |progress: &Progress<'_>| {
-            reached = progress.step;
-            if (reached - 1) % data.views.len() == 0 {
-                misfit = Misfit::default();
-            }
-            misfit += progress.misfit;
-            if keeps_residuals && reached + data.views.len() > self.steps {
-                lock(&self.residuals)
-                    .iter_mut()
-                    .for_each(|residuals| residuals.add(progress));
-            }
-            if (self.done.fetch_add(1, Relaxed) + 1).is_multiple_of(every) {
-                // The caller has gone only if the run is ending anyway.
-                let _ = ticker.send(());
-            }
-            let last = reached == self.steps;
-            // Processes talk only between two blocks.
-            if self.together.size() > 1 && progress.volume_step < reached {
-                return ControlFlow::Continue(());
-            }
-            let mut votes = [
-                self.stop.load(Relaxed),
-                saved_at.elapsed().as_secs_f64() >= interval,
-            ]
-            .map(u64::from);
-            self.together.sum(&mut votes);
-            let [stop, due] = votes.map(|votes| votes > 0 && !last);
-            let saves = stop || due || (last && partition.first_row.is_some());
-            // On the Fourier path the volume lags, and may hold nothing that is not saved already.
-            let saves = saves && progress.volume_step > saved_step;
-            if let Some(checkpoint) = self.checkpoint.as_ref().filter(|_| saves) {
-                (saved_step, saved_at) = (progress.volume_step, Instant::now());
-                saving = lock(checkpoint).save(slab.start, saved_step, progress.volume);
-            }
-            self.unfinished.fetch_or(stop, Relaxed);
-            if stop || saving.is_err() {
-                ControlFlow::Break(())
-            } else {
-                ControlFlow::Continue(())
-            }
-        };
-        let source = data;
-        let solution = method.solve(Task {
-            watched_row: Residuals::watched_row(self.problem, slab, source)
-                .filter(|_| keeps_residuals),
+        let mut watcher = Watcher::new(self, slab, ticker);
+        let task = Task {
+            watched_row: Residuals::watched_row(self.problem, slab, data)
+                .filter(|_| self.keeps_residuals()),
             projector: &projector,
             fourier: approach.path == Path::Fourier,
             block: approach.path.block(),
             surroundings: approach.surroundings,
             slab: slab.clone(),
-            data: source,
+            data,
             parameters: self.problem.parameters,
             window: domain.window(method),
             margins: domain.margins,
@@ -188,20 +150,111 @@ impl<'a> Run<'a> {
             axis: domain.axis,
             suspect_views: &self.problem.suspect_views,
             cluster: self.together,
-            resumed,
-            observer: &mut observer,
-        })?;
-        saving?;
+            resumed: self.resumed(slab, &projector)?,
+        };
+        let solution = method.solve(task, &mut |progress| watcher.observe(progress))?;
+        watcher.finish(solution)
+    }
+}
 
-        let mut tally = lock(&self.tally);
-        tally.misfit += misfit;
+/// Follows one slab's steps: it counts them, saves them, and stops them.
+struct Watcher<'a> {
+    run: &'a Run<'a>,
+    slab: &'a Range<usize>,
+    ticker: &'a SyncSender<()>,
+    reached: usize,
+    /// Of the pass so far.
+    misfit: Misfit,
+    /// The step and the time of the last save, and how it went.
+    saved: (usize, Instant),
+    saving: Result<(), Error>,
+}
+
+impl<'a> Watcher<'a> {
+    fn new(run: &'a Run<'a>, slab: &'a Range<usize>, ticker: &'a SyncSender<()>) -> Self {
+        let reached = run.saved_steps(slab);
+        Self {
+            run,
+            slab,
+            ticker,
+            reached,
+            misfit: Misfit::default(),
+            saved: (reached, Instant::now()),
+            saving: Ok(()),
+        }
+    }
+
+    fn count(&mut self, progress: &Progress<'_>) {
+        let (run, views) = (self.run, self.run.problem.data.views.len());
+        self.reached = progress.step;
+        if (self.reached - 1).is_multiple_of(views) {
+            self.misfit = Misfit::default();
+        }
+        self.misfit += progress.misfit;
+        if run.keeps_residuals() && self.reached + views > run.steps {
+            lock(&run.residuals)
+                .iter_mut()
+                .for_each(|residuals| residuals.add(progress));
+        }
+        let every =
+            (run.steps * run.problem.execution.partition.slabs.len()).div_ceil(TICKS) as u64;
+        if (run.done.fetch_add(1, Relaxed) + 1).is_multiple_of(every) {
+            // The caller has gone only if the run is ending anyway.
+            let _ = self.ticker.send(());
+        }
+    }
+
+    fn observe(&mut self, progress: &Progress<'_>) -> ControlFlow<()> {
+        self.count(progress);
+        let (run, last) = (self.run, self.reached == self.run.steps);
+        // Processes talk only between two blocks.
+        if run.together.size() > 1 && progress.volume_step < self.reached {
+            return ControlFlow::Continue(());
+        }
+        let interval = run
+            .problem
+            .checkpoints
+            .as_ref()
+            .map_or(f64::INFINITY, |schedule| schedule.seconds);
+        let mut votes = [
+            run.stop.load(Relaxed),
+            self.saved.1.elapsed().as_secs_f64() >= interval,
+        ]
+        .map(u64::from);
+        run.together.sum(&mut votes);
+        let [stop, due] = votes.map(|votes| votes > 0 && !last);
+        let saves = stop || due || (last && run.problem.execution.partition.first_row.is_some());
+        // On the Fourier path the volume lags, and may hold nothing that is not saved already.
+        if let Some(checkpoint) = run
+            .checkpoint
+            .as_ref()
+            .filter(|_| saves && progress.volume_step > self.saved.0)
+        {
+            self.saved = (progress.volume_step, Instant::now());
+            self.saving =
+                lock(checkpoint).save(self.slab.start, progress.volume_step, progress.volume);
+        }
+        run.unfinished.fetch_or(stop, Relaxed);
+        if stop || self.saving.is_err() {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
+        }
+    }
+
+    fn finish(self, solution: Solution) -> Result<Solved, Error> {
+        let run = self.run;
+        self.saving?;
+        let mut tally = lock(&run.tally);
+        tally.misfit += self.misfit;
         tally.capped_steps += solution.capped_steps();
         tally.unconverged +=
-            usize::from(method.is_variational() && solution.stop() == Stop::Completed);
+            usize::from(run.problem.method.is_variational() && solution.stop() == Stop::Completed);
         if solution.stop() != Stop::Interrupted {
             // A method that has converged leaves steps out.
-            self.done.fetch_add((self.steps - reached) as u64, Relaxed);
-        } else if self.problem.destination.is_some() {
+            run.done
+                .fetch_add((run.steps - self.reached) as u64, Relaxed);
+        } else if run.problem.destination.is_some() {
             return Ok(Solved::Nothing);
         }
         Ok(Solved::Volume(solution.into_volume()))

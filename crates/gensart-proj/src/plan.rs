@@ -163,7 +163,8 @@ impl Plan {
         self.columns.next_multiple_of(LANES) + 2 * self.margin
     }
 
-    /// Without `by_slices`, rows are resampled even where each sees one slice.
+    /// Without `by_slices` the upright kernel is kept: where each row sees one slice, and where a wider detector would
+    /// just miss the tolerance.
     pub fn new(
         geometry: &Geometry,
         grid: &Grid,
@@ -182,7 +183,7 @@ impl Plan {
                 row + slices.start..row + slices.end,
             ),
             None if flat => (KernelPath::Fan, 0..1),
-            None if is_upright(geometry, grid, &mappings) => {
+            None if !by_slices || is_upright(geometry, grid, &mappings) => {
                 (KernelPath::Upright, 0..geometry.rows())
             }
             None => (KernelPath::General, 0..geometry.rows()),

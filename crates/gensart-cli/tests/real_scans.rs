@@ -272,3 +272,29 @@ fn the_other_files_are_understood() {
         );
     }
 }
+
+#[test]
+#[ignore = "needs GENSART_TEST_DATA"]
+fn the_cylinder_has_no_waves_along_its_axis() {
+    let folder = Folder::new();
+    let scan = "$DATA/cylinder --angles 0..360 --axis horizontal --flat 51000 --source-distance 308.7 --detector-distance 149 --pixel-size 0.74052";
+    let [fdk, ours] = ["--method fbp", ""].map(|flags| {
+        let volume = folder.volume(&format!("{scan} {flags}"));
+        let near_axis = |((y, x), value): ((usize, usize), &f32)| {
+            ((y as f32 - 87.0).hypot(x as f32 - 87.0) < 30.0).then_some(*value)
+        };
+        Vec::from_iter(
+            volume
+                .outer_iter()
+                .map(|slice| slice.indexed_iter().filter_map(near_axis).sum::<f32>()),
+        )
+    });
+    let median = gensart::prep::quantile(fdk.iter().copied(), 0.5).unwrap();
+    // The floor is in the middle, and at the ends FDK fades for want of rows.
+    for slice in (5..82).chain(94..170) {
+        assert!(
+            (ours[slice] - fdk[slice]).abs() < 0.3 * median,
+            "slice {slice}"
+        );
+    }
+}

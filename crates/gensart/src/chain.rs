@@ -17,7 +17,8 @@ use crate::{corrections, domain, execution, frames, method, pose, threads};
 fn stages(header: &Header) -> Result<Stages, Error> {
     let (mut found, (needs, straightens)) = (Vec::new(), execution::least(header)?);
     let (frames, loaded) = frames::frames(header, needs, &mut found)?;
-    let located = pose::pose(header, &frames, &loaded, &mut found)?;
+    let mut of_pose = Vec::new();
+    let located = pose::pose(header, &frames, &loaded, &mut of_pose)?;
     let corrections = corrections::corrections(
         header,
         (&frames, loaded),
@@ -25,6 +26,8 @@ fn stages(header: &Header) -> Result<Stages, Error> {
         straightens,
         &mut found,
     )?;
+    // What is wrong with the frames is told first.
+    found.append(&mut of_pose);
     let domain = domain::domain(
         header,
         &frames.views,

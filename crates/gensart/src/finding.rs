@@ -309,9 +309,17 @@ impl StoredFinding {
 
     /// `None` for a kind that this release does not know.
     pub fn restored(&self) -> Option<Finding> {
+        let kind = FindingKind::named(&self.kind)?;
+        // The run that restores it makes no trials.
+        let choice = self
+            .message
+            .split_once(" chose ")
+            .filter(|_| kind == FindingKind::Tuned);
         Some(Finding {
-            kind: FindingKind::named(&self.kind)?,
-            message: self.message.clone(),
+            kind,
+            message: choice.map_or(self.message.clone(), |(_, choice)| {
+                format!("the first run chose {choice}")
+            }),
             figures: self
                 .figures
                 .iter()

@@ -134,7 +134,10 @@ fn history(header: &Header, stages: &Stages, record: &Settings) -> History {
         settings_hash: Some(settings_hash(record)),
         suspect_views: stages.frames.views.suspect(),
         trials: stages.fitted.trials.clone(),
-        findings: stages.found.iter().map(StoredFinding::new).collect(),
+        findings: match header.asked.is_repeat {
+            true => record.history.findings.clone(),
+            false => stages.found.iter().map(StoredFinding::new).collect(),
+        },
     }
 }
 

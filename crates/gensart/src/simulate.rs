@@ -154,7 +154,68 @@ fn measure(phantoms: &[Phantom], geometry: &Geometry, model: &Model) -> Result<A
     }
 }
 
+/// With the angles and the centre that are left open.
+fn with_trajectory(mut settings: Settings, window: &Window) -> Result<Settings, Error> {
+    if settings.vectors.is_none() {
+        settings.angles.get_or_insert(Numbers::Until(
+            0.0,
+            if settings.source_distance.is_some() {
+                360.0
+            } else {
+                180.0
+            },
+        ));
+        match settings.center {
+            Some(Center::Auto) => {
+                return bad_settings("--center auto has no effect in a simulation; give a column");
+            }
+            Some(Center::Column(_)) => {}
+            _ => settings.center = Some(Center::Column(window.middle()[1])),
+        }
+    }
+    Ok(settings)
+}
+
+/// The threads, unless the arrays do not fit.
+fn threads_within_memory(
+    settings: &Settings,
+    model: &Model,
+    grid: &Grid,
+    window: &Window,
+) -> Result<usize, Error> {
+    let arrays = if let Model::Hardening(Hardening { materials, .. }) = model {
+        materials.len() + 2
+    } else {
+        1
+    };
+    let Resources { threads, budget } = Resources::new(settings.threads, None, Cluster::default());
+    if 4 * (grid.voxels() + (arrays * window.shape.iter().product::<usize>()) as u64) > budget {
+        return Err(Error::Memory(
+                "the scan and the volume do not fit into memory together; lower --size, --pixels or --views"
+                    .into(),
+            ));
+    }
+
+    Ok(threads)
+}
+
 impl Simulation {
+    fn window(&self, settings: &Settings) -> Result<Window, Error> {
+        let listed = listed_views(settings)?;
+        let [rows, columns] = self
+            .pixels
+            .map(|pixels| pixels.0)
+            .or(settings
+                .size
+                .map(|size| [size.0[2], size.0[0].max(size.0[1])]))
+            .unwrap_or([16, 256]);
+        let window = Window::whole([self.views.or(listed).unwrap_or(180), rows, columns]);
+        if !(1..=1 << 20).contains(&window.shape[0]) {
+            return bad_settings("--views must be from 1 to 1048576");
+        }
+        Ok(window)
+    }
+
     fn check(&self, model: &Model) -> Result<(), Error> {
         let ranges = [
             ("peak", self.peak, 1e-9, 1e9),
@@ -214,37 +275,8 @@ impl Simulation {
     fn simulate(&self, settings: &Settings) -> Result<(SimulatedScan, Vec<f64>), Error> {
         let mut settings = settings.effective(settings, true)?;
         settings.check_ranges()?;
-        let listed = listed_views(&settings)?;
-        let [rows, columns] = self
-            .pixels
-            .map(|pixels| pixels.0)
-            .or(settings
-                .size
-                .map(|size| [size.0[2], size.0[0].max(size.0[1])]))
-            .unwrap_or([16, 256]);
-        let window = Window::whole([self.views.or(listed).unwrap_or(180), rows, columns]);
-        if !(1..=1 << 20).contains(&window.shape[0]) {
-            return bad_settings("--views must be from 1 to 1048576");
-        }
-        if settings.vectors.is_none() {
-            settings.angles.get_or_insert(Numbers::Until(
-                0.0,
-                if settings.source_distance.is_some() {
-                    360.0
-                } else {
-                    180.0
-                },
-            ));
-            match settings.center {
-                Some(Center::Auto) => {
-                    return bad_settings(
-                        "--center auto has no effect in a simulation; give a column",
-                    );
-                }
-                Some(Center::Column(_)) => {}
-                _ => settings.center = Some(Center::Column(window.middle()[1])),
-            }
-        }
+        let window = self.window(&settings)?;
+        settings = with_trajectory(settings, &window)?;
         let pose = Pose::new(
             given_scanner(&settings, None, window.clone(), &mut Vec::new())?,
             &settings,
@@ -258,20 +290,7 @@ impl Simulation {
         } = pose;
         settings = settings.over(record_model(&model));
         self.check(&model)?;
-        let arrays = if let Model::Hardening(Hardening { materials, .. }) = &model {
-            materials.len() + 2
-        } else {
-            1
-        };
-        let Resources { threads, budget } =
-            Resources::new(settings.threads, None, Cluster::default());
-        if 4 * (grid.voxels() + (arrays * window.shape.iter().product::<usize>()) as u64) > budget {
-            return Err(Error::Memory(
-                "the scan and the volume do not fit into memory together; lower --size, --pixels or --views"
-                    .into(),
-            ));
-        }
-
+        let threads = threads_within_memory(&settings, &model, &grid, &window)?;
         let seed = settings.storable_seed().unwrap_or(0);
         settings.seed = None;
         let (mut scan, truth) = crate::threads::pool(0..threads, threads)?.install(|| {

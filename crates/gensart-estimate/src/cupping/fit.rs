@@ -166,11 +166,11 @@ impl Slices {
     }
 }
 
-/// The most that [`fit_hardening`] holds for a sinogram of this shape, with two copies that its caller makes.
+/// The most that [`fit_hardening`] holds for a sinogram of this shape, the sinogram included.
 pub fn hardening_fit_bytes([views, columns]: [usize; 2]) -> u64 {
-    // Eight binned sinograms, and thirty slices' worth of shapes, smoothing and regions.
+    // Six binned sinograms, and sixteen slices' worth of shapes, smoothing and regions.
     let binned = columns.min(MOST_COLUMNS);
-    4 * (3 * views * columns + 8 * views * binned + 30 * binned * binned) as u64
+    4 * (2 * views * columns + 6 * views * binned + 16 * binned * binned) as u64
 }
 
 /// Fits the curve to the line integrals `[view, column]` of one slice, whose `geometry` is a circle with one row.

@@ -30,6 +30,7 @@ class Settings(TypedDict, total=False):
     variances: Values | None
     air: int | None
     despike: Literal["auto"] | float | None
+    corners: Literal["auto", "used", "omitted"] | None
     rings: bool | None
     ring_width: Literal["auto"] | float | None
     hardening: Literal["none", "auto"] | Sequence[float] | None

@@ -103,15 +103,19 @@ fn thin_band(window: &Window, drift: f64) -> Option<Finding> {
     })
 }
 
-/// The voxels that `plain` needs on each side.
-fn needed_padding(
+/// The voxels on each side of `plain`.
+fn padding(
     settings: &Settings,
     plain: &Domain,
     (views, pose): (&Views, &Pose),
     corrections: &Corrections,
     around: Option<Around>,
+    findings: &mut Vec<Finding>,
 ) -> Result<[usize; 3], Error> {
     let mut pad = [0; 3];
+    if !settings.can_pad() {
+        return Ok(pad);
+    }
     if let Some(around) = around.filter(|_| corrections.is_trusted) {
         let measured = from_grid(&pose.geometry, offset(settings))?.selected(&views.sound)?;
         pad = around.needed(
@@ -127,7 +131,7 @@ fn needed_padding(
     if is_part || (pad[2] > 0 && around.is_some_and(|around| !around.is_upright)) {
         pad[2] = pad[2].max(slices_for_all_rays(&plain.geometry, &plain.grid));
     }
-    Ok(pad)
+    Ok(choose_padding(settings, &plain.grid, pad, findings))
 }
 
 pub(crate) fn domain(
@@ -149,14 +153,15 @@ pub(crate) fn domain(
     method
         .volumes()
         .try_for_each(|volume| volume.check_shape(&grid))?;
-    let (around, mut pad) = (
-        Around::new(settings, pose, method, offset(settings)),
-        [0; 3],
-    );
-    if settings.can_pad() {
-        let needed = needed_padding(settings, &plain, (views, pose), corrections, around)?;
-        pad = choose_padding(settings, &grid, needed, findings);
-    }
+    let around = Around::new(settings, pose, method, offset(settings));
+    let pad = padding(
+        settings,
+        &plain,
+        (views, pose),
+        corrections,
+        around,
+        findings,
+    )?;
     findings.extend(blind_views(&views.used, &plain));
     let level = around
         .filter(|around| around.is_upright)

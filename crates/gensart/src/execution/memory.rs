@@ -36,6 +36,8 @@ pub(crate) struct Demand<'a> {
     pub ranks: usize,
     /// Held throughout: the correction, a cached scan, a volume that is returned.
     pub held: u64,
+    /// What a search takes before the solver starts.
+    pub searching: u64,
     /// The rows beyond a slab's own that are read, on either side.
     pub reach: usize,
 }
@@ -87,6 +89,8 @@ impl Demand<'_> {
             // Each worker's data, the next slab's, and the slab that is being written.
             let in_transit = (workers as u64 + 1) * views * frame + projector.volume();
             let bytes = fixed + workers as u64 * worker + u64::from(overlapped) * in_transit;
+            // Half of the base is for the way out.
+            let bytes = bytes.max(BASE / 2 + self.held + self.searching);
             Memory {
                 path: projector.path(),
                 threads,

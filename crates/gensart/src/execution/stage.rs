@@ -1,6 +1,7 @@
 //! The plan: the fastest approach that the memory allows, and how its work is cut up.
 
 use gensart_core::Fbp;
+use gensart_estimate::hardening_fit_bytes;
 
 use super::approach::{Approach, Path, cost_if_fourier, straightening};
 use super::memory::{Demand, Memory};
@@ -13,7 +14,7 @@ use crate::frames::Needs;
 use crate::header::Header;
 use crate::method::Method;
 use crate::report::report_bytes;
-use crate::settings::{Auto, Bytes};
+use crate::settings::{Auto, Bytes, Curve};
 
 /// Padding may make the solver's memory this many times larger, so a scan is cached only if that still fits.
 const ROOM_FOR_PADDING: u64 = 3;
@@ -40,7 +41,12 @@ impl Planner<'_> {
         let partition = Partition::new(self.method, approach, header.cluster(), thickness)?;
         let returned = u64::from(header.destination.is_none()) * 4 * domain.output_grid.voxels();
         let report = u64::from(header.has_report()) * report_bytes(domain);
+        let ([views, _, columns], fits_curve) = (
+            header.input.frames.shape(),
+            header.settings().hardening == Some(Curve::Auto),
+        );
         let demand = Demand {
+            searching: u64::from(fits_curve) * hardening_fit_bytes([views, columns]),
             method: self.method,
             approach,
             partition: &partition,

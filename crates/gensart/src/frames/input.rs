@@ -3,7 +3,6 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use gensart_estimate::hardening_fit_bytes;
 use gensart_io::{Scan, Stack};
 use gensart_prep::{Correction, Datum};
 
@@ -17,7 +16,7 @@ use crate::error::{Error, bad_data, bad_settings};
 use crate::finding::Finding;
 use crate::method::Method;
 use crate::request::Request;
-use crate::settings::{Auto, Axis, Curve, Fidelity, Image, Model, Settings, Signal};
+use crate::settings::{Auto, Axis, Fidelity, Image, Model, Settings, Signal};
 use crate::words::{counted, line};
 
 const WEIGHTS: &str = "array of weights";
@@ -40,7 +39,7 @@ pub(crate) struct Input {
     pub calibration: Calibration,
     /// Whether stripes are searched for, once the axis is known.
     searches_rings: bool,
-    fits_hardening: bool,
+
     /// Every file that is read.
     pub files: Vec<PathBuf>,
 }
@@ -94,6 +93,12 @@ fn signal(settings: &Settings, has_flat: bool) -> Result<Signal, Error> {
         }
         given => Ok(given.unwrap_or(Signal::LineIntegrals)),
     }
+}
+
+/// The number of views before each of the scan's `flats`, if those are from different times.
+fn flat_places(scan: &Scan, flats: Option<&Stack>) -> Option<Vec<usize>> {
+    let (places, count) = (scan.flat_places.clone()?, flats?.shape()[0]);
+    (places.first() != places.last() && places.len() == count).then_some(places)
 }
 
 fn datum(settings: &Settings, window: &Window) -> Datum {
@@ -220,15 +225,9 @@ impl Input {
         .concat();
         let signal = signal(settings, flat.is_some())?;
         let raw = signal != Signal::LineIntegrals;
-        let from_different_times =
-            |places: &Vec<usize>| raw && settings.flat.is_none() && places.first() != places.last();
         Ok(Self {
-            flat_places: scan.flat_places.clone().filter(|places| {
-                from_different_times(places)
-                    && flat
-                        .as_ref()
-                        .is_some_and(|flat| flat.shape()[0] == places.len())
-            }),
+            flat_places: flat_places(scan, flat.as_ref())
+                .filter(|_| raw && settings.flat.is_none()),
             format: scan.format.clone(),
             frames: window.apply(&frames)?,
             // With line integrals, a flat only tells the counts of the open beam.
@@ -245,7 +244,7 @@ impl Input {
                     && settings.ring_width == Some(Auto::Value(0.0)),
             },
             searches_rings: settings.rings == Some(true),
-            fits_hardening: settings.hardening == Some(Curve::Auto),
+
             window,
             files,
         })
@@ -300,8 +299,7 @@ impl Input {
 
     /// The most that correcting the frames holds.
     pub fn correction_bytes(&self) -> u64 {
-        let [views, rows, columns] = self.frames.shape();
-        let pixels = rows * columns;
+        let pixels = self.frames.shape()[1] * self.frames.shape()[2];
         // Each group of flats is held twice while the correction is made.
         let groups = self
             .flat_places
@@ -309,7 +307,6 @@ impl Input {
             .map_or(0, |places| places.chunk_by(|a, b| a == b).count());
         self.calibration.bytes(pixels)
             + 8 * ((groups + 2 * usize::from(self.searches_rings)) * pixels) as u64
-            + u64::from(self.fits_hardening) * hardening_fit_bytes([views, columns])
     }
 
     pub fn expectation<'a>(&self, method: &'a Method) -> Expectation<'a> {

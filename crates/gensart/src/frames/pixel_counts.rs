@@ -1,10 +1,13 @@
 //! One pass over all pixels, which counts those that are left out.
 
+use std::ops::Range;
+
 use gensart_io::Stack;
 use ndarray::{ArrayView1, ArrayView2, Axis};
 use rayon::prelude::*;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
+use super::data::Data;
 use super::survey::Survey;
 use crate::error::{Error, bad_data};
 use crate::finding::{Finding, FindingKind};
@@ -39,6 +42,36 @@ fn hash_rows(frame: u64, first: usize, rows: ArrayView2<'_, f32>) -> u64 {
         .fold(0, u64::wrapping_add)
 }
 
+fn add(a: [u64; 4], b: [u64; 4]) -> [u64; 4] {
+    std::array::from_fn(|i| a[i].wrapping_add(b[i]))
+}
+
+/// The pixels that are not finite, below the dark and usable; and their hash, if that is asked for.
+fn count_band(
+    data: &Data,
+    view: usize,
+    band: Range<usize>,
+    hashes: bool,
+) -> Result<[u64; 4], Error> {
+    let ([values, _], faults) = data.rows_of(view, band.clone())?;
+    let usable = values
+        .iter()
+        .map(|value| u32::from(value.is_finite()))
+        .sum::<u32>();
+    let (frame, mut hash) = (data.views[view], 0u64);
+    for (kind, stack) in (0u64..).zip([Some(&data.frames), data.weights.as_ref()]) {
+        if let Some(stack) = stack.filter(|stack| hashes && frame < stack.shape()[0]) {
+            let raw = stack.array(&[frame..frame + 1, band.clone(), 0..data.columns()])?;
+            hash = hash.wrapping_add(hash_rows(
+                kind << 32 | frame as u64,
+                band.start,
+                raw.index_axis(Axis(0), 0),
+            ));
+        }
+    }
+    Ok([faults.not_finite, faults.below_dark, usable.into(), hash])
+}
+
 impl PixelCounts {
     /// The hash is made if the flats and the darks are given as `references`.
     pub fn take(
@@ -46,35 +79,14 @@ impl PixelCounts {
         references: Option<[Option<&Stack>; 2]>,
     ) -> Result<Self, Error> {
         let (data, columns) = (survey.data, survey.data.columns());
-        let add = |a: [u64; 4], b: [u64; 4]| std::array::from_fn(|i| a[i].wrapping_add(b[i]));
         let count = |view: usize| {
-            survey
-                .bands(BAND_PIXELS.div_ceil(columns))
-                .try_fold([0; 4], |sums, band| {
-                    let ([values, _], faults) = data.rows_of(view, band.clone())?;
-                    let usable = values
-                        .iter()
-                        .map(|value| u32::from(value.is_finite()))
-                        .sum::<u32>();
-                    let (frame, mut hash) = (data.views[view], 0u64);
-                    for (kind, stack) in (0u64..).zip([Some(&data.frames), data.weights.as_ref()]) {
-                        if let Some(stack) =
-                            stack.filter(|stack| references.is_some() && frame < stack.shape()[0])
-                        {
-                            let raw = stack.array(&[frame..frame + 1, band.clone(), 0..columns])?;
-                            let rows = raw.index_axis(Axis(0), 0);
-                            hash = hash.wrapping_add(hash_rows(
-                                kind << 32 | frame as u64,
-                                band.start,
-                                rows,
-                            ));
-                        }
-                    }
-                    Ok::<_, Error>(add(
-                        sums,
-                        [faults.not_finite, faults.below_dark, usable.into(), hash],
-                    ))
-                })
+            let mut bands = survey.bands(BAND_PIXELS.div_ceil(columns));
+            bands.try_fold([0; 4], |sums, band| {
+                Ok::<_, Error>(add(
+                    sums,
+                    count_band(data, view, band, references.is_some())?,
+                ))
+            })
         };
         let views = (0..survey.views()).into_par_iter();
         let mut sums = views

@@ -26,6 +26,8 @@ pub(crate) struct Pose {
     pub is_level: bool,
     /// Whether a roll and shifts along the axis are taken out of the frames, and not put into the views.
     turns_frames: bool,
+    /// How far the middle row travels along the axis, without the shifts.
+    travel: f64,
 }
 
 impl Pose {
@@ -59,6 +61,7 @@ impl Pose {
             circle,
             is_level,
             turns_frames,
+            travel: span(&steady.heights()),
         })
     }
 
@@ -156,7 +159,7 @@ impl Pose {
         let is_helix =
             self.is_nearly_upright() && self.circle.is_some_and(|circle| circle.pitch != 0.0);
         if is_upright || (is_helix && !settings.is_legacy()) {
-            height += (span(&geometry.heights()) / natural.voxel_size()).round();
+            height += (self.travel / natural.voxel_size()).round();
         }
         let count = |pixels: f64| ((pixels * natural.voxel_size() / voxel).round() as usize).max(1);
         let slices = if height == 1.0 { 1 } else { count(height) };

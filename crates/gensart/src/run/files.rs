@@ -31,6 +31,46 @@ fn full_range([least, most, ..]: [f64; 4]) -> [f64; 2] {
     ends.map(|digits| format!("{digits}e{exponent}").parse().unwrap_or(digits))
 }
 
+/// What the levels stand for, and a warning if some values are `clipped`.
+fn quantised(
+    dtype: Dtype,
+    (levels, [least, most]): (Levels, [f64; 2]),
+    clipped: u64,
+    digest: &Digest,
+) -> Vec<Finding> {
+    let mut findings = Vec::new();
+    let message = format!(
+        "the {} levels stand for {least} to {most}, in steps of {}; {} clipped",
+        dtype,
+        short(levels.slope()),
+        counted(clipped, "value")
+    );
+    let finding = FindingKind::Quantised
+        .says(message)
+        .with("offset", levels.offset());
+    findings.push(
+        finding
+            .with("slope", levels.slope())
+            .with("clipped", clipped as f64),
+    );
+    if clipped > 0 {
+        let [low, high] = full_range(digest.statistics);
+        let message = format!(
+            "{} beyond the range, and clipped; --range {low}..{high} holds all",
+            match clipped {
+                1 => "1 value is".into(),
+                _ => format!("{clipped} values are"),
+            }
+        );
+        findings.push(
+            FindingKind::Clipped
+                .says(message)
+                .with("voxels", clipped as f64),
+        );
+    }
+    findings
+}
+
 /// Brings the values that `writer` holds into the output's form. A range that is left open goes into the `record`.
 pub(super) fn finish_volume(
     (problem, destination): (&Problem, &Destination),
@@ -68,36 +108,12 @@ pub(super) fn finish_volume(
     let volume = export.write(&values)?;
     if let Some(levels) = levels {
         record.range = Some(ValueRange(range));
-        let ([least, most], clipped) = (range, volume.clipped());
-        let message = format!(
-            "the {} levels stand for {least} to {most}, in steps of {}; {} clipped",
+        findings.extend(quantised(
             destination.dtype,
-            short(levels.slope()),
-            counted(clipped, "value")
-        );
-        let finding = FindingKind::Quantised
-            .says(message)
-            .with("offset", levels.offset());
-        findings.push(
-            finding
-                .with("slope", levels.slope())
-                .with("clipped", clipped as f64),
-        );
-        if clipped > 0 {
-            let [low, high] = full_range(digest.statistics);
-            let message = format!(
-                "{} beyond the range, and clipped; --range {low}..{high} holds all",
-                match clipped {
-                    1 => "1 value is".into(),
-                    _ => format!("{clipped} values are"),
-                }
-            );
-            findings.push(
-                FindingKind::Clipped
-                    .says(message)
-                    .with("voxels", clipped as f64),
-            );
-        }
+            (levels, range),
+            volume.clipped(),
+            digest,
+        ));
     }
     Ok(Finished::Converted(volume))
 }

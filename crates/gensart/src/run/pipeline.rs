@@ -3,7 +3,7 @@
 
 use std::ops::{ControlFlow, Range};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::mpsc::{RecvTimeoutError, sync_channel};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -64,6 +64,31 @@ fn slab_data(run: &Run<'_>, slab: &Range<usize>) -> Result<Data, Error> {
     Ok(data)
 }
 
+/// One worker solves slabs until none is left.
+fn work(
+    run: &Run<'_>,
+    sink: &Sink<'_>,
+    worker: usize,
+    loaded: &Mutex<Receiver<(&Range<usize>, Data)>>,
+    to_writer: &SyncSender<(usize, Volume)>,
+    ticker: &SyncSender<()>,
+) -> Result<(), Error> {
+    let memory = run.problem.execution.memory;
+    let share = |worker: usize| worker * memory.threads / memory.workers;
+    let pool = threads::pool(share(worker)..share(worker + 1), memory.threads)?;
+    while let Ok((slab, data)) = { lock(loaded).recv() } {
+        match pool.install(|| run.solve(slab, &data, ticker))? {
+            Solved::Volume(volume) if memory.overlapped => {
+                drop(to_writer.send((slab.start, volume)))
+            }
+            Solved::Volume(volume) => pool.install(|| sink.put(slab.start, &volume))?,
+            Solved::Zeros => sink.put_zeros(),
+            Solved::Nothing => {}
+        }
+    }
+    Ok(())
+}
+
 fn solve_all(run: &Run<'_>, sink: &Sink<'_>, progress: Callback<'_>) -> Result<(), Error> {
     let (memory, slabs) = (
         run.problem.execution.memory,
@@ -96,21 +121,7 @@ fn solve_all(run: &Run<'_>, sink: &Sink<'_>, progress: Callback<'_>) -> Result<(
         ];
         for worker in 0..memory.workers {
             let (loaded, to_writer, ticker) = (loaded.clone(), to_writer.clone(), ticker.clone());
-            let work = move || {
-                let share = |worker: usize| worker * memory.threads / memory.workers;
-                let pool = threads::pool(share(worker)..share(worker + 1), memory.threads)?;
-                while let Ok((slab, data)) = { lock(&loaded).recv() } {
-                    match pool.install(|| run.solve(slab, &data, &ticker))? {
-                        Solved::Volume(volume) if memory.overlapped => {
-                            drop(to_writer.send((slab.start, volume)))
-                        }
-                        Solved::Volume(volume) => pool.install(|| sink.put(slab.start, &volume))?,
-                        Solved::Zeros => sink.put_zeros(),
-                        Solved::Nothing => {}
-                    }
-                }
-                Ok(())
-            };
+            let work = move || work(run, sink, worker, &loaded, &to_writer, &ticker);
             threads.push(scope.spawn(|| guarded(run, work)));
         }
         drop((loaded, to_writer, ticker));

@@ -134,7 +134,7 @@ fn reconstruct(
     let stop = Arc::new(AtomicBool::new(false));
     let _ = signal_hook::flag::register_conditional_shutdown(SIGINT, 1, stop.clone());
     let _ = [SIGINT, SIGTERM].map(|signal| signal_hook::flag::register(signal, stop.clone()));
-    let mut bar = progress::Bar::new(chatty);
+    let mut bar = progress::Bar::new(chatty, plan.slab_ends());
     let outcome = plan.run_with(|done| {
         bar.show(done);
         if stop.load(Ordering::Relaxed) {

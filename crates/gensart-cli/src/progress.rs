@@ -14,10 +14,12 @@ pub struct Bar {
     logged: Option<Instant>,
     /// The time and the progress at the start.
     start: Option<(Instant, f64)>,
+    /// The progress at which each overlapping slab ends.
+    slab_ends: Vec<f64>,
 }
 
 impl Bar {
-    pub fn new(visible: bool) -> Self {
+    pub fn new(visible: bool, slab_ends: Vec<f64>) -> Self {
         let terminal = std::io::stderr().is_terminal();
         let bar = if visible && terminal {
             ProgressBar::new(STEPS)
@@ -25,13 +27,14 @@ impl Bar {
             ProgressBar::hidden()
         };
         bar.set_style(
-            ProgressStyle::with_template("{wide_bar} {percent:>3} %  {msg:20}")
+            ProgressStyle::with_template("{wide_bar} {percent:>3} %  {msg:36}")
                 .unwrap_or_else(|_| ProgressStyle::default_bar()),
         );
         Self {
             bar,
             logged: (visible && !terminal).then(Instant::now),
             start: None,
+            slab_ends,
         }
     }
 
@@ -42,19 +45,22 @@ impl Bar {
         ) else {
             return;
         };
-        self.bar
-            .set_message(format!("{} left", HumanDuration(left)));
+        let slab = match (
+            self.slab_ends.partition_point(|&end| end <= done),
+            self.slab_ends.len(),
+        ) {
+            (_, 0) => String::new(),
+            (finished, all) => format!("slab {} of {all}, ", all.min(finished + 1)),
+        };
+        let message = format!("{slab}{} left", HumanDuration(left));
+        self.bar.set_message(message.clone());
         self.bar.set_position((done * STEPS as f64) as u64);
         if let Some(logged) = self
             .logged
             .as_mut()
             .filter(|logged| logged.elapsed() >= LOG_INTERVAL)
         {
-            crate::print::say(&format!(
-                "progress  {:.0} %, {} left\n",
-                100.0 * done,
-                HumanDuration(left)
-            ));
+            crate::print::say(&format!("progress  {:.0} %, {message}\n", 100.0 * done));
             *logged = Instant::now();
         }
     }

@@ -148,9 +148,11 @@ fn a_tall_object_keeps_its_level_in_coarse_voxels_and_thin_bands_are_warned_of()
             "reconstruct s.npy -o v.npy --force --angles 0..360 {CONE} --rows {rows}"
         ))
     };
+    // A ball is no part of a taller volume, so the rows around it are not read.
+    assert!(!printed("48..50").contains("middle of --rows"));
     assert!(
-        printed("48..50").contains("middle of --rows")
-            && !printed("30..34").contains("middle of --rows")
+        printed("48..50 --support ball").contains("middle of --rows")
+            && !printed("30..34 --support ball").contains("middle of --rows")
     );
 }
 

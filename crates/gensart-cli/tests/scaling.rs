@@ -233,6 +233,7 @@ fn ranks_match_one_process() {
         (CONE, "--align --center auto"),
         (CONE, "--block 4 --checkpoint c --checkpoint-every 0"),
         (CONE, "--block 4 --tv 0.02"),
+        (CONE, "--cuts 20 --checkpoint c"),
         (CONE, "--block 4 --pad 12,12,9 --surroundings coarse"),
         (CONE, "--checkpoint c --checkpoint-every 0.05"),
         (holograms, "--gamma 0.8"),

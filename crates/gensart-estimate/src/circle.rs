@@ -12,6 +12,9 @@ const LEVEL_TOLERANCE: f64 = 6e-4;
 /// The pixels by which the axis may wander on the detector, or the middle row miss the grid's middle.
 const PIXEL_TOLERANCE: f64 = 0.5;
 
+/// The voxels within which a grid is level with the middle row.
+const HEIGHT_TOLERANCE: f64 = 1e-5;
+
 /// A circle or a helix about z, whose detector stands upright.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[must_use]
@@ -96,7 +99,9 @@ impl Circle {
             self.grid_offset,
             if self.views.is_upside_down { -1.0 } else { 1.0 },
         );
-        [x, y, up * (z - self.views.height)].map(|length| length / grid.voxel_size())
+        let [x, y, z] =
+            [x, y, up * (z - self.views.height)].map(|length| length / grid.voxel_size());
+        [x, y, if z.abs() < HEIGHT_TOLERANCE { 0.0 } else { z }]
     }
 
     /// The columns from the axis to the detector's first edge and to its last.

@@ -74,6 +74,7 @@ pub(crate) fn problem(request: &Request, findings: &mut Vec<Finding>) -> Result<
     let problem = with_header(request, findings, |header, findings| {
         let stages = stages(header)?;
         findings.extend_from_slice(&stages.found);
+        findings.extend(stages.execution.finding());
         Problem::new(header, stages, findings)
     })?;
     if let Some(destination) = &problem.destination {

@@ -45,7 +45,7 @@ pub(crate) fn describe(request: &Request) -> Result<String, Error> {
         }
         other => other?,
     };
-    let input = Input::new(&asked.request, &asked.scan, &asked.settings, 0)?;
+    let input = Input::new(&asked.request, &asked.scan, &asked.settings, None)?;
     let geometry = geometry_lines(&asked, &input, &mut findings)
         .unwrap_or_else(|error| line("problem", error));
     findings.sort_by_key(Finding::severity);

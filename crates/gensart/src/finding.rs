@@ -165,6 +165,10 @@ kinds! {
     TooLittlePadding = "too-little-padding", Warning, "pad";
     /// The volume is lowered by half a voxel.
     Lowered = "lowered", Note, "pad";
+    /// A few slices are made from the rows around them too. Figures: the `first` row and their `end`.
+    RowsAround = "rows-around", Note, "rows";
+    /// The volume is solved in overlapping slabs. Figure: `slabs`.
+    Cut = "cut", Note, "cuts";
     /// A band of a cone's rows is too thin for the slope of its rays. Figure: `rows`.
     ThinBand = "thin-band", Warning, "rows";
     /// The budget has no room for the fastest way, so the volume differs a little from that of a larger budget.

@@ -1,10 +1,13 @@
 //! What follows from the settings and the scan's header, before any frame is corrected.
 
+use std::ops::Range;
+
 use crate::asked::{Asked, asked, check_same_job, check_start};
 use crate::cluster::Cluster;
+use crate::domain::focus;
 use crate::error::{Error, bad_settings};
 use crate::finding::Finding;
-use crate::frames::Input;
+use crate::frames::{Input, Window};
 use crate::machine::Resources;
 use crate::method::{Method, Model, given_method, given_model};
 use crate::output::{Destination, destination};
@@ -16,6 +19,8 @@ use crate::settings::{Dtype, Settings};
 pub(crate) struct Header {
     pub asked: Asked,
     pub input: Input,
+    /// Where the output is a few slices of a large scan: the input's rows that they depend on.
+    pub needed_rows: Option<Range<usize>>,
     /// These three are as they are given.
     pub pose: Pose,
     pub model: Model,
@@ -25,16 +30,44 @@ pub(crate) struct Header {
 }
 
 impl Header {
+    /// What the settings say, within their own window unless an `other` is given.
+    fn given(
+        asked: &Asked,
+        other: Option<Window>,
+        findings: &mut Vec<Finding>,
+    ) -> Result<(Input, Pose, Model, Method), Error> {
+        let Asked {
+            request,
+            scan,
+            settings,
+            ..
+        } = asked;
+        let input = Input::new(request, scan, settings, other)?;
+        input.check_flats(&request.explicit)?;
+        let pose = Pose::new(
+            given_scanner(settings, Some(scan), input.window.clone(), findings)?,
+            settings,
+        )?;
+        let model = given_model(settings, &pose, findings)?;
+        let method = given_method(request, settings, model.clone(), &pose.geometry)?;
+        Ok((input, pose, model, method))
+    }
+
     pub fn new(request: &Request, findings: &mut Vec<Finding>) -> Result<Self, Error> {
         check_start(request)?;
         let asked = asked(request, findings)?;
         let (request, settings) = (&asked.request, &asked.settings);
-        let input = Input::new(request, &asked.scan, settings, 0)?;
-        input.check_flats(&request.explicit)?;
-        let scanner = given_scanner(settings, Some(&asked.scan), input.window.clone(), findings)?;
-        let pose = Pose::new(scanner, settings)?;
-        let model = given_model(settings, &pose, findings)?;
-        let method = given_method(request, settings, model.clone(), &pose.geometry)?;
+        let (mut needed_rows, mut found) = (None, Vec::new());
+        let mut given = Self::given(&asked, None, &mut found)?;
+        if let Some(focus) = focus(settings, &given.0, &given.1, &given.3)? {
+            found.clear();
+            (given, needed_rows) = (
+                Self::given(&asked, Some(focus.window), &mut found)?,
+                Some(focus.needed),
+            );
+        }
+        findings.append(&mut found);
+        let (input, pose, model, method) = given;
         let output = request.output.as_ref();
         if output.is_none()
             && request
@@ -58,6 +91,7 @@ impl Header {
         Ok(Self {
             asked,
             input,
+            needed_rows,
             pose,
             model,
             method,

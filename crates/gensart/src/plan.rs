@@ -60,6 +60,26 @@ impl Plan {
         &self.problem.domain().output_grid
     }
 
+    /// If the volume is cut: the share of the work that is done when each of this process's slabs ends.
+    #[doc(hidden)]
+    pub fn slab_ends(&self) -> Vec<f64> {
+        let partition = &self.problem.execution.partition;
+        let works = || {
+            partition
+                .slabs
+                .iter()
+                .filter(|_| !partition.cuts.is_empty())
+                .map(|slab| self.problem.work(slab) as f64)
+        };
+        let (all, mut done) = (works().sum::<f64>(), 0.0);
+        works()
+            .map(|work| {
+                done += work;
+                done / all
+            })
+            .collect()
+    }
+
     /// Reconstructs the volume.
     pub fn run(&self) -> Result<Outcome, Error> {
         self.run_with(|_| ControlFlow::Continue(()))

@@ -7,7 +7,7 @@ use gensart_proj::InstructionSet;
 use crate::cause::likely_cause;
 use crate::checkpoint::Schedule;
 use crate::cluster::Cluster;
-use crate::domain::Domain;
+use crate::domain::{Domain, Slab};
 use crate::error::Error;
 use crate::execution::{Execution, Path};
 use crate::finding::Finding;
@@ -30,7 +30,7 @@ pub(crate) struct Problem {
     pub noise_share: f64,
     /// What to blame if the volume misses the data.
     pub likely_cause: String,
-    /// The views, as the solver counts them, that look damaged.
+    /// The scan's views that look damaged, but are used.
     pub suspect_views: Vec<usize>,
     pub scanner: Scanner,
     /// Each frame's shift along the axis, where the frames are moved by it.
@@ -62,7 +62,6 @@ impl Problem {
             execution,
             ..
         } = stages;
-        let is_suspect = |&i: &usize| frames.views.sound.binary_search(&domain.views[i]).is_err();
         Ok(Self {
             scan_summary: header.input.summary(),
             data: corrections.data(
@@ -70,7 +69,10 @@ impl Problem {
                 &domain.rows,
                 execution.approach.straightening.as_deref(),
             ),
-            noise_share: corrections.statistics.noise_share(),
+            noise_share: match domain.whole {
+                Some(_) => corrections.noise_share_in(&domain.rows)?,
+                None => corrections.statistics.noise_share(),
+            },
             likely_cause: likely_cause(
                 header.settings(),
                 findings,
@@ -78,7 +80,7 @@ impl Problem {
                 &fitted.method,
                 fitted.best_alpha,
             ),
-            suspect_views: (0..domain.views.len()).filter(is_suspect).collect(),
+            suspect_views: frames.views.suspect(),
             scanner: located.pose.scanner,
             lifts: corrections
                 .upright
@@ -94,6 +96,19 @@ impl Problem {
             center_curve: located.center_curve,
             record,
         })
+    }
+
+    /// The most steps that a slab takes.
+    pub fn steps(&self, slab: &Slab) -> usize {
+        self.method
+            .passes()
+            .unwrap_or(1)
+            .saturating_mul(slab.views.len())
+    }
+
+    /// Those times the slices that each sweeps.
+    pub fn work(&self, slab: &Slab) -> u64 {
+        self.steps(slab) as u64 * slab.solved.len() as u64
     }
 
     /// As the solver has it.

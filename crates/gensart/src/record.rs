@@ -7,7 +7,7 @@ use crate::checkpoint::{Decisions, Schedule, path_for};
 use crate::corrections::Corrections;
 use crate::domain::Domain;
 use crate::error::Error;
-use crate::execution::{Approach, Path};
+use crate::execution::{Execution, Path};
 use crate::finding::StoredFinding;
 use crate::frames::Frames;
 use crate::header::Header;
@@ -15,8 +15,8 @@ use crate::legacy;
 use crate::method::{Fitted, record_method, record_model};
 use crate::pose::Located;
 use crate::settings::{
-    self, Auto, Center, Corners, Counts, History, Numbers, Projector, Sense, Settings, SourceRow,
-    Support, Surroundings,
+    self, Auto, Center, Corners, Counts, Cuts, History, Numbers, Projector, Sense, Settings,
+    SourceRow, Support, Surroundings,
 };
 use crate::stages::Stages;
 
@@ -79,7 +79,7 @@ fn of_domain(domain: &Domain) -> Settings {
         size: Some(Counts(domain.output_grid.size())),
         voxel_size: Some(domain.output_grid.voxel_size()),
         support: Some(Support::Cylinder),
-        pad: Some(Auto::Value(Counts(domain.pad()))),
+        pad: Some(Auto::Value(Counts(domain.pad))),
         ..Settings::default()
     }
 }
@@ -94,7 +94,14 @@ fn of_method(header: &Header, fitted: &Fitted) -> Settings {
     }
 }
 
-fn of_execution(approach: &Approach, is_turned: bool) -> Settings {
+fn of_execution(
+    Execution {
+        approach,
+        partition,
+        ..
+    }: &Execution,
+    is_turned: bool,
+) -> Settings {
     let is_warped = is_turned || approach.straightening.is_some();
     Settings {
         projector: Some(if approach.path == Path::Fourier {
@@ -103,6 +110,7 @@ fn of_execution(approach: &Approach, is_turned: bool) -> Settings {
             Projector::Direct
         }),
         block: Some(Auto::Value(approach.path.block())),
+        cuts: (!partition.cuts.is_empty()).then(|| Cuts::At(partition.cuts.clone())),
         surroundings: Some(
             approach
                 .surroundings
@@ -166,7 +174,7 @@ pub(crate) fn record(header: &Header, stages: &Stages) -> Result<Settings, Error
         of_domain(&stages.domain),
         of_method(header, &stages.fitted),
         of_execution(
-            &stages.execution.approach,
+            &stages.execution,
             stages.corrections.upright.is_some() && !is_legacy,
         ),
     ];

@@ -121,7 +121,9 @@ fn measure(phantoms: &[Phantom], geometry: &Geometry, model: &Model) -> Result<A
     match model {
         Model::Linear => Ok(lengths.remove(0)),
         Model::Holograms(optics) => {
-            let mut model = optics.builder.clone().build()?;
+            let mut model = optics
+                .builder([geometry.rows(), geometry.columns()])
+                .build()?;
             for image in lengths[0]
                 .outer_iter_mut()
                 .filter_map(|image| image.into_slice())

@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow;
 
+use gensart_geom::Geometry;
 use gensart_physics::{ImageFormation, Polychromatic};
 use gensart_proj::{Projector, Volume};
 use gensart_prox::DataTerm;
@@ -20,6 +21,8 @@ pub struct Solver<'a> {
     pub(super) alpha: Box<dyn Fn(usize) -> f64 + Send + Sync + 'a>,
     pub(super) passes: usize,
     pub(super) order: Order,
+    /// The scan that the projector's is a part of, and the place of each of its views there.
+    pub(super) whole: Option<(&'a Geometry, &'a [usize])>,
     pub(super) bounds: [f32; 2],
     pub(super) start: Option<(Volume, usize)>,
     pub(super) gamma: f64,
@@ -55,6 +58,7 @@ impl<'a> Solver<'a> {
             alpha: Box::new(move |_| views),
             passes: 2,
             order: Order::default(),
+            whole: None,
             bounds: [f32::NEG_INFINITY, f32::INFINITY],
             start: None,
             gamma: 0.0,
@@ -78,6 +82,27 @@ impl<'a> Solver<'a> {
             surroundings: None,
             observer: no_observer(),
         }
+    }
+
+    /// Takes the views in the order that a run on the `whole` scan would, of which they are those at the rising `places`.
+    /// Then a slab has the same noise as that run, and fits to its neighbours.
+    #[doc(hidden)]
+    pub fn part_of(self, whole: &'a Geometry, places: &'a [usize]) -> Self {
+        Self {
+            whole: Some((whole, places)),
+            ..self
+        }
+    }
+
+    /// The view of each step.
+    pub(super) fn schedule(&self) -> Vec<usize> {
+        let Some((whole, places)) = self.whole else {
+            return self.order.schedule(self.projector.geometry(), self.passes);
+        };
+        let steps = self.order.schedule(whole, self.passes).into_iter();
+        steps
+            .filter_map(|view| places.binary_search(&view).ok())
+            .collect()
     }
 
     /// The data term.

@@ -44,7 +44,12 @@ impl Solver<'_> {
                 .collect::<Vec<_>>()
         });
         let [rows, columns] = self.margins;
+        let whole = self
+            .whole
+            .map(|(whole, _)| whole.coarsened([1, across]))
+            .transpose()?;
         let solver = Solver {
+            whole: whole.as_ref().zip(self.whole.map(|(_, places)| places)),
             term: self
                 .term
                 .as_deref()
@@ -65,7 +70,8 @@ impl Solver<'_> {
     /// As [`run`](Self::run), and tells how the run ended.
     pub fn solve(mut self, data: &dyn DataSource) -> Result<Solution, Error> {
         self.check_numbers()?;
-        let (model, geometry) = (self.model()?, self.projector.geometry());
+        let (model, geometry, schedule) =
+            (self.model()?, self.projector.geometry(), self.schedule());
         let [views, mut rows, mut columns] = geometry.shape();
         if let Some(formation) = &self.formation {
             if formation.projection_shape() != [rows, columns] {
@@ -132,7 +138,7 @@ impl Solver<'_> {
             )),
             _ => Box::new(Pointwise(term)),
         };
-        let schedule = self.order.schedule(geometry, self.passes);
+
         if self.warm_up > 0 {
             let first = schedule.iter().take(self.warm_up);
             detector = Box::new(WarmUp {

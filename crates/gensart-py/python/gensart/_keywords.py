@@ -99,6 +99,7 @@ class Settings(TypedDict, total=False):
     frames: Literal["auto", "upright", "measured"] | None
     threads: int | None
     memory: str | int | None
+    cuts: Literal["auto", "none"] | Sequence[int] | None
     checkpoint: Path | None
     checkpoint_every: float | None
     force: bool | None

@@ -82,6 +82,14 @@ pub(super) fn not_outdated(explicit: &Settings, mut stored: Settings) -> Setting
     if warps && stored.history.has_decided("frames") {
         stored.frames = None;
     }
+    // Slabs that were cut for another budget or another grid would not fit.
+    let resizes = explicit.memory.is_some()
+        || explicit.size.is_some()
+        || explicit.rows.is_some()
+        || explicit.bin.is_some();
+    if resizes && stored.history.has_decided("cuts") {
+        stored.cuts = None;
+    }
     // The unit of stored angles says nothing of new ones.
     stored.radians = stored.radians.filter(|_| explicit.angles.is_none());
     stored.shifts = stored.shifts.filter(|_| !aligns);

@@ -12,7 +12,7 @@ use super::rings::without_stripes;
 use super::{hardening, warps};
 use crate::error::{Error, bad_settings};
 use crate::finding::Finding;
-use crate::frames::{Data, Frames, Loaded, Samples, Window};
+use crate::frames::{Data, Frames, LineIntegrals, Loaded, Samples, Window};
 use crate::header::Header;
 use crate::method::Method;
 use crate::pose::{Pose, Upright};
@@ -54,6 +54,17 @@ impl Corrections {
             spike_limit: self.spike_limit.map(|limit| limit as f32),
             ..self.data.selected(views)
         }
+    }
+
+    /// The noise's share of the data in these `rows` of the window, which may hold less of the object than the others do.
+    pub fn noise_share_in(&self, rows: &Range<usize>) -> Result<f64, Error> {
+        let (scan, first) = (LineIntegrals(&self.data), self.first_row);
+        let [all, own] = [
+            0..self.data.frames.shape()[1],
+            first + rows.start..first + rows.end,
+        ]
+        .map(|rows| scan.size_in(rows));
+        Ok(self.statistics.noise_share() * (all? / own?).max(1.0))
     }
 
     /// The rows beyond its own that an upright row needs, on either side.

@@ -3,10 +3,12 @@
 use std::ops::Range;
 
 use gensart_estimate::{Circle, Placement};
-use gensart_geom::{Geometry, Grid, Support};
+use gensart_geom::{Grid, Support};
 use gensart_proj::Projector;
 
+use super::focus::{overlap, taller};
 use super::padding::{Around, choose_padding, slices_for_all_rays};
+use super::slab::Reach;
 use super::support::{padded_support, support};
 use super::value::Domain;
 use crate::corrections::Corrections;
@@ -15,30 +17,14 @@ use crate::finding::{Finding, FindingKind};
 use crate::frames::{Views, Window};
 use crate::header::Header;
 use crate::pose::Pose;
-use crate::settings::{Settings, SkippedViews};
+use crate::settings::SkippedViews;
 use crate::words::counted;
 
-fn offset(settings: &Settings) -> [f64; 3] {
-    settings.offset.map_or([0.0; 3], |offset| offset.0)
-}
-
-/// The views as a grid at `offset` sees them. Grids are centred on the origin, so the scanner moves the other way.
-fn from_grid(geometry: &Geometry, offset: [f64; 3]) -> Result<Geometry, Error> {
-    Ok(geometry.translated(offset.map(|length| -length))?)
-}
-
-/// The output's grid, with those of the `used` views that see its `support`. If none does, all are kept, and the
-/// projector says why.
-fn seen(
-    settings: &Settings,
-    pose: &Pose,
-    used: &[usize],
-    grid: Grid,
-    support: Support,
-) -> Result<Domain, Error> {
-    let [x, y, z] = offset(settings);
-    let geometry = from_grid(&pose.geometry, [x, y, z])?;
-    let mut blind = Projector::blind_views(&geometry.selected(used)?, &grid, &support)?;
+/// The `plain` domain, with those of the `used` views that see its support. If none does, all are kept, and the projector
+/// says why.
+fn seen(plain: &Domain, used: &[usize]) -> Result<Domain, Error> {
+    let mut blind =
+        Projector::blind_views(&plain.geometry.selected(used)?, &plain.grid, &plain.support)?;
     if blind.len() == used.len() {
         blind.clear();
     }
@@ -47,30 +33,22 @@ fn seen(
         .map(|i| used[i])
         .collect();
     Ok(Domain {
-        geometry: geometry.selected(&views)?,
-        grid,
-        output_grid: grid,
-        output_support: support.clone(),
-        support,
-        axis: [-x, -y],
-        margins: [[0; 2]; 2],
-        taper: None,
+        geometry: plain.geometry.selected(&views)?,
         views,
-        rows: 0..geometry.rows(),
+        ..plain.clone()
     })
 }
 
 /// The domain before the data are read: with the pose as it is given, and no padding.
 pub(crate) fn unpadded(header: &Header) -> Result<Domain, Error> {
     let (settings, pose) = (header.settings(), &header.pose);
-    let all = Vec::from_iter(0..pose.geometry.views().len());
-    seen(
+    let plain = Domain::plain(
         settings,
         pose,
-        &all,
         pose.output_grid(settings)?,
         support(header.request(), settings, None)?,
-    )
+    )?;
+    seen(&plain, &plain.views)
 }
 
 /// A note on those of the `used` views that the domain does not have.
@@ -103,35 +81,160 @@ fn thin_band(window: &Window, drift: f64) -> Option<Finding> {
     })
 }
 
-/// The voxels on each side of `plain`.
-fn padding(
-    settings: &Settings,
-    plain: &Domain,
-    (views, pose): (&Views, &Pose),
-    corrections: &Corrections,
-    around: Option<Around>,
-    findings: &mut Vec<Finding>,
-) -> Result<[usize; 3], Error> {
-    let mut pad = [0; 3];
-    if !settings.can_pad() {
-        return Ok(pad);
+/// What this stage works with.
+struct Stage<'a> {
+    header: &'a Header,
+    views: &'a Views,
+    pose: &'a Pose,
+    corrections: &'a Corrections,
+}
+
+impl Stage<'_> {
+    /// The voxels on each side of `plain`, of whose views some are `seen`.
+    fn padding(
+        &self,
+        [plain, seen]: [&Domain; 2],
+        around: Option<Around>,
+        findings: &mut Vec<Finding>,
+    ) -> Result<[usize; 3], Error> {
+        let (
+            settings,
+            Corrections {
+                statistics,
+                method,
+                is_trusted,
+                ..
+            },
+        ) = (self.header.settings(), self.corrections);
+        let mut pad = [0; 3];
+        if !settings.can_pad() {
+            return Ok(pad);
+        }
+        if let Some(around) = around.filter(|_| *is_trusted) {
+            pad = around.needed(
+                statistics,
+                &plain.geometry.selected(&self.views.sound)?,
+                (&plain.grid, &plain.support),
+                method,
+            );
+        }
+        // The views that see a part of a helix see the object beyond that part too.
+        let is_part = seen.views.len() < self.views.used.len()
+            && matches!(plain.support, Support::Box | Support::Cylinder);
+        if is_part || (pad[2] > 0 && around.is_some_and(|around| !around.is_upright)) {
+            pad[2] = pad[2].max(slices_for_all_rays(&seen.geometry, &plain.grid));
+        }
+        Ok(choose_padding(settings, &plain.grid, pad, findings))
     }
-    if let Some(around) = around.filter(|_| corrections.is_trusted) {
-        let measured = from_grid(&pose.geometry, offset(settings))?.selected(&views.sound)?;
-        pad = around.needed(
-            &corrections.statistics,
-            &measured,
-            (&plain.grid, &plain.support),
-            &corrections.method,
+
+    /// The `plain` domain with its padding. Its middle is by `rise` above the place that the settings give.
+    fn padded(
+        &self,
+        plain: &Domain,
+        rise: f64,
+        findings: &mut Vec<Finding>,
+    ) -> Result<Domain, Error> {
+        let (settings, method, window) = (
+            self.header.settings(),
+            &self.corrections.method,
+            &self.header.input.window,
         );
+        let [x, y, z] = settings.offset.map_or([0.0; 3], |offset| offset.0);
+        let (around, seen) = (
+            Around::new(settings, self.pose, method, [x, y, z + rise]),
+            seen(plain, &self.views.used)?,
+        );
+        let pad = self.padding([plain, &seen], around, findings)?;
+        findings.extend(blind_views(&self.views.used, &seen));
+        let level = around
+            .filter(|around| around.is_upright)
+            .map(|around| around.circle);
+        let band = level.filter(|_| {
+            seen.geometry.rows() > 1 && window.rows.len() < window.shape[1] && !window.is_widened()
+        });
+        findings.extend(
+            band.and_then(|circle| thin_band(window, circle.ray_drift(&seen.geometry, &seen.grid))),
+        );
+
+        let support = padded_support(&seen.support, pad);
+        let placement = Placement::new(
+            level.as_ref(),
+            &seen.geometry,
+            &seen.grid,
+            &support,
+            pad,
+            method.kaczmarz().is_some(),
+        )?;
+        let lowered =
+            "the volume is lowered by half a voxel, so that its slices lie on detector rows";
+        findings.extend(
+            placement
+                .is_lowered()
+                .then(|| FindingKind::Lowered.says(lowered)),
+        );
+        Ok(Domain {
+            geometry: placement.geometry().clone(),
+            grid: *placement.grid(),
+            below: pad[2],
+            pad,
+            support,
+            margins: placement.margins(),
+            taper: (self.pose.circle)
+                .and_then(|circle| Circle::from(circle).taper(seen.geometry.columns())),
+            rows: placement.rows(),
+            ..seen
+        })
     }
-    // The views that see a part of a helix see the object beyond that part too.
-    let is_part = plain.views.len() < views.used.len()
-        && matches!(plain.support, Support::Box | Support::Cylinder);
-    if is_part || (pad[2] > 0 && around.is_some_and(|around| !around.is_upright)) {
-        pad[2] = pad[2].max(slices_for_all_rays(&plain.geometry, &plain.grid));
+
+    /// The slices of `plain` as a slab of the `taller` grid, which has so many slices `below` them.
+    fn few_slices(
+        &self,
+        plain: &Domain,
+        (taller, below): (Grid, usize),
+        findings: &mut Vec<Finding>,
+    ) -> Result<Domain, Error> {
+        let (settings, method, count) = (
+            self.header.settings(),
+            &self.corrections.method,
+            plain.grid.size()[2],
+        );
+        let rise = ((taller.size()[2] - count) as f64 / 2.0 - below as f64) * taller.voxel_size();
+        let geometry = plain.geometry.translated([0.0, 0.0, -rise])?;
+        let whole = self.padded(
+            &Domain {
+                geometry,
+                grid: taller,
+                ..plain.clone()
+            },
+            rise,
+            findings,
+        )?;
+        let whole = Domain {
+            below: whole.below + below,
+            ..whole
+        };
+        let Some(reach) = Reach::with_overlap(&whole, method, overlap(settings, method), None)
+        else {
+            return Ok(whole);
+        };
+        let slab = reach.slab(whole.kept())?;
+        if slab.views.is_empty() {
+            return Ok(whole);
+        }
+        let (part, window) = (whole.part(&slab, method)?, &self.header.input.window);
+        let [start, end] = [part.rows.start, part.rows.end]
+            .map(|row| window.rows.start + row * window.factors()[0]);
+        let message = format!(
+            "these slices depend on their neighbours, so they are made from the rows {start}..{end}"
+        );
+        findings.push(
+            FindingKind::RowsAround
+                .says(message)
+                .with("first", start as f64)
+                .with("end", end as f64),
+        );
+        Ok(part)
     }
-    Ok(choose_padding(settings, &plain.grid, pad, findings))
 }
 
 pub(crate) fn domain(
@@ -141,64 +244,34 @@ pub(crate) fn domain(
     corrections: &Corrections,
     findings: &mut Vec<Finding>,
 ) -> Result<Domain, Error> {
-    let (settings, method, window) = (header.settings(), &corrections.method, &header.input.window);
-    let grid = pose.output_grid(settings)?;
-    let plain = seen(
+    let (settings, grid) = (header.settings(), pose.output_grid(header.settings())?);
+    let plain = Domain::plain(
         settings,
         pose,
-        &views.used,
         grid,
         support(header.request(), settings, Some(&grid))?,
     )?;
-    method
+    corrections
+        .method
         .volumes()
         .try_for_each(|volume| volume.check_shape(&grid))?;
-    let around = Around::new(settings, pose, method, offset(settings));
-    let pad = padding(
-        settings,
-        &plain,
-        (views, pose),
+    let stage = Stage {
+        header,
+        views,
+        pose,
         corrections,
-        around,
-        findings,
-    )?;
-    findings.extend(blind_views(&views.used, &plain));
-    let level = around
-        .filter(|around| around.is_upright)
-        .map(|around| around.circle);
-    let band = level.filter(|_| plain.geometry.rows() > 1 && window.rows.len() < window.shape[1]);
-    findings.extend(
-        band.and_then(|circle| thin_band(window, circle.ray_drift(&plain.geometry, &grid))),
-    );
-
-    let support = padded_support(&plain.support, pad);
-    let placement = Placement::new(
-        level.as_ref(),
-        &plain.geometry,
-        &grid,
-        &support,
-        pad,
-        method.kaczmarz().is_some(),
-    )?;
-    if placement.is_lowered() {
-        findings.push(FindingKind::Lowered.says(
-            "the volume is lowered by half a voxel, so that its slices lie on detector rows",
-        ));
-    }
+    };
+    let domain = match taller(settings, pose, &corrections.method, &plain)? {
+        Some(taller) => stage.few_slices(&plain, taller, findings)?,
+        None => stage.padded(&plain, 0.0, findings)?,
+    };
     let resumed = header
         .asked
         .resumed
         .as_ref()
         .and_then(|resumed| resumed.margins);
     Ok(Domain {
-        geometry: placement.geometry().clone(),
-        grid: *placement.grid(),
-        support,
-        margins: resumed.unwrap_or(placement.margins()),
-        taper: pose
-            .circle
-            .and_then(|circle| Circle::from(circle).taper(plain.geometry.columns())),
-        rows: placement.rows(),
-        ..plain
+        margins: resumed.unwrap_or(domain.margins),
+        ..domain
     })
 }

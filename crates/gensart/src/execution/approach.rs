@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use gensart_core::{FourierProjector, Straightening};
 use gensart_estimate::{Nesting, block_size, fourier_cost, fourier_pays};
-use gensart_geom::Support;
+use gensart_geom::{Grid, Support};
 
 use crate::domain::Domain;
 use crate::error::{Error, bad_settings};
@@ -116,7 +116,21 @@ fn nesting(
 ) -> Result<Option<Nesting>, Error> {
     let fits = matches!(domain.support, Support::Box | Support::Cylinder)
         && settings.projector != Some(Projector::Fourier);
-    let nesting = Nesting::new(&domain.grid, &domain.output_grid);
+    // Surroundings are as thick above the grid as below it, which the rest of a few slices' slab is not.
+    let [nx, ny, _] = domain.output_grid.size();
+    let kept = Grid::new(
+        [
+            nx,
+            ny,
+            if domain.whole.is_some() {
+                domain.grid.size()[2]
+            } else {
+                domain.kept().len()
+            },
+        ],
+        domain.grid.voxel_size(),
+    )?;
+    let nesting = Nesting::new(&domain.grid, &kept);
     match (
         settings.surroundings,
         if fits {
@@ -203,6 +217,7 @@ impl Approach {
         if let Some(nesting) = nesting(settings, method, domain, fourier.unwrap_or(1.0))? {
             (approach.domain.grid, approach.surroundings) =
                 (*nesting.grid(), Some(nesting.surroundings()));
+            approach.domain.below -= nesting.surroundings().pad()[2];
         }
         if fourier.is_none() || approach.surroundings.is_some() {
             approach.path = Path::Direct(block(settings, method, &approach.domain, findings)?);

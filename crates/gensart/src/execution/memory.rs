@@ -2,14 +2,14 @@
 
 use gensart_core::SolverMemory;
 use gensart_geom::Support;
-use gensart_proj::KernelPath;
+use gensart_proj::{KernelPath, Projector, ProjectorMemory};
 
 use super::approach::{Approach, Path};
-use super::partition::Partition;
+use super::partition::{Coupling, Partition};
+use crate::domain::{Domain, Slab};
 use crate::error::Error;
 use crate::machine::Resources;
 use crate::method::Method;
-use crate::settings::Bytes;
 
 /// The program itself, the geometry, samples, and a few slices on their way out.
 const BASE: u64 = 24 << 20;
@@ -28,64 +28,110 @@ pub(crate) struct Memory {
     pub budget: u64,
 }
 
-/// What the memory depends on.
+/// What the memory depends on, besides the slabs.
+#[derive(Clone, Copy)]
 pub(crate) struct Demand<'a> {
     pub method: &'a Method,
-    pub approach: &'a Approach,
-    pub partition: &'a Partition,
+    pub resources: Resources,
     pub ranks: usize,
     /// Held throughout: the correction, a cached scan, a volume that is returned.
     pub held: u64,
     /// What a search takes before the solver starts.
     pub searching: u64,
-    /// The rows beyond a slab's own that are read, on either side.
+    /// The rows beyond a slab's own that a warp reads, on either side.
     pub reach: usize,
 }
 
+/// What the projector of a slab would need, with the whole of a hologram's detector. This checks the geometry, and
+/// allocates nothing.
+fn projector_memory(
+    domain: &Domain,
+    partition: &Partition,
+    slab: &Slab,
+) -> Result<ProjectorMemory, Error> {
+    let whole = || {
+        Projector::builder(&domain.geometry, &domain.grid, &domain.support)
+            .slices(slab.solved.clone())
+            .band(partition.band.clone())
+            .memory()
+    };
+    match partition.coupling {
+        Coupling::Shared => return Ok(whole()?),
+        Coupling::Separate => drop(whole()?),
+        Coupling::Overlapping => {}
+    }
+    let (geometry, grid) = domain.centred(slab)?;
+    let is_round = partition.coupling == Coupling::Overlapping
+        && matches!(domain.support, Support::Cylinder | Support::Ball);
+    Ok(Projector::builder(
+        &geometry,
+        &grid,
+        if is_round {
+            &Support::Cylinder
+        } else {
+            &Support::Box
+        },
+    )
+    .memory()?)
+}
+
 impl Demand<'_> {
-    fn solver(&self) -> SolverMemory {
-        let Approach {
-            domain,
-            path,
-            surroundings,
-            ..
-        } = self.approach;
+    fn solver(&self, approach: &Approach, slab: &Slab, ranks: usize) -> SolverMemory {
+        let margins = [slab.margins, approach.domain.margins[1]];
         let mut solver = self
             .method
-            .memory(self.ranks)
-            .margins(domain.margins)
-            .block(path.block());
-        if let Some(surroundings) = *surroundings {
+            .memory(ranks)
+            .margins(margins)
+            .block(approach.path.block());
+        if let Some(surroundings) = slab.surroundings {
             solver = solver.surroundings(surroundings);
         }
-        if *path == Path::Fourier {
-            solver = solver.fourier();
+        if approach.path == Path::Fourier {
+            solver.fourier()
+        } else {
+            solver
         }
-        solver
     }
 
-    /// The fastest arrangement within the budget.
-    pub fn arrange(&self, Resources { threads, budget }: Resources) -> Result<Memory, Error> {
-        let (domain, partition) = (&self.approach.domain, self.partition);
-        let projector = domain.projector_memory(partition)?;
-        let solver = self.solver();
-        let [views, _, columns] = domain.geometry.shape().map(|n| n as u64);
+    /// The memory of each of these `choices`, if all slabs are like this one.
+    fn of_slab(
+        &self,
+        approach: &Approach,
+        partition: &Partition,
+        slab: &Slab,
+        choices: &[(usize, bool)],
+    ) -> Result<Vec<Memory>, Error> {
+        let (domain, Resources { threads, budget }) = (&approach.domain, self.resources);
+        let projector = projector_memory(domain, partition, slab)?;
+        let solver = self.solver(
+            approach,
+            slab,
+            if partition.coupling == Coupling::Shared {
+                self.ranks
+            } else {
+                1
+            },
+        );
+        let [views, _, columns] = projector.scan_shape().map(|n| n as u64);
         let [nx, ny, _] = domain.grid.size().map(|n| n as u64);
         let mask = if let Support::Mask(mask) = &domain.support {
             mask.len() as u64
         } else {
             0
         };
+        let own_mask =
+            u64::from(partition.coupling == Coupling::Overlapping && !domain.support.is_prism())
+                * projector.volume()
+                / 2;
         // Two slices on their way out, and four sinograms in the search for the centre.
         let fixed =
             BASE + self.held + mask + 8 * nx * ny + 16 * views * columns + threads as u64 * THREAD;
         let frame = projector.image() + 8 * self.reach as u64 * columns;
-        let memory = |(workers, overlapped): (usize, bool)| {
-            // Frames that are turned upright are held as they were measured too, with their weights.
-            let resampled = frame
-                * (3 * u64::from(self.reach > 0)
-                    + 2 * u64::from(self.approach.straightening.is_some()));
-            let worker = solver.bytes(&projector, threads.div_ceil(workers)) + resampled;
+        // Frames that are warped are held as they were measured too, with their weights.
+        let warped = frame
+            * (3 * u64::from(self.reach > 0) + 2 * u64::from(approach.straightening.is_some()));
+        let memory = |&(workers, overlapped): &(usize, bool)| {
+            let worker = solver.bytes(&projector, threads.div_ceil(workers)) + warped + own_mask;
             // Each worker's data, the next slab's, and the slab that is being written.
             let in_transit = (workers as u64 + 1) * views * frame + projector.volume();
             let bytes = fixed + workers as u64 * worker + u64::from(overlapped) * in_transit;
@@ -100,21 +146,61 @@ impl Demand<'_> {
                 budget,
             }
         };
-        let slabs = partition.slabs.len();
-        let counts = (1..=threads.min(slabs).max(1)).rev();
-        let choices = counts.flat_map(|workers| [(workers, slabs > workers), (workers, false)]);
-        choices
-            .map(memory)
-            .find(|memory| memory.bytes <= budget)
-            .ok_or_else(|| {
-                let remedies = match partition.first_row {
-                    Some(_) => "use --bin, a smaller --size, or raise --memory",
-                    None => "use --bin or --rows, start more MPI ranks, or raise --memory",
-                };
-                let [least, budget] = [memory((1, false)).bytes, budget].map(Bytes);
-                Error::Memory(format!(
-                    "this run needs {least} of memory, but may use {budget}; {remedies}"
-                ))
+        Ok(choices.iter().map(memory).collect())
+    }
+
+    /// The fastest arrangement within the budget, or else the smallest.
+    pub fn arrange(&self, approach: &Approach, partition: &Partition) -> Result<Memory, Error> {
+        let (Resources { threads, budget }, slabs) = (self.resources, &partition.slabs);
+        let streams = partition.coupling == Coupling::Separate;
+        let counts = (1..=threads.min(slabs.len()).max(1)).rev();
+        let choices: Vec<_> = counts
+            .flat_map(|workers| {
+                [
+                    (workers, streams && slabs.len() > workers),
+                    (workers, false),
+                ]
             })
+            .collect();
+        let (path, workers, overlapped, bytes) = (
+            Projector::unchecked_path_for(&approach.domain.geometry, &approach.domain.grid),
+            1,
+            false,
+            BASE + self.held,
+        );
+        let mut most = vec![
+            Memory {
+                path,
+                threads,
+                workers,
+                overlapped,
+                bytes,
+                budget
+            };
+            choices.len()
+        ];
+        // Slabs of separate slices are alike.
+        for slab in slabs
+            .iter()
+            .take(if streams { 1 } else { slabs.len() })
+            .filter(|slab| !slab.views.is_empty())
+        {
+            for (most, own) in most
+                .iter_mut()
+                .zip(self.of_slab(approach, partition, slab, &choices)?)
+            {
+                *most = if own.bytes > most.bytes { own } else { *most };
+            }
+        }
+        Ok(*most
+            .iter()
+            .find(|memory| memory.fits())
+            .unwrap_or(&most[most.len() - 1]))
+    }
+}
+
+impl Memory {
+    pub fn fits(&self) -> bool {
+        self.bytes <= self.budget
     }
 }

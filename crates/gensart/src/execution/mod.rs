@@ -1,10 +1,12 @@
 //! The sixth stage: the path, the slabs, the threads, the ranks and the memory.
 
 mod approach;
+mod cuts;
 mod memory;
 mod partition;
-mod projectors;
+
 mod stage;
 
-pub(crate) use approach::{Approach, Path, straightening};
+pub(crate) use approach::{Path, straightening};
+pub(crate) use partition::Coupling;
 pub(crate) use stage::{Execution, execution, least};

@@ -2,22 +2,26 @@
 
 use gensart_core::Fbp;
 use gensart_estimate::hardening_fit_bytes;
+use gensart_geom::{Grid, Support};
 
 use super::approach::{Approach, Path, cost_if_fourier, straightening};
+use super::cuts::Cutter;
 use super::memory::{Demand, Memory};
-use super::partition::{Partition, SLAB};
+use super::partition::{Coupling, Partition, SLAB, row_of_separate_slices};
 use crate::corrections::Corrections;
 use crate::domain::{Domain, unpadded};
-use crate::error::Error;
+use crate::error::{Error, bad_settings};
 use crate::finding::{Finding, FindingKind};
 use crate::frames::Needs;
 use crate::header::Header;
 use crate::method::Method;
 use crate::report::report_bytes;
-use crate::settings::{Auto, Bytes, Curve};
+use crate::settings::{Auto, Bytes, Curve, Cuts};
 
 /// Padding may make the solver's memory this many times larger, so a scan is cached only if that still fits.
 const ROOM_FOR_PADDING: u64 = 3;
+/// The factors on `--bin` that a refusal may name.
+const BINNINGS: [usize; 7] = [2, 3, 4, 6, 8, 12, 16];
 
 pub(crate) struct Execution {
     pub approach: Approach,
@@ -25,40 +29,63 @@ pub(crate) struct Execution {
     pub memory: Memory,
 }
 
-/// What a plan must make room for.
-struct Planner<'a> {
-    header: &'a Header,
-    method: &'a Method,
-    /// The bytes that the frames hold, and the rows beyond its own that a warped row reads.
-    held: u64,
-    reach: usize,
+impl Execution {
+    /// A note if the volume is cut.
+    pub fn finding(&self) -> Option<Finding> {
+        let (cuts, memory) = (&self.partition.cuts, Bytes(self.memory.bytes));
+        let message = format!(
+            "the volume is cut along z into {} overlapping slabs, so that it takes {memory} of memory",
+            cuts.len() + 1
+        );
+        (!cuts.is_empty()).then(|| {
+            FindingKind::Cut
+                .says(message)
+                .with("slabs", cuts.len() as f64 + 1.0)
+        })
+    }
 }
 
-impl Planner<'_> {
-    /// With separate slices in slabs of this `thickness`.
-    fn in_slabs(&self, approach: &Approach, thickness: usize) -> Result<Execution, Error> {
-        let (header, domain) = (self.header, &approach.domain);
-        let partition = Partition::new(self.method, approach, header.cluster(), thickness)?;
+#[derive(Clone, Copy)]
+struct Planner<'a> {
+    header: &'a Header,
+    demand: Demand<'a>,
+}
+
+impl<'a> Planner<'a> {
+    /// The frames hold `held` bytes, and a warped row reads `reach` others.
+    fn new(
+        header: &'a Header,
+        method: &'a Method,
+        domain: &Domain,
+        held: u64,
+        reach: usize,
+    ) -> Self {
+        let ([views, _, columns], [nx, ny, nz]) =
+            (header.input.frames.shape(), domain.output_grid.size());
         let returned = u64::from(header.destination.is_none()) * 4 * domain.output_grid.voxels();
         let report = u64::from(header.has_report()) * report_bytes(domain);
-        let ([views, _, columns], fits_curve) = (
-            header.input.frames.shape(),
-            header.settings().hardening == Some(Curve::Auto),
-        );
+        let preview = 4 * (nz * (nx + ny)) as u64;
+        let fits_curve = header.settings().hardening == Some(Curve::Auto);
         let demand = Demand {
-            searching: u64::from(fits_curve) * hardening_fit_bytes([views, columns]),
-            method: self.method,
-            approach,
-            partition: &partition,
+            method,
+            resources: header.resources,
             ranks: header.cluster().size(),
-            held: self.held + returned + report,
-            reach: self.reach,
+            held: held + returned + report + preview,
+            searching: u64::from(fits_curve) * hardening_fit_bytes([views, columns]),
+            reach,
         };
-        let memory = demand.arrange(header.resources)?;
-        if let Method::Fbp(..) = self.method {
-            let [x, y] = domain.axis;
-            Fbp::check_geometry(&domain.geometry.translated([-x, -y, 0.0])?, &domain.grid)?;
-        }
+        Self { header, demand }
+    }
+
+    /// With separate slices in slabs of this `thickness`.
+    fn in_slabs(&self, approach: &Approach, thickness: usize) -> Result<Execution, Error> {
+        let partition = Partition::uncut(
+            self.demand.method,
+            approach,
+            self.header.cluster(),
+            thickness,
+        )?;
+        let memory = self.demand.arrange(approach, &partition)?;
         Ok(Execution {
             approach: approach.clone(),
             partition,
@@ -66,7 +93,8 @@ impl Planner<'_> {
         })
     }
 
-    fn arrange(&self, approach: &Approach) -> Result<Execution, Error> {
+    /// With no overlap. It may not fit.
+    fn uncut(&self, approach: &Approach) -> Result<Execution, Error> {
         let resumed = self
             .header
             .asked
@@ -77,52 +105,183 @@ impl Planner<'_> {
             (Path::Direct(_), _) => return self.in_slabs(approach, SLAB),
             (_, Some(thickness @ 1..=SLAB)) => return self.in_slabs(approach, thickness),
             // Filtered back-projection writes a plane only once. Getting its memory then costs more than full lanes gain.
-            _ if self.method.passes().is_none() => SLAB / 2,
+            _ if self.demand.method.passes().is_none() => SLAB / 2,
             _ => SLAB,
         };
         // One thread takes a slab's steps, so thinner slabs are better than idle threads.
-        let thinner = [SLAB / 2, SLAB / 4, SLAB / 8]
+        let mut thinner = [SLAB / 2, SLAB / 4, SLAB / 8]
             .into_iter()
             .filter(|&thickness| thickness < thickest);
-        thinner.fold(self.in_slabs(approach, thickest), |best, thickness| match (
-            best,
-            self.in_slabs(approach, thickness),
-        ) {
-            (Ok(best), Ok(other)) if other.memory.workers > best.memory.workers => Ok(other),
-            (Err(_), other) => other,
-            (best, _) => best,
+        thinner.try_fold(self.in_slabs(approach, thickest)?, |best, thickness| {
+            let other = self.in_slabs(approach, thickness)?;
+            Ok(
+                if !best.memory.fits() || other.memory.workers > best.memory.workers {
+                    other
+                } else {
+                    best
+                },
+            )
         })
     }
 
-    /// The `fastest` approach, or else single steps, which need the least. A path that is asked for stays.
-    fn within_budget(
-        &self,
-        fastest: Approach,
-        findings: &mut Vec<Finding>,
-    ) -> Result<Execution, Error> {
+    /// The `fastest` approach, and then single steps, which need the least. A path that is asked for stays.
+    fn approaches(&self, fastest: Approach) -> Vec<Approach> {
         let settings = self.header.settings();
-        let (is_asked, name) = match fastest.path {
-            Path::Fourier => (settings.projector.is_some(), "the Fourier path"),
-            Path::Direct(block) => (
-                block == 1 || settings.block.and_then(Auto::value).is_some(),
-                "blocks of views",
-            ),
+        let stays = match fastest.path {
+            Path::Fourier => settings.projector.is_some(),
+            Path::Direct(block) => block == 1 || settings.block.and_then(Auto::value).is_some(),
         };
-        match self.arrange(&fastest) {
-            Err(Error::Memory(_)) if !is_asked => {
-                let plain = self.arrange(&Approach {
-                    path: Path::Direct(1),
-                    ..fastest
-                })?;
-                findings.push(FindingKind::TightMemory.says(format!(
-                    "{} of memory leave no room for {name}, so the views are taken one by one on the direct kernels; that is slower, and the volume differs by a few per cent from that of a larger --memory",
-                    Bytes(plain.memory.budget)
-                )));
-                Ok(plain)
-            }
-            arranged => arranged,
-        }
+        let single = (!stays).then(|| Approach {
+            path: Path::Direct(1),
+            ..fastest.clone()
+        });
+        [fastest].into_iter().chain(single).collect()
     }
+
+    /// What cuts an approach, unless its slices are separate, or the run is to stay uncut.
+    fn cutter<'b>(&self, approach: &'b Approach) -> Option<Cutter<'b>>
+    where
+        'a: 'b,
+    {
+        let (asked, cuts) = (&self.header.asked, self.header.settings().cuts.as_ref());
+        let stays_whole = cuts.map_or(asked.resumed.is_some(), |cuts| {
+            *cuts == Cuts::At(Vec::new())
+        });
+        let is_coupled = row_of_separate_slices(self.demand.method, approach).is_none();
+        (is_coupled && !stays_whole)
+            .then(|| Cutter::new(approach, self.demand))
+            .flatten()
+    }
+
+    /// The least memory of an approach.
+    fn least_bytes(&self, approach: &Approach) -> Result<u64, Error> {
+        let whole = self.uncut(approach)?.memory;
+        Ok(
+            match (self.cutter(approach), &self.header.settings().cuts) {
+                (Some(cutter), Some(Cuts::At(cuts))) => {
+                    cutter.at(cuts, self.header.cluster())?.1.bytes
+                }
+                (Some(cutter), _) if !whole.fits() => cutter.least()?.bytes.min(whole.bytes),
+                _ => whole.bytes,
+            },
+        )
+    }
+
+    /// The least memory of an approach whose pixels are binned by another `factor`.
+    fn least_bytes_if_binned(&self, approach: &Approach, factor: usize) -> Result<u64, Error> {
+        let (domain, settings) = (&approach.domain, self.header.settings());
+        let voxel = domain.grid.voxel_size()
+            * if settings.voxel_size.is_some() {
+                1.0
+            } else {
+                factor as f64
+            };
+        let shrink = if settings.voxel_size.is_some() || settings.size.is_some() {
+            1
+        } else {
+            factor
+        };
+        let binned = |grid: Grid| Grid::new(grid.size().map(|side| side.div_ceil(shrink)), voxel);
+        let (grid, output_grid) = (binned(domain.grid)?, binned(domain.output_grid)?);
+        let domain = Domain {
+            geometry: domain.geometry.binned(factor)?,
+            below: (domain.below / shrink).min(grid.size()[2] - output_grid.size()[2]),
+            grid,
+            output_grid,
+            support: if domain.support == Support::Box {
+                Support::Box
+            } else {
+                Support::Cylinder
+            },
+            margins: domain
+                .margins
+                .map(|sides| sides.map(|side| side.div_ceil(factor))),
+            ..domain.clone()
+        };
+        let demand = Demand {
+            held: self.demand.held / (shrink * shrink) as u64,
+            ..self.demand
+        };
+        Self { demand, ..*self }.least_bytes(&Approach {
+            domain,
+            ..approach.clone()
+        })
+    }
+
+    /// Names the least budget, and the binning that would fit this one.
+    fn refusal(&self, smallest: &Approach) -> Result<Error, Error> {
+        let (settings, budget) = (self.header.settings(), self.header.resources.budget);
+        let [least, budget] = [self.least_bytes(smallest)?, budget].map(Bytes);
+        let fits = |factor: &usize| {
+            self.least_bytes_if_binned(smallest, *factor)
+                .is_ok_and(|bytes| bytes <= budget.0)
+        };
+        let other = match (&settings.cuts, BINNINGS.into_iter().find(fits)) {
+            (Some(_), _) => "--cuts auto".into(),
+            (None, Some(factor)) => format!("--bin {}", factor * self.header.input.window.bin),
+            (None, None) => "a smaller --size with --bin or --rows".into(),
+        };
+        Ok(Error::Memory(format!(
+            "this run needs {least} of memory, but may use {budget}; raise --memory to {least}, or give {other}"
+        )))
+    }
+
+    /// In overlapping slabs, if those fit all processes. The first one places the cuts.
+    fn cut(&self, approach: &Approach) -> Result<Option<Execution>, Error> {
+        let (Some(cutter), cluster) = (self.cutter(approach), self.header.cluster()) else {
+            return Ok(None);
+        };
+        let cuts = match &self.header.settings().cuts {
+            Some(Cuts::At(cuts)) => cuts.clone(),
+            _ if cluster.any(!cutter.least()?.fits()) => return Ok(None),
+            _ => {
+                let own = if cluster.rank() == 0 {
+                    cutter.best(cluster.size())?
+                } else {
+                    Vec::new()
+                };
+                bytemuck::pod_collect_to_vec(&cluster.broadcast(bytemuck::cast_slice(&own)))
+            }
+        };
+        let (partition, memory) = cutter.at(&cuts, cluster)?;
+        Ok((!cluster.any(!memory.fits())).then(|| Execution {
+            approach: approach.clone(),
+            partition,
+            memory,
+        }))
+    }
+
+    /// The whole volume where it fits, and else slabs of it.
+    fn first_that_fits(&self, approaches: &[Approach]) -> Result<Execution, Error> {
+        let is_cut =
+            matches!(&self.header.settings().cuts, Some(Cuts::At(cuts)) if !cuts.is_empty());
+        for approach in approaches.iter().filter(|_| !is_cut) {
+            let uncut = self.uncut(approach)?;
+            if !self.header.cluster().any(!uncut.memory.fits()) {
+                return Ok(uncut);
+            }
+        }
+        if is_cut && self.cutter(&approaches[0]).is_none() {
+            return bad_settings(
+                "--cuts has no effect, because the slices are separate already, or the rows do not follow each other along z; leave it out",
+            );
+        }
+        for approach in approaches {
+            if let Some(cut) = self.cut(approach)? {
+                return Ok(cut);
+            }
+        }
+        Err(self.refusal(&approaches[approaches.len() - 1])?)
+    }
+}
+
+/// Refuses views that filtered back-projection cannot take.
+fn check_geometry(method: &Method, domain: &Domain) -> Result<(), Error> {
+    if let Method::Fbp(..) = method {
+        let [x, y] = domain.axis;
+        Fbp::check_geometry(&domain.geometry.translated([-x, -y, 0.0])?, &domain.grid)?;
+    }
+    Ok(())
 }
 
 /// What the solver needs at the least, and whether its frames will be straightened. What cannot fit is refused here,
@@ -132,21 +291,30 @@ pub(crate) fn least(header: &Header) -> Result<(Needs, bool), Error> {
     let straightens = straightening(settings, method, &domain).is_some();
     let path =
         cost_if_fourier(settings, method, &domain)?.map_or(Path::Direct(1), |_| Path::Fourier);
-    let planner = Planner {
-        header,
-        method,
-        held: header.input.correction_bytes(),
-        reach: 0,
-    };
+    let planner = Planner::new(header, method, &domain, header.input.correction_bytes(), 0);
+    let approaches = planner.approaches(Approach::plain(domain, path));
+    let (mut uncut, smallest) = (
+        planner.uncut(&approaches[0])?,
+        &approaches[approaches.len() - 1],
+    );
+    if !uncut.memory.fits() {
+        if planner.least_bytes(smallest)? > header.resources.budget {
+            return Err(planner.refusal(smallest)?);
+        }
+        uncut = planner.uncut(smallest)?;
+    }
+    check_geometry(method, &smallest.domain)?;
     let Execution {
         partition, memory, ..
-    } = planner.within_budget(Approach::plain(domain, path), &mut Vec::new())?;
-    let needs = Needs {
-        surveyed: partition.surveyed,
-        solved: partition.needed,
-        bytes: ROOM_FOR_PADDING * memory.bytes,
-    };
-    Ok((needs, straightens))
+    } = uncut;
+    Ok((
+        Needs {
+            surveyed: partition.surveyed,
+            solved: partition.needed,
+            bytes: ROOM_FOR_PADDING * memory.bytes,
+        },
+        straightens,
+    ))
 }
 
 pub(crate) fn execution(
@@ -163,11 +331,34 @@ pub(crate) fn execution(
         corrections.upright.is_some(),
         findings,
     )?;
-    let planner = Planner {
-        header,
-        method,
-        held: corrections.bytes,
-        reach: corrections.reach(),
-    };
-    planner.within_budget(fastest, findings)
+    let (planner, path) = (
+        Planner::new(
+            header,
+            method,
+            domain,
+            corrections.bytes,
+            corrections.reach(),
+        ),
+        fastest.path,
+    );
+    let execution = planner.first_that_fits(&planner.approaches(fastest))?;
+    check_geometry(method, &execution.approach.domain)?;
+    if execution.approach.path != path {
+        findings.push(FindingKind::TightMemory.says(format!(
+            "{} of memory leave no room for {}, so the views are taken one by one on the direct kernels; that is slower, and the volume differs by up to a few per cent from that of a larger --memory",
+            Bytes(execution.memory.budget),
+            if path == Path::Fourier { "the Fourier path" } else { "blocks of views" }
+        )));
+    }
+    // These methods can go on only from a finished slab.
+    if header.settings().checkpoint.is_some()
+        && method.kaczmarz().is_none()
+        && execution.partition.coupling == Coupling::Shared
+    {
+        return bad_settings(format!(
+            "--checkpoint has no effect with --method {} on a volume that is not cut; leave it out",
+            method.name()
+        ));
+    }
+    Ok(execution)
 }

@@ -75,6 +75,14 @@ impl Data {
         }
     }
 
+    /// With only these of its `views` and of its `rows`.
+    pub fn part(&self, views: &[usize], rows: &Range<usize>) -> Self {
+        Self {
+            rows: self.rows.start + rows.start..self.rows.start + rows.end,
+            ..self.selected(views)
+        }
+    }
+
     /// The rows of the frames that a solver's rows come from.
     pub fn source_rows(&self) -> Range<usize> {
         self.warps

@@ -64,6 +64,7 @@ fn window(scan: &Scan, settings: &Settings, shape: [usize; 3]) -> Result<Window,
     }
     Ok(Window {
         shape,
+        asked: rows.clone(),
         rows,
         bin: settings.bin.unwrap_or(1),
         aspect,
@@ -189,16 +190,16 @@ impl References<'_> {
 }
 
 impl Input {
-    /// Up to `guard` binned rows beyond those that the settings choose are read too.
+    /// Within the settings' own window, unless an `other` is given.
     pub fn new(
         request: &Request,
         scan: &Scan,
         settings: &Settings,
-        guard: usize,
+        other: Option<Window>,
     ) -> Result<Self, Error> {
         let orientation = Orientation::new(scan, settings)?;
         let frames = orientation.apply(&scan.frames)?;
-        let window = window(scan, settings, frames.shape())?.guarded(guard);
+        let window = other.map_or_else(|| window(scan, settings, frames.shape()), Ok)?;
 
         let mut references = References {
             request,

@@ -101,7 +101,7 @@ impl PixelCounts {
                 })?;
             }
         }
-        let all = (survey.views() * data.frames.shape()[1] * columns) as u64;
+        let all = (survey.views() * survey.needed.len() * columns) as u64;
         let (dead, expected) = (
             data.correction.dead_pixels() as u64,
             data.weights.is_none().then_some(all),

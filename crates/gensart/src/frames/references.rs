@@ -114,6 +114,7 @@ pub(crate) fn calibrated(survey: &Survey<'_>, calibration: Calibration) -> Resul
         let steady = Survey {
             data: &data,
             rows: survey.rows.clone(),
+            needed: survey.needed.clone(),
             cluster: survey.cluster,
         };
         let means = steady.group_means(STRIPE_GROUPS)?;

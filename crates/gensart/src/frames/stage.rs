@@ -98,8 +98,13 @@ impl Frames {
             all if all == header.input.frames.shape()[1] => self.needs.surveyed.clone(),
             widened => header.cluster().share(widened),
         };
+        let needed = header
+            .needed_rows
+            .clone()
+            .filter(|_| data.frames.shape()[1] == header.input.frames.shape()[1]);
         Survey {
             data,
+            needed: needed.unwrap_or(0..data.frames.shape()[1]),
             rows,
             cluster: header.cluster(),
         }
@@ -122,7 +127,7 @@ impl Frames {
             header.request(),
             &header.asked.scan,
             header.settings(),
-            guard,
+            Some(header.input.window.guarded(guard)),
         )?;
         let [before, after] = input.window.guard.map(|rows| vec![[0; 2]; rows]);
         let shade = narrow

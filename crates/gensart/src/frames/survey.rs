@@ -19,6 +19,8 @@ pub(crate) struct Survey<'a> {
     pub data: &'a Data,
     /// This process's rows.
     pub rows: Range<usize>,
+    /// The rows that the volume depends on. Of the others only samples are taken.
+    pub needed: Range<usize>,
     pub cluster: Cluster,
 }
 
@@ -65,6 +67,26 @@ fn line_integrals(data: &Data, view: usize, rows: Range<usize>) -> Result<[Vec<f
 /// All rows of the data, for an estimator that one process runs alone.
 pub(crate) struct LineIntegrals<'a>(pub &'a Data);
 
+impl LineIntegrals<'_> {
+    /// The root mean square of a sample of these `rows`.
+    pub fn size_in(&self, rows: Range<usize>) -> Result<f64, Error> {
+        let (views, mut squares) = (spread(0..self.0.views.len(), SINOGRAM_ROWS), Vec::new());
+        for (&view, row) in views
+            .iter()
+            .zip(spread(rows, SINOGRAM_ROWS).into_iter().cycle())
+        {
+            let [values, _] = line_integrals(self.0, view, row..row + 1)?;
+            squares.extend(
+                values
+                    .into_iter()
+                    .filter(|value| value.is_finite())
+                    .map(|value| f64::from(value).powi(2)),
+            );
+        }
+        Ok((squares.iter().sum::<f64>() / squares.len() as f64).sqrt())
+    }
+}
+
 impl ScanReader for LineIntegrals<'_> {
     fn shape(&self) -> [usize; 3] {
         [
@@ -99,11 +121,17 @@ impl Survey<'_> {
         LineIntegrals(self.data).shape()
     }
 
+    /// This process's rows among those that are needed.
+    fn own_needed(&self) -> Range<usize> {
+        let start = self.rows.start.max(self.needed.start);
+        start..self.rows.end.min(self.needed.end).max(start)
+    }
+
     pub fn bands(&self, height: usize) -> impl Iterator<Item = Range<usize>> {
-        self.rows
-            .clone()
+        let rows = self.own_needed();
+        rows.clone()
             .step_by(height)
-            .map(move |top| top..self.rows.end.min(top + height))
+            .map(move |top| top..rows.end.min(top + height))
     }
 
     /// The means `[group, row, column]` over at most so many `groups` of successive views.
@@ -112,7 +140,8 @@ impl Survey<'_> {
         let groups = groups.min(views);
         let mut means = vec![0.0; groups * rows * columns];
         for (group, means) in means.chunks_mut(rows * columns).enumerate() {
-            let own = &mut means[self.rows.start * columns..self.rows.end * columns];
+            let own =
+                &mut means[self.own_needed().start * columns..self.own_needed().end * columns];
             let bands: Vec<_> = self.bands(16).collect();
             own.par_chunks_mut(16 * columns)
                 .zip(bands)

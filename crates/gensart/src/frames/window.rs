@@ -10,7 +10,9 @@ use crate::error::{Error, bad_settings};
 pub(crate) struct Window {
     /// `[view, row, column]`, before cropping and binning.
     pub shape: [usize; 3],
+    /// The rows that are read, and those that the volume is centred on.
     pub rows: Range<usize>,
+    pub asked: Range<usize>,
     pub bin: usize,
     /// A pixel's height over its width.
     pub aspect: f64,
@@ -23,10 +25,27 @@ impl Window {
         Self {
             shape,
             rows: 0..shape[1],
+            asked: 0..shape[1],
             bin: 1,
             aspect: 1.0,
             guard: [0; 2],
         }
+    }
+
+    /// With all rows, in the same bins.
+    pub fn widened(&self) -> Self {
+        let (start, all) = (self.asked.start, self.shape[1]);
+        let end = self.asked.end.max(start + self.bin).min(all);
+        let start = start.min(end.saturating_sub(self.bin));
+        Self {
+            rows: start % self.bin..all,
+            asked: start..end,
+            ..self.clone()
+        }
+    }
+
+    pub fn is_widened(&self) -> bool {
+        self.rows != self.asked
     }
 
     /// The detector's middle `[row, column]`.

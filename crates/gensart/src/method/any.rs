@@ -104,13 +104,6 @@ impl Method {
         }
     }
 
-    /// Whether a slice depends on its neighbours even where no ray crosses from one to the next.
-    pub fn couples_slices(&self) -> bool {
-        self.holograms().is_some()
-            || self.tv().is_some()
-            || self.fit().and_then(Fit::gamma).is_some()
-    }
-
     /// With a robust term in place of least squares, if it has those and allows another.
     pub fn made_robust(&self) -> Option<Self> {
         let mut robust = self.clone();

@@ -1,7 +1,7 @@
 //! The settings of the model of image formation.
 
 use gensart_geom::Geometry;
-use gensart_physics::{Fresnel, Material, Polychromatic, Spectrum, fresnel_number};
+use gensart_physics::{Material, Polychromatic, Spectrum, fresnel_number};
 
 use super::model::{Hardening, Holograms, Model};
 use crate::error::{Error, bad_settings};
@@ -118,13 +118,7 @@ fn holograms(
             "holograms of a pure phase object hold little of its mean level; --min 0 and a tight --size restore it",
         ));
     }
-    let builder = Fresnel::builder(number, [geometry.rows(), geometry.columns()]);
-    let builder = builder
-        .aspect(window.aspect)
-        .continued(true)
-        .beta_delta(beta_delta);
     Ok(Holograms {
-        builder,
         fresnel_number: number,
         aspect: window.aspect,
         beta_delta,

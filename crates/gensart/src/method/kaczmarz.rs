@@ -157,8 +157,9 @@ impl Kaczmarz {
         Ok(match (task.resumed.take(), self.fit(), &self.initial) {
             (Some(resumed), ..) => Some(resumed),
             (_, Some(Fit::Holograms(optics, _)), _) if optics.retrieves => {
-                let views = projector.geometry().views().len() as f64;
-                let solver = Solver::new(projector)
+                let views = task.all_views() as f64;
+                let solver = task
+                    .solver()
                     .alpha(START_ALPHA_OVER_VIEWS * views)
                     .bounds(min, max);
                 Some((solver.run(&Retrieved::new(optics, task)?)?, 0))
@@ -171,7 +172,8 @@ impl Kaczmarz {
     /// A solver that takes this kind of step. A robust one warms up if it starts `from_nothing`.
     fn solver<'a>(&'a self, task: &Task<'a>, from_nothing: bool) -> Result<Solver<'a>, Error> {
         let (numbers, [min, max]) = (task.parameters, limits(self.bounds));
-        let mut solver = Solver::new(task.projector)
+        let mut solver = task
+            .solver()
             .passes(self.passes)
             .order(self.order)
             .fourier(task.fourier)
@@ -203,7 +205,7 @@ impl Kaczmarz {
         solver = with(solver, *tolerance, Solver::tolerance);
         if fit.term().is_robust() && from_nothing && fit.power().is_none() {
             solver = solver
-                .warm_up((views / 4).min(WARM_UP_STEPS))
+                .warm_up(task.share_of((task.all_views() / 4).min(WARM_UP_STEPS)))
                 .suspect_views(task.suspect_views);
         }
         if let Fit::Hardening(hardening, ..) = fit {
@@ -232,15 +234,18 @@ impl Kaczmarz {
             let prior = TotalVariation::new(tv.weight * task.parameters.tv_scale)?;
             Ok::<_, Error>((
                 SharedTotalVariation::new(prior, task.projector, task.cluster)?,
-                tv.every,
+                task.share_of(tv.every),
             ))
         };
         let prior = self.tv.map(prior).transpose()?;
-        let [rows, columns] = task.window.clone();
+        let ([rows, columns], [_, height, width]) = (task.window.clone(), task.data.shape());
         let mut fresnel = match self.fit() {
-            Some(Fit::Holograms(optics, _)) => {
-                Some(optics.builder.clone().window(rows, columns).build()?)
-            }
+            Some(Fit::Holograms(optics, _)) => Some(
+                optics
+                    .builder([height, width])
+                    .window(rows, columns)
+                    .build()?,
+            ),
             _ => None,
         };
         let pull = self

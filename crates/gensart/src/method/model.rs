@@ -3,13 +3,12 @@
 use std::ops::Range;
 
 use gensart_geom::{Geometry, Grid, Support};
-use gensart_physics::{FresnelBuilder, Material, Polychromatic, Spectrum};
+use gensart_physics::{Fresnel, FresnelBuilder, Material, Polychromatic, Spectrum};
 
 use crate::words::{line, short};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Holograms {
-    pub builder: FresnelBuilder,
     /// Of a binned pixel.
     pub fresnel_number: f64,
     /// A pixel's height over its width.
@@ -37,6 +36,14 @@ pub(crate) enum Model {
 }
 
 impl Holograms {
+    /// For a detector of `[rows, columns]`.
+    pub fn builder(&self, detector: [usize; 2]) -> FresnelBuilder {
+        Fresnel::builder(self.fresnel_number, detector)
+            .aspect(self.aspect)
+            .continued(true)
+            .beta_delta(self.beta_delta)
+    }
+
     pub(super) fn summary(&self) -> String {
         let number = short(self.fresnel_number);
         line(

@@ -13,6 +13,7 @@ use crate::domain::Domain;
 use crate::error::Error;
 use crate::execution::straightening;
 use crate::finding::{Finding, FindingKind};
+
 use crate::header::Header;
 use crate::settings::Auto;
 
@@ -69,17 +70,23 @@ fn tune(
             .as_ref()
             .map_or(&domain.geometry, |onto| onto.geometry())
             .clone();
-        let trials = Trials {
-            data: &corrections.data(&domain.views, &domain.rows, onto.as_ref()),
-            domain: &Domain {
+        let (data, domain) = (
+            corrections.data(&domain.views, &domain.rows, onto.as_ref()),
+            Domain {
                 geometry,
                 ..domain.clone()
             },
+        );
+        let method = &|choice: Choice| with_choice(header, given, choice.tv, choice.passes);
+        let budget = header.resources.budget.saturating_sub(corrections.bytes);
+        let choice = Trials {
+            data: &data,
+            domain: &domain,
             parameters,
-            method: &|choice: Choice| with_choice(header, given, choice.tv, choice.passes),
-            budget: header.resources.budget.saturating_sub(corrections.bytes),
-        };
-        let choice = trials.run(given, tuning, log)?;
+            method,
+            budget,
+        }
+        .run_within_budget(&usual, tuning, log)?;
         numbers = [
             choice.tv,
             choice.alpha,

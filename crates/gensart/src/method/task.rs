@@ -2,7 +2,8 @@
 
 use std::ops::{ControlFlow, Range};
 
-use gensart_core::{DataSource, Progress, Surroundings};
+use gensart_core::{DataSource, Progress, Solver, Surroundings};
+use gensart_geom::Geometry;
 use gensart_proj::{Projector, Volume};
 
 use crate::cluster::Cluster;
@@ -28,6 +29,8 @@ pub(crate) struct Task<'a> {
     pub surroundings: Option<Surroundings>,
     /// The slab's slices in the whole grid.
     pub slab: Range<usize>,
+    /// The scan that the projector's is a part of, and the place of each of its views there.
+    pub whole: Option<(&'a Geometry, &'a [usize])>,
     pub data: &'a dyn DataSource,
     pub parameters: Parameters,
     /// The part of the data's `[rows, columns]` that the projector covers.
@@ -46,6 +49,31 @@ pub(crate) struct Task<'a> {
     pub resumed: Option<(Volume, usize)>,
     /// The row of the data whose residuals the observer gets.
     pub watched_row: Option<usize>,
+}
+
+impl<'a> Task<'a> {
+    /// The views of the whole scan.
+    pub(super) fn all_views(&self) -> usize {
+        self.whole
+            .map_or(self.projector.geometry(), |whole| whole.0)
+            .views()
+            .len()
+    }
+
+    /// This task's share of so many `steps` of a run on the whole scan.
+    pub(super) fn share_of(&self, steps: usize) -> usize {
+        steps
+            .saturating_mul(self.projector.geometry().views().len())
+            .div_ceil(self.all_views())
+    }
+
+    pub(super) fn solver(&self) -> Solver<'a> {
+        with(
+            Solver::new(self.projector),
+            self.whole,
+            |solver, (whole, places)| solver.part_of(whole, places),
+        )
+    }
 }
 
 /// Hears of each step, and may stop the run.

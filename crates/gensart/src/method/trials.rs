@@ -12,7 +12,7 @@ use ndarray::Array3;
 use super::any::Method;
 use super::task::{Parameters, Task};
 use crate::cluster::Cluster;
-use crate::domain::Domain;
+use crate::domain::{Domain, Reach, THINNEST_SLAB};
 use crate::error::{Error, bad_data};
 use crate::frames::Data;
 use crate::settings::Bytes;
@@ -120,6 +120,7 @@ impl Trials<'_> {
         };
         let task = Task {
             projector,
+            whole: None,
             fourier: false,
             block: 1,
             surroundings: None,
@@ -145,8 +146,41 @@ impl Trials<'_> {
             .into_volume())
     }
 
+    /// As [`Trials::run`]. In a helix no thin slab has rays of its own, so that takes the whole volume. If it does not fit,
+    /// the trials take its middle slices, with all that those need.
+    pub fn run_within_budget(
+        &self,
+        given: &Method,
+        tuning: Tuning,
+        log: &mut Vec<[f64; 4]>,
+    ) -> Result<Choice, Error> {
+        let whole = self.run(given, tuning.clone(), log);
+        let Some(reach) = matches!(whole, Err(Error::Memory(_)))
+            .then(|| Reach::new(self.domain, given, None))
+            .flatten()
+        else {
+            return whole;
+        };
+        let kept = self.domain.kept();
+        let first = kept.start + kept.len().saturating_sub(THINNEST_SLAB) / 2;
+        let slab = reach.slab(first..kept.end.min(first + THINNEST_SLAB))?;
+        if slab.views.is_empty() {
+            return whole;
+        }
+        let (data, domain) = (
+            self.data.part(&slab.views, &slab.rows),
+            self.domain.part(&slab, given)?,
+        );
+        Trials {
+            data: &data,
+            domain: &domain,
+            ..*self
+        }
+        .run(given, tuning, log)
+    }
+
     /// The best choice for a run like `given`. Each trial goes into the `log`, as `[tv, alpha, passes, error]`.
-    pub fn run(
+    fn run(
         &self,
         given: &Method,
         tuning: Tuning,

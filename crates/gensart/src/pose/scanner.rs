@@ -47,10 +47,19 @@ impl Scanner {
             }
             Trajectory::Orbit(orbit) => orbit.geometry(window, None)?,
         };
-        if used.len() < whole.rows() || window.bin > 1 {
+        if used.len() < whole.rows() || window.bin > 1 || window.is_widened() {
             // The grid is centred on the origin, so bring the chosen rows there.
-            let part = whole.cropped(used, 0..columns)?.binned(window.bin)?;
-            return Ok(part.translated([0.0, 0.0, mean_height(&whole) - mean_height(&part)])?);
+            let of = |rows| whole.cropped(rows, 0..columns)?.binned(window.bin);
+            let asked = if window.is_widened() {
+                window.asked.clone()
+            } else {
+                used.clone()
+            };
+            return Ok(of(used)?.translated([
+                0.0,
+                0.0,
+                mean_height(&whole) - mean_height(&of(asked)?),
+            ])?);
         }
         Ok(whole)
     }

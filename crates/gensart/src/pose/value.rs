@@ -136,7 +136,19 @@ impl Pose {
 
     /// The grid of the output. What is not given follows from what the detector sees.
     pub fn output_grid(&self, settings: &Settings) -> Result<Grid, Error> {
-        let (geometry, natural) = (&self.geometry, self.geometry.default_grid()?);
+        let (geometry, window) = (&self.geometry, &self.scanner.window);
+        let rows = if window.is_widened() {
+            window.asked.len() / window.bin
+        } else {
+            geometry.rows()
+        };
+        let natural = Geometry::new(
+            geometry.beam(),
+            rows,
+            geometry.columns(),
+            geometry.views().into(),
+        )?
+        .default_grid()?;
         // Without the rounding of a mean over the views.
         let rounded = format!("{:.11e}", natural.voxel_size())
             .parse()

@@ -1,7 +1,7 @@
 //! One thread reads slabs ahead, workers solve them, one thread writes them, and the caller's thread reports the
 //! progress.
 
-use std::ops::{ControlFlow, Range};
+use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
 use std::sync::{Arc, Mutex};
@@ -15,8 +15,8 @@ use super::outcome::Outcome;
 use super::residuals::report;
 use super::sink::{Sink, Target};
 use super::worker::{Run, Solved};
+use crate::domain::Slab;
 use crate::error::Error;
-use crate::execution::Execution;
 use crate::finding::{Finding, Severity, messages};
 use crate::frames::Data;
 use crate::problem::Problem;
@@ -43,21 +43,12 @@ fn guarded(run: &Run<'_>, work: impl FnOnce() -> Result<(), Error>) -> Result<()
 }
 
 /// A slab's data: in memory if the problem reads ahead.
-fn slab_data(run: &Run<'_>, slab: &Range<usize>) -> Result<Data, Error> {
-    let (
-        data,
-        Execution {
-            partition, memory, ..
-        },
-    ) = (&run.problem.data, &run.problem.execution);
-    let Some(first) = partition.first_row.map(|row| data.rows.start + row) else {
-        return Ok(data.clone());
-    };
-    let mut data = Data {
-        rows: first + slab.start..first + slab.end,
-        ..data.clone()
-    };
-    if memory.overlapped && run.saved_steps(slab) < run.steps && !run.stop.load(Relaxed) {
+fn slab_data(run: &Run<'_>, slab: &Slab) -> Result<Data, Error> {
+    let (problem, mut data) = (run.problem, run.problem.data.part(&slab.views, &slab.rows));
+    if problem.execution.memory.overlapped
+        && run.saved_steps(slab) < problem.steps(slab)
+        && !run.stop.load(Relaxed)
+    {
         data.frames =
             threads::pool(0..1, 0)?.install(|| data.frames.cached(data.source_rows(), None))?;
     }
@@ -65,12 +56,12 @@ fn slab_data(run: &Run<'_>, slab: &Range<usize>) -> Result<Data, Error> {
 }
 
 /// One worker solves slabs until none is left.
-fn work(
+fn work<'a>(
     run: &Run<'_>,
     sink: &Sink<'_>,
     worker: usize,
-    loaded: &Mutex<Receiver<(&Range<usize>, Data)>>,
-    to_writer: &SyncSender<(usize, Volume)>,
+    loaded: &Mutex<Receiver<(&'a Slab, Data)>>,
+    to_writer: &SyncSender<(&'a Slab, Volume)>,
     ticker: &SyncSender<()>,
 ) -> Result<(), Error> {
     let memory = run.problem.execution.memory;
@@ -78,10 +69,8 @@ fn work(
     let pool = threads::pool(share(worker)..share(worker + 1), memory.threads)?;
     while let Ok((slab, data)) = { lock(loaded).recv() } {
         match pool.install(|| run.solve(slab, &data, ticker))? {
-            Solved::Volume(volume) if memory.overlapped => {
-                drop(to_writer.send((slab.start, volume)))
-            }
-            Solved::Volume(volume) => pool.install(|| sink.put(slab.start, &volume))?,
+            Solved::Volume(volume) if memory.overlapped => drop(to_writer.send((slab, volume))),
+            Solved::Volume(volume) => pool.install(|| sink.put(slab, &volume))?,
             Solved::Zeros => sink.put_zeros(),
             Solved::Nothing => {}
         }
@@ -95,7 +84,7 @@ fn solve_all(run: &Run<'_>, sink: &Sink<'_>, progress: Callback<'_>) -> Result<(
         &run.problem.execution.partition.slabs,
     );
     let (to_workers, loaded) = sync_channel(0);
-    let (to_writer, solved) = sync_channel::<(usize, Volume)>(0);
+    let (to_writer, solved) = sync_channel::<(&Slab, Volume)>(0);
     let (ticker, ticks) = sync_channel(0);
     let loaded = Arc::new(Mutex::new(loaded));
     let mut report = || {
@@ -113,7 +102,7 @@ fn solve_all(run: &Run<'_>, sink: &Sink<'_>, progress: Callback<'_>) -> Result<(
         let write = move || {
             solved
                 .into_iter()
-                .try_for_each(|(first, volume)| sink.put(first, &volume))
+                .try_for_each(|(slab, volume)| sink.put(slab, &volume))
         };
         let mut threads = vec![
             scope.spawn(|| guarded(run, read)),

@@ -1,11 +1,11 @@
 //! The residuals of the last pass, and the report that they go into.
 
-use std::ops::Range;
-
-use gensart_core::{DataSource, Progress};
+use gensart_core::Progress;
 use ndarray::Array2;
 
 use super::digest::Digest;
+use crate::domain::Slab;
+use crate::execution::Coupling;
 use crate::finding::Finding;
 use crate::problem::Problem;
 use crate::report::Report;
@@ -28,26 +28,30 @@ impl Residuals {
         })
     }
 
-    /// The detector's middle row among the `data` of a `slab`, if it is there.
-    pub fn watched_row(
-        problem: &Problem,
-        slab: &Range<usize>,
-        data: &dyn DataSource,
-    ) -> Option<usize> {
-        let middle = problem.domain().grid.shape()[0] / 2;
-        match problem.execution.partition.first_row {
-            None => Some(data.shape()[1] / 2),
-            Some(_) => slab.contains(&middle).then(|| middle - slab.start),
+    /// The detector's middle row among those of a `slab`, if that is the one to watch it.
+    pub fn watched_row(problem: &Problem, slab: &Slab) -> Option<usize> {
+        let (kept, middle) = (
+            problem.domain().kept(),
+            problem.domain().geometry.rows() / 2,
+        );
+        let slice = kept.start + kept.len() / 2;
+        match problem.execution.partition.coupling {
+            Coupling::Separate => slab.own.contains(&slice).then(|| slice - slab.own.start),
+            // In a helix each slab has the middle row of other views.
+            _ => slab
+                .rows
+                .contains(&middle)
+                .then(|| middle - slab.rows.start),
         }
     }
 
-    pub fn add(&mut self, progress: &Progress<'_>) {
-        let sums = &mut self.sums[progress.view];
+    pub fn add(&mut self, view: usize, progress: &Progress<'_>) {
+        let sums = &mut self.sums[view];
         sums[0] += progress.misfit.residual;
         sums[1] += progress.misfit.signal;
         for (kept, residual) in self
             .sinogram
-            .row_mut(progress.view)
+            .row_mut(view)
             .iter_mut()
             .zip(progress.residuals)
         {
@@ -64,6 +68,8 @@ impl Residuals {
         for (mut row, sums) in self.sinogram.outer_iter_mut().zip(&self.sums) {
             if sums[2] == 0.0 {
                 row.fill(f32::NAN);
+            } else {
+                row /= sums[2] as f32;
             }
         }
     }

@@ -7,7 +7,7 @@ use gensart_proj::Volume;
 use ndarray::{Array3, ArrayView3, s};
 
 use super::digest::{Digest, statistics};
-use crate::domain::Domain;
+use crate::domain::{Domain, Slab};
 use crate::error::Error;
 use crate::problem::Problem;
 use crate::threads::lock;
@@ -48,17 +48,19 @@ impl<'a> Sink<'a> {
         })
     }
 
-    /// Takes the slab that starts at the slice `first` of the padded grid. Several threads may do so at once.
-    pub fn put(&self, first: usize, volume: &Volume) -> Result<(), Error> {
+    /// Takes a slab's own slices. Several threads may do so at once.
+    pub fn put(&self, slab: &Slab, volume: &Volume) -> Result<(), Error> {
         let Domain {
             grid,
             output_grid,
             output_support,
+            below,
             ..
         } = self.problem.domain();
         let [nz, ny, nx] = output_grid.shape();
-        let [below, front, left] =
-            [0, 1, 2].map(|axis| (grid.shape()[axis] - output_grid.shape()[axis]) / 2);
+        let (first, below) = (slab.solved.start, *below);
+        let own = slab.own.start.max(below)..slab.own.end.min(below + nz);
+        let [front, left] = [1, 2].map(|axis| (grid.shape()[axis] - output_grid.shape()[axis]) / 2);
         let band = &self.problem.execution.partition.band;
         let rows = band.start.saturating_sub(front)..ny.min(band.end.saturating_sub(front));
         let height = (PART_VOXELS / (PART_SLICES * nx)).clamp(1, ny);
@@ -67,7 +69,7 @@ impl<'a> Sink<'a> {
             first + volume.shape()[0],
         );
         for start in (first..end).step_by(PART_SLICES) {
-            let kept = start.max(below)..end.min(start + PART_SLICES).min(below + nz);
+            let kept = start.max(own.start)..own.end.min(start + PART_SLICES);
             for top in rows.clone().step_by(height).filter(|_| !kept.is_empty()) {
                 let mut values =
                     buffer.slice_mut(s![..kept.len(), ..height.min(rows.end - top), ..]);

@@ -1,6 +1,6 @@
 //! What the threads of a run share, and one slab's way from its checkpoint to its last step.
 
-use std::ops::{ControlFlow, Range};
+use std::ops::ControlFlow;
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
@@ -14,21 +14,22 @@ use super::outcome::Tally;
 use super::residuals::Residuals;
 use crate::checkpoint::Checkpoint;
 use crate::cluster::Cluster;
+use crate::domain::{Domain, Slab};
 use crate::error::Error;
-use crate::execution::{Execution, Path};
+use crate::execution::{Coupling, Path};
 use crate::frames::Data;
 use crate::method::Task;
 use crate::problem::Problem;
 use crate::threads::lock;
 
 /// The caller hears of the progress at least this often in a run, however short.
-const TICKS: usize = 50;
+const TICKS: u64 = 50;
 
 pub(super) struct Run<'a> {
     pub problem: &'a Problem,
-    /// Steps for each slab, and those done on all.
-    pub steps: usize,
+    /// The work that is done, and all of it: steps times the slices that they sweep.
     done: AtomicU64,
+    work: u64,
     pub stop: AtomicBool,
     /// Whether a slab was left unfinished.
     pub unfinished: AtomicBool,
@@ -50,50 +51,64 @@ pub(super) enum Solved {
 impl<'a> Run<'a> {
     /// Opens the checkpoint.
     pub fn new(problem: &'a Problem) -> Result<Self, Error> {
-        let together = if problem.execution.partition.first_row.is_none() {
+        let partition = &problem.execution.partition;
+        let together = if partition.coupling == Coupling::Shared {
             problem.cluster
         } else {
             Cluster::default()
         };
         let open = |schedule| Checkpoint::open(schedule, problem.identity()?, together);
-        let checkpoint = problem.checkpoints.as_ref().map(open).transpose()?;
-        Ok(Self {
+        let run = Self {
             problem,
-            steps: problem
-                .method
-                .passes()
-                .unwrap_or(1)
-                .saturating_mul(problem.data.views.len()),
-            done: AtomicU64::new(
-                checkpoint
-                    .as_ref()
-                    .map_or(0, |checkpoint| checkpoint.step(None) as u64),
-            ),
+            done: AtomicU64::new(0),
+            work: partition.slabs.iter().map(|slab| problem.work(slab)).sum(),
             stop: AtomicBool::new(false),
             unfinished: AtomicBool::new(false),
-            checkpoint: checkpoint.map(Mutex::new),
+            checkpoint: problem
+                .checkpoints
+                .as_ref()
+                .map(open)
+                .transpose()?
+                .map(Mutex::new),
             tally: Mutex::default(),
             residuals: Residuals::new(problem).into(),
             together,
-        })
+        };
+        partition
+            .slabs
+            .iter()
+            .for_each(|slab| run.count(slab, run.saved_steps(slab), None));
+        Ok(run)
     }
 
     /// The share of this process's work that is done.
     pub fn progress(&self) -> f64 {
-        self.done.load(Relaxed) as f64
-            / (self.steps * self.problem.execution.partition.slabs.len()).max(1) as f64
+        self.done.load(Relaxed) as f64 / self.work.max(1) as f64
     }
 
-    pub fn saved_steps(&self, slab: &Range<usize>) -> usize {
+    /// Counts so many `steps` of a slab as done, and tells the `ticker` now and then.
+    fn count(&self, slab: &Slab, steps: usize, ticker: Option<&SyncSender<()>>) {
+        let (work, every) = (
+            steps as u64 * slab.solved.len() as u64,
+            self.work.div_ceil(TICKS).max(1),
+        );
+        let before = self.done.fetch_add(work, Relaxed);
+        if let Some(ticker) = ticker.filter(|_| (before + work) / every > before / every) {
+            // The caller has gone only if the run is ending anyway.
+            let _ = ticker.send(());
+        }
+    }
+
+    pub fn saved_steps(&self, slab: &Slab) -> usize {
         self.checkpoint
             .as_ref()
-            .map_or(0, |checkpoint| lock(checkpoint).step(Some(slab.start)))
+            .map_or(0, |checkpoint| lock(checkpoint).step(Some(slab.own.start)))
     }
 
     /// The slab's volume and its steps, as the checkpoint has them.
     fn resumed(
         &self,
-        slab: &Range<usize>,
+        slab: &Slab,
         projector: &Projector,
     ) -> Result<Option<(Volume, usize)>, Error> {
         let steps = self.saved_steps(slab);
@@ -101,8 +116,28 @@ impl<'a> Run<'a> {
             return Ok(None);
         };
         let mut volume = projector.volume()?;
-        lock(checkpoint).load(slab.start, &mut volume)?;
+        lock(checkpoint).load(slab.own.start, &mut volume)?;
         Ok(Some((volume, steps)))
+    }
+
+    /// A slab's domain and projector, unless it has no ray or no support.
+    fn projector(&self, slab: &Slab) -> Result<Option<(Domain, Projector)>, Error> {
+        let (
+            Problem {
+                method, execution, ..
+            },
+            together,
+        ) = (self.problem, self.together);
+        execution
+            .partition
+            .with_builder(self.problem.domain(), method, slab, |builder| {
+                Ok(match together.size() {
+                    1 => builder.build(),
+                    _ => builder
+                        .complete_sweeps_with(move |images| together.sum(images))
+                        .build(),
+                }?)
+            })
     }
 
     /// Processes that take each step together all have the same residuals, so one keeps them.
@@ -112,47 +147,55 @@ impl<'a> Run<'a> {
 
     pub fn solve(
         &self,
-        slab: &Range<usize>,
+        slab: &Slab,
         data: &Data,
         ticker: &SyncSender<()>,
     ) -> Result<Solved, Error> {
-        let (
-            method,
-            Execution {
-                approach,
-                partition,
-                ..
-            },
-        ) = (&self.problem.method, &self.problem.execution);
-        let domain = &approach.domain;
+        let (problem, path) = (self.problem, self.problem.execution.approach.path);
         if self.together.any(self.stop.load(Relaxed)) {
             self.unfinished.store(true, Relaxed);
             return Ok(Solved::Nothing);
         }
-        let Some(projector) = domain.projector(method, partition, slab, self.together)? else {
-            self.done.fetch_add(self.steps as u64, Relaxed);
+        let Some((domain, projector)) = self.projector(slab)? else {
+            self.count(slab, problem.steps(slab), None);
             return Ok(Solved::Zeros);
         };
-        let mut watcher = Watcher::new(self, slab, ticker);
+        let resumed = match self.resumed(slab, &projector)? {
+            Some((volume, steps)) if steps == problem.steps(slab) => {
+                return Ok(Solved::Volume(volume));
+            }
+            resumed => resumed,
+        };
+        let suspects: Vec<usize> = problem
+            .suspect_views
+            .iter()
+            .filter_map(|view| domain.views.binary_search(view).ok())
+            .collect();
         let task = Task {
-            watched_row: Residuals::watched_row(self.problem, slab, data)
-                .filter(|_| self.keeps_residuals()),
+            watched_row: Residuals::watched_row(problem, slab).filter(|_| self.keeps_residuals()),
             projector: &projector,
-            fourier: approach.path == Path::Fourier,
-            block: approach.path.block(),
-            surroundings: approach.surroundings,
-            slab: slab.clone(),
+            fourier: path == Path::Fourier,
+            block: path.block(),
+            surroundings: slab.surroundings,
+            slab: slab.solved.clone(),
+            whole: domain
+                .whole
+                .as_ref()
+                .map(|whole| (&*whole.geometry, &*whole.places)),
             data,
-            parameters: self.problem.parameters,
-            window: domain.window(method),
+            parameters: problem.parameters,
+            window: domain.window(&problem.method),
             margins: domain.margins,
             taper: domain.taper.as_deref(),
             axis: domain.axis,
-            suspect_views: &self.problem.suspect_views,
+            suspect_views: &suspects,
             cluster: self.together,
-            resumed: self.resumed(slab, &projector)?,
+            resumed,
         };
-        let solution = method.solve(task, &mut |progress| watcher.observe(progress))?;
+        let mut watcher = Watcher::new(self, slab, ticker);
+        let solution = problem
+            .method
+            .solve(task, &mut |progress| watcher.observe(progress))?;
         watcher.finish(solution)
     }
 }
@@ -160,7 +203,7 @@ impl<'a> Run<'a> {
 /// Follows one slab's steps: it counts them, saves them, and stops them.
 struct Watcher<'a> {
     run: &'a Run<'a>,
-    slab: &'a Range<usize>,
+    slab: &'a Slab,
     ticker: &'a SyncSender<()>,
     reached: usize,
     /// Of the pass so far.
@@ -171,7 +214,7 @@ struct Watcher<'a> {
 }
 
 impl<'a> Watcher<'a> {
-    fn new(run: &'a Run<'a>, slab: &'a Range<usize>, ticker: &'a SyncSender<()>) -> Self {
+    fn new(run: &'a Run<'a>, slab: &'a Slab, ticker: &'a SyncSender<()>) -> Self {
         let reached = run.saved_steps(slab);
         Self {
             run,
@@ -185,28 +228,30 @@ impl<'a> Watcher<'a> {
     }
 
     fn count(&mut self, progress: &Progress<'_>) {
-        let (run, views) = (self.run, self.run.problem.data.views.len());
+        let (run, views) = (self.run, self.slab.views.len());
         self.reached = progress.step;
         if (self.reached - 1).is_multiple_of(views) {
             self.misfit = Misfit::default();
         }
         self.misfit += progress.misfit;
-        if run.keeps_residuals() && self.reached + views > run.steps {
+        if run.keeps_residuals() && self.reached + views > run.problem.steps(self.slab) {
             lock(&run.residuals)
                 .iter_mut()
-                .for_each(|residuals| residuals.add(progress));
+                .for_each(|residuals| residuals.add(self.slab.views[progress.view], progress));
         }
-        let every =
-            (run.steps * run.problem.execution.partition.slabs.len()).div_ceil(TICKS) as u64;
-        if (run.done.fetch_add(1, Relaxed) + 1).is_multiple_of(every) {
-            // The caller has gone only if the run is ending anyway.
-            let _ = self.ticker.send(());
+        run.count(self.slab, 1, Some(self.ticker));
+    }
+
+    fn save(&mut self, step: usize, volume: &Volume) {
+        if let Some(checkpoint) = self.run.checkpoint.as_ref().filter(|_| step > self.saved.0) {
+            self.saved = (step, Instant::now());
+            self.saving = lock(checkpoint).save(self.slab.own.start, step, volume);
         }
     }
 
     fn observe(&mut self, progress: &Progress<'_>) -> ControlFlow<()> {
         self.count(progress);
-        let (run, last) = (self.run, self.reached == self.run.steps);
+        let (run, last) = (self.run, self.reached == self.run.problem.steps(self.slab));
         // Processes talk only between two blocks.
         if run.together.size() > 1 && progress.volume_step < self.reached {
             return ControlFlow::Continue(());
@@ -223,16 +268,9 @@ impl<'a> Watcher<'a> {
         .map(u64::from);
         run.together.sum(&mut votes);
         let [stop, due] = votes.map(|votes| votes > 0 && !last);
-        let saves = stop || due || (last && run.problem.execution.partition.first_row.is_some());
         // On the Fourier path the volume lags, and may hold nothing that is not saved already.
-        if let Some(checkpoint) = run
-            .checkpoint
-            .as_ref()
-            .filter(|_| saves && progress.volume_step > self.saved.0)
-        {
-            self.saved = (progress.volume_step, Instant::now());
-            self.saving =
-                lock(checkpoint).save(self.slab.start, progress.volume_step, progress.volume);
+        if (stop || due) && run.problem.method.kaczmarz().is_some() {
+            self.save(progress.volume_step, progress.volume);
         }
         run.unfinished.fetch_or(stop, Relaxed);
         if stop || self.saving.is_err() {
@@ -242,21 +280,29 @@ impl<'a> Watcher<'a> {
         }
     }
 
-    fn finish(self, solution: Solution) -> Result<Solved, Error> {
-        let run = self.run;
-        self.saving?;
+    fn finish(mut self, solution: Solution) -> Result<Solved, Error> {
+        let (run, steps, stop) = (self.run, self.run.problem.steps(self.slab), solution.stop());
         let mut tally = lock(&run.tally);
         tally.misfit += self.misfit;
         tally.capped_steps += solution.capped_steps();
         tally.unconverged +=
-            usize::from(run.problem.method.is_variational() && solution.stop() == Stop::Completed);
-        if solution.stop() != Stop::Interrupted {
+            usize::from(run.problem.method.is_variational() && stop == Stop::Completed);
+        drop(tally);
+        let volume = solution.into_volume();
+        if stop != Stop::Interrupted {
             // A method that has converged leaves steps out.
-            run.done
-                .fetch_add((run.steps - self.reached) as u64, Relaxed);
-        } else if run.problem.destination.is_some() {
-            return Ok(Solved::Nothing);
+            run.count(self.slab, steps - self.reached, None);
+            if run.problem.execution.partition.coupling != Coupling::Shared {
+                self.save(steps, &volume);
+            }
         }
-        Ok(Solved::Volume(solution.into_volume()))
+        self.saving?;
+        Ok(
+            if stop == Stop::Interrupted && run.problem.destination.is_some() {
+                Solved::Nothing
+            } else {
+                Solved::Volume(volume)
+            },
+        )
     }
 }

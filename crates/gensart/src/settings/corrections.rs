@@ -1,4 +1,4 @@
-//! The types of the settings that correct a scan, move its grid or scale its output.
+//! The types of the settings that correct a scan, move or cut its grid, or scale its output.
 
 use std::ops::Range;
 use std::str::FromStr;
@@ -185,3 +185,39 @@ stored_as!(ValueRange, |range| format!(
     range.0[0], range.0[1]
 ));
 value!(ValueRange, "str | Sequence[float]");
+
+/// The slices at which the volume is cut into overlapping slabs.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Cuts {
+    /// As few as the memory allows.
+    Auto,
+    /// The first slice of each slab but the lowest, in rising order. Without any, the volume is never cut.
+    At(Vec<usize>),
+}
+
+impl FromStr for Cuts {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let slices: Result<Vec<u32>, _> =
+            text.split(',').map(|slice| slice.trim().parse()).collect();
+        match (text, slices) {
+            ("auto", _) => Ok(Self::Auto),
+            ("none" | "", _) => Ok(Self::At(Vec::new())),
+            (_, Ok(slices)) if slices[0] > 0 && slices.is_sorted_by(|a, b| a < b) => Ok(Self::At(
+                slices.into_iter().map(|slice| slice as usize).collect(),
+            )),
+            _ => Err(format!(
+                "`{text}` is not auto, none or a rising list of slices such as 200,400"
+            )),
+        }
+    }
+}
+
+stored_as!(Cuts, |cuts| match cuts {
+    Cuts::Auto => Value::from("auto"),
+    Cuts::At(slices) if slices.is_empty() => "none".into(),
+    Cuts::At(slices) => Vec::from_iter(slices.iter().map(|&slice| slice as i64)).into(),
+});
+value!(Cuts, r#"Literal["auto", "none"] | Sequence[int]"#, auto: Cuts::Auto);

@@ -6,7 +6,7 @@ use super::choices::{
     Axis, Beam, Corners, Detector, Dtype, Fidelity, Filter, Flats, Frames, Metadata, Method, Model,
     Order, Projector, Response, Sense, Signal, Start, Surroundings,
 };
-use super::corrections::{Curve, Position, SkippedViews, SourceRow, ValueRange};
+use super::corrections::{Curve, Cuts, Position, SkippedViews, SourceRow, ValueRange};
 #[cfg(feature = "clap")]
 use super::declare::Switch;
 use super::declare::{Entry, declare_settings};
@@ -36,7 +36,7 @@ declare_settings! {
         flats: Flats [] => with(&[NoFlat]).decided();
         /// What the frames hold (default: transmission if there is a flat or a nonlinear model, else line-integrals)
         signal: Signal [] => ALWAYS;
-        /// Use only these detector rows
+        /// Give only the slices that these detector rows see; the rows around them are read where they matter
         rows: Rows [value_name = "A..B"] => ALWAYS;
         /// Views to leave out, such as 0,130..138; `off` does not even check them (default: auto)
         skip_views: SkippedViews [value_name = "auto|none|off|LIST"] => ALWAYS.decided();
@@ -211,8 +211,10 @@ declare_settings! {
             => ALWAYS.simulated().scope(Machine).range("from 1 to 4096", |n| (1.0..=4096.0).contains(&n));
         /// The memory that a process may use, such as 8G (default: most of what is free)
         memory: Bytes [value_name = "BYTES"] => ALWAYS.scope(Machine);
+        /// The slices at which the volume is cut into overlapping slabs (default: auto, which cuts only what does not fit)
+        cuts: Cuts [value_name = "auto|none|SLICE,..."] => ALWAYS.decided();
         /// Save the progress here, and resume from here
-        checkpoint: PathBuf [value_name = "FILE"] => with(&[Steps]).scope(Run);
+        checkpoint: PathBuf [value_name = "FILE"] => ALWAYS.scope(Run);
         /// The time between two checkpoints (default: 600)
         checkpoint_every: f64 [value_name = "SECONDS"] => with(&[Checkpoint]).scope(Run).not_negative();
         /// Replace existing outputs

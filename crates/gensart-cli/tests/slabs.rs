@@ -93,6 +93,24 @@ fn a_slab_of_a_helix_takes_its_own_views() {
 }
 
 #[test]
+fn a_long_helix_is_as_sharp_as_its_noise_allows() {
+    let helix =
+        "--angles 0..7200 --pitch 8 --source-distance 120 --detector-distance 120 --pixel-size 2";
+    let folder = Folder::with_scan(&format!(
+        "{helix} --pixels 8,32 --size 32,32,150 --views 1000 --noise 0.02"
+    ));
+    let best = [10, 30, 100, 300]
+        .map(|alpha| folder.error(&format!("--alpha {alpha}")))
+        .into_iter()
+        .fold(1.0, f64::min);
+    assert!(
+        folder.error("") < 1.15 * best,
+        "{} against {best}",
+        folder.error("")
+    );
+}
+
+#[test]
 fn a_volume_is_cut_only_if_it_does_not_fit_and_its_settings_repeat_the_cut() {
     let folder = Folder::with_scan(
         &format!("{NARROW_CONE} --pixels 256,128 --views 24 --voxel-size 4 --size 30,30,60")
@@ -193,6 +211,7 @@ fn a_few_slices_are_those_of_the_whole_run() {
             for (part, slices) in [
                 ("--rows 90..92", 90..92),
                 ("--rows 20..21", 20..21),
+                ("--rows 60..61", 60..61),
                 ("--size 48,48,2 --offset 0,0,31", 90..92),
             ] {
                 let printed = folder.run(&format!(
@@ -211,4 +230,30 @@ fn a_few_slices_are_those_of_the_whole_run() {
             assert_eq!(folder.load("again.npy"), folder.load("v.npy"));
         }
     }
+}
+
+#[test]
+fn rows_behind_a_slit_stay_out() {
+    let folder = Folder::with_scan(&format!("{HOLOGRAMS} {TALL}"));
+    let line = format!("s.npy {HOLOGRAMS} --center middle --method fbp");
+    let [cropped, whole] =
+        ["--rows 30..90 --crop", ""].map(|flags| folder.volume(&format!("{line} {flags}")));
+    let mut scan = folder.load("s.npy");
+    scan.slice_mut(s![.., ..30, ..]).fill(0.002);
+    scan.slice_mut(s![.., 90.., ..]).fill(0.002);
+    folder.save("s.npy", &scan);
+    assert_eq!(folder.volume(&format!("{line} --rows 30..90")), cropped);
+    let few = folder.volume(&format!("{line} --rows 58..60"));
+    assert!(distance(&few, &whole.slice(s![58..60, .., ..]).to_owned()) < 0.02);
+}
+
+#[test]
+fn rows_that_fit_only_without_their_neighbours_run_with_a_warning() {
+    let folder = Folder::with_scan(&format!("{PARALLEL} {TALL}"));
+    let printed = folder.run("reconstruct s.npy --angles 0..180 --rows 20..22 --size 300,300,2 --tv 0.05 --passes 1 --memory 33M --threads 1 -o v.npy");
+    assert!(
+        printed.contains("warning: the rows around")
+            && settings_file(&folder).contains("crop = true"),
+        "{printed}"
+    );
 }

@@ -36,6 +36,9 @@ const RESIDUAL_OVER_NOISE: f64 = 2.0;
 /// The least noise over the data's size in that match, because even exact data leave a residual.
 const LEAST_NOISE_SHARE: f64 = 1e-3;
 
+/// The lengths of a helix, in detector heights, up to which all views are counted, and from which only those of one height.
+const HELIX_LENGTHS: [f64; 2] = [4.0, 8.0];
+
 /// How much less a robust term pulls than least squares, while sharp edges still leave residuals beyond nu.
 struct Weakening {
     /// The rise of alpha's divisor with the square of the edges' height over nu.
@@ -194,11 +197,28 @@ impl<'a> AlphaChoice<'a> {
         (self.grid.size()[2] as f64 * self.grid.voxel_size() / detector).min(1.0)
     }
 
+    /// The views that the prediction counts. In a long helix most of them miss any one voxel.
+    fn views_of_a_voxel(&self) -> usize {
+        let heights = self.geometry.heights();
+        let travel = heights.iter().fold(f64::MIN, |a, b| a.max(*b))
+            - heights.iter().fold(f64::MAX, |a, b| a.min(*b));
+        let detector = self.geometry.rows() as f64 * self.geometry.pixel_at_axis()[1];
+        let ([short, long], length) = (HELIX_LENGTHS, 1.0 + travel / detector);
+        let is_helix =
+            gensart_geom::Circle::of(self.geometry).is_some_and(|circle| circle.pitch != 0.0);
+        let weight = if is_helix {
+            ((length - short) / (long - short)).clamp(0.0, 1.0)
+        } else {
+            0.0
+        };
+        (heights.len() as f64 / length.powf(weight)).ceil() as usize
+    }
+
     fn prediction(&self) -> Prediction<'a> {
         Prediction {
             statistics: self.statistics.rows(),
             noise_factor: self.statistics.noise_factor() * self.covered_rows(),
-            views: self.geometry.views().len(),
+            views: self.views_of_a_voxel(),
             passes: if self.total_variation {
                 self.passes.min(MOST_PASSES_WITH_TV)
             } else {

@@ -6,7 +6,7 @@
 use crate::checkpoint::Checkpoint;
 use crate::cluster::Cluster;
 use crate::error::Error;
-use crate::finding::{Finding, StoredFinding};
+use crate::finding::{Finding, FindingKind, StoredFinding};
 use crate::header::Header;
 use crate::output::{big_tiff, check_record};
 use crate::problem::Problem;
@@ -69,8 +69,24 @@ fn with_header<T: Send>(
     threads::pool(0..threads, threads)?.install(|| work(&header, findings))
 }
 
-/// Reads the scan once, and decides what was left open.
+/// Reads the scan once, and decides what was left open. Where the rows around those of `--rows` do not fit into
+/// memory, it does without them.
 pub(crate) fn problem(request: &Request, findings: &mut Vec<Finding>) -> Result<Problem, Error> {
+    let refusal = match checked_problem(request, findings) {
+        Err(refusal @ Error::Memory(_))
+            if request.explicit.rows.is_some() && request.explicit.crop.is_none() =>
+        {
+            refusal
+        }
+        other => return other,
+    };
+    let mut cropped = request.clone();
+    cropped.explicit.crop = Some(true);
+    *findings = vec![FindingKind::ThinBand.says(format!("the rows around --rows are not read, so the slices near either end may be wrong: with them, {refusal}"))];
+    checked_problem(&cropped, findings).or(Err(refusal))
+}
+
+fn checked_problem(request: &Request, findings: &mut Vec<Finding>) -> Result<Problem, Error> {
     let problem = with_header(request, findings, |header, findings| {
         let stages = stages(header)?;
         findings.extend_from_slice(&stages.found);

@@ -22,6 +22,7 @@ class Settings(TypedDict, total=False):
     flats: Literal["interpolate", "mean"] | None
     signal: Literal["line-integrals", "transmission", "emission"] | None
     rows: str | range | tuple[int, int] | None
+    crop: bool | None
     skip_views: str | Sequence[int] | None
     bin: int | None
     axis: Literal["vertical", "horizontal"] | None

@@ -8,6 +8,7 @@ use gensart_proj::Projector;
 use super::slab::Reach;
 use super::value::Domain;
 use crate::error::Error;
+use crate::finding::{Finding, FindingKind};
 use crate::frames::{Input, Window};
 use crate::method::{Method, Overlap};
 use crate::pose::{Pose, Scanner};
@@ -28,7 +29,11 @@ fn may_be_part(settings: &Settings, pose: &Pose, method: &Method) -> bool {
         settings.support,
         None | Some(settings::Support::Cylinder | settings::Support::Box)
     );
-    is_prism && pose.is_level && !settings.is_legacy() && method.volumes().next().is_none()
+    is_prism
+        && pose.is_level
+        && settings.crop != Some(true)
+        && !settings.is_legacy()
+        && method.volumes().next().is_none()
 }
 
 pub(super) fn overlap(settings: &Settings, method: &Method) -> Overlap {
@@ -69,6 +74,18 @@ pub(super) fn taller(
     Ok((below + above > 0).then_some((taller, below)))
 }
 
+/// A warning if holograms are cut off at the ends of `--rows`, though nobody asked for that.
+pub(super) fn cut_fringes(
+    settings: &Settings,
+    window: &Window,
+    method: &Method,
+) -> Option<Finding> {
+    let is_cut =
+        window.rows.len() < window.shape[1] && !window.is_widened() && settings.crop != Some(true);
+    let message = "the fringes reach beyond --rows, but those rows are not read here, so the slices near either end are wrong; give more --rows";
+    (is_cut && method.holograms().is_some()).then(|| FindingKind::ThinBand.says(message))
+}
+
 /// The part of a scan that a few slices need.
 pub(crate) struct Focus {
     /// The rows that the run may read, around those that were asked for.
@@ -106,21 +123,6 @@ fn needed_rows(
     }))
 }
 
-/// Whether the one row that is asked for is level with the source, and so a fan that needs no other.
-fn is_own_fan(pose: &Pose, method: &Method, settings: &Settings) -> bool {
-    let (window, source) = (
-        &pose.scanner.window,
-        pose.scanner.orbit().and_then(|orbit| orbit.source),
-    );
-    let is_level = source.is_none_or(|source| {
-        (window.middle_of_rows() - source.row).abs() <= window.bin as f64 / 2.0
-    });
-    pose.geometry.rows() == 1
-        && pose.scanner.orbit().is_some()
-        && is_level
-        && overlap(settings, method).is_none()
-}
-
 /// `None` if the `input` and its `pose` have the right rows already.
 pub(crate) fn focus(
     settings: &Settings,
@@ -128,16 +130,19 @@ pub(crate) fn focus(
     pose: &Pose,
     method: &Method,
 ) -> Result<Option<Focus>, Error> {
-    let (whole, has_rows) = (
-        input.window.widened(),
-        input.window.rows.len() < input.window.shape[1],
-    );
-    let is_large = whole.shape.iter().product::<usize>() > SMALL_SCAN;
+    let has_rows = input.window.rows.len() < input.window.shape[1];
+    let is_large = input.window.shape.iter().product::<usize>() > SMALL_SCAN;
     let is_part = has_rows || (is_large && settings.size.is_some());
-    if !(is_part && may_be_part(settings, pose, method))
-        || is_own_fan(pose, method, settings)
-        || whole.binned_shape()[0] < 2
-    {
+    if !(is_part && may_be_part(settings, pose, method)) {
+        return Ok(None);
+    }
+    let lit = if has_rows {
+        input.lit_rows()?
+    } else {
+        input.window.rows.clone()
+    };
+    let whole = input.window.widened(lit);
+    if whole.binned_shape()[0] < 2 {
         return Ok(None);
     }
     let wide = Pose::new(

@@ -20,9 +20,6 @@ pub(crate) const THINNEST_SLAB: usize = 16;
 /// Voxels that only some views see are less right, and their error spreads inwards along the rays. So all rays are taken
 /// for so many slices beyond a slab's own. With 12 the seams were hardly smaller.
 const GUARD_SLICES: f64 = 4.0;
-/// The share of the slices beyond those into which the first pass continues its steps. Without any, a seam in a cone was
-/// three to seven times as large, and with all it was no smaller.
-const CONTINUED_SHARE: f64 = 0.5;
 
 /// Slices are counted in the domain's grid, and rows and views in its geometry.
 #[derive(Debug, Clone)]
@@ -53,6 +50,8 @@ pub(crate) struct Reach<'a> {
     /// For each region.
     heights: [Heights; 3],
     overlap: Overlap,
+    /// At the axis, in slices.
+    row_height: f64,
     /// Whether each ray is fitted, so that all which it crosses must be solved for.
     fits_rays: bool,
     continues_steps: bool,
@@ -89,16 +88,12 @@ impl<'a> Reach<'a> {
             domain,
             surroundings,
             overlap,
+            row_height: domain.geometry.pixel_at_axis()[1] / domain.grid.voxel_size(),
             fits_rays: method.passes().is_some(),
             continues_steps: method.kaczmarz().is_some()
                 && method.holograms().is_none()
                 && domain.support.is_prism(),
         })
-    }
-
-    /// A row's height at the axis, in slices.
-    fn row_height(&self) -> f64 {
-        self.domain.geometry.pixel_at_axis()[1] / self.domain.grid.voxel_size()
     }
 
     /// The heights that are passed within the `region` by the rays that see the `target`.
@@ -111,7 +106,7 @@ impl<'a> Reach<'a> {
 
     /// The heights for which the slab of these slices must have all rays.
     fn target(&self, own: &Range<usize>) -> [f64; 2] {
-        let coupled = self.overlap.slices + self.overlap.coupled_rows * self.row_height();
+        let coupled = self.overlap.slices + self.overlap.coupled_rows * self.row_height;
         let near = [own.start as f64 - coupled, own.end as f64 + coupled];
         let passed = self.passed(Region::Output, near);
         let guard = if self.fits_rays { GUARD_SLICES } else { 1.0 };
@@ -180,10 +175,11 @@ impl<'a> Reach<'a> {
             };
             Surroundings::new([x, y, below.max(above).max(1)], around.factor())
         });
-        let crossed = (target[0] - low).max(high - target[1]) / self.row_height();
+        // Without continued steps, the seam in a cone is three to seven times as large.
+        let crossed = (target[0] - low).max(high - target[1]) / self.row_height;
         let margin = |is_end: bool, end: usize| match is_end {
             true => domain.margins[0][end],
-            false => usize::from(self.continues_steps) * (CONTINUED_SHARE * crossed) as usize,
+            false => usize::from(self.continues_steps) * crossed as usize,
         };
         let mut slab = Slab {
             margins: [

@@ -6,7 +6,7 @@ use gensart_estimate::{Circle, Placement};
 use gensart_geom::{Grid, Support};
 use gensart_proj::Projector;
 
-use super::focus::{overlap, taller};
+use super::focus::{cut_fringes, overlap, taller};
 use super::padding::{Around, choose_padding, slices_for_all_rays};
 use super::slab::Reach;
 use super::support::{padded_support, support};
@@ -217,7 +217,11 @@ impl Stage<'_> {
         else {
             return Ok(whole);
         };
-        let slab = reach.slab(whole.kept())?;
+        let mut slab = reach.slab(whole.kept())?;
+        // A few slices have no seam. Without padding across, they are as right with half of the margins, and faster.
+        if whole.pad[..2] == [0; 2] {
+            slab.margins = slab.margins.map(|rows| rows.div_ceil(2));
+        }
         if slab.views.is_empty() {
             return Ok(whole);
         }
@@ -265,6 +269,11 @@ pub(crate) fn domain(
         Some(taller) => stage.few_slices(&plain, taller, findings)?,
         None => stage.padded(&plain, 0.0, findings)?,
     };
+    findings.extend(cut_fringes(
+        settings,
+        &header.input.window,
+        &corrections.method,
+    ));
     let resumed = header
         .asked
         .resumed

@@ -9,6 +9,9 @@ use crate::cluster::Cluster;
 use crate::domain::{Reach, THINNEST_SLAB};
 use crate::error::{Error, bad_settings};
 
+/// In a helix each view sweeps the whole slab, though it sees little of it. So thicker slabs than this are slower.
+const HELIX_SLAB_OVER_THINNEST: usize = 3;
+
 /// The least of `range` for which `holds`, which then holds for all greater ones. Its end if there is none.
 fn least_with(
     range: Range<usize>,
@@ -80,10 +83,25 @@ impl<'a> Cutter<'a> {
         Ok(self.at(&self.cuts_within(0)?, Cluster::default())?.1)
     }
 
+    /// The most slices that are worth solving for at once.
+    fn most_slices(&self) -> Result<usize, Error> {
+        let (domain, kept) = (&self.approach.domain, self.approach.domain.kept());
+        let middle = kept.start.midpoint(kept.end);
+        let thinnest = self
+            .reach
+            .slab(middle..kept.end.min(middle + THINNEST_SLAB))?;
+        let is_helix = 2 * thinnest.views.len() < domain.views.len();
+        Ok(if is_helix {
+            HELIX_SLAB_OVER_THINNEST * thinnest.solved.len()
+        } else {
+            domain.grid.size()[2]
+        })
+    }
+
     /// The fewest cuts that fit the budget and give all `ranks` as many slabs, placed so that the slabs cost the same.
     /// The thinnest slabs must fit.
     pub fn best(&self, ranks: usize) -> Result<Vec<usize>, Error> {
-        let all = self.approach.domain.grid.size()[2];
+        let all = self.most_slices()?;
         let is_too_large = |slices: usize| {
             Ok(!self
                 .at(&self.cuts_within(slices + 1)?, Cluster::default())?

@@ -17,6 +17,9 @@ const BASE: u64 = 24 << 20;
 /// What a thread touches of its stack and of the allocator's arena.
 const THREAD: u64 = 1 << 20;
 
+/// What the searches and the plan leave behind for each view of a helix that is not a slab's own. It was measured on 6000.
+const OTHER_VIEW: u64 = 3 << 10;
+
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Memory {
     pub path: KernelPath,
@@ -126,6 +129,7 @@ impl Demand<'_> {
         // Two slices on their way out, and four sinograms in the search for the centre.
         let fixed =
             BASE + self.held + mask + 8 * nx * ny + 16 * views * columns + threads as u64 * THREAD;
+        let fixed = fixed + OTHER_VIEW * (domain.views.len() as u64 - views);
         let frame = projector.image() + 8 * self.reach as u64 * columns;
         // Frames that are warped are held as they were measured too, with their weights.
         let warped = frame

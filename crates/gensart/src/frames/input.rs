@@ -1,5 +1,6 @@
 //! A scan as the settings say it should be read: oriented, cropped and binned, with its flats and weights.
 
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -10,8 +11,8 @@ use super::data::Data;
 use super::orientation::Orientation;
 use super::references::{Calibration, mean_frame};
 use super::samples::Expectation;
-use super::weights;
 use super::window::Window;
+use super::{slit, weights};
 use crate::error::{Error, bad_data, bad_settings};
 use crate::finding::Finding;
 use crate::method::Method;
@@ -25,6 +26,8 @@ pub(crate) struct Input {
     format: String,
     pub window: Window,
     pub frames: Stack,
+    /// Before cropping and binning.
+    whole: Stack,
     pub flat: Option<Stack>,
     /// If the flats are from different times: the number of views before each.
     pub flat_places: Option<Vec<usize>>,
@@ -231,6 +234,7 @@ impl Input {
                 .filter(|_| raw && settings.flat.is_none()),
             format: scan.format.clone(),
             frames: window.apply(&frames)?,
+            whole: frames,
             // With line integrals, a flat only tells the counts of the open beam.
             flat: flat.filter(|_| raw || settings.fidelity == Some(Fidelity::Poisson)),
             dark: dark.filter(|_| raw),
@@ -262,6 +266,11 @@ impl Input {
             );
         }
         Ok(())
+    }
+
+    /// The rows around the window's, up to those that a slit shades.
+    pub fn lit_rows(&self) -> Result<Range<usize>, Error> {
+        slit::lit_rows(&self.whole, self.signal, &self.window.rows)
     }
 
     /// Reads the flats and the darks.

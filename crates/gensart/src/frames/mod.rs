@@ -7,6 +7,7 @@ mod orientation;
 mod pixel_counts;
 mod references;
 mod samples;
+mod slit;
 mod stage;
 mod survey;
 mod views;

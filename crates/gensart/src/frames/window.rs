@@ -32,13 +32,16 @@ impl Window {
         }
     }
 
-    /// With all rows, in the same bins.
-    pub fn widened(&self) -> Self {
-        let (start, all) = (self.asked.start, self.shape[1]);
-        let end = self.asked.end.max(start + self.bin).min(all);
-        let start = start.min(end.saturating_sub(self.bin));
+    /// With all of the `lit` rows, which hold those that were asked for, in the same bins.
+    pub fn widened(&self, lit: Range<usize>) -> Self {
+        let end = self.asked.end.max(self.asked.start + self.bin).min(lit.end);
+        let start = self
+            .asked
+            .start
+            .min(end.saturating_sub(self.bin))
+            .max(lit.start);
         Self {
-            rows: start % self.bin..all,
+            rows: lit.start + (start - lit.start) % self.bin..lit.end,
             asked: start..end,
             ..self.clone()
         }

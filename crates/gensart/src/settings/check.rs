@@ -59,6 +59,7 @@ impl Settings {
             Need::NoShifts => (self.shifts.is_none(), "with --shifts"),
             Need::NoInitial => (self.initial.is_none(), "with --initial"),
             Need::Rings => (self.rings == Some(true), "without --rings"),
+            Need::SomeRows => (self.rows.is_some(), "without --rows"),
             Need::Linear => (model == Model::Linear, "with a nonlinear --model"),
             Need::DataTerm => (has_term, with_method),
             Need::NotPoisson => (

@@ -16,6 +16,7 @@ pub(super) enum Need {
     NoShifts,
     NoInitial,
     Rings,
+    SomeRows,
     Linear,
     DataTerm,
     NotPoisson,

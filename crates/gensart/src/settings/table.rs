@@ -38,6 +38,8 @@ declare_settings! {
         signal: Signal [] => ALWAYS;
         /// Give only the slices that these detector rows see; the rows around them are read where they matter
         rows: Rows [value_name = "A..B"] => ALWAYS;
+        /// Use no row beyond those of --rows, even where their slices depend on others
+        crop: bool [switch = "true"] => with(&[SomeRows]);
         /// Views to leave out, such as 0,130..138; `off` does not even check them (default: auto)
         skip_views: SkippedViews [value_name = "auto|none|off|LIST"] => ALWAYS.decided();
         /// Average N x N pixels

@@ -54,6 +54,11 @@ fn version_2_opens() {
 }
 
 #[test]
+fn version_3_opens() {
+    settings_repeat_their_volume_and_checkpoints_resume_to_it("version-3");
+}
+
+#[test]
 fn a_checkpoint_keeps_an_alpha_that_this_release_would_not_choose() {
     let folder = fixtures("");
     let printed = folder.run(

@@ -18,7 +18,7 @@ const BASE: u64 = 24 << 20;
 const THREAD: u64 = 1 << 20;
 
 /// What the searches and the plan leave behind for each view of a helix that is not a slab's own. It was measured on 6000.
-const OTHER_VIEW: u64 = 3 << 10;
+const OTHER_VIEW: u64 = 4 << 10;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Memory {
@@ -166,12 +166,8 @@ impl Demand<'_> {
                 ]
             })
             .collect();
-        let (path, workers, overlapped, bytes) = (
-            Projector::unchecked_path_for(&approach.domain.geometry, &approach.domain.grid),
-            1,
-            false,
-            BASE + self.held,
-        );
+        // A process without any slab sweeps nothing.
+        let (path, workers, overlapped, bytes) = (KernelPath::Upright, 1, false, BASE + self.held);
         let mut most = vec![
             Memory {
                 path,

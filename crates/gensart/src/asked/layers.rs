@@ -110,7 +110,7 @@ fn open_or_resumed(scan: &Scan, given: &Settings, resumed: Option<&Decisions>) -
             settings = settings.over(off);
         }
         if resumed.history.begun_in_version.is_some() {
-            settings = settings.as_in_version(2);
+            settings = settings.by_rules_of(2);
         }
         settings.history = resumed.history.clone();
     }

@@ -66,7 +66,7 @@ impl Settings {
     }
 
     /// These settings, with the later automatic choices off and with the rules of an earlier `version`.
-    pub(crate) fn as_in_version(self, version: u32) -> Self {
+    pub(crate) fn by_rules_of(self, version: u32) -> Self {
         let off = if version == 1 {
             self.choices_of_version_1()
         } else {

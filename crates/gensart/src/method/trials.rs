@@ -154,7 +154,7 @@ impl Trials<'_> {
         tuning: Tuning,
         log: &mut Vec<[f64; 4]>,
     ) -> Result<Choice, Error> {
-        let whole = self.run(given, tuning.clone(), log);
+        let whole = self.run(given, tuning, log);
         let Some(reach) = matches!(whole, Err(Error::Memory(_)))
             .then(|| Reach::new(self.domain, given, None))
             .flatten()

@@ -55,7 +55,7 @@ impl Settings {
             ..Self::from_entries(table)?
         };
         Ok(match version {
-            Some(Value::Integer(earlier @ ..VERSION)) => settings.as_in_version(earlier as u32),
+            Some(Value::Integer(earlier @ ..VERSION)) => settings.by_rules_of(earlier as u32),
             _ => settings,
         })
     }

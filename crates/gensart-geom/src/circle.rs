@@ -12,6 +12,9 @@ const LEAST_RISE: f64 = 0.5;
 /// The widest gap between the views of a full turn, in degrees. It admits sparse scans, but no missing wedge.
 const WIDEST_GAP: f64 = 20.0;
 
+/// The error of rounding in pixels or degrees, for vectors with seven digits.
+const SNAP: f64 = 1e-5;
+
 /// The views of a circle or a helix about z. Lengths are in the geometry's unit, and angles in degrees with the signs
 /// of [`Orbit`](crate::Orbit).
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
@@ -52,7 +55,12 @@ fn mean_and_span(values: impl ExactSizeIterator<Item = f64>) -> [f64; 2] {
 
 /// Without the errors of rounding, so that a whole or a half number of pixels is exactly that.
 fn snapped(value: f64) -> f64 {
-    (value * 1e6).round() / 1e6 + 0.0
+    let round = (2.0 * value).round() / 2.0 + 0.0;
+    if (value - round).abs() < SNAP {
+        round
+    } else {
+        value
+    }
 }
 
 /// The `[column, slope]` of the axis's image: where it crosses the row `middle`, and its columns in a row.

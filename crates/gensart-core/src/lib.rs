@@ -28,6 +28,7 @@
 mod baseline;
 mod blocks;
 mod coarse;
+mod cone;
 mod data;
 mod detector;
 mod error;
@@ -47,6 +48,8 @@ mod surroundings;
 mod total_variation;
 
 pub use baseline::{Fbp, Filter, Tikhonov};
+#[doc(hidden)]
+pub use cone::Cone;
 pub use data::{DataSource, WeightedScan};
 pub use error::Error;
 pub use fourier::FourierProjector;

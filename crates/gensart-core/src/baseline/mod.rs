@@ -8,4 +8,5 @@ mod tikhonov;
 
 pub use fbp::Fbp;
 pub use ramp::Filter;
+pub(crate) use rays::Rays;
 pub use tikhonov::Tikhonov;

@@ -1,4 +1,4 @@
-//! The weight of each ray in filtered back-projection.
+//! The rays of a level circle, and the weight of each in filtered back-projection.
 
 use std::f64::consts::PI;
 
@@ -10,13 +10,15 @@ use super::redundancy::Coverage;
 use crate::error::{Error, unsupported};
 
 /// Each view's rays, in voxels and pixels.
-pub(super) struct Rays {
+pub(crate) struct Rays {
     /// In radians.
     pub angles: Vec<f64>,
     /// The pixel's width and height at the axis, over the source's distance; 0 in a parallel beam.
     pub opening: [f64; 2],
     /// +1 if columns run along the direction of rising angles.
-    handedness: f64,
+    pub handedness: f64,
+    /// +1 if rows run along z.
+    pub upwards: f64,
     /// Where the axis falls, level with the source, in each view.
     pub centers: Vec<[f64; 2]>,
     pub bent: bool,
@@ -58,6 +60,7 @@ impl Rays {
                 .pixel_at_axis()
                 .map(|side| if parallel { 0.0 } else { side / radius(first) }),
             handedness: (first[0] * first[7] - first[1] * first[6]).signum(),
+            upwards: first[11].signum(),
             centers: geometry
                 .mappings(grid)
                 .iter()
@@ -74,7 +77,7 @@ impl Rays {
     }
 
     /// Each column's share of its line, times the view's angle.
-    pub fn shares(&self, coverage: &Coverage, view: usize, columns: usize) -> Vec<f64> {
+    pub(super) fn shares(&self, coverage: &Coverage, view: usize, columns: usize) -> Vec<f64> {
         let (center, last) = (self.centers[view][0], columns as f64 - 1.0);
         // A shifted detector fades out over as many columns as it is shifted by, or over all that are seen twice.
         let shift = (2.0 * center - last)

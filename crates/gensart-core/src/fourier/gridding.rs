@@ -1,5 +1,7 @@
 //! The inner loops: interpolating a plane along a line, and the transpose of that.
 
+use std::f64::consts::TAU;
+
 use fearless_simd::{f32x16, prelude::*};
 use num_complex::Complex32;
 
@@ -11,9 +13,9 @@ use super::transform::transpose;
 const PLACE_BITS: u32 = 32;
 
 /// Samples between the fetch of a cell from memory and its use.
-const FETCH_DISTANCE: i64 = 32;
+pub(super) const FETCH_DISTANCE: i64 = 32;
 
-/// The samples of a line through the middle of a plane. Sample `j` is the frequency `j` of a row.
+/// The samples of a line through a plane. Sample `j` is the frequency `j` of a row.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Path {
     middle: [i64; 2],
@@ -33,34 +35,50 @@ struct Footprint {
 type Table = [[f32; TAPS]; 1 << FRACTION_BITS];
 
 impl Path {
-    /// For rows of this `length`, on which a voxel's neighbours along x and y are `slope` columns away.
-    pub fn new(shape: &Shape, slope: [f64; 2], length: usize) -> Self {
+    /// For rows of this `length`, on which a voxel's neighbours along x and y are `slope` columns away. The line misses the
+    /// middle by the frequency `shear`, in radians per voxel along the rays.
+    pub fn new(shape: &Shape, slope: [f64; 2], shear: f64, length: usize) -> Self {
         let step = [0, 1].map(|i| slope[i] * shape.cells[i] as f64 / length as f64);
+        let along = [-slope[1], slope[0]].map(|x| x / slope[0].hypot(slope[1]));
+        let offset = [0, 1].map(|i| -shear * along[i] * shape.cells[i] as f64 / TAU);
         // The line ends where a tap would leave the plane.
-        let most = |i: usize| ((shape.cells[i] / 2 - TAPS / 2 - 1) as f64 / step[i].abs()) as usize;
+        let most = |i: usize| {
+            (((shape.cells[i] / 2 - TAPS / 2 - 1) as f64 - offset[i].abs()) / step[i].abs())
+                as usize
+        };
         Self {
-            middle: shape.cells.map(|cells| (cells as i64 / 2) << PLACE_BITS),
+            middle: [0, 1].map(|i| {
+                ((shape.cells[i] as i64 / 2) << PLACE_BITS)
+                    + (offset[i] * (1u64 << PLACE_BITS) as f64) as i64
+            }),
             step: step.map(|step| (step * (1u64 << PLACE_BITS) as f64).round() as i64),
             last: most(0).min(most(1)).min((length - 1) / 2) as i64,
         }
     }
 
+    /// The first cell of the sample `j` along x and y, and its places between two cells.
     #[inline(always)]
-    fn footprint(&self, shape: &Shape, table: &Table, j: i64) -> Footprint {
+    pub fn cell(&self, j: i64) -> ([usize; 2], [usize; 2]) {
         let [x, y] = [
             self.middle[0] + j * self.step[0],
             self.middle[1] + j * self.step[1],
         ];
         let first = |place: i64| ((place >> PLACE_BITS) - 1) as usize;
         let fraction = |place: i64| (place as u32 >> (PLACE_BITS - FRACTION_BITS)) as usize;
+        ([first(x), first(y)], [fraction(x), fraction(y)])
+    }
+
+    #[inline(always)]
+    fn footprint(&self, shape: &Shape, table: &Table, j: i64) -> Footprint {
+        let ([x, y], fractions) = self.cell(j);
         let mut rows = [0; TAPS];
         for (row, start) in rows.iter_mut().enumerate() {
-            let [across, down] = shape.offsets([first(x), first(y) + row]);
+            let [across, down] = shape.offsets([x, y + row]);
             *start = across + down;
         }
         Footprint {
             rows,
-            weights: [table[fraction(x)], table[fraction(y)]],
+            weights: [table[fractions[0]], table[fractions[1]]],
         }
     }
 
@@ -79,7 +97,7 @@ impl Path {
 
     /// Each run of [`BAND`] samples that lie together in a row of `length`: its first sample, and its place there. The
     /// length is a multiple of twice that.
-    fn runs(&self, length: usize) -> impl DoubleEndedIterator<Item = (i64, usize)> + use<> {
+    pub fn runs(&self, length: usize) -> impl DoubleEndedIterator<Item = (i64, usize)> + use<> {
         let runs = (-self.last).div_euclid(BAND as i64)..self.last / BAND as i64 + 1;
         runs.map(move |run| {
             (

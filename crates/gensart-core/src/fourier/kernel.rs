@@ -52,11 +52,14 @@ pub(super) static WEIGHTS: LazyLock<[[f32; TAPS]; 1 << FRACTION_BITS]> = LazyLoc
 
 /// `φ`, at a distance from the origin that is this share of the plane's size. It is 1 at the origin.
 pub(super) fn transform(share: f64) -> f64 {
-    MASSES
-        .0
-        .iter()
-        .map(|(cells, mass)| mass * (TAU * cells * share).cos())
-        .sum()
+    // The places are evenly spaced, so their cosines follow from `cos(a + d) = 2 cos d cos a − cos(a − d)`.
+    let first = (TAU * MASSES.0[0].0 * share).cos();
+    let (twice, mut cosines) = (2.0 * (2.0 * first * first - 1.0), [first; 2]);
+    let term = |(_, mass): &(f64, f64)| {
+        cosines = [cosines[1], twice * cosines[1] - cosines[0]];
+        mass * cosines[0]
+    };
+    MASSES.0.iter().map(term).sum()
 }
 
 /// The standard deviation, as a share of the plane's size, of the Gaussian that equals `φ²` halfway to a slice's rim.

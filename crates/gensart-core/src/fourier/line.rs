@@ -13,6 +13,7 @@ use rustfft::Fft;
 use super::gridding::{Path, Rows, interpolate, spread};
 use super::plane::Plane;
 use super::shape::{BAND, Shape, with_pairs};
+use super::single;
 
 /// How a view sees a slice.
 #[derive(Debug, Clone, Copy)]
@@ -21,6 +22,8 @@ pub(super) struct Ray {
     pub slope: [f64; 2],
     /// The column of the voxel that is the plane's origin.
     pub origin: f64,
+    /// `κ`: a pair of slices is one complex slice, which counts `e^{iκt}` times at `t` voxels past the origin.
+    pub shear: f64,
 }
 
 impl Ray {
@@ -130,7 +133,7 @@ impl Line {
     pub fn aim(&mut self, ray: Ray, middle: f64) {
         let length = self.length;
         self.first = middle.round() as isize - (length / 2) as isize;
-        self.path = Path::new(&self.shape, ray.slope, length);
+        self.path = Path::new(&self.shape, ray.slope, ray.shear, length);
         // Voxels and pixels are boxes, as they are for the direct kernels.
         if (self.transfer.1 / ray.width() - 1.0).abs() > 1e-6 {
             let blur = |j: usize| {
@@ -162,10 +165,14 @@ impl Line {
             length,
             stride,
         };
-        with_pairs!(
-            shape.pairs,
-            |PAIRS| dispatch!(Level::new(), simd => interpolate::<_, PAIRS>(simd, &shape, path, plane.values(), rows))
-        );
+        if shape.pairs == 1 {
+            dispatch!(Level::new(), simd => single::interpolate(simd, &shape, path, plane.values(), rows));
+        } else {
+            with_pairs!(
+                shape.pairs,
+                |PAIRS| dispatch!(Level::new(), simd => interpolate::<_, PAIRS>(simd, &shape, path, plane.values(), rows))
+            );
+        }
         for row in self.rows.chunks_exact_mut(stride) {
             let row = &mut row.as_flattened_mut()[..length];
             // Beyond the line's ends the rows still hold the last step.
@@ -193,9 +200,13 @@ impl Line {
             length,
             stride,
         };
-        with_pairs!(
-            shape.pairs,
-            |PAIRS| dispatch!(Level::new(), simd => spread::<_, PAIRS>(simd, &shape, path, plane.values_mut(), rows))
-        );
+        if shape.pairs == 1 {
+            dispatch!(Level::new(), simd => single::spread(simd, &shape, path, plane.values_mut(), rows));
+        } else {
+            with_pairs!(
+                shape.pairs,
+                |PAIRS| dispatch!(Level::new(), simd => spread::<_, PAIRS>(simd, &shape, path, plane.values_mut(), rows))
+            );
+        }
     }
 }

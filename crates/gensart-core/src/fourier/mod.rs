@@ -19,6 +19,7 @@ mod line;
 mod plane;
 mod projector;
 mod shape;
+mod single;
 mod slab;
 mod steps;
 mod transform;

@@ -56,6 +56,7 @@ impl Views {
             let (corner, half) = (constant + mapping.origin()[0], (x.abs() + y.abs()) / 2.0);
             rays.push(Ray {
                 slope: [x, y],
+                shear: 0.0,
                 origin: corner + x * (nx / 2) as f64 + y * (ny / 2) as f64,
             });
             shadows.push([

@@ -36,14 +36,17 @@ pub(crate) struct FourierSteps {
 }
 
 impl FourierSteps {
-    /// The projector's detector has `margins` of columns `[before, after]` the measured ones.
+    /// The projector's detector has `margins` of columns `[before, after]` the measured ones. With a `shear`,
+    /// its two slices are one plane of a tilted beam.
     pub fn new(
         projector: &Projector,
         margins: [usize; 2],
         bounds: [f32; 2],
         from_zero: bool,
+        shear: f64,
     ) -> Result<Self, Error> {
-        let views = Views::new(projector)?;
+        let mut views = Views::new(projector)?;
+        views.rays.iter_mut().for_each(|ray| ray.shear = shear);
         let length = views.line_length();
         // The direct kernels gain detail from beyond the rows' band. Leaving the pixel's box out of the step makes up for it.
         let filter: Vec<f32> = (0..length)

@@ -194,6 +194,9 @@ impl<'a> Solver<'a> {
     /// Checks the options without running.
     pub fn check(&self) -> Result<(), Error> {
         self.check_numbers()?;
+        if self.is_in_planes() {
+            return self.check_planes().and(self.model()).map(drop);
+        }
         self.fourier
             .then(|| Views::new(self.projector))
             .transpose()?;

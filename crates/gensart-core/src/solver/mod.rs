@@ -2,6 +2,7 @@
 
 mod check;
 mod options;
+mod planes;
 mod run;
 
 pub use options::Solver;

@@ -40,6 +40,8 @@ pub struct Solver<'a> {
     pub(super) relaxation: Option<&'a [f32]>,
     pub(super) margins: [[usize; 2]; 2],
     pub(super) fourier: bool,
+    /// On the Fourier path: `κ`, if the two slices are one plane of a tilted beam.
+    pub(super) shear: f64,
     /// Whether this is the coarse run of another.
     pub(super) coarse: bool,
     pub(super) block: usize,
@@ -76,6 +78,7 @@ impl<'a> Solver<'a> {
             margins: [[0; 2]; 2],
             relaxation: None,
             fourier: false,
+            shear: 0.0,
             coarse: false,
             watched_row: None,
             block: 1,
@@ -294,6 +297,9 @@ impl<'a> Solver<'a> {
     /// Takes the steps in the Fourier domain, at `n log n` each, for a geometry that the
     /// [`FourierProjector`](crate::FourierProjector) serves. The result is close to that of the direct kernels if the
     /// views are not sparse. Any data term works, but no other penalty, model or prior. Bounds act four times in a pass.
+    ///
+    /// A cone or fan beam on a level circle is served too, by least squares from zero and without bounds. It needs about
+    /// as many views as columns. Pixels that are left out are filled in, and each view counts with its mean weight.
     pub fn fourier(self, fourier: bool) -> Self {
         Self { fourier, ..self }
     }

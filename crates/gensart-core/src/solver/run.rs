@@ -70,6 +70,9 @@ impl Solver<'_> {
     /// As [`run`](Self::run), and tells how the run ended.
     pub fn solve(mut self, data: &dyn DataSource) -> Result<Solution, Error> {
         self.check_numbers()?;
+        if self.is_in_planes() {
+            return self.solve_in_planes(data);
+        }
         let (model, geometry, schedule) =
             (self.model()?, self.projector.geometry(), self.schedule());
         let [views, mut rows, mut columns] = geometry.shape();
@@ -192,6 +195,7 @@ impl Solver<'_> {
                 self.margins[1],
                 self.bounds,
                 from_zero,
+                self.shear,
             )?),
             None => Box::new(DirectSteps::new(kaczmarz.projector, self.bounds)),
         };

@@ -7,6 +7,7 @@ mod rows;
 mod warp;
 
 pub use median::{Real, inner_medians, median_of_three, quantile, running_median};
+pub use projective::keys;
 pub use rigid::Rigid;
 pub use rows::{fade, fill_gaps, smoothed};
 pub use warp::Warp;

@@ -181,7 +181,7 @@ fn negative_and_unmarked(values: &[f32], weights: &[f32]) -> [bool; 2] {
 
 /// The weights of Keys's cubic at the fraction `t` between the middle two of four samples.
 #[inline(always)]
-fn keys(t: f32) -> [f32; 4] {
+pub fn keys(t: f32) -> [f32; 4] {
     const POWERS: [[f32; 4]; 4] = [
         [-0.5, 1.5, -1.5, 0.5],
         [1.0, -2.5, 2.0, -0.5],

@@ -82,7 +82,7 @@ fn what_the_fourier_path_cannot_do_is_a_wrong_call() {
         "give --projector auto",
     );
     folder.refuses(&format!("{JOB} --filter hann"), 2, "--filter");
-    let folder = Folder::with_scan(&format!("--size 24,24,4 --views 8 {CONE}"));
+    let folder = Folder::with_scan(&format!("--size 24,24,4 --views 8 --pitch 2 {CONE}"));
     folder.refuses(
         &format!("{JOB} --projector fourier"),
         2,

@@ -257,3 +257,38 @@ fn rows_that_fit_only_without_their_neighbours_run_with_a_warning() {
         "{printed}"
     );
 }
+
+#[test]
+fn a_cone_on_the_fourier_path_is_solved_in_bands() {
+    let cone = "--angles 0..360 --source-distance 260 --detector-distance 260 --pixel-size 2";
+    for (detector, flags) in [
+        ("--pixels 140,64", "--roll 0.05 --skip-views 7,30 --report"),
+        ("--pixels 140,44 --center 11.5", ""),
+    ] {
+        let folder = Folder::with_scan(&format!(
+            "{cone} {detector} --size 64,64,140 --views 96 --noise 0.005"
+        ));
+        let direct = folder.error(flags);
+        let flags = format!("{flags} --projector fourier");
+        let (planes, whole) = (folder.error(&flags), folder.load("v.npy"));
+        assert!(
+            planes < 1.1 * direct,
+            "{detector}: {planes} against {direct}"
+        );
+        folder.run("reconstruct --config v.toml -o again.npy --checkpoint c");
+        assert_eq!(folder.load("again.npy"), whole);
+        let cut = folder.volume(&format!(
+            "--config s_settings.toml {flags} --cuts 20,50,90,115"
+        ));
+        assert!(
+            distance(&cut, &whole) < 0.02,
+            "{detector}: {}",
+            distance(&cut, &whole)
+        );
+        folder.refuses(
+            &format!("reconstruct --config s_settings.toml {flags} --min 0 -o w.npy"),
+            2,
+            "bounds",
+        );
+    }
+}

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use gensart_physics::fast_length;
 
-use super::scan::Cone;
+use super::scan::{Cone, FLAT_HEIGHT};
 
 /// The samples that interpolation reads beyond either end of a band.
 const SPARE: f64 = 2.0;
@@ -40,7 +40,7 @@ struct Warp {
 }
 
 impl Band {
-    pub(super) fn flat(cone: &Cone, slices: Range<usize>) -> Self {
+    fn flat(cone: &Cone, slices: Range<usize>) -> Self {
         Self {
             length: slices.len(),
             measured: slices.len(),
@@ -51,7 +51,7 @@ impl Band {
         }
     }
 
-    pub(super) fn warped(cone: &Cone, slices: Range<usize>) -> Self {
+    fn warped(cone: &Cone, slices: Range<usize>) -> Self {
         let ends = [slices.start, slices.end - 1].map(|slice| cone.height(slice).abs());
         let (low, high, h) = (
             ends[0].min(ends[1]),
@@ -132,5 +132,32 @@ impl Band {
         let share = (square / self.radius.powi(2)).min(0.9);
         self.warp
             .map_or(0.0, |warp| -0.5 * (1.0 - share).ln() / warp.step) as f32
+    }
+}
+
+impl Cone {
+    pub(crate) fn bands(&self, slices: Range<usize>) -> Vec<Band> {
+        let band = |part: Range<usize>| match self.height(part.start).abs() <= FLAT_HEIGHT
+            && self.height(part.end - 1).abs() < FLAT_HEIGHT
+        {
+            true => Band::flat(self, part),
+            false => Band::warped(self, part),
+        };
+        self.parts(slices).into_iter().map(band).collect()
+    }
+
+    /// The bytes that a run on so many `threads` holds, besides its volume and its projector.
+    pub fn bytes(&self, threads: usize, rows: usize) -> u64 {
+        let ([nx, ny, nz], views) = (self.grid.size(), self.rays.angles.len());
+        let planes = self
+            .bands(0..nz)
+            .iter()
+            .map(Band::planes)
+            .max()
+            .unwrap_or(0);
+        // A plane's data and its result are complex. A short scan's fans are up to half as many again.
+        let (data, result) = (8 * views * self.columns, 8 * nx * ny);
+        let thread = 3 * data + 7 * result + 4 * self.columns * (3 * rows + 4 * planes);
+        (planes * (data + result) + 2 * data + threads * thread) as u64
     }
 }

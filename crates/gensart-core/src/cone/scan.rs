@@ -7,12 +7,11 @@ use gensart_geom::{Beam, Geometry, Grid};
 use gensart_proj::Projector;
 use gensart_proj::image::quantile;
 
-use super::band::Band;
 use crate::baseline::Rays;
 use crate::error::{Error, unsupported};
 
 /// Within so many slices of the source's plane, rays are taken as flat.
-const FLAT_HEIGHT: f64 = 1.6;
+pub(super) const FLAT_HEIGHT: f64 = 1.6;
 /// Each band has a margin of its own, so octaves below this height are one band.
 const LOWEST_OCTAVE: f64 = 12.0;
 /// The grid's greatest radius over the source's distance. Beyond it rays are too far from straight in `ζ`.
@@ -164,30 +163,5 @@ impl Cone {
         self.octaves((flat.end..slices.end).rev(), &mut parts);
         parts.sort_by_key(|part| part.start);
         parts
-    }
-
-    pub(crate) fn bands(&self, slices: Range<usize>) -> Vec<Band> {
-        let band = |part: Range<usize>| match self.height(part.start).abs() <= FLAT_HEIGHT
-            && self.height(part.end - 1).abs() < FLAT_HEIGHT
-        {
-            true => Band::flat(self, part),
-            false => Band::warped(self, part),
-        };
-        self.parts(slices).into_iter().map(band).collect()
-    }
-
-    /// The bytes that a run on so many `threads` holds, besides its volume and its projector.
-    pub fn bytes(&self, threads: usize, rows: usize) -> u64 {
-        let ([nx, ny, nz], views) = (self.grid.size(), self.rays.angles.len());
-        let planes = self
-            .bands(0..nz)
-            .iter()
-            .map(Band::planes)
-            .max()
-            .unwrap_or(0);
-        // A plane's data and its result are complex. A short scan's fans are up to half as many again.
-        let (data, result) = (8 * views * self.columns, 8 * nx * ny);
-        let thread = 3 * data + 7 * result + 4 * self.columns * (3 * rows + 4 * planes);
-        (planes * (data + result) + 2 * data + threads * thread) as u64
     }
 }

@@ -21,6 +21,9 @@ pub(crate) const THINNEST_SLAB: usize = 16;
 /// for so many slices beyond a slab's own. With 12 the seams were hardly smaller.
 const GUARD_SLICES: f64 = 4.0;
 
+/// A band's spare samples, and the taps of their interpolation.
+const ROWS_AROUND_A_BAND: usize = 6;
+
 /// Slices are counted in the domain's grid, and rows and views in its geometry.
 #[derive(Debug, Clone)]
 pub(crate) struct Slab {
@@ -94,6 +97,20 @@ impl<'a> Reach<'a> {
                 && method.holograms().is_none()
                 && domain.support.is_prism(),
         })
+    }
+
+    /// For bands of the Fourier path, which hold what their rays cross by themselves.
+    pub fn for_bands(self) -> Self {
+        let overlap = Overlap {
+            filtered_rows: ROWS_AROUND_A_BAND,
+            ..self.overlap
+        };
+        Self {
+            fits_rays: false,
+            continues_steps: false,
+            overlap,
+            ..self
+        }
     }
 
     /// The heights that are passed within the `region` by the rays that see the `target`.

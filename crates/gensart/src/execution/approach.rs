@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use gensart_core::{FourierProjector, Straightening};
 use gensart_estimate::{Nesting, block_size, fourier_cost, fourier_pays};
-use gensart_geom::{Grid, Support};
+use gensart_geom::{Beam, Grid, Support};
 
+use super::planes::takes_planes;
 use crate::domain::Domain;
 use crate::error::{Error, bad_settings};
 use crate::finding::{Finding, FindingKind};
@@ -69,6 +70,7 @@ pub(super) fn cost_if_fourier(
     settings: &Settings,
     method: &Method,
     domain: &Domain,
+    findings: &mut Vec<Finding>,
 ) -> Result<Option<f64>, Error> {
     let Domain {
         geometry,
@@ -76,6 +78,10 @@ pub(super) fn cost_if_fourier(
         support,
         ..
     } = domain;
+    let (in_blocks, bounded) = (
+        settings.block.and_then(Auto::value) > Some(1),
+        method.bounds() != [None; 2],
+    );
     let obstacle = if Paths::of(method).fourier == Use::Never {
         Some(
             "takes only --method fbp, or gensart with the linear model and no --tv, --gamma, --power or voxel weights",
@@ -85,18 +91,15 @@ pub(super) fn cost_if_fourier(
     } else {
         None
     };
-    let (in_blocks, bounded) = (
-        settings.block.and_then(Auto::value) > Some(1),
-        method.bounds() != [None; 2],
-    );
     let takes = match (settings.projector, obstacle) {
+        (Some(Projector::Fourier), _) if in_blocks => {
+            return bad_settings("--block has no effect with --projector fourier; leave it out");
+        }
+        _ if geometry.beam() != Beam::Parallel => takes_planes(settings, method, domain, findings)?,
         (Some(Projector::Fourier), Some(obstacle)) => {
             return bad_settings(format!(
                 "--projector fourier {obstacle}; give --projector auto"
             ));
-        }
-        (Some(Projector::Fourier), _) if in_blocks => {
-            return bad_settings("--block has no effect with --projector fourier; leave it out");
         }
         (Some(given), _) => given == Projector::Fourier,
         (None, Some(_)) => false,
@@ -183,6 +186,11 @@ fn block(
 }
 
 impl Approach {
+    /// Whether this is a cone on the Fourier path.
+    pub fn is_in_planes(&self) -> bool {
+        self.path == Path::Fourier && self.domain.geometry.beam() != Beam::Parallel
+    }
+
     /// With no shortcut but the `path`.
     pub(super) fn plain(domain: Domain, path: Path) -> Self {
         Self {
@@ -201,7 +209,7 @@ impl Approach {
         is_turned: bool,
         findings: &mut Vec<Finding>,
     ) -> Result<Self, Error> {
-        let fourier = cost_if_fourier(settings, method, domain)?;
+        let fourier = cost_if_fourier(settings, method, domain, findings)?;
         let mut approach = Self::plain(domain.clone(), Path::Fourier);
         if let Some(onto) = straightening(settings, method, domain) {
             findings.push(

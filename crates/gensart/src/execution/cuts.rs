@@ -42,7 +42,11 @@ impl<'a> Cutter<'a> {
         Some(Self {
             approach,
             demand,
-            reach,
+            reach: if approach.is_in_planes() {
+                reach.for_bands()
+            } else {
+                reach
+            },
         })
     }
 

@@ -1,6 +1,6 @@
 //! How many slabs are worked on at once, and the memory that takes.
 
-use gensart_core::SolverMemory;
+use gensart_core::{Cone, SolverMemory};
 use gensart_geom::Support;
 use gensart_proj::{KernelPath, Projector, ProjectorMemory};
 
@@ -134,8 +134,19 @@ impl Demand<'_> {
         // Frames that are warped are held as they were measured too, with their weights.
         let warped = frame
             * (3 * u64::from(self.reach > 0) + 2 * u64::from(approach.straightening.is_some()));
+        let (geometry, grid) = domain.centred(slab)?;
+        let cone = approach
+            .is_in_planes()
+            .then(|| Cone::new(&geometry, &grid))
+            .transpose()?;
+        let solving = |threads: usize| match &cone {
+            Some(cone) => {
+                projector.tables() + projector.volume() + cone.bytes(threads, geometry.rows())
+            }
+            None => solver.bytes(&projector, threads),
+        };
         let memory = |&(workers, overlapped): &(usize, bool)| {
-            let worker = solver.bytes(&projector, threads.div_ceil(workers)) + warped + own_mask;
+            let worker = solving(threads.div_ceil(workers)) + warped + own_mask;
             // Each worker's data, the next slab's, and the slab that is being written.
             let in_transit = (workers as u64 + 1) * views * frame + projector.volume();
             let bytes = fixed + workers as u64 * worker + u64::from(overlapped) * in_transit;
@@ -157,7 +168,13 @@ impl Demand<'_> {
     pub fn arrange(&self, approach: &Approach, partition: &Partition) -> Result<Memory, Error> {
         let (Resources { threads, budget }, slabs) = (self.resources, &partition.slabs);
         let streams = partition.coupling == Coupling::Separate;
-        let counts = (1..=threads.min(slabs.len()).max(1)).rev();
+        // Bands differ much in size, and a band's planes keep all threads busy.
+        let most = if approach.is_in_planes() {
+            1
+        } else {
+            threads.min(slabs.len()).max(1)
+        };
+        let counts = (1..=most).rev();
         let choices: Vec<_> = counts
             .flat_map(|workers| {
                 [

@@ -5,6 +5,7 @@ mod cuts;
 mod memory;
 mod partition;
 
+mod planes;
 mod stage;
 
 pub(crate) use approach::{Path, straightening};

@@ -1,6 +1,6 @@
 //! The plan: the fastest approach that the memory allows, and how its work is cut up.
 
-use gensart_core::Fbp;
+use gensart_core::{Cone, Fbp};
 use gensart_estimate::hardening_fit_bytes;
 use gensart_geom::{Grid, Support};
 
@@ -93,8 +93,33 @@ impl<'a> Planner<'a> {
         })
     }
 
-    /// With no overlap. It may not fit.
+    /// A cone on the Fourier path. Each of its thick bands is a slab, so that it reads only its own rows.
+    fn in_bands(&self, approach: &Approach) -> Result<Execution, Error> {
+        let (domain, kept) = (&approach.domain, approach.domain.kept());
+        let Some(cutter) = Cutter::new(approach, self.demand) else {
+            return self.in_slabs(approach, SLAB);
+        };
+        let bands = Cone::new(&domain.geometry, &domain.grid)?.parts(kept.clone());
+        let cuts = bands
+            .windows(2)
+            .filter(|two| two[0].len().max(two[1].len()) >= 2 * SLAB)
+            .map(|two| two[1].start - kept.start);
+        let (partition, memory) = cutter.at(&Vec::from_iter(cuts), self.header.cluster())?;
+        Ok(Execution {
+            approach: approach.clone(),
+            partition: Partition {
+                cuts: Vec::new(),
+                ..partition
+            },
+            memory,
+        })
+    }
+
+    /// With no cut that the memory calls for. It may not fit.
     fn uncut(&self, approach: &Approach) -> Result<Execution, Error> {
+        if approach.is_in_planes() {
+            return self.in_bands(approach);
+        }
         let resumed = self
             .header
             .asked
@@ -260,6 +285,15 @@ impl<'a> Planner<'a> {
             if !self.header.cluster().any(!uncut.memory.fits()) {
                 return Ok(uncut);
             }
+            // Thinner bands are still faster than the direct kernels.
+            if let Some(cut) = approach
+                .is_in_planes()
+                .then(|| self.cut(approach))
+                .transpose()?
+                .flatten()
+            {
+                return Ok(cut);
+            }
         }
         if is_cut && self.cutter(&approaches[0]).is_none() {
             return bad_settings(
@@ -289,8 +323,8 @@ fn check_geometry(method: &Method, domain: &Domain) -> Result<(), Error> {
 pub(crate) fn least(header: &Header) -> Result<(Needs, bool), Error> {
     let (settings, method, domain) = (header.settings(), &header.method, unpadded(header)?);
     let straightens = straightening(settings, method, &domain).is_some();
-    let path =
-        cost_if_fourier(settings, method, &domain)?.map_or(Path::Direct(1), |_| Path::Fourier);
+    let path = cost_if_fourier(settings, method, &domain, &mut Vec::new())?
+        .map_or(Path::Direct(1), |_| Path::Fourier);
     let planner = Planner::new(header, method, &domain, header.input.correction_bytes(), 0);
     let approaches = planner.approaches(Approach::plain(domain, path));
     let (mut uncut, smallest) = (

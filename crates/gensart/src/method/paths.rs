@@ -2,6 +2,7 @@
 
 use super::any::Method;
 use super::kaczmarz::{Fit, Penalty};
+use super::term::Term;
 
 /// When a method takes a path.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -17,6 +18,8 @@ pub(crate) enum Use {
 pub(crate) struct Paths {
     /// Steps in the Fourier domain. They do not have the voxels at hand.
     pub fourier: Use,
+    /// The same in a cone. Its planes mix all rows, so only what is linear and the same for all rows carries over.
+    pub planes: Use,
     /// Several views in one sweep. The coarse grid between them is linear and has no weights.
     pub blocks: Use,
     /// Padding on a coarse grid. That run has no prior, and a scan that needs one would leave streaks there.
@@ -43,8 +46,17 @@ impl Paths {
             // Voxel weights, the polychromatic model, classical SART and the variational methods.
             _                                                   => [Never, Never, Never, Auto],
         };
+        let is_linear = method.term() == Some(Term::LEAST_SQUARES)
+            && method.bounds() == [None; 2]
+            && method.volumes().next().is_none();
+        let planes = if is_linear && fourier != Never {
+            Auto
+        } else {
+            Never
+        };
         Self {
             fourier,
+            planes,
             blocks,
             surroundings,
             upright,

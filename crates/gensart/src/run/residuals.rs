@@ -20,7 +20,10 @@ pub(super) struct Residuals {
 impl Residuals {
     /// If a report is asked for, and the method takes steps.
     pub fn new(problem: &Problem) -> Option<Self> {
-        problem.method.kaczmarz().filter(|_| problem.has_report)?;
+        problem
+            .method
+            .kaczmarz()
+            .filter(|_| problem.has_report && !problem.execution.approach.is_in_planes())?;
         let [views, _, columns] = problem.domain().geometry.shape();
         Some(Self {
             sums: vec![[0.0; 3]; views],

@@ -13,6 +13,7 @@ Values = ArrayLike | os.PathLike[str]
 class Settings(TypedDict, total=False):
     """The settings that ``gensart reconstruct --help`` explains. Wherever it takes a file, an array does too."""
 
+    recipe: Path | None
     angles: Values | None
     radians: bool | None
     metadata: Literal["auto", "aligned", "nominal", "basic"] | None

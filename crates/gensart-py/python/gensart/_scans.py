@@ -30,7 +30,6 @@ def reconstruct(
     scan: Values | None = None,
     *,
     config: Path | None = None,
-    recipe: Path | None = None,
     output: None = None,
     callback: Callback | None = None,
     on_finding: Listener | None = None,
@@ -45,7 +44,6 @@ def reconstruct(
     scan: Values | None = None,
     *,
     config: Path | None = None,
-    recipe: Path | None = None,
     output: None = None,
     callback: Callback | None = None,
     on_finding: Listener | None = None,
@@ -60,7 +58,6 @@ def reconstruct(
     scan: Values | None = None,
     *,
     config: Path | None = None,
-    recipe: Path | None = None,
     output: Path,
     callback: Callback | None = None,
     on_finding: Listener | None = None,
@@ -74,7 +71,6 @@ def reconstruct(
     scan: Values | None = None,
     *,
     config: Path | None = None,
-    recipe: Path | None = None,
     output: Path | None = None,
     callback: Callback | None = None,
     on_finding: Listener | None = None,
@@ -91,8 +87,6 @@ def reconstruct(
         float32 array is not copied, and must not change during the call.
     config
         A settings file, which supplies what the keywords leave open.
-    recipe
-        A settings file, of which only what its run was asked is used. All else is decided anew for this scan.
     output
         A file to write the volume to, as the command line does. The volume is then returned as ``None``,
         and may be larger than memory.
@@ -109,6 +103,7 @@ def reconstruct(
         says which of them came from the scan.
     **settings
         The flags of ``gensart reconstruct``, with underscores: ``angles``, ``center``, ``fidelity``, …
+        ``recipe`` names a settings file, of which only what its run was asked is used.
 
     Raises
     ------
@@ -129,6 +124,7 @@ def reconstruct(
             warning.finding = finding
             warnings.warn(warning, stacklevel=3)
 
+    recipe = settings.pop("recipe", None)
     frames = None if scan is None else source(scan)
     if on_report:
         settings["report"] = True

@@ -19,6 +19,7 @@ Values = ArrayLike | os.PathLike[str]
 class Settings(TypedDict, total=False):
     """The settings that ``gensart reconstruct --help`` explains. Wherever it takes a file, an array does too."""
 
+    recipe: Path | None
 "#;
 
 #[test]

@@ -96,6 +96,20 @@ impl Demand<'_> {
         }
     }
 
+    /// What does not grow with the workers, for slabs of so many `[views, columns]`.
+    fn fixed_bytes(&self, domain: &Domain, [views, columns]: [u64; 2]) -> u64 {
+        let [nx, ny, _] = domain.grid.size().map(|n| n as u64);
+        let mask = if let Support::Mask(mask) = &domain.support {
+            mask.len() as u64
+        } else {
+            0
+        };
+        let others = OTHER_VIEW * (domain.views.len() as u64 - views)
+            + THREAD * self.resources.threads as u64;
+        // Two slices on their way out, and four sinograms in the search for the centre.
+        BASE + self.held + mask + others + 8 * nx * ny + 16 * views * columns
+    }
+
     /// The memory of each of these `choices`, if all slabs are like this one.
     fn of_slab(
         &self,
@@ -116,20 +130,9 @@ impl Demand<'_> {
             },
         );
         let [views, _, columns] = projector.scan_shape().map(|n| n as u64);
-        let [nx, ny, _] = domain.grid.size().map(|n| n as u64);
-        let mask = if let Support::Mask(mask) = &domain.support {
-            mask.len() as u64
-        } else {
-            0
-        };
-        let own_mask =
-            u64::from(partition.coupling == Coupling::Overlapping && !domain.support.is_prism())
-                * projector.volume()
-                / 2;
-        // Two slices on their way out, and four sinograms in the search for the centre.
-        let fixed =
-            BASE + self.held + mask + 8 * nx * ny + 16 * views * columns + threads as u64 * THREAD;
-        let fixed = fixed + OTHER_VIEW * (domain.views.len() as u64 - views);
+        let fixed = self.fixed_bytes(domain, [views, columns]);
+        let has_mask = partition.coupling == Coupling::Overlapping && !domain.support.is_prism();
+        let own_mask = u64::from(has_mask) * projector.volume() / 2;
         let frame = projector.image() + 8 * self.reach as u64 * columns;
         // Frames that are warped are held as they were measured too, with their weights.
         let warped = frame

@@ -292,3 +292,18 @@ fn a_cone_on_the_fourier_path_is_solved_in_bands() {
         );
     }
 }
+
+#[test]
+fn stored_planes_give_way_to_a_flag_that_they_cannot_take() {
+    let folder = Folder::with_scan(&format!("{NARROW_CONE} --size 32,32,16 --views 48"));
+    folder.run("reconstruct --config s_settings.toml --projector fourier -o first.npy");
+    // As if the run had chosen the path, which it does only for a large scan.
+    let text = std::fs::read_to_string(folder.path("first.toml")).unwrap();
+    std::fs::write(
+        folder.path("chosen.toml"),
+        text.replace("decided.keys = [", "decided.keys = [\"projector\", "),
+    )
+    .unwrap();
+    folder.volume("--config chosen.toml --min 0");
+    assert!(settings_file(&folder).contains("projector = \"direct\""));
+}

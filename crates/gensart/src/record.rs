@@ -162,7 +162,11 @@ pub(crate) fn record(header: &Header, stages: &Stages) -> Result<Settings, Error
         "tune",
         "align",
     ];
-    outdated.extend(["block", "frames"].into_iter().filter(|_| !is_legacy));
+    outdated.extend(
+        ["projector", "block", "frames"]
+            .into_iter()
+            .filter(|_| !is_legacy),
+    );
     let given = header
         .settings()
         .clone()

@@ -73,6 +73,8 @@ pub(super) fn takes_planes(
     match settings.projector {
         Some(Projector::Fourier) => match cone(settings, method, domain) {
             Ok(_) => Ok(true),
+            // An earlier run chose it, for another method.
+            Err(_) if settings.history.has_decided("projector") => Ok(false),
             Err(obstacle) => bad_settings(format!(
                 "--projector fourier {obstacle}; give --projector auto"
             )),

@@ -28,7 +28,7 @@
 mod baseline;
 mod blocks;
 mod coarse;
-mod cone;
+
 mod data;
 mod detector;
 mod error;
@@ -38,6 +38,7 @@ mod margins;
 mod memory;
 mod model;
 mod order;
+mod planes;
 mod prior;
 mod progress;
 mod solution;
@@ -48,8 +49,6 @@ mod surroundings;
 mod total_variation;
 
 pub use baseline::{Fbp, Filter, Tikhonov};
-#[doc(hidden)]
-pub use cone::Cone;
 pub use data::{DataSource, WeightedScan};
 pub use error::Error;
 pub use fourier::FourierProjector;
@@ -58,6 +57,8 @@ pub use gensart_proj::{self as proj, geom, ndarray};
 pub use gensart_prox as prox;
 pub use memory::SolverMemory;
 pub use order::Order;
+#[doc(hidden)]
+pub use planes::TiltedScan;
 pub use prior::{GradientStep, Prior};
 pub use progress::{Misfit, Progress};
 pub use solution::{Solution, Stop};

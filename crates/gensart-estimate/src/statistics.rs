@@ -74,6 +74,14 @@ impl ScanStatistics {
         })
     }
 
+    /// Whether the object's shadow covers the first or the last row.
+    #[doc(hidden)]
+    pub fn reaches_an_end_row(&self) -> bool {
+        [0.0, 1.0]
+            .into_iter()
+            .any(|end| crate::shadow::Shadow::new(self).covers_row(end))
+    }
+
     /// Samples and measures line integrals `[view, row, column]` of weight 1, with the noise's blur where the views
     /// show it. For holograms use [`Sampling::take`] and [`ScanStatistics::new`].
     pub fn of_scan(

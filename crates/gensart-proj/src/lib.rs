@@ -48,6 +48,11 @@ pub use plan::KernelPath;
 pub use projector::{Projector, ProjectorBuilder};
 pub use simd::InstructionSet;
 #[doc(hidden)]
+pub mod lanes {
+    //! Sixteen values at a time, for the kernels of other crates.
+    pub use crate::simd::{Block, LANES, lane_numbers, store_part, transpose};
+}
+#[doc(hidden)]
 pub use simd::prefetch_value;
 pub use sweep::{Sweep, Sweeper, Weighting};
 pub use volume::Volume;

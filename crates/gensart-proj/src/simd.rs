@@ -3,24 +3,38 @@
 use bytemuck::{Pod, Zeroable};
 use fearless_simd::{Level, f32x16, prelude::*};
 
-pub(crate) const LANES: usize = 16;
+/// The values in a block.
+pub const LANES: usize = 16;
 
 /// Sixteen values on one cache line: the unit of all storage.
 #[derive(Debug, Clone, Copy, PartialEq, Pod, Zeroable)]
 #[repr(C, align(64))]
-pub(crate) struct Block(pub [f32; LANES]);
+pub struct Block(pub [f32; LANES]);
 
 impl Block {
+    /// In all lanes.
     pub const ZERO: Self = Self([0.0; LANES]);
 
+    /// As a vector.
     #[inline(always)]
     pub fn load<S: Simd>(&self, simd: S) -> f32x16<S> {
         f32x16::load_array_ref(simd, &self.0)
     }
 
+    /// Becomes these values.
     #[inline(always)]
     pub fn store<S: Simd>(&mut self, values: f32x16<S>) {
         values.store_array(&mut self.0);
+    }
+}
+
+impl std::ops::Mul<f32> for Block {
+    type Output = Self;
+
+    #[inline(always)]
+    fn mul(mut self, factor: f32) -> Self {
+        self.0.iter_mut().for_each(|value| *value *= factor);
+        self
     }
 }
 
@@ -36,7 +50,7 @@ pub(crate) fn floats_mut(blocks: &mut [Block]) -> &mut [f32] {
 
 /// Stores as many of the values as `out` has room for.
 #[inline(always)]
-pub(crate) fn store_part<S: Simd>(values: f32x16<S>, out: &mut [f32]) {
+pub fn store_part<S: Simd>(values: f32x16<S>, out: &mut [f32]) {
     match out.first_chunk_mut() {
         Some(whole) => values.store_array(whole),
         None => out.copy_from_slice(&values.as_slice()[..out.len()]),
@@ -45,7 +59,7 @@ pub(crate) fn store_part<S: Simd>(values: f32x16<S>, out: &mut [f32]) {
 
 /// 0, 1, … 15.
 #[inline(always)]
-pub(crate) fn lane_numbers<S: Simd>(simd: S) -> f32x16<S> {
+pub fn lane_numbers<S: Simd>(simd: S) -> f32x16<S> {
     f32x16::load_array(
         simd,
         [
@@ -222,7 +236,7 @@ pub(crate) fn apart<S: Simd>(simd: S, work: impl FnOnce()) {
 
 /// Transposes a 16 × 16 tile, by four perfect shuffles.
 #[inline(always)]
-pub(crate) fn transpose<S: Simd>(mut tile: [f32x16<S>; LANES]) -> [f32x16<S>; LANES] {
+pub fn transpose<S: Simd>(mut tile: [f32x16<S>; LANES]) -> [f32x16<S>; LANES] {
     for _ in 0..4 {
         let old = tile;
         for i in 0..LANES / 2 {

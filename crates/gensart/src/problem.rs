@@ -9,7 +9,7 @@ use crate::checkpoint::Schedule;
 use crate::cluster::Cluster;
 use crate::domain::{Domain, Slab};
 use crate::error::Error;
-use crate::execution::{Execution, Path};
+use crate::execution::Execution;
 use crate::finding::Finding;
 use crate::frames::Data;
 use crate::header::Header;
@@ -156,7 +156,7 @@ impl fmt::Display for Problem {
             },
         ) = (self.domain(), &self.execution);
         let (ranks, slabs) = (self.cluster.size(), partition.slabs.len());
-        let path = if approach.path == Path::Fourier {
+        let path = if approach.path.is_fourier() {
             "Fourier".into()
         } else {
             memory.path.to_string()

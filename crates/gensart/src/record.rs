@@ -7,7 +7,7 @@ use crate::checkpoint::{Decisions, Schedule, path_for};
 use crate::corrections::Corrections;
 use crate::domain::Domain;
 use crate::error::Error;
-use crate::execution::{Execution, Path};
+use crate::execution::Execution;
 use crate::finding::StoredFinding;
 use crate::frames::Frames;
 use crate::header::Header;
@@ -104,7 +104,7 @@ fn of_execution(
 ) -> Settings {
     let is_warped = is_turned || approach.straightening.is_some();
     Settings {
-        projector: Some(if approach.path == Path::Fourier {
+        projector: Some(if approach.path.is_fourier() {
             Projector::Fourier
         } else {
             Projector::Direct
@@ -206,7 +206,10 @@ pub(crate) fn schedule(header: &Header, stages: &Stages, record: &Settings) -> O
                 .as_ref()
                 .is_some_and(|resumed| resumed.begun_in_version_1),
             tv_scale: Some(stages.fitted.parameters.tv_scale),
-            slab: (execution.approach.path == Path::Fourier)
+            slab: execution
+                .approach
+                .path
+                .is_fourier()
                 .then_some(execution.partition.thickness),
             margins: Some(stages.domain.margins),
             settings: record.decided(given),

@@ -8,15 +8,17 @@ use std::ops::ControlFlow;
 use gensart_geom::{Geometry, Grid, Mapping};
 use gensart_proj::image::fill_gaps;
 use gensart_proj::{Projector, ProjectorMemory, Sweep, Sweeper, Volume, Weighting};
+use ndarray::Array2;
 use num_complex::Complex32;
 use rayon::prelude::*;
 
-use super::ramp::{Filter, Ramp, continue_row};
+use super::ramp::{Filter, Ramp};
 use super::rays::Rays;
-use super::redundancy::Coverage;
+use super::redundancy::{Coverage, LEAST_GAP};
 use crate::data::{DataSource, Frame};
 use crate::error::Error;
-use crate::fourier::{Slab, Views, line_length};
+use crate::fourier::{Slab, Views};
+use crate::planes::{self, Fans, Fit, TiltedScan};
 use crate::progress::{Misfit, Observer, Progress, no_observer};
 use crate::solution::{Solution, Stop};
 
@@ -65,7 +67,8 @@ impl<'a> Fbp<'a> {
     }
 
     /// Back-projects in the Fourier domain, at `n log n` a view, for a geometry that the
-    /// [`FourierProjector`](crate::FourierProjector) serves.
+    /// [`FourierProjector`](crate::FourierProjector) serves, for a cone or fan beam with about as many views as columns, and
+    /// for a tilted parallel beam. Laminography has no other filtered back-projection.
     pub fn fourier(self, fourier: bool) -> Self {
         Self { fourier, ..self }
     }
@@ -89,8 +92,15 @@ impl<'a> Fbp<'a> {
         }
     }
 
+    fn is_in_planes(&self) -> bool {
+        self.fourier && TiltedScan::applies(self.projector.geometry(), self.projector.grid())
+    }
+
     /// Checks the geometry without running.
     pub fn check(&self) -> Result<(), Error> {
+        if self.is_in_planes() {
+            return TiltedScan::of(self.projector).map(drop);
+        }
         self.fourier
             .then(|| Views::new(self.projector))
             .transpose()?;
@@ -126,6 +136,9 @@ impl<'a> Fbp<'a> {
 
     /// As [`run`](Self::run), and tells how the run ended.
     pub fn solve(mut self, data: &dyn DataSource) -> Result<Solution, Error> {
+        if self.is_in_planes() {
+            return self.in_planes(data);
+        }
         let (geometry, centred) = (self.projector.geometry(), self.centred()?);
         let rays = Rays::new(&centred, self.projector.grid(), self.projector.path())?;
         let mut scan = Weighted {
@@ -164,6 +177,63 @@ impl<'a> Fbp<'a> {
         .is_break()
     }
 
+    /// The filter of the Fourier path, and the margin by which it continues the rows.
+    fn transfer(&self, views: &Views) -> (Vec<f32>, usize) {
+        let margin = views.columns / WIDTH_OVER_MARGIN;
+        let length = views.filtered_length(margin);
+        // The back projection multiplies by the ray density, which is the voxel's area over the pixel.
+        let scale = (length as f64 / self.projector.grid().voxel_size().powi(2)) as f32;
+        (
+            self.filter
+                .transfer(length, 0.0)
+                .iter()
+                .map(|gain| scale * gain)
+                .collect(),
+            margin,
+        )
+    }
+
+    /// The ramp serves a plane as it does a slice, though its lines miss the origin.
+    fn in_planes(mut self, data: &dyn DataSource) -> Result<Solution, Error> {
+        let scan = TiltedScan::of(self.projector)?;
+        let (fans, [views, _, columns]) = (Fans::new(&scan, LEAST_GAP)?, scan.shape);
+        let centred = fans
+            .spacing
+            .is_none()
+            .then(|| self.centred())
+            .transpose()?
+            .map(|views| Rays::of(&views, &scan.grid, false));
+        let (rays, coverage) = (
+            centred.as_ref().unwrap_or(&scan.rays),
+            Coverage::new(&scan.rays.angles),
+        );
+        let of_view = |view: usize| {
+            let cells = fans
+                .spacing
+                .map_or(1.0, |spacing| spacing / coverage.cells[view]);
+            rays.shares(&coverage, view, columns)
+                .into_iter()
+                .map(move |share| (cells * share) as f32)
+        };
+        let factors = Array2::from_shape_vec(
+            [views, columns],
+            (0..views).into_par_iter().flat_map_iter(of_view).collect(),
+        );
+        let (transfer, margin) = self.transfer(&fans.views);
+        let fit = Fit::Filter {
+            transfer,
+            margin,
+            factors: factors.map_err(|error| Error::Data(error.into()))?,
+        };
+        planes::solve(
+            (self.projector, None),
+            (&scan, &fans),
+            &fit,
+            data,
+            &mut self.observer,
+        )
+    }
+
     /// Returns the views that are done.
     fn by_gridding(
         &mut self,
@@ -171,31 +241,14 @@ impl<'a> Fbp<'a> {
         volume: &mut Volume,
     ) -> Result<usize, Error> {
         let (views, count) = (Views::new(self.projector)?, scan.rays.angles.len());
-        let (margin, middle) = (
-            scan.columns / WIDTH_OVER_MARGIN,
-            (scan.columns as f64 - 1.0) / 2.0,
-        );
-        // No voxel may be nearer to a copy of the periodic rows than to the rows themselves.
-        let reach = middle + margin as f64 + 1.0;
-        let length = line_length(
-            (2.0 * (reach + views.farthest_shadow()) - 4.0).max(2.0 * reach + 2.0) as usize,
-        );
-        // The back projection multiplies by the ray density, which is the voxel's area over the pixel.
-        let scale = (length as f64 / self.projector.grid().voxel_size().powi(2)) as f32;
-        let filter: Vec<f32> = self
-            .filter
-            .transfer(length, 0.0)
-            .iter()
-            .map(|gain| scale * gain)
-            .collect();
-        let mut slab = Slab::zeros(views, &filter)?;
+        let ((transfer, margin), middle) =
+            (self.transfer(&views), (scan.columns as f64 - 1.0) / 2.0);
+        let mut slab = Slab::zeros(views, &transfer)?;
         let mut done = 0;
         while done < count {
             scan.read(done)?;
             slab.aim(done, Some(middle));
-            slab.spread(0..length, &scan.frame.data, |row, measured| {
-                continue_row(row, measured, margin)
-            });
+            slab.spread(&scan.frame.data, margin);
             done += 1;
             if self.stops_after(done - 1, volume, 0) {
                 break;

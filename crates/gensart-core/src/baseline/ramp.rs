@@ -1,12 +1,14 @@
 //! The filters of filtered back-projection.
 
 use std::f64::consts::PI;
-use std::ops::Range;
+
 use std::sync::Arc;
 
 use gensart_physics::Planner;
 use num_complex::Complex32;
 use rustfft::Fft;
+
+use crate::fourier::continue_row;
 
 /// The window on the ramp. Each later one gives less noise, and more blur.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -52,19 +54,6 @@ impl Filter {
             value.re * self.window(i.min(length - i) as f64 / length as f64) as f32
         };
         kernel.iter().enumerate().map(windowed).collect()
-    }
-}
-
-/// Continues the `measured` part of a row by `margin` columns on either side, fading out. An object that is wider than
-/// the detector then gets no bright rim.
-pub(super) fn continue_row(row: &mut [Complex32], measured: Range<usize>, margin: usize) {
-    let (first, last) = (row[measured.start], row[measured.end - 1]);
-    let (before, after) = row.split_at_mut(measured.start);
-    let outwards = before.iter_mut().rev().zip(&mut after[measured.len()..]);
-    for (distance, (before, after)) in (1..=margin).zip(outwards) {
-        let x = 1.0 - distance as f32 / margin as f32;
-        let factor = x * x * (3.0 - 2.0 * x);
-        (*before, *after) = (first * factor, last * factor);
     }
 }
 

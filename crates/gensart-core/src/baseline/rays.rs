@@ -43,6 +43,15 @@ impl Rays {
                 "filtered back-projection needs a circle about z and an upright detector that faces the axis; use the iterative method",
             );
         };
+        Ok(Self::of(geometry, grid, circle.is_cylindrical))
+    }
+
+    /// As [`Rays::new`], with no check. The detector may be `bent`.
+    pub fn of(geometry: &Geometry, grid: &Grid, bent: bool) -> Self {
+        let (parallel, first) = (
+            geometry.beam() == Beam::Parallel,
+            geometry.views()[0].vectors(),
+        );
         let middle = grid.size().map(|n| (n - 1) as f64 / 2.0);
         let axis = [
             middle[0],
@@ -54,11 +63,20 @@ impl Rays {
                     first[2] / grid.voxel_size()
                 },
         ];
-        Ok(Self {
-            angles: vectors.iter().map(|v| v[0].atan2(-v[1])).collect(),
-            opening: geometry
-                .pixel_at_axis()
-                .map(|side| if parallel { 0.0 } else { side / radius(first) }),
+        Self {
+            angles: geometry
+                .views()
+                .iter()
+                .map(|view| view.vectors())
+                .map(|v| v[0].atan2(-v[1]))
+                .collect(),
+            opening: geometry.pixel_at_axis().map(|side| {
+                if parallel {
+                    0.0
+                } else {
+                    side / first[0].hypot(first[1])
+                }
+            }),
             handedness: (first[0] * first[7] - first[1] * first[6]).signum(),
             upwards: first[11].signum(),
             centers: geometry
@@ -67,13 +85,22 @@ impl Rays {
                 .map(|m| m.locate(axis))
                 .map(|at| [at.column, at.row])
                 .collect(),
-            bent: circle.is_cylindrical,
-        })
+            bent,
+        }
     }
 
     pub fn fan_angle(&self, view: usize, column: f64) -> f64 {
         let along = (column - self.centers[view][0]) * self.opening[0];
         if self.bent { along } else { along.atan() }
+    }
+
+    /// The reverse of [`Rays::fan_angle`], in columns from the axis.
+    pub fn columns_to(&self, fan_angle: f64) -> f64 {
+        (if self.bent {
+            fan_angle
+        } else {
+            fan_angle.tan()
+        }) / self.opening[0]
     }
 
     /// Each column's share of its line, times the view's angle.

@@ -8,6 +8,9 @@ use std::f64::consts::{PI, TAU};
 
 use gensart_proj::image::fade;
 
+/// The views on either side of a narrower gap stand in for it.
+pub(super) const LEAST_GAP: f64 = PI / 9.0;
+
 /// The part of the circle that the views cover.
 pub(super) struct Coverage {
     /// The angle that each view stands for.
@@ -27,7 +30,7 @@ impl Coverage {
         let n = groups.len();
         let start = |i: usize| place(groups[i % n][0]) + if i == n { TAU } else { 0.0 };
         let step = |i: usize| start(i % n + 1) - start(i % n);
-        let missing = |i: usize| step(i) > (3.0 * TAU / n as f64).max(PI / 9.0);
+        let missing = |i: usize| step(i) > (3.0 * TAU / n as f64).max(LEAST_GAP);
         // Next to a gap, a view reaches as far into it as it does on its other side.
         let half = |side: usize, other: usize| {
             [side, other]

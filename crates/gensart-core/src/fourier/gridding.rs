@@ -3,11 +3,12 @@
 use std::f64::consts::TAU;
 
 use fearless_simd::{f32x16, prelude::*};
+use gensart_proj::lanes::Block;
 use num_complex::Complex32;
 
 use super::kernel::{FRACTION_BITS, TAPS, WEIGHTS};
+use super::lanes::Factor;
 use super::shape::{BAND, MOST_PAIRS, Shape};
-use super::transform::transpose;
 
 /// Places along the line are fixed-point numbers with this many bits after the point.
 const PLACE_BITS: u32 = 32;
@@ -108,12 +109,12 @@ impl Path {
     }
 }
 
-/// The rows of a line, one for each pair of slices, in runs.
-pub(super) struct Rows<'a> {
-    pub runs: &'a mut [[Complex32; BAND]],
-    pub length: usize,
-    /// The runs from one row to the next.
-    pub stride: usize,
+/// The frequencies of a line's rows, with a lane for each pair of slices.
+pub(super) struct Spectrum<'a> {
+    pub blocks: &'a mut [Block],
+    /// In the order of a transformed row: where each frequency lies, and the factor between it and its sample.
+    pub places: &'a [u32],
+    pub factors: &'a [Complex32],
 }
 
 #[inline(always)]
@@ -177,14 +178,14 @@ fn spread_one<S: Simd, const PAIRS: usize>(
     }
 }
 
-/// Writes the path's samples into the rows, and zeros into the rest of the runs that hold any.
+/// Writes the path's samples into the spectrum, and zeros beyond its ends.
 #[inline(always)]
 pub(super) fn interpolate<S: Simd, const PAIRS: usize>(
     simd: S,
     shape: &Shape,
     path: Path,
     values: &[f32],
-    rows: Rows<'_>,
+    spectrum: Spectrum<'_>,
 ) {
     let (table, cells) = (
         &*WEIGHTS,
@@ -192,21 +193,31 @@ pub(super) fn interpolate<S: Simd, const PAIRS: usize>(
             .as_chunks::<PAIRS>()
             .0,
     );
-    for (first, run) in path.runs(rows.length) {
-        let mut tile = [[Complex32::ZERO; PAIRS]; BAND];
-        for (sample, j) in tile.iter_mut().zip(first..) {
-            if j.abs() <= path.last {
-                // Neighbouring samples share most of their cells.
-                if j % 2 == 0 {
-                    path.fetch(simd, shape, table, j + FETCH_DISTANCE, values);
-                }
-                *sample = interpolate_one(simd, cells, &path.footprint(shape, table, j));
-            }
-        }
-        for (pair, values) in transpose(simd, &tile).iter().enumerate() {
-            rows.runs[pair * rows.stride + run] = *values;
-        }
+    let Spectrum {
+        blocks,
+        places,
+        factors,
+    } = spectrum;
+    for &place in &places[path.last as usize + 1..places.len() - path.last as usize] {
+        blocks[place as usize] = Block::ZERO;
     }
+    for j in -path.last..=path.last {
+        // Neighbouring samples share most of their cells.
+        if j % 2 == 0 {
+            path.fetch(simd, shape, table, j + FETCH_DISTANCE, values);
+        }
+        let (i, mut sample) = (wrapped(j, places.len()), Block::ZERO);
+        let pairs = interpolate_one(simd, cells, &path.footprint(shape, table, j));
+        sample.0[..2 * PAIRS].copy_from_slice(bytemuck::cast_slice(&pairs));
+        blocks[places[i] as usize]
+            .store(Factor::from(factors[i]).times::<S, false>(sample.load(simd)));
+    }
+}
+
+/// The place of the frequency `j` in a row of `length`.
+#[inline(always)]
+fn wrapped(j: i64, length: usize) -> usize {
+    (if j < 0 { j + length as i64 } else { j }) as usize
 }
 
 /// The transpose of [`interpolate`], added to the plane. It runs backwards, and so starts with what that has left in the
@@ -217,25 +228,27 @@ pub(super) fn spread<S: Simd, const PAIRS: usize>(
     shape: &Shape,
     path: Path,
     values: &mut [f32],
-    rows: Rows<'_>,
+    spectrum: Spectrum<'_>,
 ) {
-    let table = &*WEIGHTS;
-    for (first, run) in path.runs(rows.length).rev() {
-        let mut runs = [[Complex32::ZERO; BAND]; PAIRS];
-        for (pair, values) in runs.iter_mut().enumerate() {
-            *values = rows.runs[pair * rows.stride + run];
+    let (
+        table,
+        Spectrum {
+            blocks,
+            places,
+            factors,
+        },
+    ) = (&*WEIGHTS, spectrum);
+    for j in (-path.last..=path.last).rev() {
+        if j % 2 == 0 {
+            path.fetch(simd, shape, table, j - FETCH_DISTANCE, values);
         }
-        for (i, sample) in transpose(simd, &runs).iter().enumerate().rev() {
-            let j = first + i as i64;
-            if j.abs() <= path.last {
-                if j % 2 == 0 {
-                    path.fetch(simd, shape, table, j - FETCH_DISTANCE, values);
-                }
-                let cells = bytemuck::cast_slice_mut::<_, Complex32>(values)
-                    .as_chunks_mut::<PAIRS>()
-                    .0;
-                spread_one(simd, cells, &path.footprint(shape, table, j), *sample);
-            }
-        }
+        let (i, mut pairs) = (wrapped(j, places.len()), [Complex32::ZERO; PAIRS]);
+        let sample =
+            Factor::from(factors[i]).times::<S, true>(blocks[places[i] as usize].load(simd));
+        pairs.copy_from_slice(bytemuck::cast_slice(&sample.as_slice()[..2 * PAIRS]));
+        let cells = bytemuck::cast_slice_mut::<_, Complex32>(values)
+            .as_chunks_mut::<PAIRS>()
+            .0;
+        spread_one(simd, cells, &path.footprint(shape, table, j), pairs);
     }
 }

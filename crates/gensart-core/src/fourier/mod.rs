@@ -15,16 +15,26 @@
 
 mod gridding;
 mod kernel;
+mod lanes;
 mod line;
+mod pages;
 mod plane;
 mod projector;
+mod shadow;
 mod shape;
 mod single;
 mod slab;
 mod steps;
-mod transform;
+mod tile;
+mod tilted;
+mod views;
 
-pub(crate) use line::line_length;
+pub(crate) use lanes::{LaneFft, in_pairs, swapped};
+pub(crate) use line::continue_row;
+pub(crate) use pages::Pages;
 pub use projector::FourierProjector;
-pub(crate) use slab::{Slab, Views};
+pub(crate) use projector::TRIPS_IF_CONSTRAINED;
+pub(crate) use slab::Slab;
 pub(crate) use steps::FourierSteps;
+pub(crate) use tilted::{Step, TiltedPlane};
+pub(crate) use views::Views;

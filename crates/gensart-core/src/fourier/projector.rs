@@ -4,12 +4,13 @@ use gensart_geom::{Geometry, Grid, Support};
 use gensart_proj::Projector;
 use ndarray::{Array3, ArrayView3};
 
-use super::slab::{Slab, Views};
+use super::slab::Slab;
+use super::views::Views;
 use crate::error::Error;
 
 /// The trips to real space in a pass, if the bounds or the support take part in the fit. Otherwise one ends each pass:
 /// without it an object that fills the support comes out a few per cent too low at its rim.
-const TRIPS_IF_CONSTRAINED: usize = 4;
+pub(crate) const TRIPS_IF_CONSTRAINED: usize = 4;
 
 /// The projection of a [`Projector`], computed in the Fourier domain. It differs from that by about a thousandth for a
 /// smooth volume, and leaves out the frequencies that no detector row can hold.
@@ -75,15 +76,11 @@ impl<'a> FourierProjector<'a> {
             }
             .into());
         }
-        let ((mut slab, length), mut volume) = (self.slab()?, self.projector.volume()?);
+        let ((mut slab, _), mut volume) = (self.slab()?, self.projector.volume()?);
         for (view, image) in scan.outer_iter().enumerate() {
             slab.aim(view, None);
             let image = image.as_standard_layout();
-            slab.spread(
-                0..length,
-                image.as_slice().expect("the layout is standard"),
-                |_, _| {},
-            );
+            slab.spread(image.as_slice().expect("the layout is standard"), 0);
         }
         slab.store(&mut volume, -1);
         volume.confine(f32::NEG_INFINITY, f32::INFINITY);

@@ -88,13 +88,12 @@ impl Shape {
         first.0.len().div_ceil(BAND)..last.1 / BAND
     }
 
-    /// `φ^power` at each voxel along an axis. The sign alternates, which puts the frequency zero in the plane's middle.
-    pub fn window(&self, axis: usize, power: i32) -> Vec<f32> {
+    /// `φ` at each voxel along an axis. The sign alternates, which puts the frequency zero in the plane's middle.
+    pub fn window(&self, axis: usize) -> Vec<f32> {
         let at = |i: usize| {
             let from_origin = i as isize - (self.voxels[axis] / 2) as isize;
             let sign = if from_origin % 2 == 0 { 1.0 } else { -1.0 };
-            sign * kernel::transform(from_origin as f64 / self.cells[axis] as f64).powi(power)
-                as f32
+            sign * kernel::transform(from_origin as f64 / self.cells[axis] as f64) as f32
         };
         (0..self.voxels[axis]).map(at).collect()
     }

@@ -6,10 +6,10 @@ use std::sync::LazyLock;
 use fearless_simd::{f32x16, prelude::*};
 use num_complex::Complex32;
 
-use super::gridding::{FETCH_DISTANCE, Path, Rows};
+use super::gridding::{FETCH_DISTANCE, Path};
 use super::kernel::{FRACTION_BITS, TAPS, WEIGHTS};
 use super::shape::{BAND, Shape};
-use super::transform::transpose;
+use super::tile::transposed;
 
 const LANES: usize = 2 * BAND;
 /// A sample moves on by about 1.3 cells, so every third one asks for all that are needed.
@@ -88,10 +88,10 @@ pub(super) fn interpolate<S: Simd>(
     shape: &Shape,
     path: Path,
     values: &[f32],
-    rows: Rows<'_>,
+    runs: &mut [[Complex32; BAND]],
 ) {
     let (walk, columns): (_, &[Column]) = (Walk::new(shape, path), values.as_chunks().0);
-    for (first, run) in path.runs(rows.length) {
+    for (first, run) in path.runs(BAND * runs.len()) {
         let mut tile = [[0.0; LANES]; BAND];
         for (parts, j) in tile.iter_mut().zip(first..) {
             if j.abs() > path.last {
@@ -113,10 +113,10 @@ pub(super) fn interpolate<S: Simd>(
         }
         // Each sample is the sum of its lanes.
         let mut sum = f32x16::splat(simd, 0.0);
-        for part in transpose::<_, BAND, BAND>(simd, bytemuck::cast_ref(&tile)) {
+        for part in transposed(simd, bytemuck::cast(tile)) {
             sum += f32x16::from_slice(simd, bytemuck::cast_slice(&part));
         }
-        rows.runs[run].copy_from_slice(bytemuck::cast_slice(sum.as_slice()));
+        runs[run].copy_from_slice(bytemuck::cast_slice(sum.as_slice()));
     }
 }
 
@@ -127,10 +127,10 @@ pub(super) fn spread<S: Simd>(
     shape: &Shape,
     path: Path,
     values: &mut [f32],
-    rows: Rows<'_>,
+    runs: &mut [[Complex32; BAND]],
 ) {
     let walk = Walk::new(shape, path);
-    for (first, run) in path.runs(rows.length).rev() {
+    for (first, run) in path.runs(BAND * runs.len()).rev() {
         for i in (0..BAND).rev() {
             let j = first + i as i64;
             if j.abs() > path.last {
@@ -138,7 +138,7 @@ pub(super) fn spread<S: Simd>(
             } else if j % SAMPLES_PER_FETCH == 0 {
                 walk.fetch(simd, j - FETCH_DISTANCE, values);
             }
-            let sample: [Complex32; BAND] = [rows.runs[run][i]; BAND];
+            let sample: [Complex32; BAND] = [runs[run][i]; BAND];
             let (sample, (starts, across, down)) = (
                 f32x16::from_slice(simd, bytemuck::cast_slice(&sample)),
                 walk.footprint(simd, j),

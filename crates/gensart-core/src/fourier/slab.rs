@@ -2,146 +2,23 @@
 
 use std::ops::Range;
 
-use fearless_simd::{Level, dispatch};
-use gensart_geom::{Geometry, Grid};
-use gensart_proj::{KernelPath, Projector, ProjectorMemory, Volume};
+use gensart_proj::{ProjectorMemory, Volume};
 use ndarray::Axis;
-use num_complex::Complex32;
 
-use super::line::{Line, Ray, line_length};
+use super::line::Line;
 use super::plane::Plane;
 use super::shape::{MOST_PAIRS, Shape};
-use super::transform::Lines;
-use crate::error::{Error, unsupported};
+
+use super::views::Views;
+use crate::error::Error;
 
 /// The slices in one plane.
 const SLICES: usize = 2 * MOST_PAIRS;
-
-/// A line's rows are this many times as long as the support's shadow. What is spread repeats with that period, and by
-/// then `φ²` has fallen to a hundredth.
-const LENGTH_OVER_SHADOW: f64 = 1.5;
-
-/// How each view sees the slices of a projector.
-#[derive(Debug, Clone)]
-pub(crate) struct Views {
-    pub(super) shape: Shape,
-    pub(super) rays: Vec<Ray>,
-    /// The columns between which the support's shadow lies.
-    pub(super) shadows: Vec<[f64; 2]>,
-    /// The detector rows of the slices.
-    pub rows: Range<usize>,
-    pub columns: usize,
-    pub(super) voxel_size: f32,
-}
-
-impl Views {
-    pub fn new(projector: &Projector) -> Result<Self, Error> {
-        let (geometry, grid, slices) = (projector.geometry(), projector.grid(), projector.slices());
-        let separate = matches!(
-            projector.path(),
-            KernelPath::Slices | KernelPath::SingleSlices
-        );
-        let first = Projector::row_of_first_slice(geometry, grid).filter(|_| {
-            separate && !projector.is_shared() && projector.band().len() == grid.size()[1]
-        });
-        let Some(first) = first else {
-            return unsupported(
-                "the Fourier path needs a parallel beam about z, with one detector row for each slice; use the direct one",
-            );
-        };
-        let ([nx, ny, _], highest) = (grid.size(), projector.support().upper_bound(grid));
-        let (mut rays, mut shadows) = (Vec::new(), Vec::new());
-        for mapping in geometry.mappings(grid) {
-            let [x, y, _, constant] = mapping.affine()[0];
-            let (corner, half) = (constant + mapping.origin()[0], (x.abs() + y.abs()) / 2.0);
-            rays.push(Ray {
-                slope: [x, y],
-                shear: 0.0,
-                origin: corner + x * (nx / 2) as f64 + y * (ny / 2) as f64,
-            });
-            shadows.push([
-                corner - highest([-x, -y, 0.0, 0.0]) - half,
-                corner + highest([x, y, 0.0, 0.0]) + half,
-            ]);
-        }
-        Ok(Self {
-            shape: Shape::new([nx, ny, slices.len()]),
-            rays,
-            shadows,
-            rows: first + slices.start..first + slices.end,
-            columns: geometry.columns(),
-            voxel_size: grid.voxel_size() as f32,
-        })
-    }
-
-    /// Whether [`Views::new`] accepts a projector of these.
-    pub fn fit(geometry: &Geometry, grid: &Grid) -> bool {
-        Projector::row_of_first_slice(geometry, grid).is_some()
-    }
-
-    /// The length of rows that hold the grid's shadow with room to spare.
-    pub fn line_length(&self) -> usize {
-        let [nx, ny] = self.shape.voxels.map(|n| n as f64);
-        // However small the support, `φ` is as wide as the grid.
-        let width = |(ray, [first, last]): (&Ray, &[f64; 2])| {
-            (last - first - 2.0).max((ray.slope[0] * nx).hypot(ray.slope[1] * ny))
-        };
-        let widest = self
-            .rays
-            .iter()
-            .zip(&self.shadows)
-            .map(width)
-            .fold(16.0, f64::max);
-        line_length((LENGTH_OVER_SHADOW * widest - 1.0) as usize)
-    }
-
-    /// The most columns from the detector's middle to the far end of a shadow.
-    pub fn farthest_shadow(&self) -> f64 {
-        let middle = (self.columns as f64 - 1.0) / 2.0;
-        self.shadows
-            .as_flattened()
-            .iter()
-            .fold(0.0, |most, column| (column - middle).abs().max(most))
-    }
-}
 
 /// The transforms of a projector's slices, each plane with a line.
 pub(crate) struct Slab {
     pub views: Views,
     pub(super) parts: Vec<(Plane, Line)>,
-}
-
-/// Writes the real parts of `row` into the first of `out`'s rows of so many `columns`, and the imaginary parts into the
-/// second if there is one.
-#[inline(always)]
-fn unpack(row: &[Complex32], out: &mut [f32], columns: usize, used: &Range<usize>) {
-    let (first, second) = out.split_at_mut(columns);
-    first[used.clone()]
-        .iter_mut()
-        .zip(row)
-        .for_each(|(out, value)| *out = value.re);
-    if let Some(second) = second.get_mut(used.clone()) {
-        second
-            .iter_mut()
-            .zip(row)
-            .for_each(|(out, value)| *out = value.im);
-    }
-}
-
-/// The reverse of [`unpack`].
-#[inline(always)]
-fn pack(rows: &[f32], columns: usize, used: &Range<usize>, out: &mut [Complex32]) {
-    let (first, second) = rows.split_at(columns);
-    match second.get(used.clone()) {
-        Some(second) => out
-            .iter_mut()
-            .zip(first[used.clone()].iter().zip(second))
-            .for_each(|(out, (&re, &im))| *out = Complex32::new(re, im)),
-        None => out
-            .iter_mut()
-            .zip(&first[used.clone()])
-            .for_each(|(out, &re)| *out = re.into()),
-    }
 }
 
 impl Slab {
@@ -158,10 +35,8 @@ impl Slab {
     pub fn bytes(projector: &ProjectorMemory, threads: usize) -> u64 {
         let size @ [nx, ny, slices] = projector.size();
         let (shape, [views, _, columns]) = (Shape::new(size), projector.scan_shape());
-        let part = shape.bytes() + Line::bytes(shape, 3 * nx.max(ny).max(columns));
-        (slices.div_ceil(SLICES) as u64).saturating_mul(part)
-            + threads as u64 * Lines::bytes(shape.cells[0].max(shape.cells[1]))
-            + 64 * views as u64
+        let part = Plane::bytes(shape, threads) + Line::bytes(3 * nx.max(ny).max(columns));
+        (slices.div_ceil(SLICES) as u64).saturating_mul(part) + 64 * views as u64
     }
 
     pub fn load(&mut self, volume: &Volume) {
@@ -201,52 +76,60 @@ impl Slab {
 
     /// Projects onto the lines' rows, and copies those `places` of them into the slices' rows of `image`.
     pub fn project(&mut self, places: Range<usize>, image: &mut [f32]) {
-        let (rows, columns, voxel_size) = (
-            self.views.rows.clone(),
-            self.views.columns,
-            self.views.voxel_size,
-        );
-        let [used, places] = self.line().overlap(columns, places);
-        for ((plane, line), image) in self
-            .parts
-            .iter_mut()
-            .zip(image[rows.start * columns..rows.end * columns].chunks_mut(SLICES * columns))
-        {
-            line.project(plane, voxel_size);
-            for (row, out) in line.rows_mut().zip(image.chunks_mut(2 * columns)) {
-                dispatch!(Level::new(), _ => unpack(&row[places.clone()], out, columns, &used));
-            }
+        let Views {
+            rows,
+            columns,
+            voxel_size,
+            ..
+        } = &self.views;
+        let [used, places] = self.line().overlap(*columns, places);
+        let images = image[rows.start * columns..rows.end * columns].chunks_mut(SLICES * columns);
+        for ((plane, line), image) in self.parts.iter_mut().zip(images) {
+            line.project(plane, *voxel_size);
+            line.copy_to(
+                places.start,
+                image
+                    .chunks_mut(*columns)
+                    .map(|row| &mut row[used.clone()])
+                    .collect(),
+            );
         }
     }
 
     /// Puts the slices' rows of `image` into those `places` of the lines' rows, where the detector has them, and zero
-    /// where it has not. `finish` may then change each row, and is told where the detector lies. The rows are spread.
-    pub fn spread(
+    /// where it has not. `finish` may then change each line, and is told where the detector lies. The rows are spread.
+    pub(super) fn spread_with(
         &mut self,
         places: Range<usize>,
         image: &[f32],
-        finish: impl Fn(&mut [Complex32], Range<usize>),
+        finish: impl Fn(&mut Line, Range<usize>),
     ) {
-        let (rows, columns, voxel_size) = (
-            self.views.rows.clone(),
-            self.views.columns,
-            self.views.voxel_size,
-        );
-        let [used, measured] = self.line().overlap(columns, places.clone());
-        for ((plane, line), image) in self
-            .parts
-            .iter_mut()
-            .zip(image[rows.start * columns..rows.end * columns].chunks(SLICES * columns))
-        {
-            let mut pairs = image.chunks(2 * columns);
-            for row in line.rows_mut() {
-                row[places.clone()].fill(Complex32::ZERO);
-                if let Some(pair) = pairs.next() {
-                    dispatch!(Level::new(), _ => pack(pair, columns, &used, &mut row[measured.clone()]));
-                }
-                finish(row, measured.clone());
-            }
-            line.spread(plane, voxel_size);
+        let Views {
+            rows,
+            columns,
+            voxel_size,
+            ..
+        } = &self.views;
+        let [used, measured] = self.line().overlap(*columns, places.clone());
+        let images = image[rows.start * columns..rows.end * columns].chunks(SLICES * columns);
+        for ((plane, line), image) in self.parts.iter_mut().zip(images) {
+            line.copy_from(
+                places.clone(),
+                measured.start,
+                image
+                    .chunks(*columns)
+                    .map(|row| &row[used.clone()])
+                    .collect(),
+            );
+            finish(line, measured.clone());
+            line.spread(plane, *voxel_size);
         }
+    }
+
+    /// Spreads the slices' rows of `image`, continued by a fading `margin` of columns.
+    pub fn spread(&mut self, image: &[f32], margin: usize) {
+        self.spread_with(0..self.line().len(), image, |line, measured| {
+            line.continue_rows(measured, margin)
+        });
     }
 }

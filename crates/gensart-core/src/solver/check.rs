@@ -195,7 +195,7 @@ impl<'a> Solver<'a> {
     pub fn check(&self) -> Result<(), Error> {
         self.check_numbers()?;
         if self.is_in_planes() {
-            return self.check_planes().and(self.model()).map(drop);
+            return self.check_planes().map(drop);
         }
         self.fourier
             .then(|| Views::new(self.projector))

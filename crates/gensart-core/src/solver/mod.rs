@@ -3,6 +3,7 @@
 mod check;
 mod options;
 mod planes;
+mod rough;
 mod run;
 
 pub use options::Solver;

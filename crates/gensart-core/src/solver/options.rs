@@ -40,8 +40,6 @@ pub struct Solver<'a> {
     pub(super) relaxation: Option<&'a [f32]>,
     pub(super) margins: [[usize; 2]; 2],
     pub(super) fourier: bool,
-    /// On the Fourier path: `κ`, if the two slices are one plane of a tilted beam.
-    pub(super) shear: f64,
     /// Whether this is the coarse run of another.
     pub(super) coarse: bool,
     pub(super) block: usize,
@@ -78,7 +76,7 @@ impl<'a> Solver<'a> {
             margins: [[0; 2]; 2],
             relaxation: None,
             fourier: false,
-            shear: 0.0,
+
             coarse: false,
             watched_row: None,
             block: 1,
@@ -298,8 +296,9 @@ impl<'a> Solver<'a> {
     /// [`FourierProjector`](crate::FourierProjector) serves. The result is close to that of the direct kernels if the
     /// views are not sparse. Any data term works, but no other penalty, model or prior. Bounds act four times in a pass.
     ///
-    /// A cone or fan beam on a level circle is served too, by least squares from zero and without bounds. It needs about
-    /// as many views as columns. Pixels that are left out are filled in, and each view counts with its mean weight.
+    /// A cone or fan beam on a level circle and a tilted parallel beam are served too, by least squares from zero in a box
+    /// or a cylinder. A cone needs about as many views as columns. Pixels that are left out are filled in, each view
+    /// counts with its mean weight, and the rows go on as they end.
     pub fn fourier(self, fourier: bool) -> Self {
         Self { fourier, ..self }
     }

@@ -24,6 +24,13 @@ impl Solver<'_> {
         self.solve(data).map(Solution::into_volume)
     }
 
+    /// The mean factor on the steps, in runs of so many columns.
+    pub(super) fn relaxation_in_runs(&self, columns: usize) -> Option<Vec<f32>> {
+        let mean = |run: &[f32]| run.iter().sum::<f32>() / run.len() as f32;
+        self.relaxation
+            .map(|factors| factors.chunks(columns).map(mean).collect())
+    }
+
     /// The grid and its surroundings on the coarse grid, by one cycle of plain steps.
     fn solve_coarsely(
         &self,
@@ -37,12 +44,7 @@ impl Solver<'_> {
             (coarse.factor as f64).powi(if is_planar { -1 } else { -2 }),
             coarse.binning.factor,
         );
-        let relaxation = self.relaxation.map(|factors| {
-            factors
-                .chunks(across)
-                .map(|part| part.iter().sum::<f32>() / part.len() as f32)
-                .collect::<Vec<_>>()
-        });
+        let relaxation = self.relaxation_in_runs(across);
         let [rows, columns] = self.margins;
         let whole = self
             .whole
@@ -195,7 +197,6 @@ impl Solver<'_> {
                 self.margins[1],
                 self.bounds,
                 from_zero,
-                self.shear,
             )?),
             None => Box::new(DirectSteps::new(kaczmarz.projector, self.bounds)),
         };

@@ -263,6 +263,13 @@ impl Domain {
             .collect())
     }
 
+    /// Whether a slab is the scan's whole problem.
+    pub fn is_all_of_it(&self, slab: &Slab) -> bool {
+        self.whole.is_none()
+            && slab.solved.len() == self.grid.size()[2]
+            && slab.views.len() == self.views.len()
+    }
+
     /// The domain of a slab that has some views.
     pub fn part(&self, slab: &Slab, method: &Method) -> Result<Self, Error> {
         let (geometry, grid) = self.centred(slab)?;
@@ -282,7 +289,7 @@ impl Domain {
             margins: [slab.margins, self.margins[1]],
             views: slab.views.iter().map(|&view| self.views[view]).collect(),
             rows: self.rows.start + slab.rows.start..self.rows.start + slab.rows.end,
-            whole: Some(whole),
+            whole: (!self.is_all_of_it(slab)).then_some(whole),
             geometry,
             grid,
             output_support: self.output_support.clone(),

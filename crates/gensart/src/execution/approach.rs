@@ -3,11 +3,10 @@
 
 use std::sync::Arc;
 
-use gensart_core::{FourierProjector, Straightening};
+use gensart_core::{FourierProjector, Straightening, TiltedScan};
 use gensart_estimate::{Nesting, block_size, fourier_cost, fourier_pays};
-use gensart_geom::{Beam, Grid, Support};
+use gensart_geom::{Grid, Support};
 
-use super::planes::takes_planes;
 use crate::domain::Domain;
 use crate::error::{Error, bad_settings};
 use crate::finding::{Finding, FindingKind};
@@ -19,15 +18,21 @@ use crate::settings::{Auto, Frames, Projector, Settings, Surroundings};
 pub(crate) enum Path {
     /// By the direct kernels, with at most so many views in one sweep.
     Direct(usize),
+    /// On the Fourier path: slice by slice, or for a cone or a tilted beam in planes.
     Fourier,
+    Planes,
 }
 
 impl Path {
     pub fn block(self) -> usize {
         match self {
             Self::Direct(views) => views,
-            Self::Fourier => 1,
+            Self::Fourier | Self::Planes => 1,
         }
+    }
+
+    pub fn is_fourier(self) -> bool {
+        !matches!(self, Self::Direct(_))
     }
 }
 
@@ -70,7 +75,6 @@ pub(super) fn cost_if_fourier(
     settings: &Settings,
     method: &Method,
     domain: &Domain,
-    findings: &mut Vec<Finding>,
 ) -> Result<Option<f64>, Error> {
     let Domain {
         geometry,
@@ -95,7 +99,7 @@ pub(super) fn cost_if_fourier(
         (Some(Projector::Fourier), _) if in_blocks => {
             return bad_settings("--block has no effect with --projector fourier; leave it out");
         }
-        _ if geometry.beam() != Beam::Parallel => takes_planes(settings, method, domain, findings)?,
+        _ if TiltedScan::applies(geometry, grid) => false,
         (Some(Projector::Fourier), Some(obstacle)) => {
             return bad_settings(format!(
                 "--projector fourier {obstacle}; give --projector auto"
@@ -186,9 +190,13 @@ fn block(
 }
 
 impl Approach {
-    /// Whether this is a cone on the Fourier path.
-    pub fn is_in_planes(&self) -> bool {
-        self.path == Path::Fourier && self.domain.geometry.beam() != Beam::Parallel
+    /// With the frames resampled `onto` an upright detector, if there is one.
+    pub(super) fn onto(mut self, onto: Option<Straightening>) -> Self {
+        if let Some(onto) = onto {
+            self.domain.geometry = onto.geometry().clone();
+            self.straightening = Some(Arc::new(onto));
+        }
+        self
     }
 
     /// With no shortcut but the `path`.
@@ -201,7 +209,7 @@ impl Approach {
         }
     }
 
-    /// `is_turned` says whether the frames are turned upright already.
+    /// The fastest but for planes. `is_turned` says whether the frames are turned upright already.
     pub(super) fn fastest(
         settings: &Settings,
         method: &Method,
@@ -209,17 +217,13 @@ impl Approach {
         is_turned: bool,
         findings: &mut Vec<Finding>,
     ) -> Result<Self, Error> {
-        let fourier = cost_if_fourier(settings, method, domain, findings)?;
-        let mut approach = Self::plain(domain.clone(), Path::Fourier);
-        if let Some(onto) = straightening(settings, method, domain) {
-            findings.push(
-                FindingKind::Straightened.says(
-                    "the detector is not upright, so the frames are resampled onto one that is",
-                ),
-            );
-            approach.domain.geometry = onto.geometry().clone();
-            approach.straightening = Some(Arc::new(onto));
-        } else if settings.frames == Some(Frames::Upright) && !is_turned {
+        let fourier = cost_if_fourier(settings, method, domain)?;
+        let mut approach = Self::plain(domain.clone(), Path::Fourier)
+            .onto(straightening(settings, method, domain));
+        if approach.straightening.is_none()
+            && settings.frames == Some(Frames::Upright)
+            && !is_turned
+        {
             return not_upright(method, domain);
         }
         if let Some(nesting) = nesting(settings, method, domain, fourier.unwrap_or(1.0))? {

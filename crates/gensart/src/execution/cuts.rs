@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::approach::Approach;
+use super::approach::{Approach, Path};
 use super::memory::{Demand, Memory};
 use super::partition::Partition;
 use crate::cluster::Cluster;
@@ -42,7 +42,7 @@ impl<'a> Cutter<'a> {
         Some(Self {
             approach,
             demand,
-            reach: if approach.is_in_planes() {
+            reach: if approach.path == Path::Planes {
                 reach.for_bands()
             } else {
                 reach

@@ -1,6 +1,6 @@
 //! How many slabs are worked on at once, and the memory that takes.
 
-use gensart_core::{Cone, SolverMemory};
+use gensart_core::{SolverMemory, TiltedScan};
 use gensart_geom::Support;
 use gensart_proj::{KernelPath, Projector, ProjectorMemory};
 
@@ -137,17 +137,25 @@ impl Demand<'_> {
         // Frames that are warped are held as they were measured too, with their weights.
         let warped = frame
             * (3 * u64::from(self.reach > 0) + 2 * u64::from(approach.straightening.is_some()));
-        let (geometry, grid) = domain.centred(slab)?;
-        let cone = approach
-            .is_in_planes()
-            .then(|| Cone::new(&geometry, &grid))
-            .transpose()?;
-        let solving = |threads: usize| match &cone {
-            Some(cone) => {
-                projector.tables() + projector.volume() + cone.bytes(threads, geometry.rows())
-            }
-            None => solver.bytes(&projector, threads),
+        let in_planes = |threads: usize| {
+            let (geometry, grid) = domain.centred(slab)?;
+            let holds_all = domain.is_all_of_it(slab)
+                && slab.margins == [0; 2]
+                && self.method.passes().is_some();
+            let planes = TiltedScan::new(&geometry, &grid, &domain.support)?.bytes(
+                threads,
+                holds_all,
+                self.method.bounds() != [None; 2],
+            );
+            // Each thread reads a frame of its own.
+            Ok::<_, Error>(
+                projector.tables() + projector.volume() + planes + (threads as u64 - 1) * warped,
+            )
         };
+        let planes = (approach.path == Path::Planes)
+            .then(|| in_planes(threads))
+            .transpose()?;
+        let solving = |threads: usize| planes.unwrap_or_else(|| solver.bytes(&projector, threads));
         let memory = |&(workers, overlapped): &(usize, bool)| {
             let worker = solving(threads.div_ceil(workers)) + warped + own_mask;
             // Each worker's data, the next slab's, and the slab that is being written.
@@ -172,7 +180,7 @@ impl Demand<'_> {
         let (Resources { threads, budget }, slabs) = (self.resources, &partition.slabs);
         let streams = partition.coupling == Coupling::Separate;
         // Bands differ much in size, and a band's planes keep all threads busy.
-        let most = if approach.is_in_planes() {
+        let most = if approach.path == Path::Planes {
             1
         } else {
             threads.min(slabs.len()).max(1)

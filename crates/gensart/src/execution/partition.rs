@@ -113,6 +113,25 @@ impl Partition {
         }
     }
 
+    /// One slab that is the whole problem, for one of the processes.
+    pub fn whole(approach: &Approach, cluster: Cluster) -> Self {
+        let (domain, [views, rows, _]) = (&approach.domain, approach.domain.geometry.shape());
+        let slab = plain_slab(
+            approach,
+            0..domain.grid.size()[2],
+            0..rows,
+            (0..views).collect(),
+        );
+        Self::overlapping(
+            domain,
+            vec![Slab {
+                own: domain.kept(),
+                ..slab
+            }],
+            cluster,
+        )
+    }
+
     fn shared(method: &Method, approach: &Approach, cluster: Cluster) -> Result<Self, Error> {
         let (domain, ranks) = (&approach.domain, cluster.size());
         let ([_, depth, slices], [views, rows, _]) = (domain.grid.size(), domain.geometry.shape());

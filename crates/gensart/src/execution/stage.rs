@@ -1,6 +1,6 @@
 //! The plan: the fastest approach that the memory allows, and how its work is cut up.
 
-use gensart_core::{Cone, Fbp};
+use gensart_core::TiltedScan;
 use gensart_estimate::hardening_fit_bytes;
 use gensart_geom::{Grid, Support};
 
@@ -8,6 +8,7 @@ use super::approach::{Approach, Path, cost_if_fourier, straightening};
 use super::cuts::Cutter;
 use super::memory::{Demand, Memory};
 use super::partition::{Coupling, Partition, SLAB, row_of_separate_slices};
+use super::planes::{Candidate, check_fbp};
 use crate::corrections::Corrections;
 use crate::domain::{Domain, unpadded};
 use crate::error::{Error, bad_settings};
@@ -43,6 +44,16 @@ impl Execution {
                 .with("slabs", cuts.len() as f64 + 1.0)
         })
     }
+}
+
+/// Whether these are steep rays in planes, with nothing above or below the grid. The result leans on that, so they are not
+/// cut by choice.
+fn is_plate(Approach { domain, path, .. }: &Approach) -> bool {
+    let is_steep = || {
+        TiltedScan::new(&domain.geometry, &domain.grid, &domain.support)
+            .is_ok_and(|scan| scan.is_steep())
+    };
+    *path == Path::Planes && domain.whole.is_none() && domain.pad[2] == 0 && is_steep()
 }
 
 #[derive(Clone, Copy)]
@@ -93,13 +104,22 @@ impl<'a> Planner<'a> {
         })
     }
 
-    /// A cone on the Fourier path. Each of its thick bands is a slab, so that it reads only its own rows.
+    /// In planes. Each of the thick bands is a slab, so that it reads only its own rows.
     fn in_bands(&self, approach: &Approach) -> Result<Execution, Error> {
         let (domain, kept) = (&approach.domain, approach.domain.kept());
+        if is_plate(approach) {
+            let partition = Partition::whole(approach, self.header.cluster());
+            return Ok(Execution {
+                approach: approach.clone(),
+                memory: self.demand.arrange(approach, &partition)?,
+                partition,
+            });
+        }
         let Some(cutter) = Cutter::new(approach, self.demand) else {
             return self.in_slabs(approach, SLAB);
         };
-        let bands = Cone::new(&domain.geometry, &domain.grid)?.parts(kept.clone());
+        let bands =
+            TiltedScan::new(&domain.geometry, &domain.grid, &domain.support)?.parts(kept.clone());
         let cuts = bands
             .windows(2)
             .filter(|two| two[0].len().max(two[1].len()) >= 2 * SLAB)
@@ -117,7 +137,7 @@ impl<'a> Planner<'a> {
 
     /// With no cut that the memory calls for. It may not fit.
     fn uncut(&self, approach: &Approach) -> Result<Execution, Error> {
-        if approach.is_in_planes() {
+        if approach.path == Path::Planes {
             return self.in_bands(approach);
         }
         let resumed = self
@@ -149,18 +169,32 @@ impl<'a> Planner<'a> {
         })
     }
 
-    /// The `fastest` approach, and then single steps, which need the least. A path that is asked for stays.
-    fn approaches(&self, fastest: Approach) -> Vec<Approach> {
-        let settings = self.header.settings();
+    /// Planes if the `candidate` takes them, the `fastest` other approach, and then single steps, which need the least. A
+    /// path that is asked for stays.
+    fn approaches(
+        candidate: &Candidate<'_>,
+        fastest: impl FnOnce(&mut Vec<Finding>) -> Result<Approach, Error>,
+        findings: &mut Vec<Finding>,
+    ) -> Result<Vec<Approach>, Error> {
+        let (settings, planes) = (candidate.settings, candidate.choose(findings)?);
+        if let Some((planes, true)) = planes {
+            return Ok(vec![planes]);
+        }
+        let fastest = fastest(findings)?;
         let stays = match fastest.path {
-            Path::Fourier => settings.projector.is_some(),
+            Path::Fourier | Path::Planes => settings.projector.is_some(),
             Path::Direct(block) => block == 1 || settings.block.and_then(Auto::value).is_some(),
         };
         let single = (!stays).then(|| Approach {
             path: Path::Direct(1),
             ..fastest.clone()
         });
-        [fastest].into_iter().chain(single).collect()
+        Ok(planes
+            .map(|(planes, _)| planes)
+            .into_iter()
+            .chain([fastest])
+            .chain(single)
+            .collect())
     }
 
     /// What cuts an approach, unless its slices are separate, or the run is to stay uncut.
@@ -286,8 +320,7 @@ impl<'a> Planner<'a> {
                 return Ok(uncut);
             }
             // Thinner bands are still faster than the direct kernels.
-            if let Some(cut) = approach
-                .is_in_planes()
+            if let Some(cut) = (approach.path == Path::Planes && !is_plate(approach))
                 .then(|| self.cut(approach))
                 .transpose()?
                 .flatten()
@@ -300,7 +333,10 @@ impl<'a> Planner<'a> {
                 "--cuts has no effect, because the slices are separate already, or the rows do not follow each other along z; leave it out",
             );
         }
-        for approach in approaches {
+        for approach in approaches
+            .iter()
+            .filter(|approach| approaches.len() == 1 || !is_plate(approach))
+        {
             if let Some(cut) = self.cut(approach)? {
                 return Ok(cut);
             }
@@ -309,24 +345,27 @@ impl<'a> Planner<'a> {
     }
 }
 
-/// Refuses views that filtered back-projection cannot take.
-fn check_geometry(method: &Method, domain: &Domain) -> Result<(), Error> {
-    if let Method::Fbp(..) = method {
-        let [x, y] = domain.axis;
-        Fbp::check_geometry(&domain.geometry.translated([-x, -y, 0.0])?, &domain.grid)?;
-    }
-    Ok(())
-}
-
 /// What the solver needs at the least, and whether its frames will be straightened. What cannot fit is refused here,
 /// before anything is read.
 pub(crate) fn least(header: &Header) -> Result<(Needs, bool), Error> {
     let (settings, method, domain) = (header.settings(), &header.method, unpadded(header)?);
     let straightens = straightening(settings, method, &domain).is_some();
-    let path = cost_if_fourier(settings, method, &domain, &mut Vec::new())?
-        .map_or(Path::Direct(1), |_| Path::Fourier);
+    let plain = |_: &mut Vec<Finding>| {
+        let path =
+            cost_if_fourier(settings, method, &domain)?.map_or(Path::Direct(1), |_| Path::Fourier);
+        Ok(Approach::plain(domain.clone(), path))
+    };
     let planner = Planner::new(header, method, &domain, header.input.correction_bytes(), 0);
-    let approaches = planner.approaches(Approach::plain(domain, path));
+    let approaches = Planner::approaches(
+        &Candidate {
+            settings,
+            method,
+            domain: &domain,
+            statistics: None,
+        },
+        plain,
+        &mut Vec::new(),
+    )?;
     let (mut uncut, smallest) = (
         planner.uncut(&approaches[0])?,
         &approaches[approaches.len() - 1],
@@ -337,7 +376,9 @@ pub(crate) fn least(header: &Header) -> Result<(Needs, bool), Error> {
         }
         uncut = planner.uncut(smallest)?;
     }
-    check_geometry(method, &smallest.domain)?;
+    if !straightens {
+        check_fbp(method, smallest)?;
+    }
     let Execution {
         partition, memory, ..
     } = uncut;
@@ -358,30 +399,47 @@ pub(crate) fn execution(
     method: &Method,
     findings: &mut Vec<Finding>,
 ) -> Result<Execution, Error> {
-    let fastest = Approach::fastest(
-        header.settings(),
-        method,
-        domain,
-        corrections.upright.is_some(),
-        findings,
-    )?;
-    let (planner, path) = (
-        Planner::new(
-            header,
+    let (settings, statistics) = (header.settings(), Some(&corrections.statistics));
+    let fastest = |findings: &mut Vec<Finding>| {
+        Approach::fastest(
+            settings,
             method,
             domain,
-            corrections.bytes,
-            corrections.reach(),
-        ),
-        fastest.path,
-    );
-    let execution = planner.first_that_fits(&planner.approaches(fastest))?;
-    check_geometry(method, &execution.approach.domain)?;
-    if execution.approach.path != path {
+            corrections.upright.is_some(),
+            findings,
+        )
+    };
+    let approaches = Planner::approaches(
+        &Candidate {
+            settings,
+            method,
+            domain,
+            statistics,
+        },
+        fastest,
+        findings,
+    )?;
+    let execution = Planner::new(
+        header,
+        method,
+        domain,
+        corrections.bytes,
+        corrections.reach(),
+    )
+    .first_that_fits(&approaches)?;
+    check_fbp(method, &execution.approach)?;
+    if execution.approach.straightening.is_some() {
+        findings.push(
+            FindingKind::Straightened
+                .says("the detector is not upright, so the frames are resampled onto one that is"),
+        );
+    }
+    if execution.approach.path != approaches[0].path {
         findings.push(FindingKind::TightMemory.says(format!(
-            "{} of memory leave no room for {}, so the views are taken one by one on the direct kernels; that is slower, and the volume differs by up to a few per cent from that of a larger --memory",
+            "{} of memory leave no room for {}, so the views are taken {} on the direct kernels; that is slower, and the volume differs by up to a few per cent from that of a larger --memory",
             Bytes(execution.memory.budget),
-            if path == Path::Fourier { "the Fourier path" } else { "blocks of views" }
+            if approaches[0].path.is_fourier() { "the Fourier path" } else { "blocks of views" },
+            if execution.approach.path.block() > 1 { "in blocks" } else { "one by one" }
         )));
     }
     // These methods can go on only from a finished slab.

@@ -18,7 +18,7 @@ pub(crate) enum Use {
 pub(crate) struct Paths {
     /// Steps in the Fourier domain. They do not have the voxels at hand.
     pub fourier: Use,
-    /// The same in a cone. Its planes mix all rows, so only what is linear and the same for all rows carries over.
+    /// The same in a cone or a tilted beam. Its planes mix all rows, so only what is linear and the same for all rows carries over.
     pub planes: Use,
     /// Several views in one sweep. The coarse grid between them is linear and has no weights.
     pub blocks: Use,
@@ -41,13 +41,12 @@ impl Paths {
             (_, Some(Fit::Power(..)), _)                        => [Never, Asked, Never, Auto],
             (_, Some(Fit::Holograms(_, Plain | Sobolev(_))), _) => [Never, Asked, Never, Never],
             (_, Some(Fit::Holograms(_, Weighted(_))), _)        => [Never, Never, Never, Never],
-            (Method::Fbp(_, None), ..)                          => [Auto,  Never, Never, Never],
+            (Method::Fbp(_, None), ..)                          => [Auto,  Never, Never, Auto],
             (Method::Fbp(_, Some(_)), ..)                       => [Never, Never, Never, Never],
             // Voxel weights, the polychromatic model, classical SART and the variational methods.
             _                                                   => [Never, Never, Never, Auto],
         };
-        let is_linear = method.term() == Some(Term::LEAST_SQUARES)
-            && method.bounds() == [None; 2]
+        let is_linear = method.term().is_none_or(|term| term == Term::LEAST_SQUARES)
             && method.volumes().next().is_none();
         let planes = if is_linear && fourier != Never {
             Auto

@@ -12,8 +12,6 @@ use crate::words::counted;
 /// for voxels that are wider than pixels.
 const EXPLAINED: [f64; 3] = [0.035, 1.6, 0.15];
 
-/// What a cone's planes add to that. They also hold the blend between a band's ends, which no volume fits.
-const EXPLAINED_IN_PLANES: f64 = 0.03;
 /// Fewer views than this cannot predict each other.
 const LEAST_VIEWS: usize = 8;
 
@@ -103,14 +101,7 @@ fn misfit(problem: &Problem, residual: f64) -> Option<Finding> {
         },
     ) = (problem.domain(), problem);
     let coarseness = (domain.grid.voxel_size() / domain.geometry.pixel_at_axis()[0] - 1.0).max(0.0);
-    let explained = EXPLAINED[0]
-        + EXPLAINED[1] * noise_share
-        + EXPLAINED[2] * coarseness
-        + if problem.execution.approach.is_in_planes() {
-            EXPLAINED_IN_PLANES
-        } else {
-            0.0
-        };
+    let explained = EXPLAINED[0] + EXPLAINED[1] * noise_share + EXPLAINED[2] * coarseness;
     if residual <= explained
         || method.passes() <= Some(1)
         || domain.geometry.views().len() < LEAST_VIEWS

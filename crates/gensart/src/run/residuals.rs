@@ -6,6 +6,7 @@ use ndarray::Array2;
 use super::digest::Digest;
 use crate::domain::Slab;
 use crate::execution::Coupling;
+use crate::execution::Path;
 use crate::finding::Finding;
 use crate::problem::Problem;
 use crate::report::Report;
@@ -23,7 +24,7 @@ impl Residuals {
         problem
             .method
             .kaczmarz()
-            .filter(|_| problem.has_report && !problem.execution.approach.is_in_planes())?;
+            .filter(|_| problem.has_report && problem.execution.approach.path != Path::Planes)?;
         let [views, _, columns] = problem.domain().geometry.shape();
         Some(Self {
             sums: vec![[0.0; 3]; views],

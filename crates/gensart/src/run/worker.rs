@@ -16,7 +16,7 @@ use crate::checkpoint::Checkpoint;
 use crate::cluster::Cluster;
 use crate::domain::{Domain, Slab};
 use crate::error::Error;
-use crate::execution::{Coupling, Path};
+use crate::execution::Coupling;
 use crate::frames::Data;
 use crate::method::Task;
 use crate::problem::Problem;
@@ -174,7 +174,7 @@ impl<'a> Run<'a> {
         let task = Task {
             watched_row: Residuals::watched_row(problem, slab).filter(|_| self.keeps_residuals()),
             projector: &projector,
-            fourier: path == Path::Fourier,
+            fourier: path.is_fourier(),
             block: path.block(),
             surroundings: slab.surroundings,
             slab: slab.solved.clone(),

@@ -1,5 +1,6 @@
 //! Where a solver gets its data.
 
+use fearless_simd::{Level, dispatch};
 use gensart_proj::PIXELS_PER_TASK;
 use ndarray::{ArrayBase, ArrayView3, ArrayViewMut2, Axis, Data, Ix3};
 use rayon::prelude::*;
@@ -118,10 +119,10 @@ impl Frame {
             .par_chunks_mut(PIXELS_PER_TASK)
             .zip(self.weights.par_chunks_mut(PIXELS_PER_TASK));
         parts.for_each(|(data, weights)| {
-            for (datum, weight) in data.iter_mut().zip(weights) {
-                let used = datum.is_finite() & (*weight > 0.0) & weight.is_finite();
+            dispatch!(Level::new(), _ => for (datum, weight) in data.iter_mut().zip(weights) {
+                let used = (datum.abs() < f32::INFINITY) & (*weight > 0.0) & (*weight < f32::INFINITY);
                 (*datum, *weight) = if used { (*datum, *weight) } else { (0.0, 0.0) };
-            }
+            });
         });
         Ok(())
     }

@@ -42,7 +42,7 @@ impl Support {
     }
 
     /// Whether the voxel `[x, y, z]` belongs to the support.
-    #[inline]
+    #[inline(always)]
     pub fn contains(&self, grid: &Grid, index: [usize; 3]) -> bool {
         let size = grid.size();
         let square = |i: usize| ((2 * index[i] + 1) as f64 / size[i] as f64 - 1.0).powi(2);

@@ -134,22 +134,28 @@ impl Layout {
         let stride = padded / LANES;
         let mut mask = bytemuck::try_zeroed_vec::<u16>(extent.blocks())
             .map_err(|()| Error::Memory(extent.bytes() as u64))?;
-        mask.par_chunks_mut(stride)
+        let is_prism = along_z && support.is_prism();
+        mask.par_chunks_mut(stride * if along_z { nx } else { 1 })
             .enumerate()
-            .with_min_len(1024)
-            .for_each(|(line, bits)| {
-                let inside = |i: usize| match along_z {
-                    true => support
-                        .contains(grid, [line % nx, band.start + line / nx, slices.start + i]),
-                    false => support
-                        .contains(grid, [i, band.start + line % ny, slices.start + line / ny]),
-                };
-                if !(along_z && support.is_prism()) {
-                    (0..length)
-                        .for_each(|i| bits[i / LANES] |= u16::from(inside(i)) << (i % LANES));
-                } else if inside(0) {
-                    bits.fill(u16::MAX);
-                    bits[stride - 1] >>= stride * LANES - length;
+            .with_min_len(16)
+            .for_each(|(row, bits)| {
+                for (x, bits) in bits.chunks_exact_mut(stride).enumerate() {
+                    let voxel = |i: usize| {
+                        if along_z {
+                            [x, band.start + row, slices.start + i]
+                        } else {
+                            [i, band.start + row % ny, slices.start + row / ny]
+                        }
+                    };
+                    if !is_prism {
+                        (0..length).for_each(|i| {
+                            bits[i / LANES] |=
+                                u16::from(support.contains(grid, voxel(i))) << (i % LANES)
+                        });
+                    } else if support.contains(grid, voxel(0)) {
+                        bits[..stride - 1].fill(u16::MAX);
+                        bits[stride - 1] = u16::MAX >> (stride * LANES - length);
+                    }
                 }
             });
         Ok(Self {

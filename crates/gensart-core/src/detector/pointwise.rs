@@ -1,5 +1,6 @@
 //! Steps in which each pixel is a problem of its own.
 
+use fearless_simd::{Level, dispatch};
 use gensart_proj::PIXELS_PER_TASK;
 use gensart_prox::{DataTerm, L2, power_prox};
 use rayon::prelude::*;
@@ -14,6 +15,7 @@ const PIXELS_PER_RUN: usize = 512;
 pub(crate) struct Pointwise<'a>(pub &'a dyn DataTerm);
 
 /// `out = (prox(p, gain·w·norm) − p) / norm`, or 0 where the pixel has no weight or no norm.
+#[inline(always)]
 pub(super) fn increments(
     term: &dyn DataTerm,
     gain: f32,
@@ -50,12 +52,8 @@ impl DetectorStep for Pointwise<'_> {
             .par_chunks_mut(PIXELS_PER_TASK)
             .enumerate()
             .for_each(|(task, out)| {
-                increments(
-                    self.0,
-                    problem.gain(),
-                    inputs.map(|image| &image[task * PIXELS_PER_TASK..]),
-                    out,
-                );
+                let inputs = inputs.map(|image| &image[task * PIXELS_PER_TASK..]);
+                dispatch!(Level::new(), _ => increments(self.0, problem.gain(), inputs, out));
             });
         problem.misfit(self.0)
     }

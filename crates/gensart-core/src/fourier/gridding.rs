@@ -14,7 +14,7 @@ use super::shape::{BAND, MOST_PAIRS, Shape};
 const PLACE_BITS: u32 = 32;
 
 /// Samples between the fetch of a cell from memory and its use.
-pub(super) const FETCH_DISTANCE: i64 = 32;
+const FETCH_DISTANCE: i64 = 32;
 
 /// The samples of a line through a plane. Sample `j` is the frequency `j` of a row.
 #[derive(Debug, Clone, Copy, Default)]
@@ -59,7 +59,7 @@ impl Path {
 
     /// The first cell of the sample `j` along x and y, and its places between two cells.
     #[inline(always)]
-    pub fn cell(&self, j: i64) -> ([usize; 2], [usize; 2]) {
+    fn cell(&self, j: i64) -> ([usize; 2], [usize; 2]) {
         let [x, y] = [
             self.middle[0] + j * self.step[0],
             self.middle[1] + j * self.step[1],
@@ -67,6 +67,20 @@ impl Path {
         let first = |place: i64| ((place >> PLACE_BITS) - 1) as usize;
         let fraction = |place: i64| (place as u32 >> (PLACE_BITS - FRACTION_BITS)) as usize;
         ([first(x), first(y)], [fraction(x), fraction(y)])
+    }
+
+    /// The places of [`BAND`] samples from `first` on, along x and y, with [`FRACTION_BITS`] bits after the point.
+    #[inline(always)]
+    pub fn places(&self, first: i64) -> [[u32; BAND]; 2] {
+        let mut places = [[0; BAND]; 2];
+        for (axis, places) in places.iter_mut().enumerate() {
+            let mut place = self.middle[axis] + first * self.step[axis];
+            for out in places {
+                *out = (place as u64 >> (PLACE_BITS - FRACTION_BITS)) as u32;
+                place += self.step[axis];
+            }
+        }
+        places
     }
 
     #[inline(always)]
@@ -98,14 +112,9 @@ impl Path {
 
     /// Each run of [`BAND`] samples that lie together in a row of `length`: its first sample, and its place there. The
     /// length is a multiple of twice that.
-    pub fn runs(&self, length: usize) -> impl DoubleEndedIterator<Item = (i64, usize)> + use<> {
+    pub fn runs(&self, length: usize) -> impl Iterator<Item = (i64, usize)> + use<> {
         let runs = (-self.last).div_euclid(BAND as i64)..self.last / BAND as i64 + 1;
-        runs.map(move |run| {
-            (
-                run * BAND as i64,
-                run.rem_euclid((length / BAND) as i64) as usize,
-            )
-        })
+        runs.map(move |run| (run * BAND as i64, wrapped(run, length / BAND)))
     }
 }
 

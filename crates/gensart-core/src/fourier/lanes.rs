@@ -12,7 +12,7 @@ use num_complex::Complex32;
 /// In the order of their use.
 const RADICES: [usize; 5] = [4, 2, 3, 5, 7];
 /// Parts of so many blocks stay in the first-level cache through all their stages.
-const CACHED: usize = 320;
+const CACHED: usize = 512;
 
 /// A factor on eight complex numbers.
 #[derive(Debug, Clone, Copy)]
@@ -119,14 +119,16 @@ impl Stage {
         }
     }
 
+    /// Each value of the transform is `width` blocks.
     #[inline(always)]
     fn run_with<S: Simd, const R: usize, const INVERSE: bool>(
         &self,
         simd: S,
         blocks: &mut [Block],
+        width: usize,
     ) {
         let turn = in_pairs(simd, if INVERSE { [-1.0, 1.0] } else { [1.0, -1.0] });
-        let (count, roots, mut x) = (self.length / R, self.roots, [turn; R]);
+        let (count, roots, mut x) = (self.length / R * width, self.roots, [turn; R]);
         if count == 1 {
             for part in blocks.as_chunks_mut::<R>().0 {
                 for j in 0..R {
@@ -139,13 +141,14 @@ impl Stage {
             }
             return;
         }
-        for mut part in blocks.chunks_exact_mut(self.length) {
+        for mut part in blocks.chunks_exact_mut(self.length * width) {
             let legs: [&mut [Block]; R] = std::array::from_fn(|_| {
                 let leg;
                 (leg, part) = std::mem::take(&mut part).split_at_mut(count);
                 leg
             });
-            for (k, twiddles) in (0..count).zip(self.twiddles.chunks_exact(R - 1)) {
+            for k in 0..count {
+                let twiddles = &self.twiddles[(k >> width.trailing_zeros()) * (R - 1)..][..R - 1];
                 for j in 0..R {
                     x[j] = legs[j][k].load(simd);
                     if INVERSE && j > 0 {
@@ -164,13 +167,13 @@ impl Stage {
     }
 
     #[inline(never)]
-    fn run<const INVERSE: bool>(&self, level: Level, blocks: &mut [Block]) {
+    fn run<const INVERSE: bool>(&self, level: Level, blocks: &mut [Block], width: usize) {
         dispatch!(level, simd => match self.radix {
-            2 => self.run_with::<_, 2, INVERSE>(simd, blocks),
-            3 => self.run_with::<_, 3, INVERSE>(simd, blocks),
-            4 => self.run_with::<_, 4, INVERSE>(simd, blocks),
-            5 => self.run_with::<_, 5, INVERSE>(simd, blocks),
-            _ => self.run_with::<_, 7, INVERSE>(simd, blocks),
+            2 => self.run_with::<_, 2, INVERSE>(simd, blocks, width),
+            3 => self.run_with::<_, 3, INVERSE>(simd, blocks, width),
+            4 => self.run_with::<_, 4, INVERSE>(simd, blocks, width),
+            5 => self.run_with::<_, 5, INVERSE>(simd, blocks, width),
+            _ => self.run_with::<_, 7, INVERSE>(simd, blocks, width),
         });
     }
 }
@@ -227,40 +230,38 @@ impl LaneFft {
         }
     }
 
-    /// The stages that sweep all blocks, the others, and the length of the parts on which those work.
-    fn halves(&self) -> (&[Stage], &[Stage], usize) {
-        let (outer, inner) = self
-            .stages
-            .split_at(self.stages.partition_point(|stage| stage.length > CACHED));
-        (outer, inner, inner.first().map_or(1, |stage| stage.length))
+    /// Runs the stages from `first` on. Each part is finished before the next, while it is in the cache.
+    fn run<const INVERSE: bool>(&self, first: usize, blocks: &mut [Block], width: usize) {
+        let (stages, run) = (
+            &self.stages[first..],
+            |stage: &Stage, blocks: &mut [Block]| stage.run::<INVERSE>(self.level, blocks, width),
+        );
+        match stages {
+            [stage, next, ..] if blocks.len() > CACHED => {
+                if !INVERSE {
+                    run(stage, blocks);
+                }
+                blocks
+                    .chunks_exact_mut(next.length * width)
+                    .for_each(|part| self.run::<INVERSE>(first + 1, part, width));
+                if INVERSE {
+                    run(stage, blocks);
+                }
+            }
+            _ if INVERSE => stages.iter().rev().for_each(|stage| run(stage, blocks)),
+            _ => stages.iter().for_each(|stage| run(stage, blocks)),
+        }
     }
 
-    /// From values in their order to frequencies at their [places](Self::places).
+    /// From values in their order to frequencies at their [places](Self::places). Each value may be several `blocks`: one,
+    /// or a power of two.
     pub fn forward(&self, blocks: &mut [Block]) {
-        let (outer, inner, length) = self.halves();
-        outer
-            .iter()
-            .for_each(|stage| stage.run::<false>(self.level, blocks));
-        for part in blocks.chunks_exact_mut(length) {
-            inner
-                .iter()
-                .for_each(|stage| stage.run::<false>(self.level, part));
-        }
+        self.run::<false>(0, blocks, blocks.len() / self.places.len());
     }
 
     /// The way back.
     pub fn inverse(&self, blocks: &mut [Block]) {
-        let (outer, inner, length) = self.halves();
-        for part in blocks.chunks_exact_mut(length) {
-            inner
-                .iter()
-                .rev()
-                .for_each(|stage| stage.run::<true>(self.level, part));
-        }
-        outer
-            .iter()
-            .rev()
-            .for_each(|stage| stage.run::<true>(self.level, blocks));
+        self.run::<true>(0, blocks, blocks.len() / self.places.len());
     }
 }
 

@@ -15,7 +15,7 @@ use super::gridding::{Path, Spectrum, interpolate, spread};
 use super::lanes::LaneFft;
 use super::plane::Plane;
 use super::shape::{Shape, with_pairs};
-use super::single;
+use super::single::Walk;
 
 /// How a view sees a slice.
 #[derive(Debug, Clone, Copy)]
@@ -64,6 +64,9 @@ pub(super) struct Line {
     first: isize,
     rows: Rows,
     path: Path,
+    /// Of a single pair: the path's footprints, and whether their cells are in the cache.
+    walk: Walk,
+    is_warm: bool,
     /// In the order of a transformed row: the transfer of a voxel and a pixel, and the voxel's width that it is for.
     transfer: (Vec<f32>, f64),
     /// In the same order: that transfer times the shift from the origin to the rows' start, a further factor on what is
@@ -113,6 +116,8 @@ impl Line {
             first: 0,
             rows,
             path: Path::default(),
+            walk: Walk::default(),
+            is_warm: false,
             transfer: (Vec::new(), 0.0),
             shifted: zeros(length),
             filter: filter.into(),
@@ -172,8 +177,11 @@ impl Line {
                     for (j, column) in tile.iter_mut().enumerate() {
                         *column = run[j.min(run.len() - 1)].load(simd);
                     }
-                    for (out, values) in image.iter_mut().zip(transpose(tile)) {
-                        store_part(values, &mut out[i * LANES..]);
+                    let tile = transpose(tile);
+                    for (row, values) in tile.iter().enumerate() {
+                        if let Some(out) = image.get_mut(row) {
+                            store_part(*values, &mut out[i * LANES..]);
+                        }
                     }
                 }
             }
@@ -203,8 +211,10 @@ impl Line {
                             None => values.as_mut_slice()[..run.len()].copy_from_slice(&row[i * LANES..]),
                         }
                     }
-                    for (out, column) in run.iter_mut().zip(transpose(tile)) {
-                        out.store(column);
+                    for (j, column) in transpose(tile).iter().enumerate() {
+                        if let Some(out) = run.get_mut(j) {
+                            out.store(*column);
+                        }
                     }
                 }
             }
@@ -247,7 +257,11 @@ impl Line {
         let (turn, size) = (Complex64::cis(angle), width / length as f64);
         let lowest = Complex64::from_polar(size, -angle * last as f64);
         self.shifted[last + 1..length - last].fill(Complex32::ZERO);
+        self.is_warm = false;
         dispatch!(Level::new(), _ => {
+            if self.shape.pairs == 1 {
+                self.walk.follow(&self.shape, self.path, length);
+            }
             turn_along(&mut self.shifted[..=last], &self.transfer.0, size.into(), turn);
             turn_along(&mut self.shifted[length - last..], &self.transfer.0[length - last..], lowest, turn);
         });
@@ -268,7 +282,8 @@ impl Line {
         );
         match &mut self.rows {
             Rows::One(row, transforms, scratch) => {
-                dispatch!(Level::new(), simd => single::interpolate(simd, shape, *path, plane.values(), row.as_chunks_mut().0));
+                dispatch!(Level::new(), simd => self.walk.interpolate(simd, plane.values(), row.as_chunks_mut().0));
+                self.is_warm = true;
                 // Beyond the line's ends the row still holds the last step.
                 row[last + 1..self.length - last].fill(Complex32::ZERO);
                 dispatch!(Level::new(), _ => row.iter_mut().zip(&*shifted).for_each(|(value, factor)| *value *= factor * scale));
@@ -310,7 +325,7 @@ impl Line {
             Rows::One(row, transforms, scratch) => {
                 transforms[0].process_with_scratch(row, scratch);
                 dispatch!(Level::new(), _ => row.iter_mut().zip(filtered).for_each(|(value, factor)| *value *= factor.conj()));
-                dispatch!(Level::new(), simd => single::spread(simd, shape, *path, plane.values_mut(), row.as_chunks_mut().0));
+                dispatch!(Level::new(), simd => self.walk.spread(simd, plane.values_mut(), row.as_chunks().0, !self.is_warm));
             }
             Rows::Many(blocks, fft) => {
                 fft.forward(blocks);

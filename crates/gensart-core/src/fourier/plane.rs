@@ -4,8 +4,8 @@
 //! only those are read or written by the transform along y.
 
 use fearless_simd::{Level, dispatch, prelude::*};
-use gensart_proj::lanes::{Block, LANES};
-use ndarray::{ArrayView2, ArrayView3, ArrayViewMut2, ArrayViewMut3, Axis, Zip, s};
+use gensart_proj::lanes::Block;
+use ndarray::{ArrayView2, ArrayView3, ArrayViewMut2, ArrayViewMut3, Axis};
 use num_complex::Complex32;
 use rayon::prelude::*;
 
@@ -15,9 +15,10 @@ use super::shape::{BAND, MOST_PAIRS, Shape, with_pairs};
 use super::tile::transposed;
 use crate::error::Error;
 
-const SHAPE_FITS: &str = "the shape describes the memory";
 /// Tiles between their fetch from memory and their use.
-const FETCH_DISTANCE: usize = 6;
+const FETCH_DISTANCE: usize = 3;
+/// The columns of tiles that are transformed together. They share the pages that they cross.
+const TOGETHER: usize = 2;
 
 /// The rows of a band in as many columns as fill a block.
 type Tile = [Block; BAND];
@@ -31,39 +32,15 @@ pub(super) struct Plane {
     windows: [Vec<f32>; 2],
 }
 
-/// `to[x, z] = from[x, z] · along_x[x] · factor`. Either has rows of `2 PAIRS` values that start `steps` apart.
+/// Copies the values of one cell, times a `factor`.
 #[inline(always)]
-fn copy_pairs<const PAIRS: usize>(
-    from: &[f32],
-    to: &mut [f32],
-    steps: [usize; 2],
-    along_x: &[f32],
-    factor: f32,
-) {
-    for (x, scale) in along_x.iter().enumerate() {
-        let (from, to) = (
-            &from[x * steps[0]..][..2 * PAIRS],
-            &mut to[x * steps[1]..][..2 * PAIRS],
-        );
-        for (to, from) in to.iter_mut().zip(from) {
-            *to = from * (scale * factor);
-        }
-    }
-}
-
-/// The same for any layout.
-fn copy_slices(
-    from: ArrayView2<'_, f32>,
-    mut to: ArrayViewMut2<'_, f32>,
-    along_x: &[f32],
-    factor: f32,
-) {
-    for (from, mut to) in from.columns().into_iter().zip(to.columns_mut()) {
-        Zip::from(&mut to)
-            .and(&from)
-            .and(along_x)
-            .for_each(|to, from, scale| *to = from * (scale * factor));
-    }
+fn copy<const PAIRS: usize>(from: &[f32], to: &mut [f32], factor: f32) {
+    let mut cell = [[0.0; 2]; PAIRS];
+    cell.as_flattened_mut().copy_from_slice(&from[..2 * PAIRS]);
+    cell.as_flattened_mut()
+        .iter_mut()
+        .for_each(|value| *value *= factor);
+    to[..2 * PAIRS].copy_from_slice(cell.as_flattened());
 }
 
 /// From a tile in the plane's order to one block for each row, or `BACK`.
@@ -92,175 +69,165 @@ fn by_rows<S: Simd, const PAIRS: usize, const BACK: bool>(simd: S, tile: &Tile) 
     out
 }
 
-/// Transforms a column of `tiles`, one from each band.
+/// Transforms neighbouring columns of `tiles`, which has those of each band. A transform is its own inverse
+/// but for the sign of its index. So it is the voxels that are scrambled here, as they are only half as many.
 #[inline(always)]
-fn transform_column<S: Simd, const PAIRS: usize, const INVERSE: bool>(
+fn transform_columns<S: Simd, const PAIRS: usize, const INVERSE: bool>(
     simd: S,
     shape: &Shape,
     fft: &LaneFft,
-    tiles: &mut [&mut Tile],
-    line: &mut [Block],
+    tiles: &mut [&mut [Tile]],
+    lines: &mut [Block],
 ) {
-    let (empty, places) = (shape.empty_groups(1), fft.places.as_chunks::<BAND>().0);
-    let fetch = |tiles: &[&mut Tile], band: usize| {
-        if let Some(tile) = tiles.get(band + FETCH_DISTANCE) {
-            tile.iter()
-                .for_each(|block| gensart_proj::prefetch_value(simd, &block.0, 0));
+    let (empty, length, count) = (shape.empty_groups(1), shape.cells[1], tiles[0].len());
+    let fetch = |tiles: &[&mut [Tile]], band: usize| {
+        for block in tiles
+            .get(band + FETCH_DISTANCE)
+            .into_iter()
+            .flat_map(|tiles| tiles.as_flattened())
+        {
+            gensart_proj::prefetch_value(simd, &block.0, 0);
         }
     };
-    if INVERSE {
-        for (band, places) in places.iter().enumerate() {
-            fetch(tiles, band);
-            for (block, &place) in by_rows::<S, PAIRS, false>(simd, tiles[band])
-                .iter()
-                .zip(places)
-            {
-                line[place as usize] = *block;
+    let place = |cell: usize, is_real: bool| {
+        if is_real {
+            mirrored_place(fft, cell)
+        } else {
+            cell
+        }
+    };
+    let [not_read, not_written] = if INVERSE {
+        [0..0, empty]
+    } else {
+        [empty, 0..0]
+    };
+    if !INVERSE {
+        lines.fill(Block::ZERO);
+    }
+    for band in (0..not_read.start).chain(not_read.end..tiles.len()) {
+        fetch(tiles, band);
+        for (tile, line) in tiles[band].iter().zip(lines.chunks_exact_mut(length + 1)) {
+            for (row, block) in by_rows::<S, PAIRS, false>(simd, tile).iter().enumerate() {
+                line[place(band * BAND + row, !INVERSE)] = *block;
             }
         }
-        fft.inverse(line);
-        for band in (0..empty.start).chain(empty.end..tiles.len()) {
-            fetch(tiles, band);
-            *tiles[band] = by_rows::<S, PAIRS, true>(simd, &line.as_chunks().0[band]);
-        }
-        return;
     }
-    line[empty.start * BAND..empty.end * BAND].fill(Block::ZERO);
-    for band in (0..empty.start).chain(empty.end..tiles.len()) {
-        fetch(tiles, band);
-        line.as_chunks_mut().0[band] = by_rows::<S, PAIRS, false>(simd, tiles[band]);
-    }
-    fft.forward(line);
-    for (band, places) in places.iter().enumerate() {
-        fetch(tiles, band);
-        let mut rows = [Block::ZERO; BAND];
-        for (block, &place) in rows.iter_mut().zip(places) {
-            *block = line[place as usize];
+    for line in lines.chunks_exact_mut(length + 1).take(count) {
+        if INVERSE {
+            fft.forward(&mut line[..length])
+        } else {
+            fft.inverse(&mut line[..length])
         }
-        *tiles[band] = by_rows::<S, PAIRS, true>(simd, &rows);
+    }
+    for band in (0..not_written.start).chain(not_written.end..tiles.len()) {
+        fetch(tiles, band);
+        for (tile, line) in tiles[band].iter_mut().zip(lines.chunks_exact(length + 1)) {
+            let mut rows = [Block::ZERO; BAND];
+            for (row, block) in rows.iter_mut().enumerate() {
+                *block = line[place(band * BAND + row, INVERSE)];
+            }
+            *tile = by_rows::<S, PAIRS, true>(simd, &rows);
+        }
     }
 }
 
-/// The transform of a band along x. It has `PAIRS` lines of blocks, each with some of its rows.
+/// Where a transform has the index `−cell`.
+#[inline(always)]
+fn mirrored_place(fft: &LaneFft, cell: usize) -> usize {
+    fft.places[if cell == 0 {
+        0
+    } else {
+        fft.places.len() - cell
+    }] as usize
+}
+
+/// The transform of a band along x, in place.
 struct Rows<'a> {
     shape: &'a Shape,
     fft: &'a LaneFft,
     /// The factors on the voxels, along x and along y.
     windows: [Vec<f32>; 2],
+    /// For each voxel along x, its cell.
+    cells: Vec<usize>,
 }
 
 impl Rows<'_> {
     /// From the band's `rows` of voxels, each with its y and as `[z, x]`.
     #[inline(always)]
-    fn load<S: Simd, const PAIRS: usize>(
+    fn load<const PAIRS: usize>(
         &self,
-        simd: S,
         band: &mut [Block],
         rows: &[Option<(usize, ArrayView2<'_, f32>)>],
-        line: &mut [Block],
     ) {
-        for (part, rows) in rows.chunks(MOST_PAIRS / PAIRS).enumerate() {
-            line.fill(Block::ZERO);
-            for (row, (y, voxels)) in rows
+        let band = &mut band[..self.shape.cells[0] * PAIRS];
+        band.fill(Block::ZERO);
+        let values: &mut [f32] = bytemuck::cast_slice_mut(band);
+        for (row, (y, voxels)) in rows
+            .iter()
+            .enumerate()
+            .filter_map(|(i, row)| Some((i, row.as_ref()?)))
+        {
+            let (voxels, factor) = (voxels.t(), self.windows[1][*y]);
+            let places = self
+                .cells
                 .iter()
-                .enumerate()
-                .filter_map(|(i, row)| Some((i, row.as_ref()?)))
-            {
-                for (run, first) in self.shape.runs(0) {
-                    let (from, to) = (
-                        voxels.slice(s![.., run.clone()]).reversed_axes(),
-                        bytemuck::cast_slice_mut(&mut line[first..first + run.len()]),
-                    );
-                    let (along_x, factor, lane) =
-                        (&self.windows[0][run], self.windows[1][*y], 2 * PAIRS * row);
-                    match from
-                        .as_slice()
-                        .filter(|from| from.len() == 2 * PAIRS * along_x.len() && !from.is_empty())
-                    {
-                        Some(from) => copy_pairs::<PAIRS>(
-                            from,
-                            &mut to[lane..],
-                            [2 * PAIRS, LANES],
-                            along_x,
-                            factor,
-                        ),
-                        None => {
-                            let to = ArrayViewMut2::from_shape((along_x.len(), LANES), to)
-                                .expect(SHAPE_FITS);
-                            copy_slices(
-                                from,
-                                to.slice_move(s![.., lane..lane + from.ncols()]),
-                                along_x,
-                                factor,
-                            );
-                        }
+                .zip(&self.windows[0])
+                .map(|(cell, scale)| ((cell * BAND + row) * 2 * PAIRS, scale * factor));
+            match voxels.as_slice().filter(|_| voxels.ncols() == 2 * PAIRS) {
+                Some(voxels) => {
+                    for ((at, scale), from) in places.zip(voxels.chunks_exact(2 * PAIRS)) {
+                        copy::<PAIRS>(from, &mut values[at..], scale);
+                    }
+                }
+                None => {
+                    for (z, line) in voxels.columns().into_iter().enumerate() {
+                        places
+                            .clone()
+                            .zip(line)
+                            .for_each(|((at, scale), from)| values[at + z] = from * scale);
                     }
                 }
             }
-            self.fft.forward(line);
-            for (x, &place) in self.fft.places.iter().enumerate() {
-                gensart_proj::prefetch_value(
-                    simd,
-                    bytemuck::cast_slice(band),
-                    ((x + BAND * FETCH_DISTANCE) * PAIRS + part) * LANES,
-                );
-                band[x * PAIRS + part] = line[place as usize];
-            }
         }
+        self.fft.inverse(band);
     }
 
     /// The reverse of [`Rows::load`].
     #[inline(always)]
-    fn store<S: Simd, const PAIRS: usize>(
+    fn store<const PAIRS: usize>(
         &self,
-        simd: S,
-        band: &[Block],
+        band: &mut [Block],
         rows: &mut [Option<(usize, ArrayViewMut2<'_, f32>)>],
-        line: &mut [Block],
     ) {
-        for (part, rows) in rows.chunks_mut(MOST_PAIRS / PAIRS).enumerate() {
-            for (x, &place) in self.fft.places.iter().enumerate() {
-                gensart_proj::prefetch_value(
-                    simd,
-                    bytemuck::cast_slice(band),
-                    ((x + BAND * FETCH_DISTANCE) * PAIRS + part) * LANES,
-                );
-                line[place as usize] = band[x * PAIRS + part];
-            }
-            self.fft.inverse(line);
-            for (row, (y, voxels)) in rows
-                .iter_mut()
-                .enumerate()
-                .filter_map(|(i, row)| Some((i, row.as_mut()?)))
-            {
-                for (run, first) in self.shape.runs(0) {
-                    let (mut to, from) = (
-                        voxels.slice_mut(s![.., run.clone()]).reversed_axes(),
-                        bytemuck::cast_slice(&line[first..first + run.len()]),
-                    );
-                    let (along_x, factor, lane) =
-                        (&self.windows[0][run], self.windows[1][*y], 2 * PAIRS * row);
-                    match to
-                        .as_slice_mut()
-                        .filter(|to| to.len() == 2 * PAIRS * along_x.len() && !to.is_empty())
-                    {
-                        Some(to) => copy_pairs::<PAIRS>(
-                            &from[lane..],
-                            to,
-                            [LANES, 2 * PAIRS],
-                            along_x,
-                            factor,
-                        ),
-                        None => {
-                            let from = ArrayView2::from_shape((along_x.len(), LANES), from)
-                                .expect(SHAPE_FITS);
-                            copy_slices(
-                                from.slice_move(s![.., lane..lane + to.ncols()]),
-                                to,
-                                along_x,
-                                factor,
-                            );
-                        }
+        self.fft.forward(&mut band[..self.shape.cells[0] * PAIRS]);
+        let values: &[f32] = bytemuck::cast_slice(band);
+        for (row, (y, voxels)) in rows
+            .iter_mut()
+            .enumerate()
+            .filter_map(|(i, row)| Some((i, row.as_mut()?)))
+        {
+            let (is_full, mut voxels, factor) = (
+                voxels.nrows() == 2 * PAIRS,
+                voxels.view_mut().reversed_axes(),
+                self.windows[1][*y],
+            );
+            let places = self
+                .cells
+                .iter()
+                .zip(&self.windows[0])
+                .map(|(cell, scale)| ((cell * BAND + row) * 2 * PAIRS, scale * factor));
+            match voxels.as_slice_mut().filter(|_| is_full) {
+                Some(voxels) => {
+                    for ((at, scale), to) in places.zip(voxels.chunks_exact_mut(2 * PAIRS)) {
+                        copy::<PAIRS>(&values[at..], to, scale);
+                    }
+                }
+                None => {
+                    for (z, line) in voxels.columns_mut().into_iter().enumerate() {
+                        places
+                            .clone()
+                            .zip(line)
+                            .for_each(|((at, scale), to)| *to = values[at + z] * scale);
                     }
                 }
             }
@@ -284,7 +251,7 @@ impl Plane {
         let longest = shape.cells[0].max(shape.cells[1]);
         shape.bytes()
             + 2 * LaneFft::bytes(longest)
-            + (threads * longest * size_of::<Block>()) as u64
+            + (threads * TOGETHER * longest * size_of::<Block>()) as u64
     }
 
     pub fn values(&self) -> &[f32] {
@@ -319,37 +286,42 @@ impl Plane {
             .pages
             .blocks_mut()
             .chunks_exact_mut(shape.band_width() * shape.pairs);
+
         let mut bands: Vec<_> = bands
-            .map(|band| band.as_chunks_mut::<BAND>().0.iter_mut())
+            .map(|band| band.as_chunks_mut::<BAND>().0[..count].chunks_mut(TOGETHER))
             .collect();
-        let next_column = std::iter::from_fn(move || {
+        let columns = std::iter::from_fn(move || {
             bands
                 .iter_mut()
                 .map(Iterator::next)
-                .collect::<Option<Vec<&mut Tile>>>()
+                .collect::<Option<Vec<_>>>()
         });
-        next_column.take(count).par_bridge().for_each_init(
-            || vec![Block::ZERO; shape.cells[1]],
-            |line, mut tiles| with_pairs!(shape.pairs, |PAIRS| dispatch!(Level::new(), simd => transform_column::<_, PAIRS, INVERSE>(simd, shape, fft, &mut tiles, line))),
+        columns.par_bridge().for_each_init(
+            || vec![Block::ZERO; TOGETHER * (shape.cells[1] + 1)],
+            |lines, mut tiles| with_pairs!(shape.pairs, |PAIRS| dispatch!(Level::new(), simd => transform_columns::<_, PAIRS, INVERSE>(simd, shape, fft, &mut tiles, lines))),
         );
     }
 
-    /// Calls `work` for each band that holds voxels, with its `rows` of them and a line to work in.
+    /// Calls `work` for each band that holds voxels, with its `rows` of them .
     fn for_each_band<T: Send>(
         &mut self,
         rows: impl Iterator<Item = T>,
         windows: [Vec<f32>; 2],
-        work: impl Fn(&Rows<'_>, &mut [Block], &mut [Option<(usize, T)>], &mut [Block]) + Sync,
+        work: impl Fn(&Rows<'_>, &mut [Block], &mut [Option<(usize, T)>]) + Sync,
     ) {
         let (shape, mut by_cell) = (&self.shape, Vec::new());
         by_cell.resize_with(shape.cells[1], || None);
         for (y, row) in rows.enumerate() {
-            by_cell[(y + shape.cells[1] - shape.voxels[1] / 2) % shape.cells[1]] = Some((y, row));
+            by_cell[shape.cell_of(1, y)] = Some((y, row));
         }
+        let cells = (0..shape.voxels[0])
+            .map(|x| mirrored_place(&self.transforms[0], shape.cell_of(0, x)))
+            .collect();
         let transform = Rows {
             shape,
             fft: &self.transforms[0],
             windows,
+            cells,
         };
         let bands = self
             .pages
@@ -359,10 +331,9 @@ impl Plane {
         let used: Vec<_> = bands
             .filter(|(_, rows)| rows.iter().any(Option::is_some))
             .collect();
-        used.into_par_iter().with_min_len(8).for_each_init(
-            || vec![Block::ZERO; shape.cells[0]],
-            |line, (band, rows)| work(&transform, band, rows, line),
-        );
+        used.into_par_iter()
+            .with_min_len(8)
+            .for_each(|(band, rows)| work(&transform, band, rows));
     }
 
     /// Becomes the transform of `slices / φ`.
@@ -371,9 +342,16 @@ impl Plane {
         windows[1]
             .iter_mut()
             .for_each(|factor| *factor /= (shape.cells[0] * shape.cells[1]) as f32);
-        self.for_each_band(slices.axis_iter(Axis(1)), windows, |transform, band, rows, line| {
-            with_pairs!(shape.pairs, |PAIRS| dispatch!(Level::new(), simd => transform.load::<_, PAIRS>(simd, band, rows, line)));
-        });
+        self.for_each_band(
+            slices.axis_iter(Axis(1)),
+            windows,
+            |transform, band, rows| {
+                with_pairs!(
+                    shape.pairs,
+                    |PAIRS| dispatch!(Level::new(), _ => transform.load::<PAIRS>(band, rows))
+                );
+            },
+        );
         self.transform_along_y::<false>();
     }
 
@@ -381,8 +359,15 @@ impl Plane {
     pub fn store(&mut self, mut slices: ArrayViewMut3<'_, f32>, power: i32) {
         let (shape, windows) = (self.shape, self.windows(power));
         self.transform_along_y::<true>();
-        self.for_each_band(slices.axis_iter_mut(Axis(1)), windows, |transform, band, rows, line| {
-            with_pairs!(shape.pairs, |PAIRS| dispatch!(Level::new(), simd => transform.store::<_, PAIRS>(simd, band, rows, line)));
-        });
+        self.for_each_band(
+            slices.axis_iter_mut(Axis(1)),
+            windows,
+            |transform, band, rows| {
+                with_pairs!(
+                    shape.pairs,
+                    |PAIRS| dispatch!(Level::new(), _ => transform.store::<PAIRS>(band, rows))
+                );
+            },
+        );
     }
 }

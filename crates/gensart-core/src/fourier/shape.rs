@@ -75,17 +75,15 @@ impl Shape {
         (size_of::<Complex32>() * self.pairs * self.band_width()) as u64 * self.cells[1] as u64
     }
 
-    /// The voxels along an axis in two runs, each with its first cell. The middle voxel is in cell 0, and those
-    /// before it are at the far end.
-    pub fn runs(&self, axis: usize) -> [(Range<usize>, usize); 2] {
-        let (count, half) = (self.voxels[axis], self.voxels[axis] / 2);
-        [(half..count, 0), (0..half, self.cells[axis] - half)]
+    /// The cell of a voxel along an axis. The middle one is in cell 0, and those before it are at the far end.
+    pub fn cell_of(&self, axis: usize, voxel: usize) -> usize {
+        (voxel + self.cells[axis] - self.voxels[axis] / 2) % self.cells[axis]
     }
 
     /// The groups of [`BAND`] cells along an axis that hold no voxel.
     pub fn empty_groups(&self, axis: usize) -> Range<usize> {
-        let [first, last] = self.runs(axis);
-        first.0.len().div_ceil(BAND)..last.1 / BAND
+        let (count, half) = (self.voxels[axis], self.voxels[axis] / 2);
+        (count - half).div_ceil(BAND)..(self.cells[axis] - half) / BAND
     }
 
     /// `φ` at each voxel along an axis. The sign alternates, which puts the frequency zero in the plane's middle.

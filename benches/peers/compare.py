@@ -1,17 +1,18 @@
 """Times gensart, as a whole process, beside other CPU toolboxes. Run it with nothing else running.
 
-    python benches/peers/compare.py [parallel] [fourier] [cone] [shortcuts] [options] [accuracy] [tune] [ranks]
+    python benches/peers/compare.py [parallel] [fourier] [planes] [cone] [shortcuts] [options] [accuracy] [tune] [ranks]
 
 Rates are in G voxel-views per second. ASTRA has one thread, so its rate is multiplied by our number of threads.
 """
 
 import os
 import sys
+from importlib.util import find_spec
 from itertools import islice
 
 import numpy as np
 from harness import COMMAND, FOLDER, THREADS, Case, relative_error
-from peers import Passes, astra_sart, finufft_gridding, rtk_sart, svmbir_default
+from peers import Passes, astra_sart, finufft_gridding, rtk_fdk, rtk_sart, svmbir_default, tomopy_gridrec
 
 AUTO = "--center auto"
 # Alpha, and the weight of total variation.
@@ -59,6 +60,36 @@ def fourier() -> None:
         inside = np.hypot(*(np.indices(volume.shape[1:]) - 1023.5)) < 1024
         error = relative_error(volume * inside, case.load("_truth"))
         print(f"gridding with FINUFFT, Hann window to {cutoff}: {seconds:.1f} s, error {error:.4f}")
+    if find_spec("tomopy"):
+        print(f"TomoPy's gridrec: {min(tomopy_gridrec(case.load())[0] for _ in range(2)):.1f} s")
+
+
+def planes() -> None:
+    """Cones and laminography beside the release at `RELEASE` or the direct kernels, and RTK's FDK."""
+
+    def scan(width: int, views: int = 0) -> str:
+        distance = round(width / 2 / np.tan(np.radians(8)))
+        beam = f"--source-distance {distance} --detector-distance {distance} --pixel-size 2"
+        return f"--views {views or 3 * width // 2} {beam}"
+
+    for name, simulated, flags in [
+        ("cone 512³", f"--size 512,512,512 {scan(512)}", ""),
+        ("cone 768² × 320", f"--size 768,768,320 {scan(768)}", ""),
+        ("cone 1024² × 512", f"--size 1024,1024,512 {scan(1024)}", ""),
+        ("wide object", f"--size 844,844,800 --pixels 512,512 {scan(512)}", "--size 512,512,512"),
+        ("fan 1944²", f"--size 1944,1944,1 {scan(1944, 3600)}", ""),
+        ("laminography", "--size 1024,1024,128 --pixels 560,1024 --views 1536 --tilt 25", ""),
+    ]:
+        case = Case.simulate("planes", f"--angles 0..360 --noise 0.01 {simulated}")
+        slow = flags if RELEASE else f"{flags} --projector direct"
+        before = case.seconds(slow, repeats=1, program=RELEASE or COMMAND), case.error()
+        now = case.seconds(flags, repeats=2), case.error()
+        print(f"{name:18}{before[0]:6.1f} s, error {before[1]:.4f}; now {now[0]:5.1f} s, error {now[1]:.4f}")
+        if name == "cone 512³":
+            print(f"    --method fbp: {case.seconds('--method fbp', repeats=2):.1f} s, error {case.error():.4f}")
+            seconds, volume = rtk_fdk(case.load(), (1822.0, 1822.0))
+            volume = volume * (case.load("_volume") != 0)
+            print(f"    RTK's FDK: {seconds:.1f} s, error {relative_error(volume, case.load('_truth')):.4f}")
 
 
 def cone() -> None:
@@ -179,6 +210,8 @@ def ranks() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (parallel, fourier, cone, shortcuts, options, accuracy, tune, ranks)}
+    parts = {
+        part.__name__: part for part in (parallel, fourier, planes, cone, shortcuts, options, accuracy, tune, ranks)
+    }
     for part in sys.argv[1:] or list(parts)[:-1]:
         parts[part]()

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from harness import FOLDER, THREADS, Floats
@@ -34,8 +35,8 @@ def astra_sart(sinogram: Floats, distances: tuple[float, float] | None = None, r
         yield seconds, astra.data2d.get(volume)[None, ::-1]
 
 
-def rtk_sart(scan: Floats, distances: tuple[float, float]) -> Passes:
-    """A cube of voxels of size 1, from a full turn."""
+def rtk_inputs(scan: Floats, distances: tuple[float, float]) -> tuple[Any, Any, Any]:
+    """The geometry of a full turn, its frames, and an empty volume with voxels of size 1."""
     import itk
 
     itk.MultiThreaderBase.SetGlobalDefaultNumberOfThreads(THREADS)
@@ -48,6 +49,40 @@ def rtk_sart(scan: Floats, distances: tuple[float, float]) -> Passes:
     frames.SetOrigin([-pixel * (width - 1) / 2, -pixel * (rows - 1) / 2, 0])
     volume = itk.image_from_array(np.zeros((width, rows, width), np.float32))
     volume.SetOrigin([-(width - 1) / 2, -(rows - 1) / 2, -(width - 1) / 2])
+    return geometry, frames, volume
+
+
+def rtk_fdk(scan: Floats, distances: tuple[float, float]) -> tuple[float, Floats]:
+    """With a plain ramp. The time leaves out reading and writing."""
+    import itk
+
+    geometry, frames, volume = rtk_inputs(scan, distances)
+    fdk = itk.RTK.FDKConeBeamReconstructionFilter[type(volume)].New()
+    fdk.SetInput(0, volume)
+    fdk.SetInput(1, frames)
+    fdk.SetGeometry(geometry)
+    start = time.perf_counter()
+    fdk.Update()
+    return time.perf_counter() - start, itk.array_from_image(fdk.GetOutput()).swapaxes(0, 1)[:, ::-1]
+
+
+def tomopy_gridrec(scan: Floats) -> tuple[float, Floats]:
+    """From half a turn, with rows that are padded by a quarter on either side, as TomoPy's guide advises. The time
+    leaves out reading, padding and writing."""
+    import tomopy
+
+    (views, _, width), pad = scan.shape, scan.shape[2] // 4
+    padded = np.pad(scan, [(0, 0), (0, 0), (pad, pad)], "edge")
+    start = time.perf_counter()
+    volume = tomopy.recon(padded, tomopy.angles(views + 1)[:-1], algorithm="gridrec", ncore=THREADS)
+    return time.perf_counter() - start, volume[:, pad : pad + width, pad : pad + width][:, ::-1]
+
+
+def rtk_sart(scan: Floats, distances: tuple[float, float]) -> Passes:
+    """From a full turn."""
+    import itk
+
+    geometry, frames, volume = rtk_inputs(scan, distances)
     seconds = 0.0
     while True:
         sart = itk.RTK.SARTConeBeamReconstructionFilter[type(volume), type(volume)].New()

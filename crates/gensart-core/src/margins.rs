@@ -16,7 +16,7 @@ pub(crate) struct Margins {
 pub(crate) const NO_MARGINS: [[usize; 2]; 2] = [[0; 2]; 2];
 
 /// A column margin continues the mean of this many pixels, so that one pixel's noise does not fill it.
-pub(crate) const EDGE: usize = 3;
+const EDGE: usize = 3;
 
 /// The columns over which the slope at the edge dies away. With less the field's rim is too dark or too bright,
 /// and with more it is rough.

@@ -29,6 +29,10 @@ impl<'a> Shadow<'a> {
         }
     }
 
+    pub fn threshold(&self) -> f64 {
+        self.threshold
+    }
+
     /// The typical level of the column that lies so far from one side.
     fn level(&self, side: usize, from_edge: usize) -> f64 {
         let profile = &self.statistics.rows().profile;

@@ -26,6 +26,8 @@ const NU_OVER_SPREAD: f64 = 0.2;
 const NU_OVER_SIZE: f64 = 0.1;
 /// The least nu over the noise, so that ordinary noise is fitted by least squares.
 const NU_OVER_NOISE: f64 = 4.0;
+/// The median size of a standard normal number.
+const MEDIAN_SIZE: f64 = 0.6745;
 /// Keeps nu positive when all data are zero.
 const LEAST_NU: f64 = 1e-12;
 /// The least thickness of the object over the detector's width. Narrower shadows come from scattered small parts.
@@ -72,6 +74,35 @@ impl ScanStatistics {
             sample,
             term,
         })
+    }
+
+    /// The columns that never see the object, on the side that has fewer.
+    #[doc(hidden)]
+    pub fn least_air(&self) -> usize {
+        let (lines, threshold) = (
+            self.sample.lines(),
+            crate::shadow::Shadow::new(self).threshold() as f32,
+        );
+        let is_air = |column: &usize| !lines.column(*column).iter().any(|&value| value > threshold);
+        let columns = 0..lines.ncols();
+        columns
+            .clone()
+            .take_while(is_air)
+            .count()
+            .min(columns.rev().take_while(is_air).count())
+    }
+
+    /// The noise's standard deviation by the median of the rows' second differences. Unlike [`ScanStatistics::noise`] it takes
+    /// no sharp edge for noise. Pixels that are exactly level do not count.
+    #[doc(hidden)]
+    pub fn noise_between_edges(&self) -> f64 {
+        let lines = self.sample.lines();
+        let bends = lines
+            .windows((1, 3))
+            .into_iter()
+            .map(|three| (three[[0, 0]] - 2.0 * three[[0, 1]] + three[[0, 2]]).abs());
+        f64::from(quantile(bends.filter(|&bend| bend > 0.0), 0.5).unwrap_or(0.0))
+            / (MEDIAN_SIZE * 6f64.sqrt())
     }
 
     /// Whether the object's shadow covers the first or the last row.

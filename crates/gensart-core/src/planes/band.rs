@@ -16,6 +16,8 @@ const LEAST_BLEND: usize = 6;
 const BLEND_OVER_TRAVEL: f64 = 1.1;
 /// The share of that travel for which there are data beyond either end. At 10°, wider margins or blends gained under 1 %.
 const MARGIN: f64 = 0.6;
+/// What lies outside the field of view takes up the blend, and passes it on. Without this factor on both, the bands' seams show.
+const WIDER_WITH_OVERHANG: f64 = 2.0;
 /// The straight line that is nearest to `atanh(t / L)` over a disc is steeper than its tangent by this times `h²`.
 const STEEPENING: f64 = 0.28;
 
@@ -93,16 +95,24 @@ impl Band {
                     Scale::Warped(radius),
                     ends,
                     step,
-                    (1.0 + STEEPENING * h * h) / radius,
+                    (1.0 + STEEPENING * (scan.field() / radius).powi(2)) / radius,
                     (h * corners).atanh(),
                 )
             }
         };
-        let margin = (if is_closed { 1.0 } else { MARGIN } * travel / step + SPARE).ceil();
+        let (travel, wider) = (
+            travel / step,
+            if scan.overhangs() {
+                WIDER_WITH_OVERHANG
+            } else {
+                1.0
+            },
+        );
+        let margin = (if is_closed { 1.0 } else { wider * MARGIN } * travel + SPARE).ceil();
         let blend = if is_closed {
             0
         } else {
-            LEAST_BLEND + (BLEND_OVER_TRAVEL * travel / step) as usize
+            LEAST_BLEND + (wider * BLEND_OVER_TRAVEL * travel) as usize
         };
         let length = LaneFft::length_from(
             ((ends[1] - ends[0]) / step + 2.0 * margin).ceil() as usize + 1 + blend,
@@ -152,14 +162,14 @@ impl Band {
         }
     }
 
-    /// A sample's rays are so many times as long as their shadows.
-    pub(super) fn stretch(&self, sample: usize) -> f64 {
-        (if let Scale::Even = self.scale {
-            self.tilt
+    /// Rays with this `rise` are so many times as long as their shadows.
+    pub(super) fn stretch(&self, rise: f32) -> f32 {
+        let slope = if let Scale::Even = self.scale {
+            self.tilt as f32
         } else {
-            self.rise(sample)
-        })
-        .hypot(1.0)
+            rise
+        };
+        (1.0 + slope * slope).sqrt()
     }
 
     /// The sample at which the axis has the height of a `slice`, counted from the band's first.

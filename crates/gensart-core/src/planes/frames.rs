@@ -101,8 +101,8 @@ pub(super) struct Frames<'a> {
     /// the axis.
     columns: [Vec<Block>; 2],
     is_from_axis: bool,
-    /// For each sample: its rise, and the factor on it.
-    samples: Vec<[f32; 2]>,
+    /// Of each sample.
+    rises: Vec<f32>,
 }
 
 /// One thread's frame, sixteen columns of that, and their samples.
@@ -128,9 +128,7 @@ impl<'a> Frames<'a> {
                 in_groups(&|i| band.rows_per_rise(scan, fans.fan_angles[i])),
             ],
             is_from_axis: offsets.is_some(),
-            samples: (0..band.measured)
-                .map(|i| [band.rise(i) as f32, band.stretch(i).recip() as f32])
-                .collect(),
+            rises: (0..band.measured).map(|i| band.rise(i) as f32).collect(),
         }
     }
 
@@ -150,9 +148,17 @@ impl<'a> Frames<'a> {
             0.0
         };
         let (rises, measured) = (
-            [self.samples[0][0], self.samples[self.samples.len() - 1][0]],
+            [self.rises[0], self.rises[self.rises.len() - 1]],
             self.band.measured,
         );
+        // Beyond the first and the last row the object is taken not to change along z.
+        let middle = self.band.rows_per_rise(self.scan, 0.0);
+        let [a, b] = [0.0, rows as f64 - 1.0].map(|row| ((row - level) / middle) as f32);
+        let factors: Vec<f32> = self
+            .rises
+            .iter()
+            .map(|rise| self.band.stretch(rise.max(a.min(b)).min(a.max(b))).recip())
+            .collect();
         for (group, (places, steps)) in self.columns[0].iter().zip(&self.columns[1]).enumerate() {
             let (steps, [least, most]) = (steps.load(simd), range(steps.load(simd)));
             let ends = |rise: f32| {
@@ -173,7 +179,7 @@ impl<'a> Frames<'a> {
                 places.load(simd) + center,
                 strip,
             );
-            for (sample, &[rise, factor]) in samples.iter_mut().zip(&self.samples) {
+            for ((sample, &rise), &factor) in samples.iter_mut().zip(&self.rises).zip(&factors) {
                 let [low, high] = ends(rise);
                 sample.store(
                     interpolate(

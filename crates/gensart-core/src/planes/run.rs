@@ -168,12 +168,14 @@ pub(crate) fn solve(
     };
     let bands = scan.bands(holds_all);
     let is_coupled = bounds != free;
-    let trips = if is_coupled {
-        TRIPS_IF_CONSTRAINED.min(count)
-    } else {
-        1
+    // A trip after each pass keeps an object that fills the support right at its rim. Outside the field it only does harm.
+    let trips = match (is_coupled, scan.overhangs()) {
+        (true, _) => passes * TRIPS_IF_CONSTRAINED.min(count),
+        (false, false) => passes,
+        (false, true) => 1,
     };
-    let runs = (0..passes * trips).map(|run| run * count / trips..(run + 1) * count / trips);
+    let runs =
+        (0..trips).map(|run| run * passes * count / trips..(run + 1) * passes * count / trips);
     let (layout, planes) = (
         Layout::new(scan, fans.shape(), is_coupled || start.is_some()),
         bands.iter().map(Band::planes),

@@ -19,6 +19,8 @@ const WIDEST: f64 = 0.5;
 
 /// From this slope on, so many rays leave a grid through its top and bottom that the result leans on its ends.
 const STEEP: f64 = 0.1;
+/// A grid that is wider than the field of view by less than this has only a thin rim outside.
+const OVERHANG: f64 = 1.05;
 /// The pixels by which a parallel view may be off the one that stands for it.
 const TOLERANCE: f64 = 0.1;
 
@@ -199,19 +201,31 @@ impl TiltedScan {
         }
     }
 
-    /// The most slices by which a point of the grid is misplaced, because rays are taken as straight in `ζ`.
+    /// The radius of that part of the grid which the detector sees from all sides.
+    pub(crate) fn field(&self) -> f64 {
+        let center = self.rays.centers[0][0];
+        self.rim
+            .min(self.pitch * (center + 0.5).max(self.shape[2] as f64 - 0.5 - center))
+    }
+
+    /// Whether the grid reaches well beyond that field, as it does for an object that is wider than the detector.
+    pub(crate) fn overhangs(&self) -> bool {
+        self.rim > OVERHANG * self.field()
+    }
+
+    /// The most slices by which a point of that field is misplaced, because rays are taken as straight in `ζ`.
     pub fn misplacement(&self) -> f64 {
         let highest = self
             .height(0)
             .abs()
             .max(self.height(self.grid.size()[2] - 1).abs());
         match self.source {
-            Source::Point(radius) => 0.1 * highest * (self.rim / radius).powi(3),
+            Source::Point(radius) => 0.1 * highest * (self.field() / radius).powi(3),
             Source::Parallel { .. } => 0.0,
         }
     }
 
-    /// The views in a full turn over the columns that the grid is wide. It is zero if the steps between them are uneven, as
+    /// The views in a full turn over the columns that the field is wide. It is zero if the steps between them are uneven, as
     /// when angles repeat: each ray is interpolated from two views, and any others near them would be lost.
     pub fn views_per_column(&self) -> f64 {
         let mut angles = self.rays.angles.clone();
@@ -219,7 +233,7 @@ impl TiltedScan {
         let [small, large] = [0.1, 0.9].map(|share| {
             quantile(angles.windows(2).map(|two| two[1] - two[0]), share).unwrap_or(TAU)
         });
-        let columns = 2.0 * self.rim / self.pitch.max(1.0);
+        let columns = 2.0 * self.field() / self.pitch.max(1.0);
         if 2.0 * small > large {
             TAU / large / columns
         } else {

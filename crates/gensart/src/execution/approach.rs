@@ -7,6 +7,8 @@ use gensart_core::{FourierProjector, Straightening, TiltedScan};
 use gensart_estimate::{Nesting, block_size, fourier_cost, fourier_pays};
 use gensart_geom::{Grid, Support};
 
+use super::exactness::flaw;
+use crate::corrections::Corrections;
 use crate::domain::Domain;
 use crate::error::{Error, bad_settings};
 use crate::finding::{Finding, FindingKind};
@@ -68,6 +70,13 @@ fn not_upright<T>(method: &Method, domain: &Domain) -> Result<T, Error> {
             "--frames upright needs a flat detector that is rolled or tilted, by at most 36°; give --frames auto"
         },
     )
+}
+
+/// The note on a large scan that the Fourier path does not take, because of this `obstacle`.
+pub(super) fn direct_because(obstacle: &str) -> Finding {
+    FindingKind::DirectPath.says(format!(
+        "the direct kernels are used, because the faster Fourier path {obstacle}"
+    ))
 }
 
 /// The cost of the Fourier path, if that is asked for, or else pays.
@@ -209,20 +218,32 @@ impl Approach {
         }
     }
 
-    /// The fastest but for planes. `is_turned` says whether the frames are turned upright already.
+    /// The fastest but for planes.
     pub(super) fn fastest(
         settings: &Settings,
         method: &Method,
         domain: &Domain,
-        is_turned: bool,
+        Corrections {
+            statistics,
+            upright,
+            ..
+        }: &Corrections,
         findings: &mut Vec<Finding>,
     ) -> Result<Self, Error> {
-        let fourier = cost_if_fourier(settings, method, domain)?;
+        let mut fourier = cost_if_fourier(settings, method, domain)?;
+        let is_open = fourier.is_some() && settings.projector.is_none() && !settings.is_legacy();
+        if let Some(flaw) = is_open
+            .then(|| flaw(method, domain, Some(statistics)))
+            .flatten()
+        {
+            fourier = None;
+            findings.push(direct_because(flaw));
+        }
         let mut approach = Self::plain(domain.clone(), Path::Fourier)
             .onto(straightening(settings, method, domain));
         if approach.straightening.is_none()
             && settings.frames == Some(Frames::Upright)
-            && !is_turned
+            && upright.is_none()
         {
             return not_upright(method, domain);
         }

@@ -2,6 +2,7 @@
 
 mod approach;
 mod cuts;
+mod exactness;
 mod memory;
 mod partition;
 

@@ -4,18 +4,18 @@ use gensart_core::{Fbp, TiltedScan};
 use gensart_estimate::ScanStatistics;
 use gensart_geom::{Beam, Support};
 
-use super::approach::{Approach, Path, straightening};
+use super::approach::{Approach, Path, direct_because, straightening};
+use super::exactness::flaw;
 use crate::domain::Domain;
 use crate::error::{Error, bad_settings};
-use crate::finding::{Finding, FindingKind};
+use crate::finding::Finding;
 use crate::method::{Method, Paths, Use};
 use crate::settings::{Auto, Frames, Projector, Settings, Surroundings};
 
-/// The width, in voxels, from which planes are clearly faster than blocks of views; that of a fan, which takes the direct
-/// kernel only seconds; and that at which they pay for trips through all planes.
+/// The width, in voxels, from which planes are more than 1.5 times as fast as blocks of views; and that of a fan. A narrower
+/// fan takes the direct kernel only seconds.
 const LEAST_WIDTH: usize = 256;
 const LEAST_WIDTH_OF_A_FAN: usize = 1024;
-const LEAST_WIDTH_WITH_TRIPS: usize = 448;
 /// Sorting rays into fans interpolates between views. With 0.75 views for each column the error rose by 9 %.
 const LEAST_VIEWS_PER_COLUMN: f64 = 1.2;
 /// The slices by which a point may be misplaced. At twice that the error rose by 9 %.
@@ -85,16 +85,18 @@ impl Candidate<'_> {
         } else if is_cut {
             Some("is less exact where a tilted object's shadow leaves the rows")
         } else {
-            (self.method.passes() > Some(MOST_PASSES)).then_some("is chosen for a few passes only")
+            (self.method.passes() > Some(MOST_PASSES))
+                .then_some("is chosen for a few passes only")
+                .or(flaw(self.method, self.domain, self.statistics))
         }
     }
 
     fn would_pay(&self) -> bool {
         let (settings, [nx, ny, _]) = (self.settings, self.domain.grid.size());
-        let least = match self.domain.geometry.rows() {
-            1 => LEAST_WIDTH_OF_A_FAN,
-            _ if self.method.bounds() != [None; 2] => LEAST_WIDTH_WITH_TRIPS,
-            _ => LEAST_WIDTH,
+        let least = if self.domain.geometry.rows() == 1 {
+            LEAST_WIDTH_OF_A_FAN
+        } else {
+            LEAST_WIDTH
         };
         let asks_for_direct = settings.block.and_then(Auto::value).is_some()
             || settings.surroundings == Some(Surroundings::Coarse);
@@ -139,12 +141,7 @@ impl Candidate<'_> {
             Ok(scan) => self.flaw(&scan),
             Err(obstacle) => Some(obstacle),
         };
-        let note = |obstacle| {
-            FindingKind::DirectPath.says(format!(
-                "the direct kernels are used, because the faster Fourier path {obstacle}"
-            ))
-        };
-        findings.extend(obstacle.map(note));
+        findings.extend(obstacle.map(direct_because));
         Ok(obstacle.is_none().then_some((approach, false)))
     }
 }

@@ -401,13 +401,7 @@ pub(crate) fn execution(
 ) -> Result<Execution, Error> {
     let (settings, statistics) = (header.settings(), Some(&corrections.statistics));
     let fastest = |findings: &mut Vec<Finding>| {
-        Approach::fastest(
-            settings,
-            method,
-            domain,
-            corrections.upright.is_some(),
-            findings,
-        )
+        Approach::fastest(settings, method, domain, corrections, findings)
     };
     let approaches = Planner::approaches(
         &Candidate {

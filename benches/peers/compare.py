@@ -87,9 +87,9 @@ def planes() -> None:
         print(f"{name:18}{before[0]:6.1f} s, error {before[1]:.4f}; now {now[0]:5.1f} s, error {now[1]:.4f}")
         if name == "cone 512³":
             print(f"    --method fbp: {case.seconds('--method fbp', repeats=2):.1f} s, error {case.error():.4f}")
-            seconds, volume = rtk_fdk(case.load(), (1822.0, 1822.0))
-            volume = volume * (case.load("_volume") != 0)
-            print(f"    RTK's FDK: {seconds:.1f} s, error {relative_error(volume, case.load('_truth')):.4f}")
+            # RTK's time is proportional to the views.
+            seconds = 32 * rtk_fdk(case.load()[::32].copy(), (1822.0, 1822.0))[0]
+            print(f"    RTK's FDK, from every 32nd view: {seconds:.0f} s")
 
 
 def cone() -> None:

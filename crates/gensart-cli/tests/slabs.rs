@@ -286,9 +286,9 @@ fn a_cone_on_the_fourier_path_is_solved_in_bands() {
             distance(&cut, &whole)
         );
         folder.refuses(
-            &format!("reconstruct --config s_settings.toml {flags} --min 0 -o w.npy"),
+            &format!("reconstruct --config s_settings.toml {flags} --fidelity huber -o w.npy"),
             2,
-            "bounds",
+            "--fidelity l2",
         );
     }
 }
@@ -304,6 +304,6 @@ fn stored_planes_give_way_to_a_flag_that_they_cannot_take() {
         text.replace("decided.keys = [", "decided.keys = [\"projector\", "),
     )
     .unwrap();
-    folder.volume("--config chosen.toml --min 0");
+    folder.volume("--config chosen.toml --fidelity huber");
     assert!(settings_file(&folder).contains("projector = \"direct\""));
 }

@@ -1,12 +1,12 @@
-//! A cone beam on the Fourier path, against exact projections and the direct kernels.
+//! Cones and tilted beams on the Fourier path, against exact projections and the direct kernels.
 
 use std::ops::ControlFlow;
 
-use gensart_core::geom::{Geometry, Grid, Orbit, Phantom, Support, View, even_angles};
+use gensart_core::geom::{Ellipsoid, Geometry, Grid, Orbit, Phantom, Support, View, even_angles};
 use gensart_core::ndarray::{Array3, s};
 use gensart_core::proj::Projector;
 use gensart_core::prox::Huber;
-use gensart_core::{Solver, Stop};
+use gensart_core::{Fbp, Solver, Stop};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
@@ -63,6 +63,38 @@ proptest! {
         let [direct, fourier] = errors(&flipped(&geometry, signs), &grid, seed, |_| {});
         prop_assert!(fourier < 1.1 * direct && direct < 0.2, "{} against {}", fourier, direct);
     }
+
+    #[test]
+    fn so_is_laminography(
+        tilt in prop::sample::select(vec![-30.0, 12.0, 25.0, 45.0]), center in 35.0..39.0f64, size in 61..67usize, slices in 15..19usize,
+        signs in [prop::sample::select(vec![1.0, -1.0]), prop::sample::select(vec![1.0, -1.0])], axis in [-2.0..2.0f64, -2.0..2.0f64],
+        voxel in prop::sample::select(vec![0.01, 1.0]), seed in 0..99u64,
+    ) {
+        let orbit = Orbit::parallel(64, 76).pixel_size(voxel).center(center).tilt(tilt);
+        let geometry = orbit.geometry(&even_angles(90, 360.0)).unwrap().translated([axis[0] * voxel, axis[1] * voxel, 0.0]).unwrap();
+        let [direct, fourier] = errors(&flipped(&geometry, signs), &Grid::new([size, size, slices], voxel).unwrap(), seed, |_| {});
+        prop_assert!(fourier < 1.1 * direct && direct < 0.6, "{} against {}", fourier, direct);
+    }
+
+    #[test]
+    fn so_are_bounds_a_start_and_filtered_back_projection(degrees in prop::sample::select(vec![360.0, 215.0]), sign in prop::sample::select(vec![1.0, -1.0]), seed in 0..99u64) {
+        let geometry = Orbit::cone(56, 60, 180.0, 180.0).pixel_size(2.0).geometry(&even_angles(96, degrees)).unwrap();
+        let (geometry, grid) = (flipped(&geometry, [sign, 1.0]), Grid::new([48, 48, 44], 1.0).unwrap());
+        let (phantom, projector) = (Phantom::random_ellipsoids(&grid, 12, seed), Projector::new(&geometry, &grid, &Support::Cylinder).unwrap());
+        let (scan, truth) = (phantom.project(&geometry, 2), phantom.sample(&grid, 2));
+        let [direct, planes] = [false, true].map(|fourier| {
+            let solver = || Solver::new(&projector).fourier(fourier);
+            let bounded = solver().alpha(40.0).bounds(0.0, f32::INFINITY).run(&scan);
+            // With so large an alpha, only the start can make the volume right.
+            let started = solver().alpha(2e4).initial(projector.volume_from(truth.view()).unwrap()).run(&scan);
+            [bounded, started, Fbp::new(&projector).fourier(fourier).run(&scan)].map(|volume| volume.unwrap().to_array())
+        });
+        let error = |volume| distance(volume, &truth);
+        prop_assert!(planes[0].iter().all(|&value| value >= 0.0) && error(&planes[1]) < 0.06, "{}", error(&planes[1]));
+        for i in [0, 2] {
+            prop_assert!(error(&planes[i]) < 1.1 * error(&direct[i]), "{}: {} against {}", i, error(&planes[i]), error(&direct[i]));
+        }
+    }
 }
 
 #[test]
@@ -116,9 +148,7 @@ fn what_planes_cannot_do_is_refused_and_a_run_can_be_stopped() {
         Projector::new(views, &circle.default_grid().unwrap(), &Support::Cylinder).unwrap()
     });
     let solver = |projector| Solver::new(projector).fourier(true);
-    assert!(
-        solver(&helix).check().is_err() && solver(&projector).bounds(0.0, 1.0).check().is_err()
-    );
+    assert!(solver(&helix).check().is_err() && solver(&projector).check().is_ok());
     assert!(
         solver(&projector)
             .data_term(Huber::new(1.0).unwrap())
@@ -129,4 +159,32 @@ fn what_planes_cannot_do_is_refused_and_a_run_can_be_stopped() {
         .observer(|_| ControlFlow::Break(()))
         .solve(&Array3::<f32>::ones(circle.shape()));
     assert_eq!(stopped.unwrap().stop(), Stop::Interrupted);
+}
+
+/// The beam misses the frequencies within a cone of its tilt about z, which are the share `1 − cos(tilt)` of all
+/// directions. So the middle of a ball keeps `cos(tilt)` of its value.
+#[test]
+fn filtered_back_projection_of_laminography_lacks_only_the_missing_cone() {
+    let (grid, ball) = (
+        Grid::new([64, 64, 32], 0.5).unwrap(),
+        Phantom::new(vec![Ellipsoid::ball([4.25, -2.75, 1.25], 3.0, 1.0)]),
+    );
+    for tilt in [20.0, -40.0f64] {
+        let geometry = Orbit::parallel(72, 72)
+            .pixel_size(0.5)
+            .tilt(tilt)
+            .geometry(&even_angles(120, 360.0))
+            .unwrap();
+        let projector = Projector::new(&geometry, &grid, &Support::Cylinder).unwrap();
+        let volume = Fbp::new(&projector)
+            .fourier(true)
+            .run(&ball.project(&geometry, 3))
+            .unwrap()
+            .to_array();
+        let middle = volume.slice(s![17..20, 25..28, 39..42]).mean().unwrap();
+        assert!(
+            (f64::from(middle) - tilt.to_radians().cos()).abs() < 0.03,
+            "{middle} at {tilt}°"
+        );
+    }
 }

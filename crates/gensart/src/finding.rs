@@ -173,7 +173,7 @@ kinds! {
     ThinBand = "thin-band", Warning, "rows";
     /// The budget has no room for the fastest way, so the volume differs a little from that of a larger budget.
     TightMemory = "tight-memory", Note, "memory";
-    /// A large cone scan does not take the Fourier path.
+    /// A large scan does not take the Fourier path.
     DirectPath = "direct-path", Note, "projector";
     /// The views cannot be taken in the blocks that are asked for.
     NoBlocks = "no-blocks", Note, "block";

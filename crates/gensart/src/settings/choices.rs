@@ -165,7 +165,7 @@ choice! {
         Auto = "auto",
         /// Voxel by voxel, for any geometry
         Direct = "direct",
-        /// In the Fourier domain, for a parallel beam with separate slices, or a cone on a circle
+        /// In the Fourier domain, for a parallel beam with separate slices, a cone on a circle, or laminography
         Fourier = "fourier",
     }
 }

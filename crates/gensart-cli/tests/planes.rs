@@ -7,11 +7,13 @@ use common::{Folder, distance};
 const CONE: &str = "--angles 0..360 --source-distance 260 --detector-distance 260 --pixel-size 2";
 
 fn projector(folder: &Folder) -> String {
-    let settings: toml::Table = std::fs::read_to_string(folder.path("v.toml"))
+    let settings = std::fs::read_to_string(folder.path("v.toml")).unwrap();
+    settings
+        .lines()
+        .find_map(|line| line.strip_prefix("projector = "))
         .unwrap()
-        .parse()
-        .unwrap();
-    settings["projector"].as_str().unwrap().into()
+        .trim_matches('"')
+        .into()
 }
 
 #[test]
@@ -36,7 +38,7 @@ fn a_wide_object_and_bounds_are_as_exact_in_planes() {
     ));
     let truth = folder
         .load("s_truth.npy")
-        .slice(ndarray::s![23..87, 16..80, 16..80])
+        .slice(gensart::ndarray::s![23..87, 16..80, 16..80])
         .to_owned();
     for flags in ["", "--min 0", "--method fbp"] {
         let [direct, planes] = ["direct", "fourier"].map(|path| {

@@ -133,7 +133,7 @@ fn a_line_that_is_added_to_the_file_is_a_setting() {
 
 #[test]
 fn a_tight_budget_that_changes_the_path_says_so() {
-    let folder = Folder::with_scan("--pixels 2,900 --views 400");
+    let folder = Folder::with_scan("--pixels 2,900 --views 400 --noise 0.003");
     let run = |more: &str| {
         folder.run(&format!(
             "reconstruct s.npy --angles 0..180 -o v.npy --force --threads 1 {more}"

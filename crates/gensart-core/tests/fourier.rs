@@ -151,7 +151,7 @@ fn what_has_no_fourier_form_is_refused() {
     let grid = Grid::new([32, 32, 2], 1.0).unwrap();
     for orbit in [
         Orbit::cone(2, 32, 90.0, 9.0).pitch(1.0),
-        Orbit::parallel(2, 32).tilt(9.0),
+        Orbit::parallel(2, 32).pitch(1.0),
     ] {
         let geometry = orbit.geometry(&even_angles(12, 360.0)).unwrap();
         let projector = Projector::new(&geometry, &grid, &Support::Cylinder).unwrap();

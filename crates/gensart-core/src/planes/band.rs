@@ -21,6 +21,9 @@ const WIDER_WITH_OVERHANG: f64 = 2.0;
 /// The straight line that is nearest to `atanh(t / L)` over a disc is steeper than its tangent by this times `h²`.
 const STEEPENING: f64 = 0.28;
 
+/// At 25°, trips gained nothing over a rough start.
+const GENTLE_SLOPE: f32 = 0.3;
+
 /// How `ζ` follows from the height.
 #[derive(Clone, Copy)]
 enum Scale {
@@ -128,6 +131,12 @@ impl Band {
             tilt,
             bottom,
         }
+    }
+
+    /// Whether the grid's ends are worth trips through all planes. With steeper rays they fill in too little on each.
+    pub fn gains_from_trips(&self) -> bool {
+        self.is_closed
+            && self.stretch(self.rise(self.measured / 2) as f32) < GENTLE_SLOPE.hypot(1.0)
     }
 
     /// The frequencies from zero up. Real data need no others.

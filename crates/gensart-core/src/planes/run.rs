@@ -64,7 +64,7 @@ struct Run<'a> {
     fans: &'a Fans,
     fit: &'a Fit,
     bounds: [f32; 2],
-    /// The steps of each round, in runs. The bounds need all planes, so they act between rounds.
+    /// The steps of each round, in runs. The bounds and the grid's ends need all planes, so they act between rounds.
     rounds: Vec<Vec<Range<usize>>>,
     outline: Vec<Range<usize>>,
     store: Store,
@@ -167,7 +167,7 @@ pub(crate) fn solve(
         Fit::Filter { .. } => (1, free, false),
     };
     let bands = scan.bands(holds_all);
-    let is_coupled = bounds != free;
+    let is_coupled = bounds != free || bands[0].gains_from_trips();
     // A trip after each pass keeps an object that fills the support right at its rim. Outside the field it only does harm.
     let trips = match (is_coupled, scan.overhangs()) {
         (true, _) => passes * TRIPS_IF_CONSTRAINED.min(count),

@@ -16,7 +16,7 @@ use crate::{DataSource, Straightening};
 
 /// The rough volume has at most so many slices, and its voxels are at least so many times as wide.
 const SLICES: usize = 16;
-const LEAST_RATIO: usize = 3;
+const LEAST_RATIO: usize = 2;
 /// Its passes, and its alpha over its width. Twice the passes or half the alpha gained at most 3 % on plates of ellipsoids,
 /// and lost on a crystal.
 const PASSES: usize = 8;

@@ -10,6 +10,7 @@ use crate::error::{Error, require};
 use crate::margins::{Margins, NO_MARGINS};
 use crate::model::{Images, Model};
 use crate::progress::Observer;
+use crate::splitting::Splitting;
 use crate::stepper::Stepper;
 use crate::surroundings::Exterior;
 use crate::{DataSource, Prior, Progress};
@@ -58,7 +59,7 @@ impl<'a> Kaczmarz<'a> {
         volume: &mut Volume,
         (source, frame): (&dyn DataSource, &mut Frame),
         stepper: &mut dyn Stepper,
-        mut surroundings: Option<Exterior<'_>>,
+        (mut surroundings, mut splitting): (Option<Exterior<'_>>, Option<Splitting<'_>>),
         detector: &mut dyn DetectorStep,
         observer: &mut Observer<'_>,
     ) -> Result<usize, Error> {
@@ -67,6 +68,14 @@ impl<'a> Kaczmarz<'a> {
         let mut images = Images::new(self.model, geometry.rows() * geometry.columns());
         let mut watch = Watch::new(self.watched.clone());
         let (mut projected, mut volume_step) = (false, self.first_step);
+        if let Some(splitting) = splitting
+            .as_mut()
+            .filter(|_| self.first_step > 0 && self.first_step < self.schedule.len())
+        {
+            splitting.join(volume);
+            splitting.keep(volume);
+            splitting.split(volume, true)?;
+        }
         for (step, &view) in self.schedule.iter().enumerate().skip(self.first_step) {
             if !projected {
                 stepper.sweep(
@@ -125,25 +134,42 @@ impl<'a> Kaczmarz<'a> {
                 next,
             )?;
             projected = next.is_some();
-            if let Some((prior, size)) = prior {
-                prior.step(volume, size);
-                volume.try_confine(min, max).map_err(|_| Error::Prior)?;
+            let is_last = step + 1 == self.schedule.len();
+            match (prior, &mut splitting) {
+                (Some(_), Some(splitting)) => {
+                    splitting.join(volume);
+                    if !is_last {
+                        splitting.keep(volume);
+                    }
+                    splitting.split(volume, !is_last)?;
+                }
+                (Some((prior, size)), None) => {
+                    prior.step(volume, size);
+                    volume.try_confine(min, max).map_err(|_| Error::Prior)?;
+                }
+                (None, _) => {}
             }
-            if !stepper.lags() {
+            if !stepper.lags() && (splitting.is_none() || prior.is_some()) {
                 volume_step = step + 1;
             }
-            if observer(&Progress {
+            let progress = Progress {
                 step: step + 1,
                 steps: self.schedule.len(),
                 view,
                 misfit,
                 residuals: watch.residuals(),
-                volume,
+                volume: splitting
+                    .as_ref()
+                    .filter(|_| !is_last)
+                    .map_or(volume, |splitting| &splitting.state),
                 volume_step,
-            })
-            .is_break()
-            {
+            };
+            if observer(&progress).is_break() {
                 stepper.settle(volume)?;
+                if let Some(splitting) = splitting.as_mut().filter(|_| !is_last) {
+                    splitting.join(volume);
+                    splitting.split(volume, false)?;
+                }
                 return Ok(step + 1);
             }
         }

@@ -43,6 +43,7 @@ mod prior;
 mod progress;
 mod solution;
 mod solver;
+mod splitting;
 mod stepper;
 mod straighten;
 mod surroundings;

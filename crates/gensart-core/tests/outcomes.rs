@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use gensart_core::*;
-use gensart_geom::{Orbit, Support, even_angles};
+use gensart_geom::{Orbit, Phantom, Support, even_angles};
 use gensart_proj::Projector;
 use ndarray::Array3;
 
@@ -159,5 +159,50 @@ fn the_misfit_sees_every_column_in_a_pass() {
         });
         solver.run(&scan).unwrap();
         assert!(signal > 0.0, "column {column}");
+    }
+}
+
+#[test]
+fn admm_resumes_from_the_end_of_a_pass_to_the_same_bits() {
+    let geometry = Orbit::parallel(4, 32)
+        .geometry(&even_angles(20, 180.0))
+        .unwrap();
+    let grid = geometry.default_grid().unwrap();
+    let (scan, prior) = (
+        Phantom::shepp_logan(&grid).project(&geometry, 2),
+        gensart_core::TotalVariation::new(0.02).unwrap(),
+    );
+    let projector = Projector::new(&geometry, &grid, &Support::Cylinder).unwrap();
+    for fourier in [false, true] {
+        let saved = std::sync::OnceLock::new();
+        let solver = || {
+            Solver::new(&projector)
+                .fourier(fourier)
+                .prior(&prior)
+                .admm(true)
+                .bounds(0.0, 9.0)
+                .passes(4)
+        };
+        let watched = solver().observer(|progress| {
+            assert!(progress.volume_step % 20 == 0);
+            if progress.volume_step == 40 {
+                saved.get_or_init(|| progress.volume.try_clone().unwrap());
+            }
+            ControlFlow::Continue(())
+        });
+        let whole = watched.run(&scan).unwrap();
+        assert!(
+            solver()
+                .resume(projector.volume().unwrap(), 30)
+                .check()
+                .is_err()
+        );
+        assert!(
+            solver()
+                .resume(saved.get().unwrap().try_clone().unwrap(), 40)
+                .run(&scan)
+                .unwrap()
+                == whole
+        );
     }
 }

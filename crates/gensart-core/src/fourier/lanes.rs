@@ -147,6 +147,7 @@ impl Stage {
                 (leg, part) = std::mem::take(&mut part).split_at_mut(count);
                 leg
             });
+            #[expect(clippy::needless_range_loop, reason = "it is the index into each leg")]
             for k in 0..count {
                 let twiddles = &self.twiddles[(k >> width.trailing_zeros()) * (R - 1)..][..R - 1];
                 for j in 0..R {

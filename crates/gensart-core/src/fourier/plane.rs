@@ -173,13 +173,17 @@ impl Rows<'_> {
                 .iter()
                 .zip(&self.windows[0])
                 .map(|(cell, scale)| ((cell * BAND + row) * 2 * PAIRS, scale * factor));
-            match voxels.as_slice().filter(|_| voxels.ncols() == 2 * PAIRS) {
-                Some(voxels) => {
-                    for ((at, scale), from) in places.zip(voxels.chunks_exact(2 * PAIRS)) {
-                        copy::<PAIRS>(from, &mut values[at..], scale);
+            match voxels.ncols() == 2 * PAIRS && voxels.stride_of(Axis(1)) == 1 {
+                true => {
+                    for ((at, scale), from) in places.zip(voxels.rows()) {
+                        copy::<PAIRS>(
+                            from.to_slice().unwrap_or_default(),
+                            &mut values[at..],
+                            scale,
+                        );
                     }
                 }
-                None => {
+                false => {
                     for (z, line) in voxels.columns().into_iter().enumerate() {
                         places
                             .clone()
@@ -216,13 +220,13 @@ impl Rows<'_> {
                 .iter()
                 .zip(&self.windows[0])
                 .map(|(cell, scale)| ((cell * BAND + row) * 2 * PAIRS, scale * factor));
-            match voxels.as_slice_mut().filter(|_| is_full) {
-                Some(voxels) => {
-                    for ((at, scale), to) in places.zip(voxels.chunks_exact_mut(2 * PAIRS)) {
-                        copy::<PAIRS>(&values[at..], to, scale);
+            match is_full && voxels.stride_of(Axis(1)) == 1 {
+                true => {
+                    for ((at, scale), to) in places.zip(voxels.rows_mut()) {
+                        copy::<PAIRS>(&values[at..], to.into_slice().unwrap_or_default(), scale);
                     }
                 }
-                None => {
+                false => {
                     for (z, line) in voxels.columns_mut().into_iter().enumerate() {
                         places
                             .clone()

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use gensart_proj::{ProjectorMemory, Volume};
 use ndarray::Axis;
+use rayon::prelude::*;
 
 use super::line::Line;
 use super::plane::Plane;
@@ -83,17 +84,21 @@ impl Slab {
             ..
         } = &self.views;
         let [used, places] = self.line().overlap(*columns, places);
-        let images = image[rows.start * columns..rows.end * columns].chunks_mut(SLICES * columns);
-        for ((plane, line), image) in self.parts.iter_mut().zip(images) {
-            line.project(plane, *voxel_size);
-            line.copy_to(
-                places.start,
-                image
-                    .chunks_mut(*columns)
-                    .map(|row| &mut row[used.clone()])
-                    .collect(),
-            );
-        }
+        let images =
+            image[rows.start * columns..rows.end * columns].par_chunks_mut(SLICES * columns);
+        self.parts
+            .par_iter_mut()
+            .zip(images)
+            .for_each(|((plane, line), image)| {
+                line.project(plane, *voxel_size);
+                line.copy_to(
+                    places.start,
+                    image
+                        .chunks_mut(*columns)
+                        .map(|row| &mut row[used.clone()])
+                        .collect(),
+                );
+            });
     }
 
     /// Puts the slices' rows of `image` into those `places` of the lines' rows, where the detector has them, and zero
@@ -102,7 +107,7 @@ impl Slab {
         &mut self,
         places: Range<usize>,
         image: &[f32],
-        finish: impl Fn(&mut Line, Range<usize>),
+        finish: impl Fn(&mut Line, Range<usize>) + Sync,
     ) {
         let Views {
             rows,
@@ -111,19 +116,22 @@ impl Slab {
             ..
         } = &self.views;
         let [used, measured] = self.line().overlap(*columns, places.clone());
-        let images = image[rows.start * columns..rows.end * columns].chunks(SLICES * columns);
-        for ((plane, line), image) in self.parts.iter_mut().zip(images) {
-            line.copy_from(
-                places.clone(),
-                measured.start,
-                image
-                    .chunks(*columns)
-                    .map(|row| &row[used.clone()])
-                    .collect(),
-            );
-            finish(line, measured.clone());
-            line.spread(plane, *voxel_size);
-        }
+        let images = image[rows.start * columns..rows.end * columns].par_chunks(SLICES * columns);
+        self.parts
+            .par_iter_mut()
+            .zip(images)
+            .for_each(|((plane, line), image)| {
+                line.copy_from(
+                    places.clone(),
+                    measured.start,
+                    image
+                        .chunks(*columns)
+                        .map(|row| &row[used.clone()])
+                        .collect(),
+                );
+                finish(line, measured.clone());
+                line.spread(plane, *voxel_size);
+            });
     }
 
     /// Spreads the slices' rows of `image`, continued by a fading `margin` of columns.

@@ -16,6 +16,7 @@ use crate::fourier::{Step, TiltedPlane};
 const GREATEST_SHEAR: f64 = 0.8 * std::f64::consts::PI;
 
 /// Least-squares steps.
+#[derive(Clone)]
 pub(crate) struct Steps {
     /// The fan of each, and its `a / (α h²)`.
     pub schedule: Vec<(usize, f32)>,

@@ -23,6 +23,15 @@ impl<'a> Solver<'a> {
                 "cannot resume after step {step}, because the run has only {steps}; give as many passes and views as before"
             ));
         }
+        let views = self.projector.geometry().views().len();
+        if self.admm
+            && self.prior.is_some()
+            && self.start.as_ref().is_some_and(|start| start.1 % views > 0)
+        {
+            return unsupported(
+                "ADMM resumes only from the end of a pass; give the volume and the step that the observer saw there",
+            );
+        }
         require(
             "gamma",
             self.gamma,
@@ -118,8 +127,8 @@ impl<'a> Solver<'a> {
                     && (special
                         || self.power.is_some()
                         || self.classical.is_some()
-                        || self.prior.is_some()),
-                "the Fourier path takes no other penalty, model or prior; use the direct one",
+                        || (self.prior.is_some() && !self.admm)),
+                "the Fourier path takes no other penalty or model, and a prior only by ADMM; use the direct one",
             ),
             (
                 self.block > 1

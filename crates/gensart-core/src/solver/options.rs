@@ -9,7 +9,8 @@ use gensart_prox::DataTerm;
 
 use crate::model::Weights;
 use crate::progress::{Observer, no_observer};
-use crate::{Order, Prior, Progress, Surroundings};
+use crate::splitting::Splitting;
+use crate::{Error, Order, Prior, Progress, Surroundings};
 
 /// Generalized SART. Without options it fits least squares in two passes, with `α` the number of views.
 ///
@@ -37,6 +38,7 @@ pub struct Solver<'a> {
     pub(super) tolerance: Option<f64>,
     pub(super) prior: Option<&'a dyn Prior>,
     pub(super) prior_every: usize,
+    pub(super) admm: bool,
     pub(super) relaxation: Option<&'a [f32]>,
     pub(super) margins: [[usize; 2]; 2],
     pub(super) fourier: bool,
@@ -73,6 +75,7 @@ impl<'a> Solver<'a> {
             tolerance: None,
             prior: None,
             prior_every: 16,
+            admm: false,
             margins: [[0; 2]; 2],
             relaxation: None,
             fourier: false,
@@ -273,6 +276,27 @@ impl<'a> Solver<'a> {
         }
     }
 
+    /// Takes the prior and the bounds by ADMM, once after each pass, in place of interlaced steps. That approaches the same
+    /// minimiser in fewer passes, and works on the Fourier path. It holds two more volumes. The observer sees
+    /// the method's state after the last whole pass, from which a run can be resumed, and not yet its result.
+    pub fn admm(self, admm: bool) -> Self {
+        Self { admm, ..self }
+    }
+
+    /// What takes the prior, if ADMM does. The steps then have no bounds.
+    pub(super) fn take_splitting(&mut self) -> Result<Option<Splitting<'a>>, Error> {
+        let Some(prior) = self.prior.filter(|_| self.admm) else {
+            return Ok(None);
+        };
+        self.prior_every = self.projector.geometry().views().len();
+        Splitting::new(
+            prior,
+            std::mem::replace(&mut self.bounds, [f32::NEG_INFINITY, f32::INFINITY]),
+            self.projector,
+        )
+        .map(Some)
+    }
+
     /// Scales each detector column's increment by a factor from 0 to 1. Fading out towards an edge that cuts the
     /// object avoids a ring.
     pub fn column_relaxation(self, factors: &'a [f32]) -> Self {
@@ -294,7 +318,7 @@ impl<'a> Solver<'a> {
 
     /// Takes the steps in the Fourier domain, at `n log n` each, for a geometry that the
     /// [`FourierProjector`](crate::FourierProjector) serves. The result is close to that of the direct kernels if the
-    /// views are not sparse. Any data term works, but no other penalty, model or prior. Bounds act four times in a pass.
+    /// views are not sparse. Any data term works, but no other penalty or model, and a prior only by [ADMM](Self::admm). Bounds act four times in a pass.
     ///
     /// A cone or fan beam on a level circle and a tilted parallel beam are served too, by least squares from zero in a box
     /// or a cylinder. A cone needs about as many views as columns. Pixels that are left out are filled in, each view

@@ -5,7 +5,8 @@ use crate::data::Frame;
 use crate::detector::Pixels;
 use crate::error::{Error, require, unsupported};
 use crate::planes::{self, Fans, Fit, Steps, TiltedScan};
-use crate::{DataSource, Solution};
+use crate::progress::Observer;
+use crate::{DataSource, Progress, Solution, Stop};
 
 impl Solver<'_> {
     pub(super) fn is_in_planes(&self) -> bool {
@@ -42,7 +43,7 @@ impl Solver<'_> {
     }
 
     pub(super) fn solve_in_planes(mut self, data: &dyn DataSource) -> Result<Solution, Error> {
-        let scan = self.check_planes()?;
+        let (scan, splitting) = (self.check_planes()?, self.take_splitting()?);
         Frame::new(data, scan.shape)?;
         let (fans, [rows, [before, after]]) = (Fans::new(&scan, 0.0)?, self.margins);
         let (pixels, views) = (Pixels::new(&fans.geometry, &scan.grid), scan.shape[0]);
@@ -76,12 +77,49 @@ impl Solver<'_> {
             None if steps.holds_all && scan.is_steep() => self.rough_volume(data)?,
             start => start.map(|(volume, _)| volume),
         };
-        planes::solve(
-            (self.projector, start),
-            (&scan, &fans),
-            &Fit::Steps(steps),
-            data,
-            &mut self.observer,
-        )
+        let Some(mut splitting) = splitting else {
+            return planes::solve(
+                (self.projector, start),
+                (&scan, &fans),
+                &Fit::Steps(steps),
+                data,
+                &mut self.observer,
+            );
+        };
+        let (mut start, all) = (start, self.passes * views);
+        for (pass, schedule) in steps.schedule.chunks(fans.shape()[0]).enumerate() {
+            let fit = Fit::Steps(Steps {
+                schedule: schedule.into(),
+                margins: if pass == 0 { steps.margins } else { [0; 2] },
+                ..steps.clone()
+            });
+            let mut observer: Observer<'_> = Box::new(|progress| {
+                (self.observer)(&Progress {
+                    step: pass * views + progress.step,
+                    steps: all,
+                    volume_step: 0,
+                    ..*progress
+                })
+            });
+            let mut solution = planes::solve(
+                (self.projector, start),
+                (&scan, &fans),
+                &fit,
+                data,
+                &mut observer,
+            )?;
+            solution.steps += pass * views;
+            let follows = solution.steps == (pass + 1) * views && solution.steps < all;
+            splitting.join(&mut solution.volume);
+            splitting.split(&mut solution.volume, follows)?;
+            if !follows {
+                return Ok(Solution {
+                    stop: Stop::after(solution.steps, all),
+                    ..solution
+                });
+            }
+            start = Some(solution.volume);
+        }
+        unreachable!("no pass follows the last")
     }
 }

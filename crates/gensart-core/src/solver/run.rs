@@ -116,6 +116,7 @@ impl Solver<'_> {
         if widened.is_some() {
             (data, frame) = (&padded, Frame::new(&padded, padded.shape())?);
         }
+        let splitting = self.take_splitting()?;
         let [min, max] = self.bounds;
         let from_zero = self.start.is_none() && min <= 0.0 && max >= 0.0;
         let (mut volume, first_step) = match self.start {
@@ -206,7 +207,7 @@ impl Solver<'_> {
                 &mut volume,
                 (data, &mut frame),
                 &mut *stepper,
-                exterior,
+                (exterior, splitting),
                 &mut *detector,
                 &mut self.observer,
             )

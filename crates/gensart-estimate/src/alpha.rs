@@ -6,6 +6,7 @@ use gensart_physics::{Material, Spectrum};
 use crate::hardening::hardening_factor;
 use crate::prediction::{Holograms, Prediction};
 use crate::rounding::rounded;
+use crate::smoothing::{Candidate, Strips, candidates};
 use crate::statistics::ScanStatistics;
 use crate::term::Term;
 
@@ -38,6 +39,25 @@ const LEAST_NOISE_SHARE: f64 = 1e-3;
 
 /// The lengths of a helix, in detector heights, up to which all views are counted, and from which only those of one height.
 const HELIX_LENGTHS: [f64; 2] = [4.0, 8.0];
+
+/// The share of the predicted squared error that a blur, or another alpha, must remove.
+const LEAST_GAIN: f64 = 0.1;
+/// The same for a sharper volume. Aliasing passes for detail, so on heads and crystals a third of such a gain was a loss.
+const LEAST_SHARPENING_GAIN: f64 = 0.5;
+/// From this width on a blur takes out the frequencies that aliasing spoils.
+const BLUR_AGAINST_ALIASING: f64 = 0.6;
+/// Heads and crystals, with an alpha of 2.5 chords, wanted all of it under ADMM. Noisy ellipsoids with 13 wanted two thirds.
+const SLOW_ALPHA_OVER_CHORD: f64 = 4.25;
+const SLOW_ALPHA_EXPONENT: f64 = 0.6;
+/// Scans with 0.15 to 0.4 views for each voxel across wanted 0.3 to 0.6 of it.
+const DENSE_VIEWS_PER_VOXEL: f64 = 0.7;
+const LEAST_SPARSE_FACTOR: f64 = 0.4;
+/// On thin cans, from 0.4 to 0.8 was best.
+const ALIASED_ALPHA_OVER_CHORD: f64 = 0.65;
+/// A scan with less noise than this share keeps its sharpness.
+const LEAST_BLURRED_NOISE: f64 = 0.0035;
+/// Voxels of another size than this blur the frames by themselves, or cannot show their detail.
+const PIXEL_OVER_VOXEL: std::ops::Range<f64> = 0.75..2.0;
 
 /// How much less a robust term pulls than least squares, while sharp edges still leave residuals beyond nu.
 struct Weakening {
@@ -161,7 +181,12 @@ impl<'a> AlphaChoice<'a> {
     /// The alpha with the least predicted error, to three digits. Where the data or the options allow no prediction,
     /// it is the grid's width in voxels.
     pub fn best(&self) -> f64 {
-        let mut alpha = self.prediction().best_alpha() * self.term_factor();
+        let least = if self.statistics.has_thin_parts() {
+            self.least_against_aliasing()
+        } else {
+            0.0
+        };
+        let mut alpha = self.prediction().best_alpha().max(least) * self.term_factor();
         if let Some(r) = self.power {
             alpha *= self.power_factor(r, alpha);
         }
@@ -171,6 +196,69 @@ impl<'a> AlphaChoice<'a> {
         } else {
             self.diameter()
         }
+    }
+
+    /// The alpha for total variation that is taken by ADMM. A large one is lowered, and so is that of few views, so that a few rounds converge.
+    #[doc(hidden)]
+    pub fn best_for_admm(&self) -> f64 {
+        let (alpha, slow) = (
+            self.best(),
+            SLOW_ALPHA_OVER_CHORD * self.chord() * self.statistics.weight(),
+        );
+        let density = self.views_of_a_voxel() as f64 / (DENSE_VIEWS_PER_VOXEL * self.diameter());
+        rounded(
+            alpha.min(slow * (alpha / slow).powf(SLOW_ALPHA_EXPONENT))
+                * density.clamp(LEAST_SPARSE_FACTOR, 1.0),
+        )
+    }
+
+    /// For least squares: alpha, and the standard deviations `[across, along]` the axis of a blur on the frames, in pixels.
+    /// Unless the `strips` clearly show something better, that is the [best](Self::best) alpha and no blur.
+    #[doc(hidden)]
+    pub fn best_with_blur(&self, strips: &Strips, may_blur: bool) -> (f64, [f64; 2]) {
+        let (statistics, alpha) = (self.statistics, self.best());
+        let is_noisy = statistics.noise_between_edges() > LEAST_BLURRED_NOISE * statistics.size();
+        let are_alike = self
+            .geometry
+            .pixel_at_axis()
+            .iter()
+            .all(|side| PIXEL_OVER_VOXEL.contains(&(side / self.grid.voxel_size())));
+        let (noise, least) = (
+            statistics.pure_noise(),
+            self.least_against_aliasing().min(alpha),
+        );
+        let candidates = candidates(
+            &self.prediction(),
+            (strips, &noise),
+            alpha,
+            may_blur && is_noisy && are_alike,
+        );
+        // The object's part of the error is a small difference of large powers, so it may come out negative.
+        let (plain, unit) = (
+            candidates[0].error,
+            candidates[0].error.max(candidates[0].noise),
+        );
+        let is_clear = |candidate: &&Candidate| {
+            let is_sharper = candidate.alpha < alpha && candidate.widths[0] < BLUR_AGAINST_ALIASING;
+            let gain = if is_sharper {
+                LEAST_SHARPENING_GAIN
+            } else {
+                LEAST_GAIN
+            };
+            plain - candidate.error > gain * unit && (!is_sharper || candidate.alpha >= least)
+        };
+        let best = candidates
+            .iter()
+            .filter(is_clear)
+            .min_by(|a, b| a.error.total_cmp(&b.error));
+        best.map_or((alpha, [0.0; 2]), |best| (rounded(best.alpha), best.widths))
+    }
+
+    /// Detail that is finer than a pixel folds into the finest frequencies, and a smaller alpha than this would fit it.
+    fn least_against_aliasing(&self) -> f64 {
+        ALIASED_ALPHA_OVER_CHORD
+            * self.chord()
+            * (self.views_of_a_voxel() as f64 / self.diameter()).min(1.0)
     }
 
     /// The grid's width in voxels.

@@ -63,6 +63,17 @@ struct Mode {
     noise: f64,
 }
 
+/// What a run makes of one frequency.
+pub(crate) struct Response {
+    /// Its weight in the volume's squared error.
+    pub weight: f64,
+    /// The share of it that a right volume would have, and the share that the run recovers.
+    pub target: f64,
+    pub recovered: f64,
+    /// The factor on the noise's power.
+    pub let_in: f64,
+}
+
 fn sinc(x: f64) -> f64 {
     (PI * x).sin() / (PI * x)
 }
@@ -126,11 +137,11 @@ impl Prediction<'_> {
         self.resolved().map(mode).collect()
     }
 
-    /// One frequency's part of the squared error, up to a common factor.
-    fn error(&self, mode: &Mode, alpha: f64) -> f64 {
+    /// What a run with this `alpha` makes of the frequency `k`, in cycles per pixel.
+    pub fn response(&self, k: f64, alpha: f64) -> Response {
         let columns = self.statistics.profile.len() as f64;
         let noise_scale = self.noise_factor * PI / 4.0 * self.diameter / (columns * self.pixel);
-        let k = mode.frequency;
+
         let (cycles, contrast) = (k / self.pixel, self.contrast(k));
         let seen = self.views as f64 / (PI * cycles * self.diameter);
         let (visits, gain) = (seen.max(1.0), self.ray_length * contrast);
@@ -148,9 +159,30 @@ impl Prediction<'_> {
         };
         // The model takes a voxel's mean for its value throughout, so an exact fit is a little too sharp. A lower
         // bound cuts off half of that overshoot.
-        let missed = sinc(cycles).powi(if self.non_negative { 1 } else { 2 }) - recovered;
-        let let_in = noise_scale * mode.noise * recovered * recovered * noise_share / contrast;
-        k * seen.min(1.0) * (mode.power * missed * missed + let_in) / blur
+        let target = sinc(cycles).powi(if self.non_negative { 1 } else { 2 });
+        Response {
+            weight: k * seen.min(1.0) / blur,
+            target,
+            recovered,
+            let_in: noise_scale * recovered * recovered * noise_share / contrast,
+        }
+    }
+
+    /// One frequency's part of the squared error, up to a common factor.
+    fn error(&self, mode: &Mode, alpha: f64) -> f64 {
+        let Response {
+            weight,
+            target,
+            recovered,
+            let_in,
+        } = self.response(mode.frequency, alpha);
+        weight * (mode.power * (target - recovered).powi(2) + let_in * mode.noise)
+    }
+
+    /// The candidates for alpha.
+    pub fn alphas(&self) -> impl Iterator<Item = f64> + use<> {
+        let least = self.least_alpha();
+        (0..CANDIDATES).map(move |i| least * CANDIDATE_RATIO.powi(i))
     }
 
     /// The lower limit on alpha.
@@ -175,8 +207,7 @@ impl Prediction<'_> {
         };
         let least = self.least_alpha();
         let error = |alpha| -> f64 { modes.iter().map(|mode| self.error(mode, alpha)).sum() };
-        (0..CANDIDATES)
-            .map(|i| least * CANDIDATE_RATIO.powi(i))
+        self.alphas()
             .map(|alpha| (alpha, error(alpha)))
             .min_by(|a, b| a.1.total_cmp(&b.1))
             .map_or(least, |best| best.0)

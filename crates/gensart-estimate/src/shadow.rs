@@ -29,10 +29,6 @@ impl<'a> Shadow<'a> {
         }
     }
 
-    pub fn threshold(&self) -> f64 {
-        self.threshold
-    }
-
     /// The typical level of the column that lies so far from one side.
     fn level(&self, side: usize, from_edge: usize) -> f64 {
         let profile = &self.statistics.rows().profile;
@@ -84,5 +80,28 @@ impl<'a> Shadow<'a> {
         radii
             .get(radii.len() * RADIUS_TENTHS / 10)
             .map_or(0.0, |radius| (radius / distance - 1.0).clamp(0.0, 1.0))
+    }
+}
+
+impl ScanStatistics {
+    /// The columns that never see the object, on the side that has fewer.
+    #[doc(hidden)]
+    pub fn least_air(&self) -> usize {
+        let (lines, threshold) = (self.sample().lines(), Shadow::new(self).threshold as f32);
+        let is_air = |column: &usize| !lines.column(*column).iter().any(|&value| value > threshold);
+        let columns = 0..lines.ncols();
+        columns
+            .clone()
+            .take_while(is_air)
+            .count()
+            .min(columns.rev().take_while(is_air).count())
+    }
+
+    /// Whether the object's shadow covers the first or the last row.
+    #[doc(hidden)]
+    pub fn reaches_an_end_row(&self) -> bool {
+        [0.0, 1.0]
+            .into_iter()
+            .any(|end| Shadow::new(self).covers_row(end))
     }
 }

@@ -1,7 +1,7 @@
 //! What a sample of the data shows, and the parameters that follow directly: nu and the scale of total variation.
 
 use gensart_geom::Geometry;
-use gensart_prep::{Statistics, quantile};
+use gensart_prep::{Statistics, fill_gaps, power_spectrum, quantile};
 use ndarray::ArrayView3;
 
 use crate::curvature::Curvature;
@@ -10,6 +10,7 @@ use crate::levels::{self, SignalLevels};
 use crate::rounding::rounded;
 use crate::sample::Sample;
 use crate::sampling::Sampling;
+use crate::smoothing::Strips;
 use crate::term::Term;
 
 /// The fewest views whose neighbours can be alike enough to show the noise's blur.
@@ -28,6 +29,8 @@ const NU_OVER_SIZE: f64 = 0.1;
 const NU_OVER_NOISE: f64 = 4.0;
 /// The median size of a standard normal number.
 const MEDIAN_SIZE: f64 = 0.6745;
+/// The rule for alpha was calibrated with the edges of ordinary objects, which raise the noise's power by up to this factor.
+const DETAIL_OVER_NOISE: f64 = 2.0;
 /// Keeps nu positive when all data are zero.
 const LEAST_NU: f64 = 1e-12;
 /// The least thickness of the object over the detector's width. Narrower shadows come from scattered small parts.
@@ -48,6 +51,9 @@ pub struct ScanStatistics {
     noise_with_outliers: f64,
     noise_without_outliers: f64,
     curvature: Curvature,
+    /// The least measure of the noise's power at the highest frequencies, and whether that was mostly the object's.
+    finest_noise: f64,
+    has_thin_parts: bool,
 }
 
 /// The median angle between successive views, in radians.
@@ -71,25 +77,11 @@ impl ScanStatistics {
             noise_without_outliers: robust.noise,
             rows: if term.is_robust() { robust } else { plain },
             curvature: Curvature::new(&sample, term),
+            finest_noise: f64::INFINITY,
+            has_thin_parts: false,
             sample,
             term,
         })
-    }
-
-    /// The columns that never see the object, on the side that has fewer.
-    #[doc(hidden)]
-    pub fn least_air(&self) -> usize {
-        let (lines, threshold) = (
-            self.sample.lines(),
-            crate::shadow::Shadow::new(self).threshold() as f32,
-        );
-        let is_air = |column: &usize| !lines.column(*column).iter().any(|&value| value > threshold);
-        let columns = 0..lines.ncols();
-        columns
-            .clone()
-            .take_while(is_air)
-            .count()
-            .min(columns.rev().take_while(is_air).count())
     }
 
     /// The noise's standard deviation by the median of the rows' second differences. Unlike [`ScanStatistics::noise`] it takes
@@ -103,14 +95,6 @@ impl ScanStatistics {
             .map(|three| (three[[0, 0]] - 2.0 * three[[0, 1]] + three[[0, 2]]).abs());
         f64::from(quantile(bends.filter(|&bend| bend > 0.0), 0.5).unwrap_or(0.0))
             / (MEDIAN_SIZE * 6f64.sqrt())
-    }
-
-    /// Whether the object's shadow covers the first or the last row.
-    #[doc(hidden)]
-    pub fn reaches_an_end_row(&self) -> bool {
-        [0.0, 1.0]
-            .into_iter()
-            .any(|end| crate::shadow::Shadow::new(self).covers_row(end))
     }
 
     /// Samples and measures line integrals `[view, row, column]` of weight 1, with the noise's blur where the views
@@ -161,6 +145,46 @@ impl ScanStatistics {
     pub fn measure_blur(&mut self, before: &Sample, after: &Sample) {
         self.rows
             .measure_blur([before.lines(), self.sample.lines(), after.lines()]);
+    }
+
+    /// Lowers the noise where the object's finest detail was taken for it, as a thin wall's is. Such detail is alike in
+    /// neighbouring rows of the `strips`, or in the `neighbours` of each view. Noise is not.
+    #[doc(hidden)]
+    pub fn limit_noise(&mut self, strips: Option<&Strips>, neighbours: Option<&[Sample; 2]>) {
+        let between_views = neighbours.map(|[before, after]| {
+            let bends =
+                (&before.lines() + &after.lines() - &self.sample.lines() * 2.0) / 6f32.sqrt();
+            let filled = |mut row: Vec<f32>| {
+                fill_gaps(&mut row, |_, value| value.is_finite()).then_some(row)
+            };
+            bends
+                .rows()
+                .into_iter()
+                .filter_map(|row| filled(row.to_vec()))
+                .collect()
+        });
+        let finest = |rows: Vec<Vec<f32>>| {
+            let spectrum = power_spectrum(
+                &rows,
+                rows.first()
+                    .map(Vec::len)
+                    .filter(|&columns| columns >= 16)?,
+            );
+            let highest = &spectrum[spectrum.len() * 3 / 4..];
+            Some(highest.iter().sum::<f64>() / highest.len() as f64)
+        };
+        let least = strips
+            .map(Strips::bends)
+            .into_iter()
+            .chain(between_views)
+            .filter_map(finest)
+            .fold(f64::INFINITY, f64::min);
+        (self.finest_noise, self.has_thin_parts) =
+            (least, DETAIL_OVER_NOISE * least < self.rows.noise.powi(2));
+        if self.has_thin_parts {
+            self.rows.noise = least.sqrt();
+            self.rows.noise_spectrum.fill(least);
+        }
     }
 
     /// The sample that was measured.
@@ -219,6 +243,12 @@ impl ScanStatistics {
         self.noise_with_outliers > OUTLIER_NOISE_RATIO * self.noise_without_outliers
     }
 
+    /// The typical width of the object's shadow, in pixels.
+    #[doc(hidden)]
+    pub fn shadow_width(&self) -> f64 {
+        self.rows.width
+    }
+
     /// The data's root mean square, without outliers.
     pub fn size(&self) -> f64 {
         self.rows.size
@@ -242,6 +272,21 @@ impl ScanStatistics {
     /// The levels at the detector's edges and in its middle.
     pub fn signal_levels(&self) -> SignalLevels {
         SignalLevels::new(&self.sample, self.rows.spread)
+    }
+
+    pub(crate) fn has_thin_parts(&self) -> bool {
+        self.has_thin_parts
+    }
+
+    /// The noise's spectrum, with none of the object's edges in it.
+    pub(crate) fn pure_noise(&self) -> Vec<f64> {
+        let spectrum = &self.rows.noise_spectrum;
+        let excess = (spectrum[spectrum.len() - 1] - self.finest_noise).max(0.0);
+        let is_white = spectrum[0] == spectrum[spectrum.len() - 1];
+        spectrum
+            .iter()
+            .map(|power| if is_white { power - excess } else { *power })
+            .collect()
     }
 
     pub(crate) fn noise_without_outliers(&self) -> f64 {

@@ -14,6 +14,7 @@
 //! ```
 
 mod average;
+mod blur;
 mod center;
 mod correction;
 mod curve;
@@ -24,6 +25,8 @@ mod spikes;
 mod statistics;
 
 pub use average::Average;
+#[doc(hidden)]
+pub use blur::Blur;
 pub use center::{Center, Fan, find_center};
 pub use correction::{Correction, Datum, Faults, Signal};
 pub use curve::HardeningCurve;
@@ -36,3 +39,5 @@ pub use spikes::remove_spikes;
 #[doc(hidden)]
 pub use spikes::with_medians;
 pub use statistics::Statistics;
+#[doc(hidden)]
+pub use statistics::power_spectrum;

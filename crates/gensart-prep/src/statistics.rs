@@ -52,8 +52,8 @@ fn despiked(row: &[f32]) -> Vec<f32> {
         .collect()
 }
 
-/// Differences make the ends of a row meet; their transfer function is divided out afterwards.
-fn power_spectrum(rows: &[Vec<f32>], columns: usize) -> Vec<f64> {
+/// As [`Statistics::spectrum`]. Differences make the ends of a row meet; their transfer function is divided out afterwards.
+pub fn power_spectrum(rows: &[Vec<f32>], columns: usize) -> Vec<f64> {
     let length = columns.next_power_of_two().max(8);
     let (fft, mut power) = (
         Planner::new().plan_fft_forward(length),

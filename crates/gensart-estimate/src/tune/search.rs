@@ -6,6 +6,9 @@ use crate::rounding::rounded;
 
 /// The weight of total variation that the search starts from.
 const FIRST_TV: f64 = 0.04;
+/// The same under ADMM, for many views and for few. There it goes down by one step at most: less was never best, but a fine crystal's views favour it,
+/// because they all alias alike.
+const FIRST_ADMM_TV: [f64; 2] = [0.11, 0.07];
 /// The passes of a trial: two symmetric cycles.
 const TRIAL_PASSES: usize = 4;
 /// The factors on `[alpha, tv]` of a step that smooths more. Their product sets the balance of prior and data.
@@ -45,6 +48,8 @@ pub struct Tuning {
     /// Whether alpha, the weight and the passes are searched.
     free: [bool; 3],
     sparse: bool,
+    /// The most steps towards less smoothing.
+    most_back: usize,
 }
 
 /// A choice, the volume that it led to, and that volume's error.
@@ -66,7 +71,15 @@ impl Tuning {
             },
             free: [true; 3],
             sparse: views < MIN_DENSE_VIEWS,
+            most_back: MOST_STEPS,
         }
+    }
+
+    /// For a prior that is taken by ADMM.
+    #[doc(hidden)]
+    pub fn for_admm(mut self) -> Self {
+        (self.start.tv, self.most_back) = (FIRST_ADMM_TV[usize::from(self.sparse)], 1);
+        self
     }
 
     /// Keeps alpha as it is.
@@ -122,7 +135,7 @@ impl Tuning {
         for &factors in directions {
             let most = match factors {
                 SLOWING_STEP => [1, 1],
-                _ => [MOST_STEPS, if self.sparse { 0 } else { MOST_STEPS }],
+                _ => [self.most_back, if self.sparse { 0 } else { MOST_STEPS }],
             };
             best = along(factors, most, best, &mut visit)?;
         }

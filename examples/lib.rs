@@ -50,11 +50,17 @@ pub fn save(picture: &Picture, name: &str) -> Result {
     Ok(())
 }
 
-/// Fails unless each `[figure, stated]` is within 5 % of what the manual states.
+/// Fails unless each `[figure, stated]` is within 5 % of what the manual states. With `EARLIER_EXAMPLE` set, an
+/// error may also be lower: the defaults may have become better since.
 pub fn check_stated(figures: &[[f64; 2]]) {
+    let least = if std::env::var_os("EARLIER_EXAMPLE").is_some() {
+        0.0
+    } else {
+        0.95
+    };
     for [figure, stated] in figures {
         assert!(
-            (figure / stated - 1.0).abs() < 0.05,
+            (least..1.05).contains(&(figure / stated)),
             "{figure} is stated as {stated}"
         );
     }

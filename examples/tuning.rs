@@ -29,6 +29,6 @@ fn main() -> Result {
         picture = show(picture, name, &volume, &truth);
     }
     save(&picture, "tuning")?;
-    check_stated(&[[errors[0], 0.114], [errors[1], 0.086]]);
+    check_stated(&[[errors[0], 0.103], [errors[1], 0.083]]);
     Ok(())
 }

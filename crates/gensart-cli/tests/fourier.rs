@@ -15,7 +15,11 @@ fn a_wide_scan_takes_the_fourier_path_and_its_settings_file_repeats_it() {
     assert_eq!(folder.load("again.npy"), volume);
     let error = distance(&volume, &folder.load("s_truth.npy"));
     assert!(error < 1.05 * folder.error("--projector direct"), "{error}");
-    for flags in ["--projector direct", "--tv 0.01", "--gamma 0.5"] {
+    for flags in [
+        "--projector direct",
+        "--tv 0.01 --tv-every 40",
+        "--gamma 0.5",
+    ] {
         assert!(
             !folder
                 .run(&format!("{JOB} {flags}"))
@@ -77,7 +81,7 @@ fn a_filter_lowers_the_noise_in_every_geometry() {
 fn what_the_fourier_path_cannot_do_is_a_wrong_call() {
     let folder = Folder::with_scan("--size 24,24,4 --views 8");
     folder.refuses(
-        &format!("{JOB} --projector fourier --tv 0.1"),
+        &format!("{JOB} --projector fourier --tv 0.1 --tv-every 16"),
         2,
         "give --projector auto",
     );

@@ -36,8 +36,7 @@ fn stages(header: &Header) -> Result<Stages, Error> {
         &mut found,
     )?;
     let fitted = method::method(header, &corrections, &domain, &mut found)?;
-    let execution =
-        execution::execution(header, &corrections, &domain, &fitted.method, &mut found)?;
+    let execution = execution::execution(header, &corrections, &domain, &fitted, &mut found)?;
     if header.asked.is_repeat {
         found = header
             .settings()

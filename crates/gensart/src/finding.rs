@@ -149,7 +149,15 @@ kinds! {
     HardeningUnknown = "hardening-unknown", Warning, "hardening";
     /// Parameters are chosen by trials. Figures: `tv`, `alpha`, `passes`, and the number of `trials`.
     Tuned = "tuned", Note, "tv";
-    /// The scan is noisy or sparse, and would gain from a prior.
+    /// A network takes the noise out. Figure: `gain`, the share of the error on other views that it removes.
+    Denoised = "denoised", Note, "denoise";
+    /// A prior or a network would gain nothing, so the volume is the plain one. Figure: `gain`, if it was tried.
+    NoGain = "no-gain", Note;
+    /// The halves' Fourier shell correlation. Figures: the resolutions `at-0.5` and `at-0.143`, in the unit of length.
+    Resolution = "resolution", Note, "halves";
+    /// The frames are blurred. Figures: the standard deviations `across` and `along` the axis.
+Smoothed = "smoothed", Note, "smooth";
+/// The scan is noisy or sparse, and would gain from a prior.
     WouldGainFromTuning = "would-gain-from-tuning", Note, "tune";
     /// The volume starts from Paganin's.
     PaganinStart = "paganin-start", Note, "start";
@@ -311,6 +319,10 @@ impl StoredFinding {
                 .collect(),
             views: finding.views.clone(),
         }
+    }
+
+    pub fn is(&self, kind: FindingKind) -> bool {
+        self.kind == kind.name()
     }
 
     /// `None` for a kind that this release does not know.

@@ -79,6 +79,13 @@ impl Header {
                 "--dtype has no effect without an output file; name one, or leave it out",
             );
         }
+        if (request.explicit.halves == Some(true) && output.is_none())
+            || (asked.given.halves == Some(true) && pose.geometry.views().len() < 2)
+        {
+            return bad_settings(
+                "--halves needs an output file and two views or more; name one, or leave it out",
+            );
+        }
         let destination = output
             .map(|path| destination(request, &asked.given, path, &input.files))
             .transpose()?;

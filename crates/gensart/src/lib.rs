@@ -64,6 +64,7 @@ pub use demo::{demo, demo_in_full};
 pub use error::Error;
 pub use finding::{Finding, FindingKind, Severity};
 pub use gensart_core as solver;
+pub use gensart_denoise as denoise;
 pub use gensart_estimate as estimate;
 pub use gensart_geom as geom;
 pub use gensart_io as io;

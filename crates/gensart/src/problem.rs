@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use gensart_denoise::Network;
 use gensart_proj::InstructionSet;
 
 use crate::cause::likely_cause;
@@ -22,6 +23,7 @@ use crate::settings::{Bytes, Settings};
 use crate::stages::Stages;
 use crate::words::{counted, line};
 
+#[derive(Clone)]
 pub(crate) struct Problem {
     /// The lines of the summary on the frames and their signal.
     pub scan_summary: String,
@@ -37,6 +39,7 @@ pub(crate) struct Problem {
     pub lifts: Vec<f64>,
     pub method: Method,
     pub parameters: Parameters,
+    pub network: Option<Network>,
     pub execution: Execution,
     pub cluster: Cluster,
     pub destination: Option<Destination>,
@@ -64,11 +67,13 @@ impl Problem {
         } = stages;
         Ok(Self {
             scan_summary: header.input.summary(),
-            data: corrections.data(
-                &domain.views,
-                &domain.rows,
-                execution.approach.straightening.as_deref(),
-            ),
+            data: corrections
+                .data(
+                    &domain.views,
+                    &domain.rows,
+                    execution.approach.straightening.as_deref(),
+                )
+                .blurred(fitted.blur),
             noise_share: match domain.whole {
                 Some(_) => corrections.noise_share_in(&domain.rows)?,
                 None => corrections.statistics.noise_share(),
@@ -88,6 +93,7 @@ impl Problem {
                 .unwrap_or_default(),
             method: fitted.method,
             parameters: fitted.parameters,
+            network: fitted.network,
             execution,
             cluster: header.cluster(),
             destination: header.destination.clone(),

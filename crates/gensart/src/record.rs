@@ -16,7 +16,7 @@ use crate::method::{Fitted, record_method, record_model};
 use crate::pose::Located;
 use crate::settings::{
     self, Auto, Center, Corners, Counts, Cuts, History, Numbers, Projector, Sense, Settings,
-    SourceRow, Support, Surroundings,
+    Smoothing, SourceRow, Support, Surroundings,
 };
 use crate::stages::Stages;
 
@@ -88,9 +88,9 @@ fn of_method(header: &Header, fitted: &Fitted) -> Settings {
     Settings {
         alpha: Some(Auto::Value(fitted.parameters.alpha)),
         nu: Some(fitted.parameters.nu),
+        smooth: Some(Smoothing::Widths(fitted.blur)),
         tv: fitted.tuned_tv,
-        ..record_model(&header.model)
-            .over(record_method(&fitted.method, header.input.window.shape[0]))
+        ..record_model(&header.model).over(record_method(&fitted.method))
     }
 }
 

@@ -84,8 +84,9 @@ fn a_checkpoint_keeps_the_scale_of_total_variation_and_the_margins() {
     settings.checkpoint = Some(folder.path().join("c"));
     let job = Job::from_frames(scan(180.0), settings);
     let whole = job.plan().unwrap().run().unwrap().volume;
+    // A save holds whole passes.
     let stop = |done: f64| {
-        if done > 0.3 {
+        if done > 0.55 {
             ControlFlow::Break(())
         } else {
             ControlFlow::Continue(())

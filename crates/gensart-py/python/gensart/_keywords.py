@@ -65,11 +65,13 @@ class Settings(TypedDict, total=False):
     start: Literal["auto", "paganin", "zero"] | None
     method: Literal["gensart", "fbp", "tikhonov", "spdhg", "sart"] | None
     tune: bool | None
+    denoise: bool | None
     filter: Literal["ramp", "shepp-logan", "hann", "parzen"] | None
     fidelity: Literal["l2", "huber", "student-t", "poisson"] | None
     nu: float | None
     alpha: Literal["auto"] | float | None
     final_alpha: float | None
+    smooth: Literal["auto"] | float | Sequence[float] | None
     gamma: float | None
     power: float | None
     voxel_weights: Values | None
@@ -95,6 +97,7 @@ class Settings(TypedDict, total=False):
     reference_energy: float | None
     dtype: Literal["f32", "u16", "u8"] | None
     range: str | Sequence[float] | None
+    halves: bool | None
     report: bool | None
     projector: Literal["auto", "direct", "fourier"] | None
     block: Literal["auto"] | int | None

@@ -6,7 +6,7 @@ use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 use crate::error::Error;
 use crate::finding::{Finding, FindingKind};
 use crate::output::same_file;
-use crate::settings::{Projector, Settings, Surroundings};
+use crate::settings::{Auto, Projector, Settings, Smoothing, Surroundings};
 
 /// The frames of which some rows stand for a scan.
 const SAMPLED_FRAMES: usize = 5;
@@ -24,9 +24,16 @@ const DERIVED: [(&str, &str); 10] = [
     ("fidelity", "alpha"),
 ];
 
+/// The flags after which a chosen blur no longer fits.
+const OF_THE_FIT: [&str; 9] = [
+    "method", "model", "fidelity", "gamma", "power", "tv", "tune", "smooth", "denoise",
+];
+
 /// A warning if a flag changes something from which a stored setting may have been derived.
 pub(super) fn stale(explicit: &Settings, stored: &Settings) -> Option<Finding> {
-    let (explicit, stored) = (explicit.to_table(), stored.to_table());
+    let mut kept = stored.clone();
+    drop_fit(explicit, &mut kept);
+    let (explicit, stored) = (explicit.to_table(), kept.to_table());
     let changed = |name: &str| {
         explicit
             .get(name)
@@ -73,9 +80,29 @@ fn drop_shortcuts(explicit: &Settings, stored: &mut Settings) {
     }
 }
 
+/// A blur was chosen with its alpha, and so was a network's alpha and a plain run's passes. They go if flags change the fit.
+fn drop_fit(explicit: &Settings, stored: &mut Settings) {
+    let (names, decided) = (explicit.to_table(), |name| stored.history.has_decided(name));
+    let changes = OF_THE_FIT.iter().any(|name| names.contains_key(*name))
+        || explicit.alpha == Some(Auto::Auto);
+    let is_blurred = decided("smooth") && stored.smooth != Some(Smoothing::NONE);
+    let is_denoised = stored.denoise == Some(true) && explicit.denoise != Some(true);
+    let gets_network =
+        explicit.denoise == Some(true) && stored.denoise != Some(true) && !stored.is_legacy();
+    let gets_prior =
+        explicit.tv > Some(0.0) && stored.tv.is_none_or(|tv| tv == 0.0) && !stored.is_legacy();
+    let [smooth, alpha, passes] = ["smooth", "alpha", "passes"].map(decided);
+    if (changes && (is_blurred || is_denoised)) || gets_network || gets_prior {
+        stored.smooth = stored.smooth.filter(|_| !smooth);
+        stored.alpha = stored.alpha.filter(|_| !alpha);
+    }
+    stored.passes = stored.passes.filter(|_| !(gets_prior && passes));
+}
+
 /// The `stored` settings, without those that the flags outdate.
 pub(super) fn not_outdated(explicit: &Settings, mut stored: Settings) -> Settings {
     drop_shortcuts(explicit, &mut stored);
+    drop_fit(explicit, &mut stored);
     let aligns = explicit.align == Some(true);
     let warps =
         aligns || explicit.roll.is_some() || explicit.shifts.is_some() || explicit.tilt.is_some();

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use gensart_core::Straightening;
-use gensart_estimate::{RingSearch, ScanStatistics};
+use gensart_estimate::{RingSearch, ScanStatistics, Strips};
 use gensart_prep::HardeningCurve;
 
 use super::outliers::{Robustness, robustness};
@@ -17,6 +17,9 @@ use crate::header::Header;
 use crate::method::Method;
 use crate::pose::{Pose, Upright};
 use crate::settings::{Auto, Curve};
+
+/// Views that jitter by fewer pixels than this are as alike as their turn leaves them anyway.
+const HARMLESS_JITTER: f64 = 0.3;
 
 pub(crate) struct Corrections {
     /// All views, with the rows that the turn moves into the window.
@@ -34,6 +37,8 @@ pub(crate) struct Corrections {
     pub method: Method,
     /// Of the corrected frames, for that term.
     pub statistics: ScanStatistics,
+    /// Unless they are holograms, or the run follows an earlier version.
+    pub strips: Option<Strips>,
     /// Whether the frames look like their signal.
     pub is_trusted: bool,
 }
@@ -128,7 +133,7 @@ impl Stage<'_> {
         data: &Data,
         warped: bool,
         findings: &mut Vec<Finding>,
-    ) -> Result<(Robustness, ScanStatistics), Error> {
+    ) -> Result<(Robustness, ScanStatistics, Option<Strips>), Error> {
         let (header, sound) = (self.header, data.selected(&self.frames.views.sound));
         let mut samples = Samples::take(
             &self.frames.survey(header, &sound),
@@ -142,17 +147,33 @@ impl Stage<'_> {
         if found.spike_limit.is_some() || found.method.term() != header.method.term() {
             statistics = samples.statistics(&found.method)?;
         }
+        let (mut strips, is_legacy) = (None, header.settings().is_legacy());
+        if !is_legacy && header.method.holograms().is_none() {
+            strips = self
+                .frames
+                .survey(header, &sound)
+                .strips(found.spike_limit)?;
+            samples.limit_noise(&mut statistics, strips.as_ref());
+        }
         // Shifts between neighbouring views would pass for noise.
-        if self
+        let shifts = self
             .pose
             .scanner
             .orbit()
-            .is_none_or(|orbit| orbit.shifts.is_none())
-        {
+            .and_then(|orbit| orbit.shifts.as_deref());
+        if shifts.is_none_or(|shifts| !is_legacy && jitter(shifts) < HARMLESS_JITTER) {
             samples.measure_blur(&mut statistics, &header.pose.geometry);
         }
-        Ok((found, statistics))
+        Ok((found, statistics, strips))
     }
+}
+
+/// The root mean square change of the `shifts` from one view to the next.
+fn jitter(shifts: &[[f64; 2]]) -> f64 {
+    let squares = shifts
+        .windows(2)
+        .map(|two| (two[1][0] - two[0][0]).powi(2) + (two[1][1] - two[0][1]).powi(2));
+    (squares.sum::<f64>() / shifts.len() as f64).sqrt()
 }
 
 fn undo_hardening(data: &mut Data, curve: Option<Curve>) -> Result<(), Error> {
@@ -190,6 +211,7 @@ pub(crate) fn corrections(
             spike_limit,
         },
         statistics,
+        strips,
     ) = stage.measure(&loaded.data, straightens || reach.is_some(), findings)?;
     let expectation = header.input.expectation(&method);
     findings.extend(expectation.warnings(&statistics));
@@ -213,5 +235,6 @@ pub(crate) fn corrections(
         is_trusted: expectation.wrong_signal(&statistics).is_none(),
         method,
         statistics,
+        strips,
     })
 }

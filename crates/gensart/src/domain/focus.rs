@@ -10,7 +10,7 @@ use super::value::Domain;
 use crate::error::Error;
 use crate::finding::{Finding, FindingKind};
 use crate::frames::{Input, Window};
-use crate::method::{Method, Overlap};
+use crate::method::{Method, Overlap, blurred_rows};
 use crate::pose::{Pose, Scanner};
 use crate::settings::{self, Settings};
 
@@ -49,9 +49,10 @@ pub(super) fn taller(
     plain: &Domain,
 ) -> Result<Option<(Grid, usize)>, Error> {
     let (Domain { geometry, grid, .. }, [nx, ny, nz]) = (plain, plain.grid.size());
-    let is_few = pose.scanner.window.is_widened() && settings.rows.is_some()
-        || WIDTH_OVER_THIN * nz <= nx.min(ny);
-    let is_separate = overlap(settings, method).is_none()
+    let is_widened = pose.scanner.window.is_widened() && settings.rows.is_some();
+    let is_few = is_widened || WIDTH_OVER_THIN * nz <= nx.min(ny);
+    let is_separate = !is_widened
+        && overlap(settings, method).is_none()
         && Projector::row_of_first_slice(geometry, grid).is_some();
     if !(is_few && may_be_part(settings, pose, method)) || is_separate || geometry.rows() == 1 {
         return Ok(None);
@@ -109,7 +110,9 @@ fn needed_rows(
         Grid::new([width, depth, nz], output.voxel_size())?,
         Support::Box,
     )?;
-    let overlap = overlap(settings, method);
+    // The rows of the blur are only read, so no slab solves for them.
+    let mut overlap = overlap(settings, method);
+    overlap.filtered_rows += blurred_rows(settings, method);
     let is_coupled =
         !overlap.is_none() || Projector::row_of_first_slice(&wide.geometry, &output).is_none();
     let sway = columns / WIDTH_OVER_SWAY;

@@ -11,4 +11,4 @@ mod value;
 pub(crate) use focus::focus;
 pub(crate) use slab::{Reach, Slab, THINNEST_SLAB};
 pub(crate) use stage::{domain, unpadded};
-pub(crate) use value::Domain;
+pub(crate) use value::{Domain, Whole};

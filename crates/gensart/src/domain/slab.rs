@@ -141,7 +141,8 @@ impl<'a> Reach<'a> {
     /// The slices that are solved for with these.
     pub fn solved(&self, own: &Range<usize>) -> Range<usize> {
         if !self.fits_rays {
-            return own.clone();
+            let more = self.overlap.slices as usize;
+            return own.start.saturating_sub(more)..self.domain.grid.size()[2].min(own.end + more);
         }
         let (region, rim) = self
             .tall_surroundings()

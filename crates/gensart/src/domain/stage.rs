@@ -231,12 +231,11 @@ impl Stage<'_> {
         let message = format!(
             "these slices depend on their neighbours, so they are made from the rows {start}..{end}"
         );
-        findings.push(
-            FindingKind::RowsAround
-                .says(message)
-                .with("first", start as f64)
-                .with("end", end as f64),
-        );
+        let finding = FindingKind::RowsAround
+            .says(message)
+            .with("first", start as f64)
+            .with("end", end as f64);
+        findings.extend((part.rows.len() > count).then_some(finding));
         Ok(part)
     }
 }

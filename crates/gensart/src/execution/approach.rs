@@ -97,7 +97,7 @@ pub(super) fn cost_if_fourier(
     );
     let obstacle = if Paths::of(method).fourier == Use::Never {
         Some(
-            "takes only --method fbp, or gensart with the linear model and no --tv, --gamma, --power or voxel weights",
+            "takes only --method fbp, or gensart with the linear model and no --tv-every, --gamma, --power or voxel weights",
         )
     } else if !FourierProjector::serves(geometry, grid) {
         Some("needs a parallel beam about z, with one detector row for each slice")

@@ -1,6 +1,7 @@
 //! How many slabs are worked on at once, and the memory that takes.
 
 use gensart_core::{SolverMemory, TiltedScan};
+use gensart_denoise::Network;
 use gensart_geom::Support;
 use gensart_proj::{KernelPath, Projector, ProjectorMemory};
 
@@ -105,7 +106,8 @@ impl Demand<'_> {
             0
         };
         let others = OTHER_VIEW * (domain.views.len() as u64 - views)
-            + THREAD * self.resources.threads as u64;
+            + (THREAD + u64::from(self.method.denoises()) * Network::bytes_per_thread())
+                * self.resources.threads as u64;
         // Two slices on their way out, and four sinograms in the search for the centre.
         BASE + self.held + mask + others + 8 * nx * ny + 16 * views * columns
     }
@@ -139,17 +141,27 @@ impl Demand<'_> {
             * (3 * u64::from(self.reach > 0) + 2 * u64::from(approach.straightening.is_some()));
         let in_planes = |threads: usize| {
             let (geometry, grid) = domain.centred(slab)?;
+            // ADMM holds its dual variable and the start of each pass, and a network its input.
+            let has_prior = self.method.tv().is_some();
+            let volumes = if has_prior {
+                4
+            } else {
+                1 + u64::from(self.method.denoises())
+            };
             let holds_all = domain.is_all_of_it(slab)
                 && slab.margins == [0; 2]
                 && self.method.passes().is_some();
             let planes = TiltedScan::new(&geometry, &grid, &domain.support)?.bytes(
                 threads,
                 holds_all,
-                self.method.bounds() != [None; 2],
+                self.method.bounds() != [None; 2] || has_prior,
             );
             // Each thread reads a frame of its own.
             Ok::<_, Error>(
-                projector.tables() + projector.volume() + planes + (threads as u64 - 1) * warped,
+                projector.tables()
+                    + volumes * projector.volume()
+                    + planes
+                    + (threads as u64 - 1) * warped,
             )
         };
         let planes = (approach.path == Path::Planes)

@@ -11,4 +11,5 @@ mod stage;
 
 pub(crate) use approach::{Path, straightening};
 pub(crate) use partition::Coupling;
-pub(crate) use stage::{Execution, execution, least};
+pub(crate) use planes::takes_fourier;
+pub(crate) use stage::{COMPARED_VOXELS, Execution, execution, least};

@@ -4,7 +4,7 @@ use gensart_core::{Fbp, TiltedScan};
 use gensart_estimate::ScanStatistics;
 use gensart_geom::{Beam, Support};
 
-use super::approach::{Approach, Path, direct_because, straightening};
+use super::approach::{Approach, Path, cost_if_fourier, direct_because, straightening};
 use super::exactness::flaw;
 use crate::domain::Domain;
 use crate::error::{Error, bad_settings};
@@ -58,7 +58,7 @@ impl Candidate<'_> {
             || self.settings.variances.is_some()
         {
             return Err(
-                "takes a cone or a tilted beam only with --method fbp, or gensart with --fidelity l2 and no prior, weights or --initial",
+                "takes a cone or a tilted beam only with --method fbp, or gensart with --fidelity l2 and no --tv-every, weights or --initial",
             );
         } else if !matches!(domain.support, Support::Box | Support::Cylinder) {
             return Err(
@@ -85,7 +85,7 @@ impl Candidate<'_> {
         } else if is_cut {
             Some("is less exact where a tilted object's shadow leaves the rows")
         } else {
-            (self.method.passes() > Some(MOST_PASSES))
+            (self.method.passes() > Some(MOST_PASSES) && self.method.tv().is_none())
                 .then_some("is chosen for a few passes only")
                 .or(flaw(self.method, self.domain, self.statistics))
         }
@@ -144,4 +144,22 @@ impl Candidate<'_> {
         findings.extend(obstacle.map(direct_because));
         Ok(obstacle.is_none().then_some((approach, false)))
     }
+}
+
+/// Whether a run takes the Fourier path, in planes or in slices, if its memory allows.
+pub(crate) fn takes_fourier(
+    settings: &Settings,
+    method: &Method,
+    domain: &Domain,
+    statistics: &ScanStatistics,
+) -> Result<bool, Error> {
+    let candidate = Candidate {
+        settings,
+        method,
+        domain,
+        statistics: Some(statistics),
+    };
+    let is_exact = settings.projector.is_some() || flaw(method, domain, Some(statistics)).is_none();
+    Ok(candidate.choose(&mut Vec::new())?.is_some()
+        || (is_exact && cost_if_fourier(settings, method, domain)?.is_some()))
 }

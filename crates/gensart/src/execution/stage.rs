@@ -3,6 +3,7 @@
 use gensart_core::TiltedScan;
 use gensart_estimate::hardening_fit_bytes;
 use gensart_geom::{Grid, Support};
+use gensart_prep::Blur;
 
 use super::approach::{Approach, Path, cost_if_fourier, straightening};
 use super::cuts::Cutter;
@@ -15,15 +16,18 @@ use crate::error::{Error, bad_settings};
 use crate::finding::{Finding, FindingKind};
 use crate::frames::Needs;
 use crate::header::Header;
-use crate::method::Method;
+use crate::method::{Fitted, Method, blurred_rows};
 use crate::report::report_bytes;
 use crate::settings::{Auto, Bytes, Curve, Cuts};
 
 /// Padding may make the solver's memory this many times larger, so a scan is cached only if that still fits.
 const ROOM_FOR_PADDING: u64 = 3;
+/// The most voxels along each side of the middle part in which halves are compared.
+pub(crate) const COMPARED_VOXELS: usize = 192;
 /// The factors on `--bin` that a refusal may name.
 const BINNINGS: [usize; 7] = [2, 3, 4, 6, 8, 12, 16];
 
+#[derive(Clone)]
 pub(crate) struct Execution {
     pub approach: Approach,
     pub partition: Partition,
@@ -76,12 +80,19 @@ impl<'a> Planner<'a> {
         let returned = u64::from(header.destination.is_none()) * 4 * domain.output_grid.voxels();
         let report = u64::from(header.has_report()) * report_bytes(domain);
         let preview = 4 * (nz * (nx + ny)) as u64;
+        // The middles of two halves, and their transforms.
+        let halves = u64::from(header.asked.given.halves == Some(true))
+            * 32
+            * [nx, ny, nz]
+                .map(|side| side.min(COMPARED_VOXELS) as u64)
+                .iter()
+                .product::<u64>();
         let fits_curve = header.settings().hardening == Some(Curve::Auto);
         let demand = Demand {
             method,
             resources: header.resources,
             ranks: header.cluster().size(),
-            held: held + returned + report + preview,
+            held: held + returned + report + preview + halves,
             searching: u64::from(fits_curve) * hardening_fit_bytes([views, columns]),
             reach,
         };
@@ -310,17 +321,29 @@ impl<'a> Planner<'a> {
         }))
     }
 
+    /// Whether processes can solve an approach without cuts. Fourier steps and networks need whole slabs.
+    fn can_be_shared(&self, approach: &Approach) -> bool {
+        let needs_slabs = approach.path == Path::Fourier
+            || (self.demand.method.denoises() && approach.path != Path::Planes);
+        self.demand.ranks == 1
+            || !needs_slabs
+            || row_of_separate_slices(self.demand.method, approach).is_some()
+    }
+
     /// The whole volume where it fits, and else slabs of it.
     fn first_that_fits(&self, approaches: &[Approach]) -> Result<Execution, Error> {
         let is_cut =
             matches!(&self.header.settings().cuts, Some(Cuts::At(cuts)) if !cuts.is_empty());
         for approach in approaches.iter().filter(|_| !is_cut) {
-            let uncut = self.uncut(approach)?;
-            if !self.header.cluster().any(!uncut.memory.fits()) {
+            let is_shared = self.can_be_shared(approach);
+            let uncut = is_shared.then(|| self.uncut(approach)).transpose()?;
+            if let Some(uncut) =
+                uncut.filter(|uncut| !self.header.cluster().any(!uncut.memory.fits()))
+            {
                 return Ok(uncut);
             }
-            // Thinner bands are still faster than the direct kernels.
-            if let Some(cut) = (approach.path == Path::Planes && !is_plate(approach))
+            // Slabs on the Fourier path are still faster than the direct kernels.
+            if let Some(cut) = (!is_shared || (approach.path.is_fourier() && !is_plate(approach)))
                 .then(|| self.cut(approach))
                 .transpose()?
                 .flatten()
@@ -382,10 +405,12 @@ pub(crate) fn least(header: &Header) -> Result<(Needs, bool), Error> {
     let Execution {
         partition, memory, ..
     } = uncut;
+    let rows = blurred_rows(settings, method);
     Ok((
         Needs {
             surveyed: partition.surveyed,
-            solved: partition.needed,
+            solved: partition.needed.start.saturating_sub(rows)
+                ..header.input.frames.shape()[1].min(partition.needed.end + rows),
             bytes: ROOM_FOR_PADDING * memory.bytes,
         },
         straightens,
@@ -396,7 +421,7 @@ pub(crate) fn execution(
     header: &Header,
     corrections: &Corrections,
     domain: &Domain,
-    method: &Method,
+    Fitted { method, blur, .. }: &Fitted,
     findings: &mut Vec<Finding>,
 ) -> Result<Execution, Error> {
     let (settings, statistics) = (header.settings(), Some(&corrections.statistics));
@@ -418,7 +443,7 @@ pub(crate) fn execution(
         method,
         domain,
         corrections.bytes,
-        corrections.reach(),
+        corrections.reach() + Blur::reach_of(blur[1]).max(usize::from(blur[0] > 0.0)),
     )
     .first_that_fits(&approaches)?;
     check_fbp(method, &execution.approach)?;

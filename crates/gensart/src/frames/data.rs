@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use gensart_core::DataSource;
 use gensart_io::Stack;
-use gensart_prep::{Correction, Faults, remove_spikes};
+use gensart_prep::{Blur, Correction, Faults, remove_spikes};
 use gensart_proj::image::Warp;
 use rayon::prelude::*;
 
@@ -41,6 +41,8 @@ pub(crate) struct Data {
     pub spike_limit: Option<f32>,
     /// Only the runs of earlier versions have more than one.
     pub warps: Arc<[Warping]>,
+    /// It comes last.
+    pub blur: Option<Arc<Blur>>,
 }
 
 impl Data {
@@ -83,12 +85,66 @@ impl Data {
         }
     }
 
+    /// A solver's rows, with those around them that the blur reads.
+    fn blurred_rows(&self) -> Range<usize> {
+        let Some(reach) = self.blur.as_ref().map(|blur| blur.rows()) else {
+            return self.rows.clone();
+        };
+        let all = self.warps.last().map_or(self.frames.shape()[1], |warping| {
+            warping.by_frame[0].output_shape()[0]
+        });
+        self.rows.start.saturating_sub(reach)..all.min(self.rows.end + reach)
+    }
+
+    /// Reads a view as a solver gets it.
+    fn read_view(&self, view: usize, [data, weights]: [&mut [f32]; 2]) -> Result<(), Error> {
+        let Some(blur) = &self.blur else {
+            return self.read_warped(view, &self.warps, self.rows.start, [data, weights]);
+        };
+        let (rows, columns) = (self.blurred_rows(), self.columns_after(&self.warps));
+        let [mut values, mut all_weights] = [0.0, 1.0].map(|fill| vec![fill; rows.len() * columns]);
+        self.read_warped(
+            view,
+            &self.warps,
+            rows.start,
+            [&mut values, &mut all_weights],
+        )?;
+        for (value, weight) in values.iter_mut().zip(&all_weights) {
+            *value = if *weight > 0.0 { *value } else { f32::NAN };
+        }
+        in_bands(
+            self.rows.start - rows.start,
+            columns,
+            [data, weights],
+            |own, [data, weights]| {
+                let read =
+                    own.start.saturating_sub(blur.rows())..rows.len().min(own.end + blur.rows());
+                blur.apply(
+                    &values[read.start * columns..read.end * columns],
+                    columns,
+                    own.start - read.start..own.end - read.start,
+                    data,
+                );
+                weights.copy_from_slice(&all_weights[own.start * columns..own.end * columns]);
+                Ok(())
+            },
+        )
+    }
+
+    /// With a blur of these widths, `[across, along]` the axis.
+    pub fn blurred(self, widths: [f64; 2]) -> Self {
+        Self {
+            blur: (widths != [0.0; 2]).then(|| Blur::new(widths).into()),
+            ..self
+        }
+    }
+
     /// The rows of the frames that a solver's rows come from.
     pub fn source_rows(&self) -> Range<usize> {
         self.warps
             .iter()
             .rev()
-            .fold(self.rows.clone(), |rows, warping| {
+            .fold(self.blurred_rows(), |rows, warping| {
                 let sources = self
                     .views
                     .iter()
@@ -250,7 +306,7 @@ impl DataSource for Data {
         data: &mut [f32],
         weights: &mut [f32],
     ) -> Result<(), gensart_core::Error> {
-        self.read_warped(view, &self.warps, self.rows.start, [data, weights])
+        self.read_view(view, [data, weights])
             .map_err(|error| gensart_core::Error::Data(error.into()))
     }
 }

@@ -304,6 +304,7 @@ impl Input {
             shade: None,
             spike_limit: None,
             warps: Arc::default(),
+            blur: None,
         })
     }
 

@@ -1,6 +1,6 @@
 //! What a sample of the data shows, and whether that fits what they are taken for.
 
-use gensart_estimate::{Outliers, Sample, ScanStatistics};
+use gensart_estimate::{Outliers, Sample, ScanStatistics, Strips};
 use gensart_geom::Geometry;
 
 use super::survey::Survey;
@@ -57,6 +57,11 @@ impl Samples {
     pub fn outliers(&self, statistics: &ScanStatistics, geometry: &Geometry) -> Option<Outliers> {
         let [before, after] = self.neighbours.as_ref()?;
         Some(Outliers::find(statistics, before, after, geometry)).filter(Outliers::matter)
+    }
+
+    /// Lowers the noise where the object's detail was taken for it.
+    pub fn limit_noise(&self, statistics: &mut ScanStatistics, strips: Option<&Strips>) {
+        statistics.limit_noise(strips, self.neighbours.as_ref());
     }
 
     /// Corrects the noise for a detector that blurs it, if neighbouring views are alike enough.

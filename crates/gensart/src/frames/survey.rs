@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use gensart_estimate::{Sample, Sampling, ScanReader};
+use gensart_estimate::{Sample, Sampling, ScanReader, Strips};
 use ndarray::{Array2, Array3};
 use rayon::prelude::*;
 
@@ -188,6 +188,33 @@ impl Survey<'_> {
             .zip(counts)
             .for_each(|(sum, count)| *sum /= count);
         Ok(Array2::from_shape_vec([self.views(), columns], sums).expect(SHAPE_FITS))
+    }
+
+    /// Runs of neighbouring rows, as line integrals that have lost the spikes beyond a limit.
+    pub fn strips(&self, spike_limit: Option<f64>) -> Result<Option<Strips>, Error> {
+        let (places, columns) = (Strips::places(self.shape()), self.data.columns());
+        let shape = [places.len(), places[0].1.len(), columns];
+        let mut values = vec![0.0; shape.iter().product()];
+        values
+            .par_chunks_mut(shape[1] * columns)
+            .zip(places)
+            .try_for_each(|(strip, (view, rows))| {
+                let own = rows.start.max(self.rows.start)..rows.end.min(self.rows.end);
+                if !own.is_empty() {
+                    let out =
+                        &mut strip[(own.start - rows.start) * columns..][..own.len() * columns];
+                    out.copy_from_slice(&line_integrals(self.data, view, own)?[0]);
+                    spike_limit.inspect(|&limit| {
+                        out.chunks_mut(columns)
+                            .for_each(|row| gensart_prep::remove_spikes(row, limit as f32))
+                    });
+                }
+                Ok::<_, Error>(())
+            })?;
+        self.cluster.sum(&mut values);
+        Ok(Strips::new(
+            Array3::from_shape_vec(shape, values).expect(SHAPE_FITS),
+        ))
     }
 
     /// The estimators' sample: line integrals, or the contrast of `holograms`. An `offset` of ±1 takes each view's

@@ -2,7 +2,7 @@
 
 use crate::settings::{
     Auto, Corners, Counts, Fidelity, Filter, Flats, Frames, History, Metadata, Projector, Sense,
-    Settings, SkippedViews, SourceRow, Start, Support, Surroundings,
+    Settings, SkippedViews, Smoothing, SourceRow, Start, Support, Surroundings,
 };
 
 /// What the runs of versions 1 and 2 decided unless it was given. Their files do not say whether it was.
@@ -61,6 +61,7 @@ impl Settings {
     fn choices_of_version_2() -> Self {
         Self {
             corners: Some(Corners::Used),
+            smooth: Some(Smoothing::NONE),
             ..Self::default()
         }
     }
@@ -101,7 +102,9 @@ impl Settings {
         );
         self.without(|name| {
             let is_off = (is_record || is_first) && off.get(name) == own.get(name);
-            name == "corners" || is_off || (is_record && USUALLY_DECIDED.contains(&name))
+            ["corners", "smooth"].contains(&name)
+                || is_off
+                || (is_record && USUALLY_DECIDED.contains(&name))
         })
     }
 

@@ -2,7 +2,7 @@
 
 use gensart_core::{Fbp, Filter, Solution, SolverMemory};
 
-use super::kaczmarz::{Fit, Interlaced, Kaczmarz, Step};
+use super::kaczmarz::{Fit, Kaczmarz, Step, Variation};
 use super::model::{Hardening, Holograms};
 use super::retrieved::Retrieved;
 use super::task::{Observer, Parameters, Task};
@@ -57,6 +57,17 @@ impl Method {
             Self::Variational(method) => Some(Term::Convex(method.term)),
             _ => self.fit().map(Fit::term),
         }
+    }
+
+    /// Whether it takes total variation by ADMM.
+    pub fn has_admm(&self) -> bool {
+        self.kaczmarz()
+            .and_then(|steps| steps.tv)
+            .is_some_and(|tv| tv.every.is_none())
+    }
+
+    pub fn denoises(&self) -> bool {
+        self.kaczmarz().is_some_and(|steps| steps.denoises)
     }
 
     pub fn is_robust(&self) -> bool {
@@ -124,11 +135,24 @@ impl Method {
     }
 
     /// A method that takes steps, with this prior and so many `passes`.
-    pub fn with_prior(&self, tv: Interlaced, passes: usize) -> Self {
+    pub fn with_prior(&self, tv: Variation, passes: usize) -> Self {
         let tv = Some(tv).filter(|tv| tv.weight > 0.0);
         match self {
             Self::Kaczmarz(method) => Self::Kaczmarz(Kaczmarz {
                 tv,
+                passes,
+                ..method.clone()
+            }),
+            other => other.clone(),
+        }
+    }
+
+    /// Without a prior or a network, and with so many `passes`.
+    pub fn plain(&self, passes: usize) -> Self {
+        match self {
+            Self::Kaczmarz(method) => Self::Kaczmarz(Kaczmarz {
+                tv: None,
+                denoises: false,
                 passes,
                 ..method.clone()
             }),

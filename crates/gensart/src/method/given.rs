@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use gensart_geom::{Beam, Geometry};
 
 use super::any::Method;
-use super::kaczmarz::{Fit, Interlaced, Kaczmarz, Penalty, Step, VoxelWeights};
+use super::kaczmarz::{Fit, Kaczmarz, Penalty, Step, Variation, VoxelWeights};
 use super::model::Model;
 use super::term::{ConvexTerm, Term};
 use super::variational::Variational;
@@ -15,8 +15,10 @@ use crate::request::Request;
 use crate::settings::{self, Auto, Fidelity, Filter, Order, Settings, Signal};
 
 /// One symmetric cycle.
-const PASSES: usize = 2;
+pub(super) const PASSES: usize = 2;
 
+/// The rounds of ADMM. More gain little unless the views are few.
+pub(super) const ADMM_PASSES: usize = 8;
 /// The most passes of a method that stops when it has converged.
 const VARIATIONAL_PASSES: usize = 200;
 
@@ -128,10 +130,12 @@ fn fit(request: &Request, settings: &Settings, model: Model, beam: Beam) -> Resu
 }
 
 /// Total variation of this `weight`, in a scan of so many `views`.
-pub(super) fn interlaced(settings: &Settings, weight: f64, views: usize) -> Interlaced {
-    Interlaced {
+pub(super) fn variation(settings: &Settings, weight: f64, views: usize) -> Variation {
+    Variation {
         weight,
-        every: settings.tv_every.unwrap_or(tv_every(views)),
+        every: settings
+            .tv_every
+            .or(settings.is_legacy().then(|| tv_every(views))),
     }
 }
 
@@ -199,24 +203,34 @@ pub(crate) fn given_method(
         (Spdhg, Model::Linear) => return variational(settings, Some(seed)),
         _ => return bad_settings("only --method gensart fits a nonlinear --model"),
     };
-    let tv = settings.tv.filter(|&tv| tv > 0.0);
+    let tv = settings
+        .tv
+        .filter(|&tv| tv > 0.0)
+        .map(|weight| variation(settings, weight, geometry.views().len()));
     Ok(Method::Kaczmarz(Kaczmarz {
         step,
-        passes: settings.passes.unwrap_or(PASSES),
+        passes: settings
+            .passes
+            .unwrap_or(if tv.is_some_and(|tv| tv.every.is_none()) {
+                ADMM_PASSES
+            } else {
+                PASSES
+            }),
+        denoises: settings.denoise == Some(true),
         order: match settings.order {
             None | Some(Order::Multilevel) => gensart_core::Order::Multilevel,
             Some(Order::Sequential) => gensart_core::Order::Sequential,
             Some(Order::Random) => gensart_core::Order::Random(seed),
         },
         bounds: bounds(settings)?,
-        tv: tv.map(|weight| interlaced(settings, weight, geometry.views().len())),
+        tv,
         initial: volume(request, &settings.initial)?,
     }))
 }
 
 /// The method's defaults, as settings. Those without effect are dropped later.
-pub(crate) fn record_method(method: &Method, views: usize) -> Settings {
-    let every = method.kaczmarz().and_then(|method| Some(method.tv?.every));
+pub(crate) fn record_method(method: &Method) -> Settings {
+    let every = method.kaczmarz().and_then(|method| method.tv?.every);
     Settings {
         method: Some(method.name()),
         model: Some(settings::Model::Linear),
@@ -226,7 +240,7 @@ pub(crate) fn record_method(method: &Method, views: usize) -> Settings {
         order: Some(Order::Multilevel),
         relaxation: Some(RELAXATION),
         seed: Some(0),
-        tv_every: Some(every.unwrap_or(tv_every(views))),
+        tv_every: every,
         ..Settings::default()
     }
 }

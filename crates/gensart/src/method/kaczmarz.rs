@@ -23,16 +23,18 @@ pub(crate) struct Kaczmarz {
     pub passes: usize,
     pub order: Order,
     pub bounds: [Option<f64>; 2],
-    pub tv: Option<Interlaced>,
+    pub tv: Option<Variation>,
     pub initial: Option<NamedVolume>,
+    /// Whether a network then takes the noise out.
+    pub denoises: bool,
 }
 
-/// Total variation, between the steps.
+/// Total variation.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Interlaced {
+pub(crate) struct Variation {
     pub weight: f64,
-    /// The most views between two of its own steps.
-    pub every: usize,
+    /// The most views between two of its own steps, if they are interlaced. Else it is taken by ADMM.
+    pub every: Option<usize>,
 }
 
 #[derive(Debug, Clone)]
@@ -138,7 +140,9 @@ impl Kaczmarz {
     pub(super) fn memory(&self, ranks: usize) -> SolverMemory {
         // On several ranks, total variation works on a copy with the neighbours' slices.
         let copies = self.volumes()[1..].iter().flatten().count()
-            + usize::from(self.tv.is_some() && ranks > 1);
+            + usize::from(self.tv.is_some() && ranks > 1)
+            + 2 * usize::from(self.tv.is_some_and(|tv| tv.every.is_none()))
+            + usize::from(self.denoises);
         let mut memory = SolverMemory::kaczmarz().extra_volumes(copies);
         memory = with(memory, self.tv, |memory, _| memory.total_variation());
         memory = with(memory, self.fit().and_then(Fit::gamma), |memory, _| {
@@ -230,11 +234,11 @@ impl Kaczmarz {
         let from_nothing =
             initial.is_none() && task.resumed.as_ref().is_none_or(|start| start.1 > 0);
         let start = self.start(&mut task)?;
-        let prior = |tv: Interlaced| {
+        let prior = |tv: Variation| {
             let prior = TotalVariation::new(tv.weight * task.parameters.tv_scale)?;
             Ok::<_, Error>((
                 SharedTotalVariation::new(prior, task.projector, task.cluster)?,
-                task.share_of(tv.every),
+                tv.every.map(|every| task.share_of(every)),
             ))
         };
         let prior = self.tv.map(prior).transpose()?;
@@ -264,7 +268,11 @@ impl Kaczmarz {
             solver.resume(volume, step)
         });
         solver = with(solver, prior.as_ref(), |solver, (prior, every)| {
-            solver.prior(prior).prior_every(*every)
+            with(
+                solver.prior(prior).admm(every.is_none()),
+                *every,
+                Solver::prior_every,
+            )
         });
         solver = with(solver, fresnel.as_mut(), |solver, model| {
             solver.image_formation(model)

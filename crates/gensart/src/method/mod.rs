@@ -2,6 +2,8 @@
 //! how each solves a slab.
 
 mod any;
+mod blur;
+mod denoising;
 mod given;
 mod given_model;
 mod halo;
@@ -15,10 +17,13 @@ mod stage;
 mod task;
 mod term;
 mod trials;
+mod tuning;
 mod variational;
 mod volume;
 
 pub(crate) use any::Method;
+pub(crate) use blur::blurred_rows;
+pub(crate) use denoising::apply as denoise;
 pub(crate) use given::{given_method, record_method};
 pub(crate) use given_model::{given_model, record_model, with_start};
 pub(crate) use model::{Hardening, Holograms, Model};

@@ -54,6 +54,10 @@ impl Overlap {
             TV_SLICES
         } else {
             0.0
+        } + if method.denoises() {
+            gensart_denoise::REACH as f64
+        } else {
+            0.0
         };
         // A Sobolev step falls off over the length √(γ / (1 − γ)).
         let gamma = method

@@ -3,6 +3,7 @@
 use gensart_estimate::{AlphaChoice, ScanStatistics, rounded};
 
 use super::any::Method;
+use super::blur;
 use super::kaczmarz::Fit;
 use super::task::Parameters;
 use crate::corrections::Corrections;
@@ -16,12 +17,12 @@ const NU_AFTER_DESPIKING: f64 = 2.0;
 /// Holograms get a small alpha so that their low frequencies converge. Paganin's start has those, so there it is at least this.
 const LEAST_ALPHA_OVER_VIEWS: f64 = 0.2;
 
-pub(super) fn best_alpha(
-    statistics: &ScanStatistics,
+fn choice<'a>(
+    statistics: &'a ScanStatistics,
     method: &Method,
-    domain: &Domain,
+    domain: &'a Domain,
     nu: f64,
-) -> f64 {
+) -> AlphaChoice<'a> {
     let mut choice = AlphaChoice::new(statistics, &domain.geometry, &domain.grid)
         .passes(method.passes().unwrap_or(1))
         .total_variation(method.tv().is_some())
@@ -39,6 +40,54 @@ pub(super) fn best_alpha(
         }
         Some(Fit::Linear(..)) | None => {}
     }
+    choice
+}
+
+/// Where strips of the frames predict the error: alpha, and the widths of the blur.
+pub(super) fn alpha_and_blur(
+    header: &Header,
+    corrections: &Corrections,
+    method: &Method,
+    domain: &Domain,
+) -> Option<(f64, [f64; 2])> {
+    let (settings, cluster) = (header.settings(), header.cluster());
+    let strips = corrections
+        .strips
+        .as_ref()
+        .filter(|_| blur::is_predicted(settings, method) && blur::given(settings) == [0.0; 2])?;
+    let choice = choice(
+        &corrections.statistics,
+        method,
+        domain,
+        corrections.statistics.nu(),
+    );
+    let (alpha, widths) = choice.best_with_blur(strips, blur::is_open(settings, method));
+    Some((
+        cluster.agree(alpha),
+        widths.map(|width| cluster.agree(width)),
+    ))
+}
+
+/// The alpha at which ADMM converges soon, where the weight of total variation is free to go with it.
+pub(super) fn alpha_for_tuning(
+    header: &Header,
+    statistics: &ScanStatistics,
+    method: &Method,
+    domain: &Domain,
+    nu: f64,
+) -> f64 {
+    header
+        .cluster()
+        .agree(choice(statistics, method, domain, nu).best_for_admm())
+}
+
+pub(super) fn best_alpha(
+    statistics: &ScanStatistics,
+    method: &Method,
+    domain: &Domain,
+    nu: f64,
+) -> f64 {
+    let choice = choice(statistics, method, domain, nu);
     let started = method.holograms().is_some_and(|optics| optics.retrieves);
     let least = if started {
         LEAST_ALPHA_OVER_VIEWS * domain.geometry.views().len() as f64

@@ -33,7 +33,9 @@ impl Paths {
         use Penalty::{Plain, Sobolev, Weighted};
         use Use::{Asked, Auto, Never};
         #[rustfmt::skip]
-        let [fourier, blocks, surroundings, upright] = match (method, method.fit(), method.tv()) {
+        let [fourier, blocks, surroundings, upright] = match (method, method.fit(), method.kaczmarz().and_then(|steps| steps.tv)) {
+            (_, Some(Fit::Linear(_, Plain)), Some(tv))
+                if tv.every.is_none()                           => [Auto,  Auto,  Asked, Auto],
             (_, Some(Fit::Linear(_, Plain)), None)              => [Auto,  Auto,  Auto,  Auto],
             (_, Some(Fit::Linear(_, Plain)), Some(_))           => [Never, Auto,  Asked, Auto],
             (_, Some(Fit::Linear(_, Sobolev(_))), None)         => [Never, Asked, Auto,  Auto],

@@ -31,6 +31,7 @@ pub(crate) fn destination(
             .config
             .as_ref()
             .is_some_and(|config| same_file(config, &beside)),
+        has_halves: asked.halves == Some(true),
         has_shifts: asked.align == Some(true),
         arrays: request.arrays.keys().cloned().collect(),
         leftovers: Vec::new(),

@@ -17,6 +17,8 @@ pub(crate) struct Destination {
     pub has_report: bool,
     /// Whether the settings file beside it is the job's own, which must then stay as it is.
     pub repeats: bool,
+    /// Whether the volumes of the even and the odd views are written.
+    pub has_halves: bool,
     /// Whether the views' shifts are written.
     pub has_shifts: bool,
     /// Settings that name these name no file.
@@ -216,6 +218,25 @@ impl Destination {
         self.volume.with_file_name(name)
     }
 
+    /// That of the even views, from the `first` 0, or of the odd ones.
+    pub fn half(&self, first: usize) -> Result<Self, Error> {
+        let mut name = self.settings().file_stem().unwrap_or_default().to_owned();
+        name.push(["_even", "_odd"][first]);
+        match is_series(&self.export) {
+            true => name.push("/"),
+            false => [".".as_ref(), self.volume.extension().unwrap_or_default()]
+                .into_iter()
+                .for_each(|part| name.push(part)),
+        }
+        let export = Export::new(self.volume.with_file_name(name))?;
+        Ok(Self {
+            volume: export.place().into(),
+            export,
+            has_halves: false,
+            ..self.clone()
+        })
+    }
+
     /// All that is written, with the volume first.
     pub fn outputs(&self) -> Vec<PathBuf> {
         let mut outputs = vec![self.volume.clone(), self.preview()];
@@ -229,6 +250,9 @@ impl Destination {
     pub fn check_checkpoint(&self, checkpoint: &Path, inputs: &[PathBuf]) -> Result<(), Error> {
         let mut outputs = self.outputs();
         outputs.push(self.working_file());
+        for first in (0..2).filter(|_| self.has_halves) {
+            outputs.push(self.half(first)?.volume);
+        }
         if outputs.iter().any(|output| replaces(output, checkpoint))
             || inputs.iter().any(|input| replaces(checkpoint, input))
         {
@@ -244,7 +268,8 @@ impl Destination {
         Ok(())
     }
 
-    fn claim_folder(&self, inputs: &[PathBuf], force: bool) -> Result<(), Error> {
+    /// A series that is replaced must have its `settings` beside it.
+    fn claim_folder(&self, inputs: &[PathBuf], force: bool, settings: &Path) -> Result<(), Error> {
         let folder = &self.volume;
         if folder.exists() && inputs.iter().any(|input| is_within(input, folder)) {
             return bad_settings(format!(
@@ -254,7 +279,7 @@ impl Destination {
         }
         let is_used = std::fs::read_dir(folder).is_ok_and(|mut entries| entries.next().is_some());
         // The library may have written raw frames, which look like slices.
-        if is_used && is_series(&self.export) && is_ours(&self.settings()) != Some(true) {
+        if is_used && is_series(&self.export) && is_ours(settings) != Some(true) {
             return bad_settings(format!(
                 "{} is not empty, and has no settings beside it as a volume does; choose a new folder",
                 folder.display()
@@ -273,7 +298,26 @@ impl Destination {
         let beside: Vec<&Path> = outputs[1..].iter().map(PathBuf::as_path).collect();
         let file = Some(&*self.volume).filter(|_| !self.export.is_folder());
         if file.is_none() {
-            self.claim_folder(inputs, force)?;
+            self.claim_folder(inputs, force, &self.settings())?;
+        }
+        for first in (0..2).filter(|_| self.has_halves) {
+            let half = self.half(first)?;
+            // Nobody has named these, so they are replaced only if an earlier run's settings say that it wrote them.
+            let had_halves = || {
+                is_ours(&self.settings()) == Some(true)
+                    && gensart_io::read_text(&self.settings())
+                        .is_ok_and(|text| text.lines().any(|line| line == "halves = true"))
+            };
+            if half.volume.exists() && (half.settings().exists() || !had_halves()) {
+                return bad_settings(format!(
+                    "{} exists, is no half of the volume that is replaced, and would be lost; move it away, or choose another name for the output",
+                    half.volume.display()
+                ));
+            }
+            match file {
+                Some(_) => claim_files(Some(&half.volume), &[], inputs, force)?,
+                None => half.claim_folder(inputs, force, &self.settings())?,
+            }
         }
         claim_files(file, &beside, inputs, force)
     }

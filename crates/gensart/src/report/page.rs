@@ -206,7 +206,7 @@ impl Report {
             from_zero: false,
         };
         let body = format!(
-            "<p>How well each trial predicts the views that it was not given. Most trials go on from the best volume so far. So equal settings can give different errors. The last ones start anew, to count the passes. The chosen values lie between the best trials.</p>{}<table><tr><th>trial</th><th>tv</th><th>alpha</th><th>passes</th><th>error over the least</th></tr>{rows}</table>",
+            "<p>How well each trial predicts the views that it was not given. The chosen values lie between the best trials.</p>{}<table><tr><th>trial</th><th>tv</th><th>alpha</th><th>passes</th><th>error over the least</th></tr>{rows}</table>",
             chart.to_svg()
         );
         Some(section("tuning", "Tuning", &body))

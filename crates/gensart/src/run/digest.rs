@@ -2,6 +2,7 @@
 
 use ndarray::{Array3, ArrayView3, Axis};
 
+use super::halves::Middle;
 use crate::cluster::Cluster;
 use crate::report::Slices;
 use crate::report::{REPORT_SIDE, REPORT_SLICES};
@@ -26,6 +27,8 @@ pub(super) struct Digest {
     /// The central slices.
     pub preview: Sections,
     pub report: Option<Sections>,
+    /// Of a half.
+    pub middle: Option<Middle>,
 }
 
 impl Sections {
@@ -73,11 +76,12 @@ impl Sections {
 }
 
 impl Digest {
-    pub fn new(shape: [usize; 3], for_report: bool) -> Self {
+    pub fn new(shape: [usize; 3], for_report: bool, is_half: bool) -> Self {
         Self {
             statistics: NOTHING,
             preview: Sections::new(shape, [1; 3], usize::MAX),
             report: for_report.then(|| Sections::new(shape, REPORT_SLICES, REPORT_SIDE)),
+            middle: is_half.then(|| Middle::new(shape)),
         }
     }
 
@@ -90,6 +94,9 @@ impl Digest {
         self.statistics = merged(self.statistics, statistics);
         self.sections()
             .for_each(|sections| sections.add(corner, values));
+        self.middle
+            .iter_mut()
+            .for_each(|middle| middle.add(corner, values));
     }
 
     pub fn add_zeros(&mut self) {
@@ -102,6 +109,9 @@ impl Digest {
         all[cluster.rank()] = self.statistics;
         cluster.sum(all.as_flattened_mut());
         self.statistics = all.into_iter().fold(NOTHING, merged);
+        self.middle
+            .iter_mut()
+            .for_each(|middle| cluster.sum(middle.values.as_slice_mut().unwrap_or_default()));
         for slices in self.sections().flat_map(|sections| &mut sections.slices) {
             cluster.sum(slices.images.as_slice_mut().unwrap_or_default());
         }

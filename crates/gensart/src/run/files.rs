@@ -145,7 +145,7 @@ fn preview(problem: &Problem, digest: &Digest) -> Vec<u8> {
 
 pub(super) fn commit(
     (problem, destination): (&Problem, &Destination),
-    (volume, digest): (Finished, &Digest),
+    (volumes, digest): (Vec<Finished>, &Digest),
     record: &Settings,
     report: Option<&Report>,
 ) -> Result<(), Error> {
@@ -170,8 +170,11 @@ pub(super) fn commit(
     let pending = pending.collect::<Result<Vec<_>, _>>()?;
     pending.into_iter().try_for_each(PendingFile::commit)?;
     destination.remove_leftovers(&Vec::from_iter(files.iter().map(|file| &file.0)))?;
-    Ok(match volume {
-        Finished::AsWritten(file) => file.commit(),
-        Finished::Converted(volume) => volume.commit(),
-    }?)
+    for volume in volumes {
+        match volume {
+            Finished::AsWritten(file) => file.commit(),
+            Finished::Converted(volume) => volume.commit(),
+        }?;
+    }
+    Ok(())
 }

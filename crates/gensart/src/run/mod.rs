@@ -2,6 +2,7 @@
 
 mod digest;
 mod files;
+mod halves;
 mod outcome;
 mod pipeline;
 mod residuals;

@@ -25,7 +25,7 @@ pub struct Outcome {
     pub finished: bool,
     /// The share of the work that a checkpoint held.
     pub resumed: f64,
-    /// `‖prediction − data‖ / ‖data‖` during the last pass, where the method knows it.
+    /// `‖prediction − data‖ / ‖data‖` during the last pass, or under ADMM the second, where the method knows it.
     pub residual: Option<f64>,
     /// What the run itself found, beyond the [plan's](crate::Plan::findings).
     pub findings: Vec<Finding>,

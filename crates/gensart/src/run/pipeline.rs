@@ -10,7 +10,8 @@ use std::time::Duration;
 use gensart_proj::Volume;
 use ndarray::Array3;
 
-use super::files::{commit, finish_volume};
+use super::files::{Finished, commit, finish_volume};
+use super::halves::resolution;
 use super::outcome::Outcome;
 use super::residuals::report;
 use super::sink::{Sink, Target};
@@ -131,10 +132,10 @@ fn solve_all(run: &Run<'_>, sink: &Sink<'_>, progress: Callback<'_>) -> Result<(
     })
 }
 
-/// Writes the files, or gives the array; and gives the report. The `findings` follow those that are `planned`.
+/// Writes the files, or gives the array; and gives the report. The halves' `volumes` take their names with it. The `findings` follow those that are `planned`.
 fn deliver(
     run: &Run<'_>,
-    sink: Sink<'_>,
+    (sink, mut volumes): (Sink<'_>, Vec<Finished>),
     planned: &[Finding],
     findings: &mut Vec<Finding>,
 ) -> Result<(Option<Array3<f32>>, Option<Report>), Error> {
@@ -166,9 +167,10 @@ fn deliver(
                 &record,
                 [planned, findings].concat(),
             );
+            volumes.push(volume);
             commit(
                 (problem, destination),
-                (volume, &digest),
+                (volumes, &digest),
                 &record,
                 report.as_ref(),
             )?;
@@ -181,24 +183,66 @@ fn deliver(
     Ok(delivered)
 }
 
+/// Solves the halves of a `problem`, and adds their resolution to the `findings`. `None` if it is stopped.
+fn halves(
+    problem: &Problem,
+    progress: Callback<'_>,
+    findings: &mut Vec<Finding>,
+) -> Result<Option<Vec<Finished>>, Error> {
+    let (mut volumes, mut middles) = (Vec::new(), Vec::new());
+    for first in 0..2 {
+        let half = problem.half(first)?;
+        let (run, sink) = (Run::new(&half)?, Sink::new(&half, true)?);
+        solve_all(&run, &sink, &mut |share| {
+            progress((2.0 + first as f64 + share) / 4.0)
+        })?;
+        if problem.cluster.any(run.unfinished.load(Relaxed)) {
+            return Ok(None);
+        }
+        let (target, mut digest) = sink.finish()?;
+        if let (Target::File(writer), Some(destination), 0) =
+            (target, &half.destination, problem.cluster.rank())
+        {
+            volumes.push(finish_volume(
+                (&half, destination),
+                (writer, &digest),
+                &mut half.record.clone(),
+                &mut Vec::new(),
+            )?);
+        }
+        middles.extend(digest.middle.take());
+    }
+    findings.extend(resolution(problem, [&middles[0], &middles[1]]));
+    Ok(Some(volumes))
+}
+
 pub(crate) fn run(
     problem: &Problem,
     planned: &[Finding],
     progress: Callback<'_>,
 ) -> Result<Outcome, Error> {
     let run = Run::new(problem)?;
-    let (resumed, sink) = (run.progress(), Sink::new(problem)?);
-    solve_all(&run, &sink, progress)?;
-
-    let finished = !problem.cluster.any(run.unfinished.load(Relaxed));
-    let tally = lock(&run.tally).total(problem);
-    let mut findings = if finished {
-        tally.findings(problem)
-    } else {
-        Vec::new()
-    };
+    let (resumed, sink, has_halves) = (
+        run.progress(),
+        Sink::new(problem, false)?,
+        problem
+            .destination
+            .as_ref()
+            .is_some_and(|destination| destination.has_halves),
+    );
+    solve_all(&run, &sink, &mut |share| {
+        progress(if has_halves { share / 2.0 } else { share })
+    })?;
+    let mut finished = !problem.cluster.any(run.unfinished.load(Relaxed));
+    let (tally, mut findings, mut volumes) =
+        (lock(&run.tally).total(problem), Vec::new(), Vec::new());
+    if finished && has_halves {
+        let halves = halves(problem, progress, &mut findings)?;
+        (finished, volumes) = (halves.is_some(), halves.unwrap_or_default());
+    }
+    findings.extend(tally.findings(problem).into_iter().filter(|_| finished));
     let (volume, report) = if finished || problem.destination.is_none() {
-        deliver(&run, sink, planned, &mut findings)?
+        deliver(&run, (sink, volumes), planned, &mut findings)?
     } else {
         (None, None)
     };

@@ -28,7 +28,7 @@ pub(super) struct Sink<'a> {
 }
 
 impl<'a> Sink<'a> {
-    pub fn new(problem: &'a Problem) -> Result<Self, Error> {
+    pub fn new(problem: &'a Problem, is_half: bool) -> Result<Self, Error> {
         let (shape, cluster) = (problem.domain().output_grid.shape(), problem.cluster);
         let target = match &problem.destination {
             None => Target::Array(Array3::zeros(shape).into()),
@@ -44,7 +44,7 @@ impl<'a> Sink<'a> {
         Ok(Self {
             problem,
             target,
-            digest: Mutex::new(Digest::new(shape, problem.has_report)),
+            digest: Mutex::new(Digest::new(shape, problem.has_report, is_half)),
         })
     }
 

@@ -18,7 +18,7 @@ use crate::domain::{Domain, Slab};
 use crate::error::Error;
 use crate::execution::Coupling;
 use crate::frames::Data;
-use crate::method::Task;
+use crate::method::{Task, denoise};
 use crate::problem::Problem;
 use crate::threads::lock;
 
@@ -230,11 +230,20 @@ impl<'a> Watcher<'a> {
     fn count(&mut self, progress: &Progress<'_>) {
         let (run, views) = (self.run, self.slab.views.len());
         self.reached = progress.step;
-        if (self.reached - 1).is_multiple_of(views) {
-            self.misfit = Misfit::default();
+        // Later passes of ADMM start ever farther from the volume that it gives, so their residuals do not tell.
+        let steps = run.problem.steps(self.slab);
+        let last = if run.problem.method.has_admm() {
+            steps.min(2 * views)
+        } else {
+            steps
+        };
+        if self.reached <= last {
+            if (self.reached - 1).is_multiple_of(views) {
+                self.misfit = Misfit::default();
+            }
+            self.misfit += progress.misfit;
         }
-        self.misfit += progress.misfit;
-        if run.keeps_residuals() && self.reached + views > run.problem.steps(self.slab) {
+        if run.keeps_residuals() && self.reached <= last && self.reached + views > last {
             lock(&run.residuals)
                 .iter_mut()
                 .for_each(|residuals| residuals.add(self.slab.views[progress.view], progress));
@@ -288,7 +297,15 @@ impl<'a> Watcher<'a> {
         tally.unconverged +=
             usize::from(run.problem.method.is_variational() && stop == Stop::Completed);
         drop(tally);
-        let volume = solution.into_volume();
+        let mut volume = solution.into_volume();
+        if let Some(network) = run
+            .problem
+            .network
+            .as_ref()
+            .filter(|_| stop != Stop::Interrupted)
+        {
+            denoise(network, &mut volume, run.problem.method.bounds())?;
+        }
         if stop != Stop::Interrupted {
             // A method that has converged leaves steps out.
             run.count(self.slab, steps - self.reached, None);

@@ -81,11 +81,16 @@ impl Settings {
             ),
             Need::Reference => (self.reference.is_some(), "without --reference"),
             Need::Tv => (self.tv.is_some(), "without --tv"),
+            Need::NoPrior => (
+                self.tune != Some(true) && self.tv.is_none_or(|tv| tv == 0.0),
+                "with --tv or --tune",
+            ),
             Need::Randomness => (
                 simulating
+                    || self.denoise == Some(true)
                     || method == Method::Spdhg
                     || (steps && self.order == Some(Order::Random)),
-                "without --order random or --method spdhg",
+                "without --order random, --denoise or --method spdhg",
             ),
             Need::Paddable => (
                 self.can_pad(),

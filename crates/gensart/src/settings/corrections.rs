@@ -128,6 +128,70 @@ impl FromStr for Position {
 stored_as!(Position, |position| position.0.to_vec());
 value!(Position, "Sequence[float]");
 
+/// A Gaussian blur of the frames.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub enum Smoothing {
+    /// As much as the noise calls for.
+    Auto,
+    /// The standard deviations `[across, along]` the axis, in binned pixels.
+    Widths([f64; 2]),
+}
+
+impl Smoothing {
+    /// No blur.
+    pub const NONE: Self = Self::Widths([0.0; 2]);
+    /// A wider blur is slower than binning, and no better.
+    const WIDEST: f64 = 20.0;
+}
+
+impl FromStr for Smoothing {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let numbers: Result<Vec<f64>, _> = text.split(',').map(number).collect();
+        match (text, numbers.as_deref()) {
+            ("auto", _) => Ok(Self::Auto),
+            (_, Ok(&[width])) => Ok(Self::Widths([width; 2])),
+            (_, Ok(&[across, along])) => Ok(Self::Widths([across, along])),
+            _ => Err(format!(
+                "`{text}` is not auto, a width, or two widths such as 1.2,0.8"
+            )),
+        }
+    }
+}
+
+stored_as!(Smoothing, |smoothing| match smoothing {
+    Smoothing::Auto => Value::from("auto"),
+    Smoothing::Widths(widths) => widths.to_vec().into(),
+});
+
+impl super::slot::Value for Smoothing {
+    /// A width that is out of range, if there is one.
+    fn number(&self) -> Option<f64> {
+        let Self::Widths(widths) = self else {
+            return None;
+        };
+        widths
+            .iter()
+            .copied()
+            .find(|width| !(0.0..=Self::WIDEST).contains(width))
+    }
+
+    fn is_auto(&self) -> bool {
+        *self == Self::Auto
+    }
+
+    fn is_off(&self) -> bool {
+        *self == Self::NONE
+    }
+
+    #[cfg(test)]
+    fn python() -> String {
+        r#"Literal["auto"] | float | Sequence[float]"#.into()
+    }
+}
+
 /// The curve that undoes beam hardening.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]

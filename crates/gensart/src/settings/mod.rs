@@ -20,7 +20,7 @@ pub use choices::{
     Axis, Beam, Corners, Detector, Dtype, Fidelity, Filter, Flats, Frames, Metadata, Method, Model,
     Order, Projector, Response, Sense, Signal, Start, Surroundings,
 };
-pub use corrections::{Curve, Cuts, Position, SkippedViews, SourceRow, ValueRange};
+pub use corrections::{Curve, Cuts, Position, SkippedViews, Smoothing, SourceRow, ValueRange};
 pub(crate) use history::History;
 pub use table::Settings;
 pub use values::{Auto, Bytes, Center, Counts, Image, Materials, Numbers, Rows, Support};

@@ -30,6 +30,7 @@ pub(super) enum Need {
     Convergence,
     Reference,
     Tv,
+    NoPrior,
     Randomness,
     Paddable,
     Checkpoint,

@@ -6,7 +6,7 @@ use super::choices::{
     Axis, Beam, Corners, Detector, Dtype, Fidelity, Filter, Flats, Frames, Metadata, Method, Model,
     Order, Projector, Response, Sense, Signal, Start, Surroundings,
 };
-use super::corrections::{Curve, Cuts, Position, SkippedViews, SourceRow, ValueRange};
+use super::corrections::{Curve, Cuts, Position, SkippedViews, Smoothing, SourceRow, ValueRange};
 #[cfg(feature = "clap")]
 use super::declare::Switch;
 use super::declare::{Entry, declare_settings};
@@ -129,8 +129,10 @@ declare_settings! {
     "Method" {
         /// The algorithm (default: gensart)
         method: Method [] => ALWAYS;
-        /// Choose the weight of total variation, alpha and the passes by trials; those that are given stay
+        /// Choose the weight of total variation by trials, and alpha with it; what is given stays
         tune: bool [switch = "true"] => with(&[Gensart, Linear, Paddable]);
+        /// Take the noise out by a small network that learns from two halves of this scan, if that predicts other views better
+        denoise: bool [switch = "true"] => with(&[Gensart, Linear, Paddable, NoPrior]);
         /// The window on the ramp of fbp (default: ramp)
         filter: Filter [] => with(&[Fbp]);
         /// The data term (default: l2, or a robust one if the data hold outliers)
@@ -141,6 +143,9 @@ declare_settings! {
         alpha: Auto<f64> [value_name = "auto|X"] => with(&[DataTerm]).not_negative().decided();
         /// Move alpha to this value, by equal ratios from step to step
         final_alpha: f64 [value_name = "X"] => with(&[Gensart]).positive();
+        /// Blur the frames by so many pixels, across and along the axis (default: auto, unless --alpha or --gamma is given)
+        smooth: Smoothing [value_name = "auto|X|ACROSS,ALONG"]
+            => with(&[Gensart, Linear, NotPoisson]).range("from 0 to 20", |x| (0.0..=20.0).contains(&x)).decided();
         /// The share of the gradient in each step's penalty, from 0 to 1 (default: 0)
         gamma: f64 [value_name = "X"] => with(&[Gensart]).range("from 0 to 1", |x| (0.0..=1.0).contains(&x)).decided();
         /// Penalise each step by its L^R norm, in a parallel beam
@@ -153,11 +158,11 @@ declare_settings! {
         reference: PathBuf [value_name = "FILE"] => with(&[Gensart]).array();
         /// How strongly, on alpha's scale
         reference_alpha: f64 [value_name = "X"] => with(&[Gensart, Reference]).not_negative();
-        /// The weight of total variation, on any scale of data; start from 0.05 with 20 passes
+        /// The weight of total variation, on any scale of data; start from 0.05, or let --tune choose
         tv: f64 [value_name = "X"] => with(&[Iteration]).not_negative().decided();
-        /// The most views between two TV steps (default: a twelfth of the views and at least 16, or an eighth of fewer than 48)
+        /// Take a small TV step after so many views, on the direct kernels (default: one step of ADMM after each pass)
         tv_every: usize [value_name = "VIEWS"] => with(&[Steps, Tv]).positive();
-        /// Passes over the views (default: 2; for tikhonov and spdhg at most 200)
+        /// Passes over the views (default: 2, with --tv 8; for tikhonov and spdhg at most 200)
         passes: usize [value_name = "N"]
             => with(&[Iteration]).range("from 1 to 100000", |n| (1.0..=1e5).contains(&n)).decided();
         /// The accuracy of an inner iteration, or the change in a pass at which tikhonov and spdhg stop
@@ -165,7 +170,7 @@ declare_settings! {
             => with(&[Convergence]).range("from 0 to below 1", |x| (0.0..1.0).contains(&x));
         /// The order of the views (default: multilevel)
         order: Order [] => with(&[Steps]);
-        /// The seed of a random order, of spdhg, or of a simulation (default: 0)
+        /// The seed of a random order, of spdhg, of --denoise, or of a simulation (default: 0)
         seed: u64 [value_name = "N"] => with(&[Randomness]).simulated();
         /// The step size of classical SART (default: 0.5)
         relaxation: f64 [value_name = "X"] => with(&[Sart]).range("between 0 and 2", |x| x > 0.0 && x < 2.0);
@@ -197,6 +202,8 @@ declare_settings! {
         dtype: Dtype [] => ALWAYS.scope(Machine);
         /// The values of the lowest and the highest level (default: the volume's least and greatest)
         range: ValueRange [value_name = "MIN..MAX", allow_hyphen_values = true] => with(&[Integers]).scope(Machine);
+        /// Also write the volumes of the even and the odd views, as NAME_even and NAME_odd, and give the resolution
+        halves: bool [switch = "true"] => ALWAYS.scope(Machine);
         /// Write a page with slices, findings and residuals beside the volume, as NAME.html
         report: bool [switch = "true"] => ALWAYS.scope(Run);
     }

@@ -46,6 +46,8 @@ const LEAST_GAIN: f64 = 0.1;
 const LEAST_SHARPENING_GAIN: f64 = 0.5;
 /// From this width on a blur takes out the frequencies that aliasing spoils.
 const BLUR_AGAINST_ALIASING: f64 = 0.6;
+/// The strips may miss a thin layer, so the blur along the axis is at most this times that across it.
+const MOST_ALONG_OVER_ACROSS: f64 = 2.3;
 /// Heads and crystals, with an alpha of 2.5 chords, wanted all of it under ADMM. Noisy ellipsoids with 13 wanted two thirds.
 const SLOW_ALPHA_OVER_CHORD: f64 = 4.25;
 const SLOW_ALPHA_EXPONENT: f64 = 0.6;
@@ -245,7 +247,11 @@ impl<'a> AlphaChoice<'a> {
             } else {
                 LEAST_GAIN
             };
-            plain - candidate.error > gain * unit && (!is_sharper || candidate.alpha >= least)
+            let is_round = candidate.widths[1]
+                <= MOST_ALONG_OVER_ACROSS * candidate.widths[0].max(BLUR_AGAINST_ALIASING);
+            is_round
+                && plain - candidate.error > gain * unit
+                && (!is_sharper || candidate.alpha >= least)
         };
         let best = candidates
             .iter()

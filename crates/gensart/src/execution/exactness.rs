@@ -9,9 +9,9 @@ use crate::domain::Domain;
 use crate::method::Method;
 
 /// The padded grid's width over the field of view. On discs the error was 0.8 times that of the direct kernels at 1.55, and
-/// 1.3 times at 1.63. In a cone it was 1.04 times at 1.25, and 1.1 times at 1.4.
+/// 1.3 times at 1.63. In a cone it was the same at 1.17, and up to 1.17 times at 1.31.
 const WIDEST: f64 = 1.6;
-const WIDEST_IN_A_CONE: f64 = 1.5;
+const WIDEST_IN_A_CONE: f64 = 1.2;
 /// Without noise, small discs at 0.6, 0.75 and 0.88 of the radius had 0.96, 1.04 and 1.13 times the error of the direct
 /// kernels. More noise than this share begins to hide that, and no measured scan has less.
 const OUTER_RADIUS: f64 = 0.7;

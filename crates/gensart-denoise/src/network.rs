@@ -9,6 +9,7 @@ use crate::layer::{Image, Layer};
 
 /// The slices on either side of a voxel that the network reads.
 pub const REACH: usize = 2;
+
 /// The voxels of a pixel, and the channels of the hidden layers.
 pub(crate) const VOXELS: usize = 4;
 const CHANNELS: usize = 16;
@@ -62,11 +63,10 @@ pub(crate) struct Pass {
 
 /// Lets a slope pass only where the rectifier did.
 fn rectify(slope: &mut Image, result: &Image) {
-    slope
-        .pixels_mut()
-        .iter_mut()
-        .zip(result.pixels())
-        .for_each(|(slope, result)| *slope = if *result > 0.0 { *slope } else { 0.0 });
+    slope.combine(
+        result,
+        |slope, result| if result > 0.0 { slope } else { 0.0 },
+    );
 }
 
 impl Pass {
@@ -77,12 +77,15 @@ impl Pass {
         LAYERS[1].forward(weights, a, b, true);
         self.pooled
             .reshape([height / 2, width / 2, CHANNELS])
-            .fill(0.0);
-        b.with_half(&mut self.pooled, |fine, coarse| *coarse += 0.25 * *fine);
+            .clear();
+        b.with_half(&mut self.pooled, |fine, coarse| {
+            *coarse += 0.25 * (fine[0] + fine[1])
+        });
         LAYERS[2].forward(weights, &self.pooled, c, true);
         LAYERS[3].forward(weights, c, d, true);
-        self.joined.reshape(b.shape).copy_from_slice(b.pixels());
-        self.joined.with_half(d, |fine, coarse| *fine += *coarse);
+        self.joined.reshape(b.shape).combine(b, |_, fine| fine);
+        self.joined
+            .with_half(d, |fine, coarse| *fine = fine.map(|fine| fine + *coarse));
         LAYERS[4].forward(weights, &self.joined, e, true);
         LAYERS[5].forward(weights, e, f, false);
     }
@@ -94,13 +97,15 @@ impl Pass {
         LAYERS[5].backward(weights, by_f, by_e);
         rectify(by_e, e);
         LAYERS[4].backward(weights, by_e, by_b);
-        by_d.reshape(d.shape).fill(0.0);
-        by_b.with_half(by_d, |fine, coarse| *coarse += *fine);
+        by_d.reshape(d.shape).clear();
+        by_b.with_half(by_d, |fine, coarse| *coarse += fine[0] + fine[1]);
         rectify(by_d, d);
         LAYERS[3].backward(weights, by_d, by_c);
         rectify(by_c, c);
         LAYERS[2].backward(weights, by_c, by_pooled);
-        by_b.with_half(by_pooled, |fine, coarse| *fine += 0.25 * *coarse);
+        by_b.with_half(by_pooled, |fine, coarse| {
+            *fine = fine.map(|fine| fine + 0.25 * *coarse)
+        });
         rectify(by_b, b);
         LAYERS[1].backward(weights, by_b, by_a);
         rectify(by_a, a);
@@ -121,28 +126,36 @@ impl Network {
         &self,
         volume: ArrayView3<'_, f32>,
         [first, top, left]: [isize; 3],
-        shape @ [_, width, channels]: [usize; 3],
+        shape @ [_, width, _]: [usize; 3],
         image: &mut Image,
     ) {
         let within =
             |axis: usize, i: isize| i.clamp(0, volume.len_of(Axis(axis)) as isize - 1) as usize;
+
         let (columns, factor) = (
             Vec::from_iter((left..).take(2 * width).map(|x| within(2, x))),
             self.scale.recip(),
         );
-        for (y, row) in image
-            .reshape(shape)
-            .chunks_exact_mut(width * channels)
-            .enumerate()
-        {
-            for pair in 0..channels / 2 {
-                let slice = volume.index_axis(Axis(0), within(0, first + pair as isize / 2));
-                let line = slice.row(within(1, top + (2 * y + pair % 2) as isize));
-                for (pixel, x) in row.chunks_exact_mut(channels).zip(columns.chunks_exact(2)) {
-                    (pixel[2 * pair], pixel[2 * pair + 1]) = (
-                        (line[x[0]] - self.level) * factor,
-                        (line[x[1]] - self.level) * factor,
-                    );
+        for (channel, pixels) in image.reshape(shape).channels_mut().enumerate() {
+            let slice = volume.index_axis(Axis(0), within(0, first + (channel / VOXELS) as isize));
+            for (y, row) in pixels.chunks_exact_mut(width).enumerate() {
+                let (line, x) = (
+                    slice.row(within(1, top + (2 * y + channel / 2 % 2) as isize)),
+                    channel % 2,
+                );
+                let scaled = |value: f32| (value - self.level) * factor;
+                match usize::try_from(left)
+                    .ok()
+                    .and_then(|left| line.as_slice()?.get(left + x..left + x + 2 * width))
+                {
+                    Some(line) => row
+                        .iter_mut()
+                        .zip(line.as_chunks::<2>().0)
+                        .for_each(|(pixel, two)| *pixel = scaled(two[0])),
+                    None => row
+                        .iter_mut()
+                        .zip(columns.as_chunks::<2>().0)
+                        .for_each(|(pixel, two)| *pixel = scaled(line[two[x]])),
                 }
             }
         }
@@ -171,11 +184,12 @@ impl Network {
                 &mut pass.input,
             );
             pass.forward(&self.weights);
+            let channels = Vec::from_iter(pass.results[5].channels());
             for (y, row) in slice.rows_mut().into_iter().enumerate() {
-                let values = &pass.results[5].pixels()
-                    [((MARGIN + y / 2) * width + MARGIN) * VOXELS + 2 * (y % 2)..];
+                let values =
+                    [0, 1].map(|x| &channels[2 * (y % 2) + x][(MARGIN + y / 2) * width + MARGIN..]);
                 for (x, out) in row.into_iter().enumerate() {
-                    *out = self.level + self.scale * values[x / 2 * VOXELS + x % 2];
+                    *out = self.level + self.scale * values[x % 2][x / 2];
                 }
             }
         }
@@ -248,6 +262,36 @@ mod tests {
     use super::*;
 
     #[test]
+    fn a_layer_is_the_convolution_of_its_weights() {
+        let wave = |i: usize| ((i * i) as f32 * 0.37).sin();
+        let weights = Vec::from_iter((0..LAYERS[5].end()).map(wave));
+        for layer in [LAYERS[0], LAYERS[5]] {
+            let (mut input, mut out, [height, width]) =
+                (Image::default(), Image::default(), [30, 44]);
+            input
+                .reshape([height, width, layer.inputs])
+                .channels_mut()
+                .flatten()
+                .enumerate()
+                .for_each(|(i, value)| *value = wave(i % 999));
+            layer.forward(&weights, &input, &mut out, false);
+            let [input, out] = [&input, &out].map(|image| Vec::from_iter(image.channels()));
+            for (y, x, channel) in ndarray::indices((height, width - 2, layer.outputs)) {
+                let mut sum = weights[layer.start + layer.kernel_size() + channel];
+                for (j, i, from) in ndarray::indices((3, 3, layer.inputs)) {
+                    if (1..=height).contains(&(y + j)) {
+                        sum += input[from][(y + j - 1) * width + x + i]
+                            * weights[layer.start
+                                + ((j * layer.outputs + channel) * 3 + i) * layer.inputs
+                                + from];
+                    }
+                }
+                assert!((out[channel][y * width + x + 1] - sum).abs() < 1e-3);
+            }
+        }
+    }
+
+    #[test]
     fn the_gradient_is_that_of_finite_differences() {
         let wave = |i: usize| ((i * i) as f32 * 0.37).sin();
         let (mut weights, mut pass) = (
@@ -256,14 +300,15 @@ mod tests {
         );
         pass.input
             .reshape([6, 8, LAYERS[0].inputs])
-            .iter_mut()
+            .channels_mut()
+            .flatten()
             .enumerate()
             .for_each(|(i, value)| *value = wave(i + 5));
         let loss = |pass: &mut Pass, weights: &[f32]| {
             pass.forward(weights);
             pass.results[5]
-                .pixels()
-                .iter()
+                .channels()
+                .flatten()
                 .enumerate()
                 .map(|(i, value)| f64::from(value * wave(i)))
                 .sum::<f64>()
@@ -271,7 +316,8 @@ mod tests {
         loss(&mut pass, &weights);
         pass.slopes[5]
             .reshape([6, 8, VOXELS])
-            .iter_mut()
+            .channels_mut()
+            .flatten()
             .enumerate()
             .for_each(|(i, slope)| *slope = wave(i));
         let mut gradient = vec![0.0; weights.len()];

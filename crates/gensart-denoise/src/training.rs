@@ -42,6 +42,9 @@ impl Default for Training {
     }
 }
 
+/// The `[inputs, targets]` of one part of the object, each as two halves.
+type Part<'a> = [[ArrayView3<'a, f32>; 2]; 2];
+
 /// One patch, and the gradient of its loss.
 #[derive(Default)]
 struct Patch {
@@ -52,14 +55,10 @@ struct Patch {
 
 impl Patch {
     /// Takes a random place, from one half's input to the other's target, with its axes flipped or exchanged at random.
-    fn learn(
-        &mut self,
-        network: &Network,
-        [inputs, targets]: [[ArrayView3<'_, f32>; 2]; 2],
-        seed: u64,
-    ) {
+    fn learn(&mut self, network: &Network, parts: &[Part<'_>], seed: u64) {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
-        let choices: [bool; 5] = random.random();
+        let [inputs, targets] = parts[random.random_range(0..parts.len())];
+        let choices: [bool; 7] = random.random();
         let mut halves = [
             inputs[usize::from(choices[3])],
             targets[usize::from(!choices[3])],
@@ -71,9 +70,21 @@ impl Patch {
             half.swap_axes(1, 1 + usize::from(choices[4]));
         }
         let shape: [usize; 3] = halves[0].dim().into();
-        let draws = std::iter::repeat_with(|| shape.map(|count| random.random_range(0..count)))
-            .take(MOST_DRAWS)
-            .collect::<Vec<_>>();
+        // In a thin part most slices lack neighbours, as in a volume only the outermost do. So three patches in four avoid them.
+        let ends = [
+            if choices[5] && choices[6] {
+                0
+            } else {
+                REACH.min((shape[0] - 1) / 2)
+            },
+            0,
+            0,
+        ];
+        let draws = std::iter::repeat_with(|| {
+            [0, 1, 2].map(|i| random.random_range(ends[i]..shape[i] - ends[i]))
+        })
+        .take(MOST_DRAWS)
+        .collect::<Vec<_>>();
         let [z, y, x] = draws
             .iter()
             .find(|&&place| halves[0][place] != 0.0)
@@ -100,25 +111,26 @@ impl Patch {
             (EDGE..SIDE - EDGE).contains(&i)
                 && (0..shape[axis] as isize).contains(&(first + 2 * i as isize))
         };
-        for (i, slopes) in slopes[5]
-            .reshape([SIDE, SIDE, VOXELS])
-            .chunks_exact_mut(VOXELS)
-            .enumerate()
-        {
-            let weight = f32::from(counts(i / SIDE, top, 1) && counts(i % SIDE, left, 2));
-            for (voxel, slope) in slopes.iter_mut().enumerate() {
-                *slope = weight
-                    * (results[5].pixels()[i * VOXELS + voxel]
-                        - self.target.pixels()[i * VOXELS + voxel]);
-            }
+        let weights = Vec::from_iter(
+            (0..SIDE * SIDE)
+                .map(|i| f32::from(counts(i / SIDE, top, 1) && counts(i % SIDE, left, 2))),
+        );
+        let slope = slopes[5].reshape([SIDE, SIDE, VOXELS]);
+        slope.combine(&results[5], |_, result| result);
+        slope.combine(&self.target, |result, target| result - target);
+        for channel in slope.channels_mut() {
+            channel
+                .iter_mut()
+                .zip(&weights)
+                .for_each(|(slope, weight)| *slope *= weight);
         }
         self.gradient.resize(network.weights.len(), 0.0);
         self.pass.backward(&network.weights, &mut self.gradient);
     }
 }
 
-/// One that gives the mean level everywhere. Its values are scaled so that the `halves` have about the variance 1.
-fn untrained(halves: [ArrayView3<'_, f32>; 2], random: &mut ChaCha8Rng) -> Network {
+/// One that gives the mean level everywhere. Its values are scaled so that the inputs have about the variance 1.
+fn untrained(parts: &[Part<'_>], random: &mut ChaCha8Rng) -> Network {
     let add = |[count, sum, squares]: [f64; 3], &a: &f32, &b: &f32| {
         let [a, b] = [a, b].map(f64::from);
         [
@@ -127,7 +139,9 @@ fn untrained(halves: [ArrayView3<'_, f32>; 2], random: &mut ChaCha8Rng) -> Netwo
             squares + a * a + b * b,
         ]
     };
-    let [count, sum, squares] = Zip::from(halves[0]).and(halves[1]).fold([0.0; 3], add);
+    let [count, sum, squares] = parts.iter().fold([0.0; 3], |sums, [halves, _]| {
+        Zip::from(halves[0]).and(halves[1]).fold(sums, add)
+    });
 
     let (level, mut weights) = (sum / count.max(1.0), vec![0.0; LAYERS[5].end()]);
     for layer in &LAYERS[..5] {
@@ -172,33 +186,41 @@ impl Training {
         halves: [ArrayView3<'_, f32>; 2],
         targets: [ArrayView3<'_, f32>; 2],
     ) -> Result<Network, Error> {
-        let halves = halves.map(ArrayView3::reborrow);
-        let targets = targets.map(ArrayView3::reborrow);
-        if let Some(other) = halves
-            .iter()
-            .chain(&targets)
-            .find(|other| other.dim() != halves[0].dim() || other.is_empty())
-        {
-            return Err(Error::Shape(halves[0].dim().into(), other.dim().into()));
-        } else if !halves
-            .iter()
-            .chain(&targets)
-            .all(|volume| volume.iter().all(|value| value.is_finite()))
-        {
-            return Err(Error::NotFinite);
+        self.run_on_parts(&[[
+            halves.map(ArrayView3::reborrow),
+            targets.map(ArrayView3::reborrow),
+        ]])
+    }
+
+    /// As [`Training::run_towards`], on the `[halves, targets]` of several parts of the object. Each gets as many patches.
+    #[doc(hidden)]
+    pub fn run_on_parts(&self, parts: &[Part<'_>]) -> Result<Network, Error> {
+        if parts.is_empty() {
+            return Err(Error::Shape([0; 3], [0; 3]));
+        }
+        for volumes in parts.iter().map(|part| part.as_flattened()) {
+            if let Some(other) = volumes
+                .iter()
+                .find(|other| other.dim() != volumes[0].dim() || other.is_empty())
+            {
+                return Err(Error::Shape(volumes[0].dim().into(), other.dim().into()));
+            } else if !volumes
+                .iter()
+                .all(|volume| volume.fold(true, |all, value| all & value.is_finite()))
+            {
+                return Err(Error::NotFinite);
+            }
         }
         let mut random = ChaCha8Rng::seed_from_u64(self.seed);
-        let (mut network, mut patches) = (
-            untrained(halves, &mut random),
-            <[Patch; PATCHES]>::default(),
-        );
+        let (mut network, mut patches) =
+            (untrained(parts, &mut random), <[Patch; PATCHES]>::default());
         let mut moments = vec![[0.0f32; 2]; network.weights.len()];
         for step in 0..self.steps {
             let seeds: [u64; PATCHES] = random.random();
             patches
                 .par_iter_mut()
                 .zip(seeds)
-                .for_each(|(patch, seed)| patch.learn(&network, [halves, targets], seed));
+                .for_each(|(patch, seed)| patch.learn(&network, parts, seed));
             let (done, time) = (
                 step as f32 + 1.0,
                 std::f32::consts::PI * step as f32 / self.steps as f32,

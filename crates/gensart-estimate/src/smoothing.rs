@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use gensart_prep::{Blur, power_spectrum};
-use ndarray::{Array3, ArrayView3};
+use ndarray::{Array3, ArrayView3, s};
 use rayon::prelude::*;
 
 use crate::prediction::Prediction;
@@ -21,6 +21,9 @@ const INNER_ROWS: usize = 12;
 const LINES: usize = 192;
 /// The spectrum is summed in bins that are one part in so many of their frequency wide.
 const BINS_PER_FREQUENCY: usize = 12;
+
+/// More power than this times the noise's, in the strips' finest detail, is the object's.
+const MOST_NOISE_RISE: f64 = 1.3;
 
 /// The rows beyond its own that a chosen blur reads at most.
 pub fn most_blurred_rows() -> usize {
@@ -97,6 +100,33 @@ impl Strips {
             out.chunks(columns).map(<[f32]>::to_vec).collect::<Vec<_>>()
         };
         self.values.outer_iter().flat_map(of_strip).collect()
+    }
+
+    /// The spectrum of the `noise`, at the level that it has in the inner rows. Those may be darker than the rows in which it
+    /// was measured, and a few per cent more noise would pass for the object's detail.
+    fn own_noise(&self, noise: &[f64]) -> Vec<f64> {
+        let (inner, columns) = (self.inner(), self.values.dim().2);
+        let around = self.values.slice(s![
+            ..,
+            inner.start.saturating_sub(1)..self.values.dim().1.min(inner.end + 1),
+            ..
+        ]);
+        let bends = bends(around.windows((1, 3, columns)).into_iter());
+        let finest = |spectrum: &[f64]| spectrum[spectrum.len() / 2..].iter().sum::<f64>();
+        let factor = if bends.is_empty() {
+            1.0
+        } else {
+            finest(&power_spectrum(&bends, columns)) / finest(noise)
+        };
+        let factor = if (1.0..MOST_NOISE_RISE).contains(&factor) {
+            factor
+        } else {
+            1.0
+        };
+        // Power within a standard error of that level is no evidence of detail.
+        let factor =
+            factor * (1.0 + (4.0 / (self.values.dim().0 * inner.len() * columns) as f64).sqrt());
+        noise.iter().map(|power| factor * power).collect()
     }
 
     /// The second differences along the axis, in which white noise keeps its variance.
@@ -191,6 +221,7 @@ pub(crate) fn candidates(
 ) -> Vec<Candidate> {
     let plain = strips.blurred(&Blur::new([0.0; 2]));
     let own = power_spectrum(&plain, strips.values.dim().2);
+    let noise = &strips.own_noise(noise)[..];
     let of_width = |along: f64| {
         let mut bins = bins(strips, (&plain, &own), noise, &Blur::new([0.0, along]));
         bins.retain(|bin| bin.frequency <= 0.5 * prediction.pixel);

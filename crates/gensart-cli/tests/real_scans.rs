@@ -3,7 +3,7 @@
 mod common;
 
 use common::*;
-use gensart::ndarray::{Array3, s};
+use gensart::ndarray::{Array3, Axis, s};
 
 const HELSINKI: &str = "--angles 0..=360 --source-distance 410.66 --detector-distance 143.08 --pixel-size 0.2 --size 512,512,1 --voxel-size 0.148322";
 
@@ -297,4 +297,25 @@ fn the_cylinder_has_no_waves_along_its_axis() {
             "slice {slice}"
         );
     }
+}
+
+#[test]
+#[ignore = "needs GENSART_TEST_DATA"]
+fn the_network_keeps_the_cylinders_infill_away_from_its_floor() {
+    let folder = Folder::new();
+    let scan = "$DATA/cylinder --angles 0..360 --axis horizontal --flat 51000 --source-distance 308.7 --detector-distance 149 --pixel-size 0.74052";
+    let [plain, denoised] =
+        ["", "--denoise"].map(|flags| folder.volume(&format!("{scan} {flags}")));
+    // The infill is the same in these slices, so their mean has little noise.
+    let [infill, kept] = [&plain, &denoised].map(|volume| {
+        let mean = volume
+            .slice(s![45..60, 55..120, 55..120])
+            .mean_axis(Axis(0))
+            .unwrap();
+        &mean - mean.mean().unwrap()
+    });
+    assert!((&infill * &kept).sum() > 0.7 * infill.pow2().sum());
+    let [before, after] =
+        [&plain, &denoised].map(|volume| volume.slice(s![45..60, 75..100, 8..22]).std(0.0));
+    assert!(after < 0.6 * before, "{after} against {before}");
 }

@@ -1,7 +1,7 @@
 //! The part of a problem on which trials run.
 
 use std::f64::consts::TAU;
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use gensart_geom::{Beam, Geometry, Grid};
 
@@ -9,6 +9,9 @@ use crate::error::Error;
 
 /// The slices of the thinnest slab: the lanes of the kernels.
 const SLICES: usize = 16;
+/// A slab that moves towards the source's plane keeps this share of its height each time, at most so often.
+const NEARER: f64 = 0.7;
+const MOST_MOVES: i32 = 16;
 /// The points on a face's outline that are traced.
 const OUTLINE_POINTS: u32 = 16;
 
@@ -23,35 +26,84 @@ pub struct TrialSlab {
 impl TrialSlab {
     /// In a parallel beam the slab lies around the slice that the `row` sees, and in a cone around the source's plane.
     pub fn new(geometry: &Geometry, grid: &Grid, row: usize) -> Result<Self, Error> {
-        let ([nx, ny, nz], views) = (grid.size(), geometry.views());
-        let height = |view: &gensart_geom::View| match (geometry.beam(), view.vectors()) {
-            (Beam::Parallel, v) => v[5] + v[11] * (row as f64 - (geometry.rows() - 1) as f64 / 2.0),
-            (_, v) => v[2],
+        let middle = match geometry.beam() {
+            Beam::Parallel => height_of_row(geometry, grid, row),
+            _ => height_of_source(geometry, grid),
         };
-        let middle = views.iter().map(height).sum::<f64>() / views.len() as f64 / grid.voxel_size()
-            + nz as f64 / 2.0;
-        let mut slices = SLICES;
-        while slices < nz {
-            let first = ((middle - slices as f64 / 2.0).round() as usize).min(nz - slices);
-            let rise = grid.position([0.0, 0.0, first as f64 + (slices - 1) as f64 / 2.0])[2];
-            let (moved, slab) = (
-                geometry.translated([0.0, 0.0, -rise])?,
-                Grid::new([nx, ny, slices], grid.voxel_size())?,
-            );
-            if let Some(rows) = rows_within(&moved, &slab) {
-                return Ok(Self {
-                    geometry: moved.cropped(rows.clone(), 0..geometry.columns())?,
-                    grid: slab,
-                    rows,
-                });
+        for slices in std::iter::successors(Some(SLICES), |slices| Some(2 * slices))
+            .take_while(|&slices| slices < grid.size()[2])
+        {
+            if let Some(slab) = Self::around(geometry, grid, middle, slices)? {
+                return Ok(slab);
             }
-            slices *= 2;
         }
-        Ok(Self {
+        Ok(Self::whole(geometry, grid))
+    }
+
+    /// The whole problem.
+    #[doc(hidden)]
+    pub fn whole(geometry: &Geometry, grid: &Grid) -> Self {
+        Self {
             geometry: geometry.clone(),
             grid: *grid,
             rows: 0..geometry.rows(),
-        })
+        }
+    }
+
+    /// The thinnest slab of so many `slices` around what the `row` sees. Where its rays are too steep for that, the slab moves
+    /// towards the source's plane.
+    #[doc(hidden)]
+    pub fn near_row(
+        geometry: &Geometry,
+        grid: &Grid,
+        row: usize,
+        slices: RangeInclusive<usize>,
+    ) -> Result<Option<Self>, Error> {
+        let [wanted, level] = [
+            height_of_row(geometry, grid, row),
+            height_of_source(geometry, grid),
+        ];
+        let moves = if geometry.beam() == Beam::Parallel {
+            1
+        } else {
+            MOST_MOVES
+        };
+        for middle in (0..moves).map(|moves| level + (wanted - level) * NEARER.powi(moves)) {
+            for slices in slices
+                .clone()
+                .step_by(*slices.start())
+                .take_while(|&slices| slices < grid.size()[2])
+            {
+                if let Some(slab) = Self::around(geometry, grid, middle, slices)? {
+                    return Ok(Some(slab));
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// So many `slices` around this height above the grid's bottom, if enough rays stay within them.
+    fn around(
+        geometry: &Geometry,
+        grid: &Grid,
+        middle: f64,
+        slices: usize,
+    ) -> Result<Option<Self>, Error> {
+        let [nx, ny, nz] = grid.size();
+        let first = ((middle - slices as f64 / 2.0).round() as usize).min(nz - slices);
+        let rise = grid.position([0.0, 0.0, first as f64 + (slices - 1) as f64 / 2.0])[2];
+        let (moved, grid) = (
+            geometry.translated([0.0, 0.0, -rise])?,
+            Grid::new([nx, ny, slices], grid.voxel_size())?,
+        );
+        let Some(rows) = rows_within(&moved, &grid) else {
+            return Ok(None);
+        };
+        Ok(Some(Self {
+            geometry: moved.cropped(rows.clone(), 0..geometry.columns())?,
+            grid,
+            rows,
+        }))
     }
 
     /// The views of the rows, as the slab sees them.
@@ -68,6 +120,31 @@ impl TrialSlab {
     pub fn rows(&self) -> Range<usize> {
         self.rows.clone()
     }
+}
+
+/// The mean of a `height` of each view's vectors, in slices above the grid's bottom.
+fn mean_height(geometry: &Geometry, grid: &Grid, height: impl Fn([f64; 12]) -> f64) -> f64 {
+    let sum: f64 = geometry
+        .views()
+        .iter()
+        .map(|view| height(view.vectors()))
+        .sum();
+    sum / geometry.views().len() as f64 / grid.voxel_size() + grid.size()[2] as f64 / 2.0
+}
+
+fn height_of_source(geometry: &Geometry, grid: &Grid) -> f64 {
+    mean_height(geometry, grid, |v| v[2])
+}
+
+/// Where the rays of a `row` pass the axis.
+fn height_of_row(geometry: &Geometry, grid: &Grid, row: usize) -> f64 {
+    mean_height(geometry, grid, |v| {
+        let on_detector = v[5] + v[11] * (row as f64 - (geometry.rows() - 1) as f64 / 2.0);
+        match geometry.beam() {
+            Beam::Parallel => on_detector,
+            _ => v[2] + (on_detector - v[2]) * v[0].hypot(v[1]) / (v[3] - v[0]).hypot(v[4] - v[1]),
+        }
+    })
 }
 
 /// The rows between the shadows of the slab's two faces, if those hold half of its height.

@@ -1,14 +1,13 @@
-//! `--denoise`: a network that learns from the even and the odd views of a thin slab, and is judged on others.
+//! `--denoise`: a network that learns from the even and the odd views of thin slabs, and is judged on others.
 
 use gensart_denoise::{Network, Training};
 use gensart_estimate::rounded;
 use gensart_proj::Volume;
 use ndarray::{Array3, s};
 
-use super::task::Parameters;
-
 use super::parameters::parameters;
-use super::trials::{Run, Trials};
+use super::task::Parameters;
+use super::trials::{Comparison, Run, Trials};
 use crate::corrections::Corrections;
 use crate::domain::Domain;
 use crate::error::Error;
@@ -19,7 +18,7 @@ use crate::header::Header;
 const ALPHA_FACTOR: f64 = 0.5;
 /// That of its target, over that of its input. The network would learn the target's blur, but not its noise.
 const TARGET_ALPHA_FACTOR: f64 = 0.15;
-/// The [clarity](super::trials::Judge::compare) that the network needs. It was 0.3 on a crystal that the network harmed,
+/// The [clarity](super::trials::Comparison::clarity) that the network needs. It was 0.3 on a crystal that the network harmed,
 /// and 0.75 or more where it helped.
 const LEAST_CLARITY: f64 = 0.5;
 /// With fewer views for each column of the object's shadow, the network learns to blur the halves' streaks away. Views that
@@ -42,7 +41,14 @@ pub(crate) fn apply(
 
 /// The volumes of every second view from the `first` on: as the network's `input`, and as its target.
 fn half(trials: &Trials, input: &Run, first: usize) -> Result<[Array3<f32>; 2], Error> {
-    let views = Vec::from_iter(trials.given.iter().copied().skip(first).step_by(2));
+    let views = Vec::from_iter(
+        trials
+            .given
+            .iter()
+            .copied()
+            .filter(|view| view % 2 == first),
+    );
+    let [z, y, x] = trials.sound_voxels();
     let solve = |factor: f64| {
         let parameters = Parameters {
             alpha: factor * input.parameters.alpha / 2.0,
@@ -57,37 +63,45 @@ fn half(trials: &Trials, input: &Run, first: usize) -> Result<[Array3<f32>; 2], 
                 &views,
                 None,
             )
-            .map(|volume| volume.to_array())
+            .map(|volume| {
+                volume
+                    .to_array()
+                    .slice_move(s![z.clone(), y.clone(), x.clone()])
+            })
     };
     Ok([solve(1.0)?, solve(TARGET_ALPHA_FACTOR)?])
 }
 
 /// The network for the volumes of an `input` run, and how it compares with the `plain` run.
 fn train(
-    trials: &Trials,
+    slabs: &[Trials],
     [input, plain]: [&Run; 2],
     seed: u64,
 ) -> Result<(Network, [f64; 2]), Error> {
-    let (even, odd) = rayon::join(|| half(trials, input, 0), || half(trials, input, 1));
-    let ([even, even_target], [odd, odd_target]) = (even?, odd?);
-    // Not all rays through the slab's ends stay within it.
-    let inner = s![even.dim().0 / 12..even.dim().0 - even.dim().0 / 12, .., ..];
-
-    let [inputs, targets] = [[&even, &odd], [&even_target, &odd_target]]
-        .map(|halves| halves.map(|half| half.slice(inner)));
+    let mut halves = Vec::new();
+    for trials in slabs {
+        let (even, odd) = rayon::join(|| half(trials, input, 0), || half(trials, input, 1));
+        halves.push([even?, odd?]);
+    }
+    let parts = Vec::from_iter(
+        halves
+            .iter()
+            .map(|[even, odd]| [0, 1].map(|i| [even[i].view(), odd[i].view()])),
+    );
     let network = Training::new()
         .seed(seed)
-        .run_towards(inputs, targets)
+        .run_on_parts(&parts)
         .map_err(|error| Error::Data(error.to_string()))?;
-    drop((even, odd, even_target, odd_target));
-    let solve = |run: &Run| trials.solve(run, &trials.given, None);
-    let (denoised, plain) = rayon::join(|| solve(input), || solve(plain));
-    let mut denoised = denoised?;
-    apply(&network, &mut denoised, input.method.bounds())?;
-    Ok((
-        network,
-        trials.judged(|judge| judge.compare(plain?, denoised))?,
-    ))
+    drop(halves);
+    let mut all = Comparison::default();
+    for trials in slabs {
+        let solve = |run: &Run| trials.solve(run, &trials.given, None);
+        let (denoised, plain) = rayon::join(|| solve(input), || solve(plain));
+        let mut denoised = denoised?;
+        apply(&network, &mut denoised, input.method.bounds())?;
+        all = all.and(trials.judged(|judge| judge.compare(plain?, denoised))?);
+    }
+    Ok((network, [all.gain(), all.clarity()]))
 }
 
 /// The run and its network, or the `plain` run if that is as good. The first process trains and judges.
@@ -128,7 +142,7 @@ pub(super) fn denoise(
     }
     let train = || {
         train(
-            &Trials::new(header, corrections, domain, &input)?,
+            &Trials::spread(header, corrections, domain, &input)?,
             [&input, &plain],
             settings.storable_seed().unwrap_or(0),
         )

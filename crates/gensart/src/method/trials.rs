@@ -1,6 +1,7 @@
-//! Trial runs on a thin slab, and their error on views that they were not given.
+//! Trial runs on thin slabs, and their error on views that they were not given.
 
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range};
+use std::sync::Arc;
 
 use gensart_core::{DataSource, FourierProjector, Progress, TiltedScan};
 use gensart_estimate::{HeldOut, TrialSlab};
@@ -27,11 +28,19 @@ const COMPARED_ROWS: usize = 32;
 /// The volumes that a search holds at once, and those that the transforms of two runs add.
 const VOLUMES: u64 = 6;
 const FOURIER_VOLUMES: u64 = 10;
-/// The most views that are held out. More judge no better.
+/// The views that are held out: the most, since more judge no better, and the fewest, once they hold so many pixels.
 const MOST_HELD_OUT: usize = 48;
+const FEWEST_HELD_OUT: usize = 8;
+const ENOUGH_PIXELS: usize = 1 << 18;
+/// A view that is held out leaves a gap, whose streaks a network learns to blur. So it gets one in so many views at most.
+const VIEWS_PER_GAP: usize = 20;
+/// Trials at several heights take the whole grid up to so many voxels, and else three slabs, or two if those are larger.
+const WHOLE_VOXELS: u64 = 1 << 24;
+/// The slices of each: what the network reads and three more, and the most that steep rays get.
+const SLICES_AT_A_HEIGHT: [usize; 2] = [8, 32];
 
-/// The row in which the first view shows the most.
-fn fullest_row(data: &dyn DataSource, empty: f32) -> Result<usize, Error> {
+/// Some rows, each with how much the first view shows in it.
+fn row_contents(data: &dyn DataSource, empty: f32) -> Result<Vec<(usize, f32)>, Error> {
     let [_, rows, columns] = data.shape();
     let [mut values, mut weights] = [0.0, 1.0].map(|fill| vec![fill; rows * columns]);
     data.read(0, &mut values, &mut weights)?;
@@ -43,9 +52,7 @@ fn fullest_row(data: &dyn DataSource, empty: f32) -> Result<usize, Error> {
             .sum::<f32>()
     };
     let compared = (0..rows).step_by(rows.div_ceil(COMPARED_ROWS));
-    Ok(compared
-        .max_by(|&a, &b| size(a).total_cmp(&size(b)))
-        .unwrap_or(0))
+    Ok(compared.map(|row| (row, size(row))).collect())
 }
 
 /// The `[data, weights]` of some `views`.
@@ -74,35 +81,6 @@ fn held(data: &Data, views: &[usize]) -> Result<[Array3<f32>; 2], Error> {
     Ok([values, weights])
 }
 
-/// The slab of a `domain` that trials run on, unless it would take more than the `budget`.
-fn slab(
-    data: &Data,
-    domain: &Domain,
-    term: &dyn DataTerm,
-    (budget, volumes): (u64, u64),
-) -> Result<TrialSlab, Error> {
-    let [views, _, columns] = domain.geometry.shape();
-    if views < FEWEST_VIEWS {
-        return bad_data(format!(
-            "--tune and --denoise need {FEWEST_VIEWS} views or more; give --tv instead"
-        ));
-    }
-    let slab = TrialSlab::new(
-        &domain.geometry,
-        &domain.grid,
-        fullest_row(data, term.predict(0.0) as f32)?,
-    )?;
-    let bytes = 4 * volumes * slab.grid().voxels()
-        + 16 * (views.min(MOST_HELD_OUT) * slab.rows().len() * columns) as u64;
-    if bytes > budget {
-        return Err(Error::Memory(format!(
-            "the trials of --tune or --denoise need {} more memory; raise --memory, or give --tv instead",
-            Bytes(bytes - budget)
-        )));
-    }
-    Ok(slab)
-}
-
 /// The middle slices of a `domain`, with all that those need. In a helix no thin slab has rays of its own.
 fn middle(data: &Data, domain: &Domain, method: &Method) -> Result<Option<(Data, Domain)>, Error> {
     let (Some(reach), kept) = (Reach::new(domain, method, None), domain.kept()) else {
@@ -129,18 +107,55 @@ pub(super) struct Run {
     pub blur: [f64; 2],
 }
 
-pub(super) struct Trials {
-    /// Of the slab's rows.
+/// What trials are cut from.
+#[derive(Clone)]
+struct Scan {
     data: Data,
     domain: Domain,
-    slab: TrialSlab,
     fourier: bool,
+    term: Arc<dyn DataTerm>,
+    /// The residual beyond which a pixel is an outlier.
+    limit: f64,
+    /// The memory that is free.
+    budget: u64,
+}
+
+pub(super) struct Trials {
+    /// Its data are those of the slab's rows.
+    scan: Scan,
+    slab: TrialSlab,
     /// The views that trials get, and those that they do not.
     pub given: Vec<usize>,
     held_out: Vec<usize>,
-    term: Box<dyn DataTerm>,
-    /// The residual beyond which a pixel is an outlier.
-    limit: f64,
+}
+
+/// How another volume predicts the held-out views, against the plain one. Those of several slabs add up.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Comparison {
+    /// The plain volume's error, what the other removes of that, and the square of what it changes.
+    error: f64,
+    removed: f64,
+    change: f64,
+}
+
+impl Comparison {
+    pub fn and(self, other: Self) -> Self {
+        Self {
+            error: self.error + other.error,
+            removed: self.removed + other.removed,
+            change: self.change + other.change,
+        }
+    }
+
+    /// The share of the error that is removed. Most of the error is the views' own noise.
+    pub fn gain(&self) -> f64 {
+        self.removed / self.error.max(f64::MIN_POSITIVE)
+    }
+
+    /// 1 if all of the change was error, 0 if it is a toss-up, and −1 if the plain volume was right.
+    pub fn clarity(&self) -> f64 {
+        self.removed / self.change.max(f64::MIN_POSITIVE)
+    }
 }
 
 /// Tells the error of a trial's volume.
@@ -155,10 +170,7 @@ impl Judge<'_> {
         Ok(error + self.seen.overfit(volume, error)?)
     }
 
-    /// Whether an `other` volume is better than the `plain` one, as `[gain, clarity]`. The gain is the share of the error that
-    /// it removes, of which most is the views' own noise. The clarity is what it removes over the square of what it changes:
-    /// 1 if all of the change was error, 0 if it is a toss-up, and −1 if the plain volume was right.
-    pub fn compare(&self, mut plain: Volume, mut other: Volume) -> Result<[f64; 2], Error> {
+    pub fn compare(&self, mut plain: Volume, mut other: Volume) -> Result<Comparison, Error> {
         let [before, after] = [
             self.unseen.error(&mut plain)?,
             self.unseen.error(&mut other)?,
@@ -172,13 +184,17 @@ impl Judge<'_> {
             .for_each(|(a, b)| *a = a.midpoint(*b));
         // The error is a parabola along the way from one to the other.
         let change = 2.0 * (before + after - 2.0 * self.unseen.error(&mut plain)?);
-        Ok([before, change].map(|unit| (before - after + overfit) / unit.max(f64::MIN_POSITIVE)))
+        Ok(Comparison {
+            error: before,
+            removed: before - after + overfit,
+            change,
+        })
     }
 }
 
-impl Trials {
+impl Scan {
     /// For runs like this one on the `domain`.
-    pub fn new(
+    fn new(
         header: &Header,
         corrections: &Corrections,
         domain: &Domain,
@@ -186,6 +202,11 @@ impl Trials {
             method, parameters, ..
         }: &Run,
     ) -> Result<Self, Error> {
+        if domain.views.len() < FEWEST_VIEWS {
+            return bad_data(format!(
+                "--tune and --denoise need {FEWEST_VIEWS} views or more; give --tv instead"
+            ));
+        }
         let settings = header.settings();
         let (fourier, onto) = (
             takes_fourier(settings, method, domain, &corrections.statistics)?,
@@ -195,7 +216,7 @@ impl Trials {
             .as_ref()
             .map_or(&domain.geometry, |onto| onto.geometry())
             .clone();
-        let (mut data, mut domain) = (
+        let (data, domain) = (
             corrections.data(&domain.views, &domain.rows, onto.as_ref()),
             Domain {
                 geometry,
@@ -208,50 +229,186 @@ impl Trials {
             .transpose()?
             .flatten()
             .unwrap_or(Box::new(L2));
-        let room = (
-            header.resources.budget.saturating_sub(corrections.bytes),
-            VOLUMES + u64::from(fourier) * FOURIER_VOLUMES,
-        );
-        let mut found = slab(&data, &domain, &*term, room);
-        if let Some(part) = matches!(found, Err(Error::Memory(_)))
-            .then(|| middle(&data, &domain, method))
-            .transpose()?
-            .flatten()
-        {
-            (data, domain) = part;
-            found = slab(&data, &domain, &*term, room);
-        }
-        let (slab, [_, mut held_out]) = (found?, HeldOut::split(domain.views.len()));
-        held_out = held_out
-            .iter()
-            .copied()
-            .step_by(held_out.len().div_ceil(MOST_HELD_OUT))
-            .collect();
-        let given = (0..domain.views.len())
-            .filter(|view| held_out.binary_search(view).is_err())
-            .collect();
-        let data = data.part(&Vec::from_iter(0..domain.views.len()), &slab.rows());
-        let limit = if method.is_robust() {
-            parameters.nu
-        } else {
-            f64::INFINITY
-        };
         Ok(Self {
             data,
             domain,
-            slab,
             fourier,
-            given,
-            held_out,
-            term,
-            limit,
+            term: term.into(),
+            limit: if method.is_robust() {
+                parameters.nu
+            } else {
+                f64::INFINITY
+            },
+            budget: header.resources.budget.saturating_sub(corrections.bytes),
         })
     }
 
+    fn row_contents(&self) -> Result<Vec<(usize, f32)>, Error> {
+        row_contents(&self.data, self.term.predict(0.0) as f32)
+    }
+
+    /// What trials on a `slab` hold at most.
+    fn bytes(&self, slab: &TrialSlab) -> u64 {
+        let [views, _, columns] = self.domain.geometry.shape();
+        4 * (VOLUMES + u64::from(self.fourier) * FOURIER_VOLUMES) * slab.grid().voxels()
+            + 16 * (views.min(MOST_HELD_OUT) * slab.rows().len() * columns) as u64
+    }
+
+    /// The slab where the object is fullest, unless it would take more than the budget.
+    fn fullest_slab(&self) -> Result<TrialSlab, Error> {
+        let fullest = self
+            .row_contents()?
+            .into_iter()
+            .max_by(|a, b| a.1.total_cmp(&b.1));
+        let slab = TrialSlab::new(
+            &self.domain.geometry,
+            &self.domain.grid,
+            fullest.map_or(0, |row| row.0),
+        )?;
+        match self.bytes(&slab).saturating_sub(self.budget) {
+            0 => Ok(slab),
+            lack => Err(Error::Memory(format!(
+                "the trials of --tune or --denoise need {} more memory; raise --memory, or give --tv instead",
+                Bytes(lack)
+            ))),
+        }
+    }
+
+    /// Slabs that stand for equal shares of the object's height. There are none if they do not fit.
+    fn spread_slabs(&self) -> Result<Vec<TrialSlab>, Error> {
+        let (Domain { geometry, grid, .. }, [least, most]) = (&self.domain, SLICES_AT_A_HEIGHT);
+        let ([nx, ny, nz], whole) = (grid.size(), TrialSlab::whole(geometry, grid));
+        let count = if (nx * ny * least) as u64 > WHOLE_VOXELS {
+            2
+        } else {
+            3
+        };
+        if (grid.voxels() <= WHOLE_VOXELS || nz <= count * least)
+            && self.bytes(&whole) <= self.budget
+        {
+            return Ok(vec![whole]);
+        }
+        let (mut rows, mut slabs) = (self.row_contents()?, Vec::<TrialSlab>::new());
+        let all = rows.iter_mut().fold(0.0, |below, row| {
+            row.1 += below;
+            row.1
+        });
+        for share in (0..count).map(|i| (i as f32 + 0.5) / count as f32) {
+            let row = rows[rows
+                .partition_point(|row| row.1 < share * all)
+                .min(rows.len() - 1)]
+            .0;
+            let slab = TrialSlab::near_row(geometry, grid, row, least..=most)?;
+            slabs.extend(slab.filter(|slab| slabs.iter().all(|other| other.rows() != slab.rows())));
+        }
+        let fits = slabs.iter().map(|slab| self.bytes(slab)).sum::<u64>() <= self.budget;
+        Ok(if fits { slabs } else { Vec::new() })
+    }
+
+    /// With at `most` so many views held out.
+    fn trials(&self, slab: TrialSlab, most: usize) -> Trials {
+        let views = self.domain.views.len();
+        let ([_, held_out], pixels) = (
+            HeldOut::split(views),
+            slab.rows().len() * self.domain.geometry.columns(),
+        );
+        let most = ENOUGH_PIXELS
+            .div_ceil(pixels)
+            .clamp(FEWEST_HELD_OUT, MOST_HELD_OUT)
+            .min(most);
+        // Even and odd views take turns, so that both halves keep as many.
+        let held_out = held_out
+            .iter()
+            .step_by(held_out.len().div_ceil(most))
+            .enumerate();
+        let held_out = Vec::from_iter(held_out.map(|(i, view)| view - i % 2));
+        Trials {
+            scan: Self {
+                data: self.data.part(&Vec::from_iter(0..views), &slab.rows()),
+                ..self.clone()
+            },
+            given: (0..views)
+                .filter(|view| held_out.binary_search(view).is_err())
+                .collect(),
+            held_out,
+            slab,
+        }
+    }
+
+    /// On the fullest slab, or if that does not fit, on that of the middle slices.
+    fn fullest(mut self, method: &Method) -> Result<Trials, Error> {
+        let mut found = self.fullest_slab();
+        if let Some(part) = matches!(found, Err(Error::Memory(_)))
+            .then(|| middle(&self.data, &self.domain, method))
+            .transpose()?
+            .flatten()
+        {
+            (self.data, self.domain) = part;
+            found = self.fullest_slab();
+        }
+        Ok(self.trials(found?, MOST_HELD_OUT))
+    }
+}
+
+impl Trials {
+    /// On one slab, for runs like this one.
+    pub fn new(
+        header: &Header,
+        corrections: &Corrections,
+        domain: &Domain,
+        run: &Run,
+    ) -> Result<Self, Error> {
+        Scan::new(header, corrections, domain, run)?.fullest(&run.method)
+    }
+
+    /// At several heights, as far as the rays and the memory allow that.
+    pub fn spread(
+        header: &Header,
+        corrections: &Corrections,
+        domain: &Domain,
+        run: &Run,
+    ) -> Result<Vec<Self>, Error> {
+        let scan = Scan::new(header, corrections, domain, run)?;
+        Ok(match scan.spread_slabs()? {
+            slabs if slabs.is_empty() => vec![scan.fullest(&run.method)?],
+            slabs => {
+                let most = (domain.views.len() / VIEWS_PER_GAP).max(FEWEST_HELD_OUT / 2);
+                slabs
+                    .into_iter()
+                    .map(|slab| scan.trials(slab, most))
+                    .collect()
+            }
+        })
+    }
+
+    /// The `[z, y, x]` of a trial's volume that are as the run will give them: no padding, and with nearly all their rays.
+    pub fn sound_voxels(&self) -> [Range<usize>; 3] {
+        let (domain, all) = (&self.scan.domain, self.slab.grid().shape());
+        let mut kept = domain.output_grid.shape();
+        let seen = self.slab.rows().len() as f64 * domain.geometry.pixel_at_axis()[1]
+            / domain.grid.voxel_size();
+        // The rays of the outermost rows leave the rim of as many slices again.
+        kept[0] = ((2.0 * seen - all[0] as f64).round() as usize)
+            .max(all[0] / 4)
+            .max(SLICES_AT_A_HEIGHT[0])
+            .min(all[0]);
+        let [z, y, x] = [0, 1, 2].map(|i| (all[i] - kept[i]) / 2..(all[i] + kept[i]) / 2);
+        [
+            if *self.slab.grid() == domain.grid {
+                domain.kept()
+            } else {
+                z
+            },
+            y,
+            x,
+        ]
+    }
+
     pub fn projector(&self, views: &[usize]) -> Result<Projector, Error> {
-        let keeps_support = *self.slab.grid() == self.domain.grid || self.domain.support.is_prism();
+        let domain = &self.scan.domain;
+        let keeps_support = *self.slab.grid() == domain.grid || domain.support.is_prism();
         let support = if keeps_support {
-            &self.domain.support
+            &domain.support
         } else {
             &Support::Cylinder
         };
@@ -270,9 +427,9 @@ impl Trials {
             |(projector, views)| {
                 Ok::<_, Error>(HeldOut::new(
                     projector,
-                    held(&self.data, views)?,
-                    &*self.term,
-                    self.limit,
+                    held(&self.scan.data, views)?,
+                    &*self.scan.term,
+                    self.scan.limit,
                 ))
             },
         );
@@ -290,9 +447,9 @@ impl Trials {
         start: Option<&Volume>,
     ) -> Result<Volume, Error> {
         let (domain, projector, data) = (
-            &self.domain,
+            &self.scan.domain,
             self.projector(views)?,
-            self.data.selected(views).blurred(run.blur),
+            self.scan.data.selected(views).blurred(run.blur),
         );
         let ((geometry, grid), [_, rows, columns]) =
             ((projector.geometry(), projector.grid()), data.shape());
@@ -304,7 +461,7 @@ impl Trials {
         let task = Task {
             projector: &projector,
             whole: None,
-            fourier: self.fourier
+            fourier: self.scan.fourier
                 && (FourierProjector::serves(geometry, grid)
                     || TiltedScan::new(geometry, grid, projector.support()).is_ok()),
             block: 1,

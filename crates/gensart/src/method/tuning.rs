@@ -16,7 +16,7 @@ use crate::header::Header;
 /// converges slowly, and its passes are cheap.
 const SLOW_PASSES: usize = 20;
 const SPARSE_VIEWS_PER_COLUMN: f64 = 0.6;
-/// The [clarity](super::trials::Judge::compare) that the prior needs. Where it helped, that was 1.7 or more.
+/// The [clarity](super::trials::Comparison::clarity) that the prior needs. Where it helped, that was 1.7 or more.
 const LEAST_CLARITY: f64 = 1.0;
 
 fn is_admm(header: &Header) -> bool {
@@ -98,10 +98,13 @@ fn search(
             }
         })?;
         let [gain, clarity] = match is_admm && settings.tv.is_none() {
-            true => judge.compare(
-                trial(plain, None, log)?.0,
-                trial(&run_of(choice), None, log)?.0,
-            )?,
+            true => {
+                let found = judge.compare(
+                    trial(plain, None, log)?.0,
+                    trial(&run_of(choice), None, log)?.0,
+                )?;
+                [found.gain(), found.clarity()]
+            }
             false => [0.0, 1.0],
         };
         Ok([

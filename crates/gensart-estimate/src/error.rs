@@ -24,3 +24,13 @@ pub enum Error {
     #[error(transparent)]
     Geometry(#[from] gensart_geom::Error),
 }
+
+impl Error {
+    /// Of a small reconstruction that an estimator makes.
+    pub(crate) fn of_projector(error: gensart_proj::Error) -> Self {
+        match error {
+            gensart_proj::Error::Geometry(error) => Self::Geometry(error),
+            error => Self::Read(error.into()),
+        }
+    }
+}

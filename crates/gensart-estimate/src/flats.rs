@@ -16,6 +16,9 @@ const START_QUANTILE: f64 = 0.04;
 const AIR_WIDTH_OVER_NOISE: f64 = 2.5;
 /// So do those within this line integral of it, which is how even air is after a flat.
 const LEAST_AIR_WIDTH: f64 = 0.01;
+/// Fringes are this share of the pixels or more, which zingers are not, and stand so far out of the noise.
+const FRINGE_SHARE: f64 = 0.02;
+const FRINGE_OVER_NOISE: f64 = 3.5;
 /// Enough for the level to climb from the tail of the noise to its middle.
 const ROUNDS: usize = 6;
 /// Flats differ if their squared ratio exceeds its noise by this factor. Interpolation then gains more than the
@@ -49,7 +52,12 @@ pub fn flat_scale(statistics: &ScanStatistics) -> Option<f64> {
     };
     let level = f64::from(quantile(values.outer_iter().filter_map(air), 0.5)?);
     let scale = (-level).exp();
-    (scale >= LEAST_TRANSMISSION && -level > window && scale.is_finite()).then_some(scale)
+    // Nothing is brighter than air, unless it is a fringe. Then so may be what was taken for air.
+    let brightest = f64::from(quantile(values.iter().copied(), FRINGE_SHARE)?);
+    let has_fringes = level - brightest
+        > (FRINGE_OVER_NOISE * statistics.noise_between_edges()).max(-level / 2.0);
+    (!has_fringes && scale >= LEAST_TRANSMISSION && -level > window && scale.is_finite())
+        .then_some(scale)
 }
 
 /// Whether two mean flats differ by more than their noise, which is taken to be what differs between neighbours.

@@ -36,6 +36,14 @@ const LEAST_NU: f64 = 1e-12;
 /// The least thickness of the object over the detector's width. Narrower shadows come from scattered small parts.
 const LEAST_THICKNESS: f64 = 0.25;
 
+/// A ray is starved from this line integral on, which lets 1 % through, if it is also so much above the median of those that cross
+/// the object. Its noise is then four times theirs.
+const STARVED_LINE_INTEGRAL: f32 = 4.6;
+const STARVED_OVER_USUAL: f32 = 2.8;
+const LEAST_SHADOW: f32 = 0.1;
+/// Dead pixels are fewer than this share.
+const LEAST_STARVED_SHARE: f64 = 0.01;
+
 /// The noise's share of the data from which a scan is noisy.
 const MIN_NOISY_SHARE: f64 = 0.025;
 /// The views for each column of the object's shadow below which a scan is sparse.
@@ -236,6 +244,18 @@ impl ScanStatistics {
     pub fn needs_prior(&self, views: usize) -> bool {
         self.noise() > MIN_NOISY_SHARE * self.size()
             || (views as f64) < MIN_DENSE_VIEWS_PER_COLUMN * self.rows.width
+    }
+
+    /// For line integrals from intensities: the share of the rays that are starved, if that does harm. Their noise is then
+    /// many times that of the object's other rays.
+    #[doc(hidden)]
+    pub fn starved_share(&self) -> Option<f64> {
+        let values = || self.sample.values().into_iter().copied();
+        let shadow = quantile(values().filter(|&value| value > LEAST_SHADOW), 0.5)?;
+        let starved = values()
+            .filter(|&value| value > STARVED_LINE_INTEGRAL.max(shadow + STARVED_OVER_USUAL));
+        let share = starved.count() as f64 / values().count() as f64;
+        (share > LEAST_STARVED_SHARE).then_some(share)
     }
 
     /// Whether single pixels stand far out of the noise, as zingers and dead pixels do.

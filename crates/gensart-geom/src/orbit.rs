@@ -25,6 +25,7 @@ pub struct Orbit {
     pitch: f64,
     tilt: f64,
     roll: f64,
+    yaw: f64,
 }
 
 impl Orbit {
@@ -41,6 +42,7 @@ impl Orbit {
             pitch: 0.0,
             tilt: 0.0,
             roll: 0.0,
+            yaw: 0.0,
         }
     }
 
@@ -119,6 +121,15 @@ impl Orbit {
         }
     }
 
+    /// Turns a flat detector about its middle column, so that its last columns move away from the source. The axis
+    /// still projects onto the [centre](Orbit::center).
+    pub fn yaw(self, degrees: f64) -> Self {
+        Self {
+            yaw: degrees,
+            ..self
+        }
+    }
+
     /// The views at these angles, in degrees.
     pub fn geometry(&self, angles: &[f64]) -> Result<Geometry, Error> {
         let [source, detector] = self.distances;
@@ -136,7 +147,7 @@ impl Orbit {
             }),
             _ => Ok(given.map_or(0.0, |at| middle(count) - at)),
         };
-        let rest = View {
+        let mut rest = View {
             source: -Vector::y() * source,
             center: Vector::y() * detector,
             column_step: Vector::x() * positive("the pixel size", self.pixel[0])?,
@@ -146,8 +157,15 @@ impl Orbit {
             self.beam,
             shift("the central row", self.central_row, self.rows)?,
             shift("the centre", self.center, self.columns)?,
-        )
-        .rotated(&(rotation([1.0, 0.0, 0.0], self.tilt) * rotation([0.0, 1.0, 0.0], self.roll)));
+        );
+        if self.yaw != 0.0 {
+            let turn = rotation([0.0, 0.0, 1.0], self.yaw);
+            rest.center.x *= self.yaw.to_radians().cos();
+            rest.column_step = turn * rest.column_step;
+        }
+        let rest = rest.rotated(
+            &(rotation([1.0, 0.0, 0.0], self.tilt) * rotation([0.0, 1.0, 0.0], self.roll)),
+        );
 
         let finite = || angles.iter().copied().filter(|angle| angle.is_finite());
         let halfway = (finite().fold(f64::MAX, f64::min) + finite().fold(f64::MIN, f64::max)) / 2.0;

@@ -5,6 +5,8 @@ use super::pyramid::{binnings, bytes};
 use super::rounds::align;
 use super::stack::Stack;
 use crate::error::Error;
+use crate::judge::{Hypothesis, Judge};
+use crate::linear::rms;
 use crate::reader::{ScanReader, shape_with_views};
 use crate::setup::Setup;
 
@@ -13,6 +15,9 @@ const FEWEST_VIEWS: usize = 3;
 
 /// Narrower frames have nothing to register.
 const FEWEST_COLUMNS: usize = 8;
+
+/// The judge sees shifts from this share of its pixel on. Smaller ones have been compared with none on finer frames.
+const RESOLVED_SHIFT: f64 = 0.15;
 
 /// Finds each view's shifts, and refines the centre and the roll.
 ///
@@ -91,6 +96,43 @@ impl Aligner {
         )
     }
 
+    /// The `motion` without its shifts if the judge can resolve them and yet gains little by them.
+    /// A rod that leaves the frame looks alike at any height.
+    fn without_idle_shifts(
+        &self,
+        scan: &dyn ScanReader,
+        motion: &Motion,
+    ) -> Result<Option<Motion>, Error> {
+        let Some(judge) = Judge::new(scan, &Hypothesis::new(&self.setup))? else {
+            return Ok(None);
+        };
+        let misfit = |motion: &Motion| {
+            let setup = Setup {
+                center: motion.center,
+                roll: motion.roll,
+                ..self.setup.clone()
+            };
+            judge.spatial_misfit(&Hypothesis {
+                shifts: Some(motion.shifts.clone()),
+                ..Hypothesis::new(&setup)
+            })
+        };
+        if rms(motion.shifts.iter().map(|shift| shift[0].hypot(shift[1])))
+            < RESOLVED_SHIFT * judge.pixel()
+        {
+            return Ok(None);
+        }
+        let (aligned, still) = (misfit(motion), Motion::still(&self.setup));
+        let refined = Motion {
+            shifts: still.shifts.clone(),
+            ..*motion
+        };
+
+        Ok([still, refined]
+            .into_iter()
+            .find(|other| !aligned.beats(&misfit(other))))
+    }
+
     /// Aligns a scan, which it reads once. Fails if no pixel is usable.
     pub fn run(&self, scan: &dyn ScanReader) -> Result<Alignment, Error> {
         let angles = &self.setup.angles;
@@ -113,14 +155,14 @@ impl Aligner {
             let gauge = Gauge::new(&self.setup, &usable, flat, [self.center, self.roll]);
             // Inside the pool, the many short sweeps need not wake a thread each.
             let settled = rayon::scope(|_| align(finest, &bins, &self.setup, &gauge, &order));
-            let settled = settled.map_err(|error| match error {
-                gensart_proj::Error::Geometry(error) => Error::Geometry(error),
-                error => Error::Read(error.into()),
-            })?;
+            let settled = settled.map_err(Error::of_projector)?;
             (motion, last_change) = (settled.motion, settled.change);
         }
         if !self.center {
             motion = motion.about(self.setup.center);
+        }
+        if let Some(judged) = self.without_idle_shifts(scan, &motion)? {
+            (motion, last_change) = (judged, 0.0);
         }
         Ok(Alignment {
             setup: Setup {

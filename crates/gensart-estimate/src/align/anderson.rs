@@ -3,7 +3,7 @@
 //! The volume absorbs most of an error that varies slowly with the angle, so a plain round removes little of it.
 //! Extrapolating from the last rounds removes such errors in a few.
 
-use super::linear::solve;
+use crate::linear::solve;
 
 /// Earlier rounds that are kept. There are about this many slow modes.
 pub(super) const KEPT_ROUNDS: usize = 6;

@@ -7,8 +7,8 @@ use gensart_core::physics::Planner;
 use num_complex::Complex32;
 use rustfft::Fft;
 
-use super::linear::vertex;
 use super::stack::Stack;
+use crate::linear::vertex;
 
 /// What remains of the reference after each view. A few views together cover more of the object than one.
 const REFERENCE_DECAY: f32 = 0.6;

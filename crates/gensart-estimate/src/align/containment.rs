@@ -1,8 +1,9 @@
 //! Whether the object lies between the frame's sides, and what its shadow then tells.
 
-use super::linear::quantile;
 use super::motion::Motion;
-use super::stack::{Stack, smooth};
+use super::stack::Stack;
+use crate::filters::smooth;
+use crate::linear::quantile;
 use crate::sums::FiniteSums;
 
 /// A side is empty if it is flat to this fraction of the profile's height. A wide dome has three times as much.

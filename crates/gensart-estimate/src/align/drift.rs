@@ -1,7 +1,7 @@
 //! Slow drift, from what a turning object conserves: its mass at each height, and its centre of mass.
 
-use super::linear::{fit, quantile, rms};
 use super::profile::{ViewProfiles, displacement, halves};
+use crate::linear::{fit, quantile, rms};
 
 /// Vertical drift shows only in profiles that are this alike. A turning outline makes them less so.
 const MIN_LIKENESS: f64 = 0.98;

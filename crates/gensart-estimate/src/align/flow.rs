@@ -6,9 +6,9 @@
 
 use rayon::prelude::*;
 
-use super::linear::fit;
 use super::motion::{Gauge, Motion};
 use super::stack::{READERS, Stack};
+use crate::linear::fit;
 
 /// A tile's side in pixels. Smaller tiles are noisy, and larger ones mix features that move differently.
 const TILE_SIDE: usize = 8;

@@ -6,10 +6,10 @@
 use rayon::prelude::*;
 
 use super::drift::{horizontal_drift, vertical_drift};
-use super::linear::{quantile, rms};
 use super::profile::{ViewProfiles, displacement, halves};
 use super::stack::READERS;
 use crate::error::Error;
+use crate::linear::{quantile, rms};
 use crate::reader::{ScanReader, shape_with_views};
 use crate::setup::Setup;
 

@@ -8,10 +8,11 @@ use gensart_geom::{Grid, Orbit, Support};
 use gensart_proj::{Projector, Sweep, Sweeper, Weighting};
 use rayon::prelude::*;
 
-use super::linear::{dot, quantile};
 use super::motion::{Gauge, Motion};
 use super::register::{Frame, Registration};
 use super::stack::Stack;
+use crate::judge::{SOURCE_CLEARANCE, TILT_RANGE};
+use crate::linear::{dot, quantile};
 use crate::setup::Setup;
 
 /// Views whose predictions are held, and registered in parallel.
@@ -22,12 +23,6 @@ const GRID_OVER_FRAME: f64 = 1.4;
 
 /// The same in a tilt series, which sees twice as much of a slab at 60°.
 const SLAB_PADDING: f64 = 1.9;
-
-/// A tilt series spans fewer degrees than this.
-const TILT_RANGE: f64 = 165.0;
-
-/// The grid's radius is at most this fraction of the source's distance, which keeps the source outside it.
-const SOURCE_CLEARANCE: f64 = 0.7;
 
 /// A step's damping, as a fraction of the longest ray's norm. It keeps short rays from amplifying noise.
 const DAMPING: f32 = 0.05;

@@ -8,7 +8,6 @@ mod drift;
 mod flow;
 mod jitter;
 mod level;
-mod linear;
 mod motion;
 mod profile;
 mod pyramid;

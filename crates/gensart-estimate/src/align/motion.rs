@@ -2,8 +2,9 @@
 
 use gensart_prep::Resampling;
 
-use super::linear::{fit, quantile, rms};
 use super::stack::Stack;
+use crate::filters::resample;
+use crate::linear::{fit, quantile, rms};
 use crate::setup::Setup;
 
 /// The centre is held if a translation of the object imitates it to within this fraction, as over ±20°.
@@ -179,21 +180,13 @@ impl Motion {
         out: &mut [f32],
         scratch: &mut Vec<f32>,
     ) {
-        let [rows, columns] = stack.shape;
-        let roll = if rows == 1 { 0.0 } else { self.roll };
+        let roll = if stack.shape[0] == 1 { 0.0 } else { self.roll };
         let map = Resampling::new(stack.shape)
             .roll(roll, stack.pivot(self.center))
             .aspect(stack.aspect(aspect));
         let shift = [0, 1].map(|axis| self.shifts[view][axis] / stack.bin[axis] as f64);
         let map = map.shift(map.to_upright(shift));
-        scratch.resize(2 * stack.pixels(), 1.0);
-        let (ones, weights) = scratch.split_at_mut(stack.pixels());
-        let held = map.source_rows(0..rows);
-        let source =
-            [stack.frame(view), ones].map(|image| &image[held.start * columns..held.end * columns]);
-        if map.apply(0..rows, source, [out, weights]).is_err() {
-            out.fill(f32::NAN);
-        }
+        resample(&map, stack.shape, stack.frame(view), out, scratch);
     }
 
     /// The shifts, and then the roll times `lever`.

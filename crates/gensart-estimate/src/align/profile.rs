@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
-use super::linear::{dot, vertex};
-use super::stack::{PIXELS_PER_READ, despeckle, smooth};
+use super::stack::{PIXELS_PER_READ, despeckle};
 use crate::error::Error;
+use crate::filters::smooth;
+use crate::linear::{dot, vertex};
 use crate::reader::ScanReader;
 use crate::sums::FiniteSums;
 

@@ -3,7 +3,7 @@
 //! With `p` the prediction and `g` the data, it fits `p − g ≈ ∇p · (shift + roll · J q) + gain · p + offset`,
 //! where `J q` is how the pixel `q` moves with the roll. The gain and the offset only absorb what is no shift.
 
-use super::linear::{dot, solve};
+use crate::linear::{dot, solve};
 
 /// Terms of the fit: the offset, the gain, the two shifts, the roll, and then the residual.
 const TERMS: usize = 6;

@@ -4,10 +4,10 @@ use gensart_proj::Error;
 
 use super::anderson::Anderson;
 use super::level::Level;
-use super::linear::rms;
 use super::motion::{Gauge, Motion};
 use super::stack::Stack;
 use super::start::Start;
+use crate::linear::rms;
 use crate::setup::Setup;
 
 /// The start uses the first level with no longer side than this. Finer ones are slower and no more reliable.

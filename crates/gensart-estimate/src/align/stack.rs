@@ -4,8 +4,8 @@ use gensart_proj::image::{inner_medians, median_of_three};
 use rayon::prelude::*;
 
 use crate::error::Error;
+use crate::filters::join;
 use crate::reader::ScanReader;
-use crate::sums::FiniteSums;
 
 /// Frames that are read at once, each by one thread.
 pub(super) const READERS: usize = 8;
@@ -170,40 +170,5 @@ fn remove_clusters(frame: &mut [f32], columns: usize) {
     for (value, median) in frame.iter_mut().zip(medians) {
         let outlier = (*value - median).abs() > OUTLIER_OVER_RANGE * (high - low);
         *value = if outlier { median } else { *value };
-    }
-}
-
-/// The mean of each `bin` of an image. It is missing where most of its pixels are.
-fn join(image: &[f32], columns: usize, bin: [usize; 2], out: &mut [f32]) {
-    let least = 0.5 * (bin[0] * bin[1]) as f32;
-    let bands = image.chunks_exact(bin[0] * columns);
-    for (band, out) in bands.zip(out.chunks_exact_mut(columns / bin[1])) {
-        let FiniteSums { sums, counts } = FiniteSums::of(columns, band.chunks_exact(columns));
-        let bins = sums.chunks_exact(bin[1]).zip(counts.chunks_exact(bin[1]));
-        for (out, (sums, counts)) in out.iter_mut().zip(bins) {
-            let count: f32 = counts.iter().sum();
-            let mean = sums.iter().sum::<f32>() / count;
-            *out = if count > least { mean } else { f32::NAN };
-        }
-    }
-}
-
-/// Applies `[1, 2, 1] / 4` along both axes, `times` over. A pixel with a missing neighbour is left as it is
-/// along that axis, so that a slope stays a slope up to the edge.
-pub(super) fn smooth(frame: &mut [f32], columns: usize, times: usize) {
-    let (n, mut old) = (frame.len(), frame.to_vec());
-    for step in [1, columns].repeat(times) {
-        if n <= 2 * step {
-            continue;
-        }
-        old.copy_from_slice(frame);
-        let neighbours = old.iter().zip(&old[2 * step..]);
-        for (value, (a, b)) in frame[step..n - step].iter_mut().zip(neighbours) {
-            let mean = 0.5 * *value + 0.25 * (a + b);
-            *value = if mean.is_nan() { *value } else { mean };
-        }
-        for end in (0..n).step_by(columns).filter(|_| step == 1) {
-            (frame[end], frame[end + columns - 1]) = (old[end], old[end + columns - 1]);
-        }
     }
 }

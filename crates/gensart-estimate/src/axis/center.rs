@@ -5,7 +5,6 @@ use std::f64::consts::PI;
 use gensart_prep::{Fan, find_center};
 use ndarray::Array2;
 
-use super::filters::detrend;
 use super::fits::{DETAIL_WIDTHS, agreement};
 use super::frames::Frames;
 use super::opposite::{self, OppositeRayFit};
@@ -14,6 +13,7 @@ use super::pose::{Measured, Pose};
 use super::turn::Turn;
 use super::{mass, read};
 use crate::error::Error;
+use crate::filters::detrend;
 use crate::reader::ScanReader;
 
 /// Interpolation alone errs by this share of the width of the details that are compared.
@@ -29,7 +29,7 @@ const SPECTRUM_SHIFT: f64 = 0.5;
 /// The mean within this share of the detector's width is a slow trend.
 const TREND_SHARE: f64 = 0.03;
 
-fn measured(fit: &OppositeRayFit, frames: &Frames) -> Measured {
+pub(super) fn measured(fit: &OppositeRayFit, frames: &Frames) -> Measured {
     // Short of a full turn, what opposite rays leave unexplained does not average out.
     let unexplained = if frames.turn.is_full() {
         0.0

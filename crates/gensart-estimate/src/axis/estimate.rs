@@ -34,6 +34,8 @@ pub struct AxisEstimate {
     pub(super) roll: Verdict,
     pub(super) source_row: Verdict,
     pub(super) sense: Verdict,
+    pub(super) is_center_sure: bool,
+    pub(super) residual_ratio: Option<f64>,
 }
 
 impl AxisEstimate {
@@ -45,6 +47,16 @@ impl AxisEstimate {
     /// The verdict on the centre, in pixels.
     pub fn center(&self) -> Verdict {
         self.center
+    }
+
+    /// Whether a small reconstruction bears the centre out. If not, it may be off by far more than its uncertainty.
+    pub fn is_center_sure(&self) -> bool {
+        self.is_center_sure
+    }
+
+    /// If something was corrected: a small reconstruction's residual, over that with the given setup.
+    pub fn residual_ratio(&self) -> Option<f64> {
+        self.residual_ratio
     }
 
     /// The verdict on the roll, in degrees.

@@ -1,12 +1,13 @@
 //! A binned sample of a scan.
 
 use std::f64::consts::PI;
+use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::filters::median;
 use super::pose::{Pose, middle};
 use super::turn::Turn;
+use crate::filters::median;
 use crate::sums::FiniteSums;
 
 /// Stripes up to this many samples wide are removed. Wider ones cannot be told from a centred tube.
@@ -125,6 +126,23 @@ impl Frames {
             view.iter_mut().zip(&stripes).for_each(|(a, b)| *a -= b);
         }
         self
+    }
+
+    /// With only these `columns`.
+    pub fn cropped(&self, columns: Range<usize>) -> Self {
+        let part = |view: &Vec<f32>| {
+            view.chunks(self.columns)
+                .flat_map(|row| &row[columns.clone()])
+                .copied()
+                .collect()
+        };
+        Self {
+            turn: self.turn.clone(),
+            views: self.views.iter().map(part).collect(),
+            columns: columns.len(),
+            origin: [self.column(columns.start as f64), self.origin[1]],
+            ..*self
+        }
     }
 
     /// With at most `count` columns, which still cover the whole width.

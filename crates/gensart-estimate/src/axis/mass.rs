@@ -1,10 +1,10 @@
 //! The centre without opposite rays. In a parallel beam the centre of mass of an object that stays within the
 //! detector is at `c + a cos θ + b sin θ`.
 
-use super::filters::median;
 use super::frames::Frames;
 use super::normal::NormalEquations;
 use super::pose::{Measured, Pose};
+use crate::filters::median;
 
 /// The share of the columns at each edge that must show air.
 const EDGE_SHARE: f64 = 0.03;

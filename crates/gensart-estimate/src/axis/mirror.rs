@@ -5,10 +5,10 @@ use std::f64::consts::PI;
 
 use rayon::prelude::*;
 
-use super::filters::{GaussianDerivative, detrend};
 use super::frames::Frames;
 use super::pairs::{UprightRays, directions, row_weight};
 use super::pose::{Pose, middle};
+use crate::filters::{GaussianDerivative, detrend};
 
 /// The most rows that are compared.
 const MAX_ROWS: usize = 16;

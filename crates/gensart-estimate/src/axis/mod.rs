@@ -2,7 +2,6 @@
 
 mod center;
 mod estimate;
-mod filters;
 mod fits;
 mod frames;
 mod mass;
@@ -13,6 +12,8 @@ mod pairs;
 mod planes;
 mod pose;
 mod read;
+mod review;
+mod rivals;
 mod search;
 mod sense;
 mod turn;

@@ -8,11 +8,11 @@ use std::f64::consts::PI;
 
 use rayon::prelude::*;
 
-use super::filters::{GaussianDerivative, detrend, median};
 use super::frames::Frames;
 use super::normal::NormalEquations;
 use super::pairs::{UprightRays, directions, row_weight};
 use super::pose::Pose;
+use crate::filters::{GaussianDerivative, detrend, median};
 
 /// Directions and places are each put in this many groups, whose errors are taken as independent.
 const GROUPS: usize = 16;

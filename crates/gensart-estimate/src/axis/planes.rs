@@ -12,10 +12,10 @@ use std::f64::consts::{PI, TAU};
 use gensart_prep::Fan;
 use rayon::prelude::*;
 
-use super::filters::GaussianDerivative;
 use super::frames::Frames;
 use super::normal::NormalEquations;
 use super::pose::Pose;
+use crate::filters::GaussianDerivative;
 
 /// Pairs are put in this many groups by their angle, and planes in half as many by their height.
 const GROUPS: usize = 12;

@@ -1,99 +1,45 @@
 //! Reads bounded samples of a scan.
 
-use std::ops::Range;
-
 use rayon::prelude::*;
 
-use super::filters::{despeckle, fill};
 use super::frames::Frames;
 use super::pose::{Pose, middle};
 use super::turn::Turn;
 use crate::error::Error;
 use crate::reader::ScanReader;
+use crate::thumbnail::{Binning, for_each_row};
 
 /// The most views, rows and columns of the overview, which then holds at most 7 MB.
 const MAX_OVERVIEW_SHAPE: [usize; 3] = [120, 64, 192];
-/// The most rows that are read for one of the overview's.
-const ROWS_PER_BIN: usize = 4;
+
 /// The most values in the sinogram, and the most views and columns.
 const MAX_SINOGRAM_SIZE: [usize; 3] = [500_000, 720, 4096];
 /// The most rows that are averaged into the sinogram.
 const MAX_AVERAGED_ROWS: usize = 8;
 /// The pixels that may be read for the sinogram. A leaning row crosses many of the detector's.
 const SINOGRAM_PIXELS: usize = 8_000_000;
-/// The most pixels in one read.
-const PIXELS_PER_READ: usize = 1 << 18;
-
-/// Passes each usable row of a view to `take`, without its zingers and gaps.
-fn for_each_row(
-    scan: &dyn ScanReader,
-    view: usize,
-    rows: Range<usize>,
-    mut take: impl FnMut(usize, &[f32]),
-) -> Result<(), Error> {
-    let columns = scan.shape()[2];
-    let piece = (PIXELS_PER_READ / columns).min(rows.len()).max(1);
-    let (mut raw, mut clean) = (vec![0.0; piece * columns], vec![0.0; columns]);
-    for first in rows.clone().step_by(piece) {
-        let rows = first..(first + piece).min(rows.end);
-        scan.read(view, rows.clone(), &mut raw[..rows.len() * columns])?;
-        for (row, line) in rows.zip(raw.chunks_mut(columns)) {
-            if fill(line) {
-                despeckle(line, &mut clean);
-                take(row, &clean);
-            }
-        }
-    }
-    Ok(())
-}
 
 /// The whole detector, binned, in views all round.
 pub(super) fn overview(scan: &dyn ScanReader, turn: &Turn, aspect: f64) -> Result<Frames, Error> {
     let [_, height, width] = scan.shape();
-    let (tall, wide) = (
-        height.div_ceil(MAX_OVERVIEW_SHAPE[1]),
-        width.div_ceil(MAX_OVERVIEW_SHAPE[2]),
+    let binning = Binning::new(
+        [height, width],
+        [MAX_OVERVIEW_SHAPE[1], MAX_OVERVIEW_SHAPE[2]],
     );
-    let (rows, columns, used) = (height / tall, width / wide, tall.min(ROWS_PER_BIN));
-    let (bottom, left) = ((height % tall + tall - used) / 2, width % wide / 2);
-    // Runs of rows that touch are read together.
-    let (runs, run) = if used == tall {
-        (1, rows * tall)
-    } else {
-        (rows, used)
-    };
+    let ([rows, columns], [tall, wide], [bottom, left]) =
+        (binning.shape, binning.bin, binning.origin());
     let turn = turn.thinned(MAX_OVERVIEW_SHAPE[0]);
-    let frame = |&view: &usize| {
-        let (mut sums, mut counts) = (vec![0.0f32; rows * width], vec![0.0f32; rows]);
-        for first in (0..runs).map(|i| bottom + i * tall) {
-            for_each_row(scan, view, first..first + run, |row, line| {
-                let row = (row - bottom) / tall;
-                counts[row] += 1.0;
-                let sums = sums[row * width..].iter_mut();
-                sums.zip(line).for_each(|(sum, value)| *sum += value);
-            })?;
-        }
-        let mut frame = Vec::with_capacity(rows * columns);
-        for (line, count) in sums.chunks(width).zip(counts) {
-            let bins = line[left..].chunks_exact(wide).take(columns);
-            frame.extend(bins.map(|bin| bin.iter().sum::<f32>() / (count * wide as f32)));
-        }
-        Ok(frame)
-    };
     let frames = Frames {
         views: turn
             .views
             .par_iter()
-            .map(frame)
+            .map(|&view| binning.read(scan, view))
             .collect::<Result<_, Error>>()?,
         turn,
         rows,
         columns,
         step: [wide as f64, tall as f64 * aspect],
-        origin: [
-            left as f64 + middle(wide),
-            (bottom as f64 + middle(used) - middle(height)) * aspect,
-        ],
+        origin: [left, (bottom - middle(height)) * aspect],
     };
     Ok(frames.without_bad_views().without_stripes())
 }

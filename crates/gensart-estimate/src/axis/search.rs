@@ -4,8 +4,9 @@ use super::estimate::{AxisEstimate, Verdict};
 use super::fits::{AxisFits, Candidate, DETAIL_WIDTHS, FreeParameters, agreement, refined};
 use super::pose::{Pose, middle};
 use super::turn::Turn;
-use super::{center, opposite, read, sense};
+use super::{center, opposite, read, review, sense};
 use crate::error::Error;
+use crate::judge::{Hypothesis, Judge};
 use crate::reader::{ScanReader, shape_with_views};
 use crate::setup::Setup;
 
@@ -31,7 +32,7 @@ const CURVE_POINTS: i32 = 15;
 
 /// Finds the centre, the axis's roll, the row level with the source and the sense of rotation of a circular scan.
 ///
-/// The centre is corrected wherever it is found. The others are corrected only on clear evidence, and only where that
+/// Opposite rays and shared planes propose each, and a small reconstruction must bear it out. All but the centre are corrected only where that
 /// matters. What is not searched is held at the setup's value.
 ///
 /// ```
@@ -138,6 +139,8 @@ impl AxisSearch {
             roll: verdict(self.roll && rows > 1),
             source_row: verdict(self.source_row && is_cone && rows > 1),
             sense: verdict(self.sense && is_cone),
+            is_center_sure: true,
+            residual_ratio: None,
         }
     }
 
@@ -181,6 +184,70 @@ impl AxisSearch {
     /// Reads a bounded sample of the scan, on the current thread pool. It fails only if a read does, or if the scan
     /// does not have one view for each angle.
     pub fn run(&self, scan: &dyn ScanReader) -> Result<AxisEstimate, Error> {
+        self.run_before(
+            scan,
+            Judge::new(scan, &Hypothesis::new(&self.setup))?.as_ref(),
+        )
+    }
+
+    /// As [`AxisSearch::run`], with the scan's `judge` if it has one.
+    #[doc(hidden)]
+    pub fn run_before(
+        &self,
+        scan: &dyn ScanReader,
+        judge: Option<&Judge>,
+    ) -> Result<AxisEstimate, Error> {
+        let (mut found, [_, rows, columns]) = (self.propose(scan)?, scan.shape());
+        let Some(judge) = judge.filter(|_| matches!(self.start(scan), Ok(Ok(_)))) else {
+            return Ok(found);
+        };
+        let mut misfit = judge.misfit(&Hypothesis::new(&found.setup));
+        if matches!(found.sense, Verdict::Corrected { .. }) {
+            // Each sense has its own best centre.
+            let kept = self.clone().sense(false).propose(scan)?;
+            if review::is_reversal_idle(judge, columns, (&misfit, &kept.setup)) {
+                misfit = judge.misfit(&Hypothesis::new(&kept.setup));
+                found = AxisEstimate {
+                    sense: review::NO_BETTER,
+                    ..kept
+                };
+            }
+        }
+        let may_reverse = matches!(found.sense, Verdict::Unknown(_));
+        if self.center
+            && let Some((better, is_sure)) =
+                review::better_center(scan, judge, &found, &misfit, may_reverse)?
+        {
+            found = Self {
+                setup: Setup {
+                    center: better.value,
+                    ..self.setup.clone()
+                },
+                center: false,
+                ..*self
+            }
+            .propose(scan)?;
+            (found.center, found.is_center_sure) = (
+                Verdict::Corrected {
+                    uncertainty: better.deviation,
+                },
+                is_sure,
+            );
+            misfit = judge.misfit(&Hypothesis::new(&found.setup));
+        } else {
+            review::sharpen(scan, judge, &mut found, &misfit)?;
+        }
+        Ok(review::review(
+            judge,
+            &self.setup,
+            found,
+            misfit,
+            [rows, columns],
+        ))
+    }
+
+    /// What opposite rays and shared planes say.
+    pub(crate) fn propose(&self, scan: &dyn ScanReader) -> Result<AxisEstimate, Error> {
         let (setup, rows) = (&self.setup, scan.shape()[1]);
         let (turn, given) = match self.start(scan)? {
             Ok(start) => start,

@@ -2,7 +2,7 @@
 
 /// Solves `matrix · x = right` for a symmetric positive semi-definite matrix, given by rows. An unknown that
 /// depends on the earlier ones is zero.
-pub(super) fn solve(matrix: &[f64], right: &[f64]) -> Vec<f64> {
+pub(crate) fn solve(matrix: &[f64], right: &[f64]) -> Vec<f64> {
     let n = right.len();
     let (mut a, mut x) = (matrix.to_vec(), right.to_vec());
     let mut free = vec![false; n];
@@ -29,7 +29,7 @@ pub(super) fn solve(matrix: &[f64], right: &[f64]) -> Vec<f64> {
 }
 
 /// The least-squares coefficients of `N` functions, from samples of the functions and of the value.
-pub(super) fn fit<const N: usize>(samples: impl Iterator<Item = ([f64; N], f64)>) -> [f64; N] {
+pub(crate) fn fit<const N: usize>(samples: impl Iterator<Item = ([f64; N], f64)>) -> [f64; N] {
     let (mut matrix, mut right) = ([[0.0; N]; N], [0.0; N]);
     for (basis, value) in samples {
         for i in 0..N {
@@ -45,7 +45,7 @@ pub(super) fn fit<const N: usize>(samples: impl Iterator<Item = ([f64; N], f64)>
 
 /// `Σ a·b`, summed in lanes so that it vectorises.
 #[inline]
-pub(super) fn dot(a: &[f32], b: &[f32]) -> f64 {
+pub(crate) fn dot(a: &[f32], b: &[f32]) -> f64 {
     let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<16>(), b.as_chunks::<16>());
     let mut sums = [0.0f32; 16];
     for (a, b) in a.iter().zip(b) {
@@ -58,18 +58,18 @@ pub(super) fn dot(a: &[f32], b: &[f32]) -> f64 {
 }
 
 /// The quantile of the finite values, or NaN if there are none.
-pub(super) fn quantile(values: impl Iterator<Item = f64>, fraction: f64) -> f64 {
+pub(crate) fn quantile(values: impl Iterator<Item = f64>, fraction: f64) -> f64 {
     gensart_prep::quantile(values, fraction).unwrap_or(f64::NAN)
 }
 
 /// The root mean square, or zero if there are no values.
-pub(super) fn rms(values: impl Iterator<Item = f64>) -> f64 {
+pub(crate) fn rms(values: impl Iterator<Item = f64>) -> f64 {
     let (sum, count) = values.fold((0.0, 0.0), |(sum, count), x| (sum + x * x, count + 1.0));
     (sum / f64::max(count, 1.0)).sqrt()
 }
 
 /// The place of the extremum of the parabola through three values, relative to the middle one.
-pub(super) fn vertex([before, at, after]: [f64; 3]) -> f64 {
+pub(crate) fn vertex([before, at, after]: [f64; 3]) -> f64 {
     let offset = 0.5 * (before - after) / (before - 2.0 * at + after);
     if offset.is_finite() {
         offset.clamp(-0.5, 0.5)

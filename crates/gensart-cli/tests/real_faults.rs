@@ -139,3 +139,101 @@ fn the_needle_is_aligned_again() {
     println!("residual {aligned} %, against {untouched} %");
     assert!(aligned <= untouched);
 }
+
+#[test]
+#[ignore = "needs GENSART_TEST_DATA"]
+fn sound_scans_are_not_harmed_and_troubles_are_mended() {
+    let folder = Folder::new();
+    let cone = |distance: u32| {
+        format!("--source-distance {distance} --detector-distance {distance} --pixel-size 2")
+    };
+    for (name, flags, limit) in [
+        ("sound/can", cone(1280), 1.1 * 0.133),
+        (
+            "sound/tube_half_seen",
+            "--size 128,128,24".into(),
+            1.1 * 0.223,
+        ),
+        ("sound/wide_board", String::new(), 1.1 * 0.328),
+        ("sound/leaning_rod", "--align".into(), 1.1 * 0.055),
+        ("troubles/halved_range", String::new(), 1.15 * 0.069),
+        ("troubles/wrong_range", String::new(), 1.15 * 0.069),
+        (
+            "troubles/axis_at_edge",
+            "--size 1040,1040,1".into(),
+            1.15 * 0.084,
+        ),
+        (
+            "troubles/laminography",
+            "--size 96,96,24 --tilt 30 --refine".into(),
+            1.15 * 0.388,
+        ),
+        (
+            "troubles/slipping_sample",
+            cone(300) + " --align",
+            1.15 * 0.090,
+        ),
+    ] {
+        let printed = folder.run(&format!(
+            "reconstruct $DATA/{name}.h5 {flags} -o w.npy --force"
+        ));
+        let volume = folder.load("w.npy");
+        let error = distance(&volume, &data(&folder, &format!("{name}_truth.h5")));
+        // The board's edge-on views are starved, and no volume fits them.
+        assert!(
+            error < limit && (name == "sound/wide_board" || !printed.contains("warning")),
+            "{name}: {error}\n{printed}"
+        );
+        assert_eq!(folder.volume("--config w.toml"), volume, "{name}");
+    }
+    assert_eq!(
+        folder.volume("$DATA/sound/fringes.h5"),
+        folder.volume("$DATA/sound/fringes.h5 --flat-scale 1")
+    );
+    for (scan, remedy) in [
+        (
+            format!("metal_pins.h5 {}", cone(600)),
+            "--fidelity poisson --tune --min 0",
+        ),
+        ("many_turns.h5".into(), "--time-steps"),
+        ("wrong_range.h5 --angle-scale 1".into(), "range of --angles"),
+    ] {
+        assert!(
+            folder
+                .run(&format!(
+                    "reconstruct $DATA/troubles/{scan} -o w.npy --force"
+                ))
+                .contains(remedy),
+            "{scan}"
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs GENSART_TEST_DATA"]
+fn measured_scans_that_are_cut_to_half_acquisitions_keep_their_centre() {
+    let folder = Folder::new();
+    let cylinder = data(&folder, "cylinder").permuted_axes([0, 2, 1]);
+    let cone = "--angles 0..360 --flat 51000 --source-distance 308.7 --detector-distance 149 --pixel-size 0.74052";
+    let neutron = data(&folder, "neutron/sinogram_360.tif").permuted_axes([1, 0, 2]);
+    for (scan, flags, center, cuts) in [
+        (cylinder, cone, 88.0, [78..175, 0..105]),
+        (
+            neutron,
+            "--angles 0..=360 --flat 46900",
+            244.6,
+            [236..503, 0..260],
+        ),
+    ] {
+        for cut in cuts {
+            folder.save("s.npy", &scan.slice(s![.., .., cut.clone()]).to_owned());
+            folder.volume(&format!(
+                "s.npy {flags} --size 32,32,1 --pad 0,0,0 --passes 1"
+            ));
+            assert!(
+                (folder.resolved().0 + cut.start as f64 - center).abs() < 1.0,
+                "{cut:?}"
+            );
+        }
+    }
+}

@@ -6,10 +6,13 @@ use crate::pose::Scanner;
 use crate::settings::{Auto, Settings};
 
 /// Warnings that explain a misfit, the strongest first.
-const EXPLANATIONS: [(FindingKind, &str); 13] = [
+const EXPLANATIONS: [(FindingKind, &str); 18] = [
     (FindingKind::WrongSignal, "what the frames are taken for"),
     (FindingKind::AngleUnit, "the angles' unit"),
     (FindingKind::DamagedViews, "the damaged views"),
+    (FindingKind::RangeSuspect, "the range of the angles"),
+    (FindingKind::SampleChanges, "a sample that changes"),
+    (FindingKind::WouldGainFromRefining, "the geometry"),
     (FindingKind::SenseSuspect, "the sense of rotation"),
     (FindingKind::ViewsShifted, "the views' shifts"),
     (FindingKind::CenterSuspect, "the centre"),
@@ -20,8 +23,10 @@ const EXPLANATIONS: [(FindingKind, &str); 13] = [
     (FindingKind::RollSuspect, "the roll"),
     (FindingKind::SourceRowSuspect, "the source's row"),
     (FindingKind::CenterUnknown, "the centre"),
+    (FindingKind::CenterUnsure, "the centre"),
     (FindingKind::LostViews, "the missing files"),
     (FindingKind::AirLevel, "the level of the beam"),
+    (FindingKind::BeamStarved, "the dense parts"),
     (FindingKind::Outliers, "the outliers"),
 ];
 
@@ -67,9 +72,9 @@ pub(crate) fn likely_cause(
     {
         "the axis seems to lean very far, so check --axis, which says whether it runs along the rows"
     } else if scanner.orbit().is_some_and(|orbit| orbit.source.is_none()) {
-        "no fault was found in the frames or the axis, so check the range of --angles, --axis, and whether the beam is a cone"
+        "no fault was found in the frames or the axis, so try --align for a sample that moved, and check the range of --angles, --axis, and whether the beam is a cone"
     } else {
-        "no fault was found in the frames or the axis, so check the range of --angles, and --axis"
+        "no fault was found in the frames or the axis, so try --align for a sample that moved, and check the range of --angles, and --axis"
     };
     cause.into()
 }

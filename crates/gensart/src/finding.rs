@@ -109,6 +109,26 @@ kinds! {
     Outliers = "outliers", Warning, "fidelity";
     /// The data cannot tell the centre. Figure: the `center` that is used.
     CenterUnknown = "center-unknown", Warning, "center";
+    /// The data give a centre, but a small reconstruction does not bear it out. Figure: the `center` that is used.
+    CenterUnsure = "center-unsure", Warning, "center";
+    /// How a small reconstruction fits with the geometry that was found. Figure: the `ratio` of its residual to that with the stated one.
+    Judged = "judged", Note;
+    /// The stage turned further or less far than the file says, so the angles are scaled. Figures: `angle-scale`, and the residuals' `ratio`.
+    RangeFound = "range-found", Note, "angle-scale";
+    /// The data show another range than that of the angles that are given. Figures: `angle-scale`, `ratio`.
+    RangeSuspect = "range-suspect", Warning, "angle-scale";
+    /// A part of the geometry is fitted. Figures: the setting that holds it, its `uncertainty`, and the residuals' `ratio` if it was changed.
+    Refined = "refined", Note, "refine";
+    /// The geometry fits the data much less well than it could. Figure: the residuals' `ratio`.
+    WouldGainFromRefining = "would-gain-from-refining", Warning, "refine";
+    /// A tilt series' slab is not level at the angle zero. Figure: `ratio`.
+    SlabLeans = "slab-leans", Note, "refine";
+    /// The sample twisted on its mount. Figures: `degrees`, `view`.
+    Twisted = "twisted", Note, "twist";
+    /// The sample changes from turn to turn. Figure: the `ratio` of one turn's residual to that of all.
+    SampleChanges = "sample-changes", Warning, "time-steps";
+    /// Dense parts let almost no beam through. Figure: the `share` of the pixels.
+    BeamStarved = "beam-starved", Warning, "fidelity";
     /// The centre is found from the data. Figures: `center`, `uncertainty`.
     CenterFound = "center-found", Note, "center";
     /// The data show another centre than is given. Figure: `center`.
@@ -156,8 +176,8 @@ kinds! {
     /// The halves' Fourier shell correlation. Figures: the resolutions `at-0.5` and `at-0.143`, in the unit of length.
     Resolution = "resolution", Note, "halves";
     /// The frames are blurred. Figures: the standard deviations `across` and `along` the axis.
-Smoothed = "smoothed", Note, "smooth";
-/// The scan is noisy or sparse, and would gain from a prior.
+    Smoothed = "smoothed", Note, "smooth";
+    /// The scan is noisy or sparse, and would gain from a prior.
     WouldGainFromTuning = "would-gain-from-tuning", Note, "tune";
     /// The volume starts from Paganin's.
     PaganinStart = "paganin-start", Note, "start";

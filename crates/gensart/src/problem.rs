@@ -16,7 +16,7 @@ use crate::frames::Data;
 use crate::header::Header;
 use crate::method::{Method, Parameters};
 use crate::output::Destination;
-use crate::pose::Scanner;
+use crate::pose::{Scanner, TILT_RANGE, span};
 use crate::record::{record, schedule};
 use crate::report::Units;
 use crate::settings::{Bytes, Settings};
@@ -30,6 +30,8 @@ pub(crate) struct Problem {
     pub data: Data,
     /// The noise's share of the data.
     pub noise_share: f64,
+    /// Whether nothing holds the fit back: it is linear and unbounded, with the data's own alpha, on half a turn or more.
+    pub fits_closely: bool,
     /// What to blame if the volume misses the data.
     pub likely_cause: String,
     /// The scan's views that look damaged, but are used.
@@ -85,6 +87,13 @@ impl Problem {
                 &fitted.method,
                 fitted.best_alpha,
             ),
+            fits_closely: fitted.method.is_unconstrained()
+                && fitted.parameters.alpha <= fitted.best_alpha
+                && located.pose.is_level
+                && located
+                    .pose
+                    .angles()
+                    .is_some_and(|angles| span(&angles) > TILT_RANGE.end),
             suspect_views: frames.views.suspect(),
             scanner: located.pose.scanner,
             lifts: corrections

@@ -60,6 +60,12 @@ fn of_pose(header: &Header, located: &Located) -> Settings {
             Sense::Given
         }),
         shifts: orbit.shifts.as_ref().map(listed).map(Numbers::List),
+        angle_scale: Some(Auto::Value(orbit.angle_scale)),
+        angle_offset: orbit.angle_offset,
+        twist: orbit.twist,
+        pitch: orbit.pitch,
+        tilt: orbit.tilt,
+        yaw: orbit.yaw,
         angles,
         ..Settings::default()
     }
@@ -132,8 +138,9 @@ fn history(header: &Header, stages: &Stages, record: &Settings) -> History {
     let mut keys: Vec<String> = recorded.keys().filter(is_decided).cloned().collect();
     // The range of whole numbers is known only at the end.
     keys.extend((record.dtype.is_some() && record.range.is_none()).then(|| "range".into()));
-    let is_replaced =
-        |(name, _): &(String, _)| keys.contains(name) || ["tune", "align"].contains(&name.as_str());
+    let is_replaced = |(name, _): &(String, _)| {
+        keys.contains(name) || ["tune", "align", "refine"].contains(&name.as_str())
+    };
     History {
         begun_in_version: record.history.begun_in_version,
         asked: Table::from_iter(asked.clone().into_iter().filter(is_replaced)),
@@ -161,6 +168,13 @@ pub(crate) fn record(header: &Header, stages: &Stages) -> Result<Settings, Error
         "flat-scale",
         "tune",
         "align",
+        "refine",
+        "angle-scale",
+        "angle-offset",
+        "twist",
+        "pitch",
+        "tilt",
+        "yaw",
     ];
     outdated.extend(
         ["projector", "block", "frames"]
@@ -212,7 +226,7 @@ pub(crate) fn schedule(header: &Header, stages: &Stages, record: &Settings) -> O
                 .is_fourier()
                 .then_some(execution.partition.thickness),
             margins: Some(stages.domain.margins),
-            settings: record.decided(given),
+            settings: record.decided(&given.clone().without_starts()),
             history: record.history.clone(),
         },
     })

@@ -312,7 +312,7 @@ impl Simulation {
             Signal::Transmission
         });
         (settings.size, settings.voxel_size) = (Some(Counts(grid.size())), Some(grid.voxel_size()));
-        let angles = scanner.orbit().map(|orbit| orbit.angles.clone());
+        let angles = scanner.orbit().map(|orbit| orbit.angles());
         Ok((
             SimulatedScan {
                 scan,

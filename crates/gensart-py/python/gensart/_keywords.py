@@ -16,6 +16,8 @@ class Settings(TypedDict, total=False):
     recipe: Path | None
     angles: Values | None
     radians: bool | None
+    angle_scale: Literal["auto"] | float | None
+    angle_offset: float | None
     metadata: Literal["auto", "aligned", "nominal", "basic"] | None
     flat: Values | None
     dark: Values | None
@@ -45,14 +47,17 @@ class Settings(TypedDict, total=False):
     roll: Literal["auto"] | float | None
     source_row: Literal["auto", "middle"] | float | None
     sense: Literal["auto", "given", "reversed"] | None
+    refine: bool | str | Sequence[str] | None
     align: bool | None
     shifts: Values | None
+    twist: Sequence[float] | None
     pixel_size: float | None
     source_distance: float | None
     detector_distance: float | None
     detector: Literal["flat", "cylindrical"] | None
     pitch: float | None
     tilt: float | None
+    yaw: float | None
     vectors: Values | None
     beam: Literal["parallel", "cone"] | None
     size: Sequence[int] | None

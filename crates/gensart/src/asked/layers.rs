@@ -102,7 +102,11 @@ fn reading(scan: &Scan, given: &Settings) -> Vec<Finding> {
 fn open_or_resumed(scan: &Scan, given: &Settings, resumed: Option<&Decisions>) -> Settings {
     let mut settings = given.clone().without_auto();
     if let Some(resumed) = resumed {
-        settings = settings.over(resumed.settings.clone());
+        settings = settings
+            .clone()
+            .without_starts()
+            .over(resumed.settings.clone())
+            .over(settings);
         if resumed.begun_in_version_1 {
             let mut off = given.choices_of_version_1();
             // That version searched for the sense where the format leaves it open.

@@ -120,6 +120,14 @@ pub(super) fn not_outdated(explicit: &Settings, mut stored: Settings) -> Setting
     // The unit of stored angles says nothing of new ones.
     stored.radians = stored.radians.filter(|_| explicit.angles.is_none());
     stored.shifts = stored.shifts.filter(|_| !aligns);
+    stored.twist = stored.twist.filter(|_| !aligns);
+    // What was fitted to the stored angles says nothing of them either.
+    if explicit.angles.is_some() {
+        let history = stored.history.clone();
+        stored = stored.without(|name| {
+            ["angle-scale", "angle-offset"].contains(&name) && history.has_decided(name)
+        });
+    }
     if explicit.tune == Some(true) {
         (stored.alpha, stored.passes, stored.tv, stored.tv_every) = (None, None, None, None);
     }

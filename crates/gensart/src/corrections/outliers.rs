@@ -6,7 +6,7 @@ use crate::finding::{Finding, FindingKind};
 use crate::frames::Samples;
 use crate::header::Header;
 use crate::method::{Method, Term};
-use crate::settings::Auto;
+use crate::settings::{Auto, Model, Signal};
 
 pub(super) struct Robustness {
     /// The given one, with a robust term if none is given and the data hold outliers.
@@ -86,4 +86,26 @@ pub(super) fn robustness(
         method: chosen.unwrap_or_else(|| header.method.clone()),
         spike_limit,
     }
+}
+
+/// A warning if dense parts let so little through that their rays are mostly noise, which least squares spreads as streaks.
+pub(super) fn starved(
+    header: &Header,
+    method: &Method,
+    statistics: &ScanStatistics,
+) -> Option<Finding> {
+    let is_open =
+        header.input.signal == Signal::Transmission && header.settings().fidelity.is_none();
+    let is_weighted = header.settings().weights.is_some() || header.settings().variances.is_some();
+    let share = statistics.starved_share().filter(|_| {
+        is_open
+            && !is_weighted
+            && method.term().is_some()
+            && header.settings().model_or_default() == Model::Linear
+    })?;
+    let message = format!(
+        "dense parts starve {:.1} % of the rays, whose noise will give streaks; give --fidelity poisson --tune --min 0",
+        100.0 * share
+    );
+    Some(FindingKind::BeamStarved.says(message).with("share", share))
 }

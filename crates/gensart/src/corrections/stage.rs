@@ -7,7 +7,7 @@ use gensart_core::Straightening;
 use gensart_estimate::{RingSearch, ScanStatistics, Strips};
 use gensart_prep::HardeningCurve;
 
-use super::outliers::{Robustness, robustness};
+use super::outliers::{Robustness, robustness, starved};
 use super::rings::without_stripes;
 use super::{hardening, warps};
 use crate::error::{Error, bad_settings};
@@ -215,6 +215,7 @@ pub(crate) fn corrections(
     ) = stage.measure(&loaded.data, straightens || reach.is_some(), findings)?;
     let expectation = header.input.expectation(&method);
     findings.extend(expectation.warnings(&statistics));
+    findings.extend(starved(header, &method, &statistics));
 
     // A band of rows that is turned or shifted needs the rows that move into it.
     let wider = window.guarded(reach.unwrap_or(0));

@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
-use gensart_estimate::{flat_scale, flats_differ, rounded};
+use gensart_estimate::{Judge, flat_scale, flats_differ, rounded};
 
 use super::data::Data;
 use super::input::Input;
 use super::references::flats_in_time;
 use super::samples::Samples;
-use super::survey::Survey;
+use super::survey::{LineIntegrals, Survey};
 use crate::error::Error;
 use crate::finding::{Finding, FindingKind};
-use crate::method::Method;
-use crate::settings::{Auto, Flats, Settings, Signal};
+use crate::header::Header;
+use crate::settings::{Auto, Flats, Signal};
 
 /// Interpolates the flats of `data` where that is asked for, or is open and they differ. Returns what was done.
 pub(super) fn combine(
@@ -51,12 +51,11 @@ pub(super) fn combine(
 
 /// The factor on the flats, if there are any.
 pub(super) fn scale(
-    settings: &Settings,
-    input: &Input,
+    header: &Header,
     survey: &Survey<'_>,
-    method: &Method,
     findings: &mut Vec<Finding>,
 ) -> Result<Option<f64>, Error> {
+    let (settings, input, method) = (header.settings(), &header.input, &header.method);
     // Scaling each view by its air does this too, and fringes are brighter than the open beam.
     let measurable = input.signal == Signal::Transmission
         && settings.air.is_none()
@@ -69,9 +68,22 @@ pub(super) fn scale(
     // The count of pixels explains data that have no usable pixel.
     let statistics = Samples::take_alone(survey)?.statistics(method).ok();
     let sound = statistics.filter(|statistics| !statistics.signal_levels().is_hollow());
-    let scale = survey
-        .cluster
-        .agree(sound.as_ref().and_then(flat_scale).map_or(1.0, rounded));
+    let mut scale = sound.as_ref().and_then(flat_scale).map_or(1.0, rounded);
+    // A coherent beam's bright fringes pass for air.
+    if let Some(orbit) = header
+        .pose
+        .scanner
+        .orbit()
+        .filter(|_| scale != 1.0 && survey.cluster.rank() == 0)
+    {
+        let stated = orbit.hypothesis(&input.window, &survey.data.views);
+        if let Some(judge) = Judge::new(&LineIntegrals(survey.data), &stated)?
+            && !judge.prefers_flat_scale(&stated, scale)?
+        {
+            scale = 1.0;
+        }
+    }
+    let scale = survey.cluster.agree(scale);
     let message = format!(
         "air transmits {scale} times the flats, as after a longer exposure, so the flats are scaled by that"
     );

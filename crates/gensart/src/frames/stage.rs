@@ -172,13 +172,7 @@ pub(crate) fn frames(
     };
 
     let sound = data.selected(&frames.views.sound);
-    frames.flat_scale = flats::scale(
-        settings,
-        input,
-        &frames.survey(header, &sound),
-        &header.method,
-        findings,
-    )?;
+    frames.flat_scale = flats::scale(header, &frames.survey(header, &sound), findings)?;
     drop(sound);
     frames.calibrate(header, data)?;
     let references = settings

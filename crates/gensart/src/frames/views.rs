@@ -1,6 +1,6 @@
 //! The views that are left out: as given, or because the data show them to be damaged.
 
-use gensart_estimate::DamageSearch;
+use gensart_estimate::{DamageSearch, Judge};
 
 use super::data::Data;
 use super::survey::LineIntegrals;
@@ -72,11 +72,22 @@ fn search(header: &Header, data: &Data, listed: &[usize]) -> Result<Vec<usize>, 
         let search = angles
             .as_ref()
             .map_or(search, |angles| search.angles(angles));
-        damaged = search
-            .run(&LineIntegrals(&data.selected(listed)))?
-            .into_iter()
-            .map(|i| listed[i])
-            .collect();
+        let data = data.selected(listed);
+        let mut suspect = search.run(&LineIntegrals(&data))?;
+        // Earlier versions had no judge.
+        if let Some(orbit) = header
+            .pose
+            .scanner
+            .orbit()
+            .filter(|_| !suspect.is_empty() && !settings.is_legacy())
+        {
+            let stated = orbit.hypothesis(&header.input.window, &data.views);
+            suspect = without(
+                &suspect,
+                &Judge::acquitted(&LineIntegrals(&data), &stated, &suspect)?,
+            );
+        }
+        damaged = suspect.into_iter().map(|i| listed[i]).collect();
     }
     Ok(bytemuck::pod_collect_to_vec(
         &cluster.broadcast(bytemuck::cast_slice(&damaged)),

@@ -17,7 +17,7 @@ pub(crate) fn circle_for_padding(scanner: &Scanner, geometry: &Geometry) -> Opti
     let before = (orbit.upright_center(window) + 0.5) / bin as f64;
     let offset = (window.rows.start + window.rows.end) as f64 - (2.0 * source_row + 1.0);
     let circle = Circle::new([before, (window.shape[2] / bin) as f64 - before])
-        .angles(&orbit.angles)
+        .angles(&orbit.angles())
         .source_distance(orbit.source.map(|source| source.distance))
         .cylindrical(orbit.source.is_some_and(|source| source.cylindrical))
         .source_offset(offset / (2 * bin) as f64)
@@ -27,6 +27,10 @@ pub(crate) fn circle_for_padding(scanner: &Scanner, geometry: &Geometry) -> Opti
 
 /// Version 1 had no setting for the sense of rotation, and wrote Nikon's reversed steps as angles.
 pub(crate) fn angles_of_version_1(settings: &Settings, orbit: &Orbit) -> Option<Numbers> {
-    (settings.metadata == Some(Metadata::Basic))
-        .then(|| Numbers::Through(orbit.angles[0], orbit.angles[orbit.angles.len() - 1]))
+    (settings.metadata == Some(Metadata::Basic)).then(|| {
+        Numbers::Through(
+            orbit.stated_angles[0],
+            orbit.stated_angles[orbit.stated_angles.len() - 1],
+        )
+    })
 }

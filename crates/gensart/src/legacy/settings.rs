@@ -60,6 +60,7 @@ impl Settings {
 
     fn choices_of_version_2() -> Self {
         Self {
+            angle_scale: Some(Auto::Value(1.0)),
             corners: Some(Corners::Used),
             smooth: Some(Smoothing::NONE),
             ..Self::default()
@@ -102,7 +103,7 @@ impl Settings {
         );
         self.without(|name| {
             let is_off = (is_record || is_first) && off.get(name) == own.get(name);
-            ["corners", "smooth"].contains(&name)
+            ["angle-scale", "corners", "smooth"].contains(&name)
                 || is_off
                 || (is_record && USUALLY_DECIDED.contains(&name))
         })

@@ -2,7 +2,7 @@
 
 use gensart_core::{Fbp, Filter, Solution, SolverMemory};
 
-use super::kaczmarz::{Fit, Kaczmarz, Step, Variation};
+use super::kaczmarz::{Fit, Kaczmarz, Penalty, Step, Variation};
 use super::model::{Hardening, Holograms};
 use super::retrieved::Retrieved;
 use super::task::{Observer, Parameters, Task};
@@ -68,6 +68,15 @@ impl Method {
 
     pub fn denoises(&self) -> bool {
         self.kaczmarz().is_some_and(|steps| steps.denoises)
+    }
+
+    /// Whether it is least squares with the plain penalty.
+    pub fn is_least_squares(&self) -> bool {
+        matches!(self.fit(), Some(Fit::Linear(term, Penalty::Plain)) if *term == Term::LEAST_SQUARES)
+    }
+
+    pub fn is_unconstrained(&self) -> bool {
+        self.is_least_squares() && self.tv().is_none() && self.bounds() == [None; 2]
     }
 
     pub fn is_robust(&self) -> bool {

@@ -4,17 +4,15 @@ use gensart_estimate::most_blurred_rows;
 use gensart_prep::Blur;
 
 use super::any::Method;
-use super::kaczmarz::{Fit, Penalty};
-use super::term::Term;
+
 use crate::finding::{Finding, FindingKind};
 use crate::settings::{Auto, Settings, Smoothing};
 
 /// Whether this is plain least squares with an open alpha, for which strips of the frames predict the error. Any other
 /// term would find an outlier spread over its neighbours.
 pub(super) fn is_predicted(settings: &Settings, method: &Method) -> bool {
-    let is_plain = matches!(method.fit(), Some(Fit::Linear(term, Penalty::Plain)) if *term == Term::LEAST_SQUARES);
     let is_weighted = settings.weights.is_some() || settings.variances.is_some();
-    is_plain
+    method.is_least_squares()
         && !is_weighted
         && method.tv().is_none()
         && settings.alpha.and_then(Auto::value).is_none()

@@ -1,6 +1,6 @@
 //! The views' shifts.
 
-use gensart_estimate::{Aligner, view_jitter};
+use gensart_estimate::{Aligner, Judge, view_jitter};
 
 use super::axis::{Held, decimals, moved};
 use super::orbit::Orbit;
@@ -8,6 +8,7 @@ use super::steady::Steady;
 use crate::error::Error;
 use crate::finding::{Finding, FindingKind};
 use crate::frames::{Data, LineIntegrals, Window};
+use crate::settings::Twist;
 
 /// An alignment has not settled if its last round moved the views by more than this many binned pixels.
 const SETTLED_PIXELS: f64 = 0.5;
@@ -50,8 +51,78 @@ fn aligned(shifts: &[[f64; 2]], views: usize) -> Finding {
         .with("along", along)
 }
 
-/// The orbit with each view's shifts, and with its centre and roll refined unless they are held.
+/// The orbit with each view's shifts and the sample's twist, and with its centre and roll refined unless they are held.
 pub(crate) fn align(
+    data: &Data,
+    orbit: &Orbit,
+    window: &Window,
+    held: Held,
+    memory: u64,
+    findings: &mut Vec<Finding>,
+) -> Result<Orbit, Error> {
+    let mut of_shifts = Vec::new();
+    let shifted = shift(data, orbit, window, held, memory, &mut of_shifts)?;
+    let (scan, stated) = (
+        Steady::new(data, &shifted, window),
+        shifted.hypothesis(window, &data.views),
+    );
+    let judge = orbit
+        .twist
+        .is_none()
+        .then(|| Judge::new(&scan, &stated))
+        .transpose()?
+        .flatten();
+    let Some(twist) = judge
+        .map(|judge| judge.twist(&scan, &stated))
+        .transpose()?
+        .flatten()
+    else {
+        findings.append(&mut of_shifts);
+        return Ok(shifted);
+    };
+    // The judge counts only the views that are used.
+    let place = (twist.view.round() as usize).min(data.views.len() - 1);
+    let numbers @ [degrees, view, length] = [
+        twist.degrees,
+        twist.view + (data.views[place] - place) as f64,
+        twist.length.max(1.0),
+    ]
+    .map(|number| decimals(number, 2));
+    let message = format!(
+        "the sample twisted by {degrees}° on its mount, over {length:.0} views about view {view:.0}; the volume shows its mean pose"
+    );
+    findings.push(
+        FindingKind::Twisted
+            .says(message)
+            .with("degrees", degrees)
+            .with("view", view),
+    );
+    // The first shifts took up some of it.
+    let mut found = shift(
+        data,
+        &Orbit {
+            twist: Some(Twist(numbers)),
+            ..orbit.clone()
+        },
+        window,
+        held,
+        memory,
+        findings,
+    )?;
+    let angles = found.setup(window, &data.views).angles;
+    if let Some(all) = &mut found.shifts {
+        let mut used = Vec::from_iter(data.views.iter().map(|&view| all[view]));
+        twist.to_mean_pose(&angles, &mut used);
+        data.views
+            .iter()
+            .zip(used)
+            .for_each(|(&view, shift)| all[view] = shift.map(|pixels| decimals(pixels, 3)));
+    }
+    Ok(found)
+}
+
+/// The orbit with each view's shifts.
+fn shift(
     data: &Data,
     orbit: &Orbit,
     window: &Window,
@@ -73,7 +144,7 @@ pub(crate) fn align(
         ..held
     };
     let mut found = moved(orbit, window, alignment.setup(), kept);
-    let mut shifts = vec![[0.0; 2]; orbit.angles.len()];
+    let mut shifts = vec![[0.0; 2]; orbit.stated_angles.len()];
     for (&frame, shift) in data.views.iter().zip(alignment.shifts()) {
         shifts[frame] = [0, 1].map(|i| decimals(shift[i] * window.factors()[i] as f64, 3));
     }

@@ -1,6 +1,6 @@
 //! The search for the axis, the source's row and the sense of rotation.
 
-use gensart_estimate::{AxisEstimate, AxisSearch, Setup, Verdict};
+use gensart_estimate::{AxisEstimate, AxisSearch, Judge, Setup, Verdict};
 
 use super::steady::Steady;
 
@@ -68,7 +68,8 @@ fn contradictions(
         );
         findings.push(kind.says(message).with(flag, shown));
     };
-    if let (true, Verdict::Corrected { uncertainty }) = (held.center, estimate.center())
+    if let (true, Verdict::Corrected { uncertainty }) =
+        (held.center && estimate.is_center_sure(), estimate.center())
         && (shown.center - given.center).abs()
             > bin * SUSPECT_PIXELS.max(SUSPECT_UNCERTAINTIES * uncertainty)
     {
@@ -110,7 +111,7 @@ fn contradictions(
 
 pub(crate) fn center_unknown(reason: &str, center: f64) -> Finding {
     let message = format!(
-        "the centre cannot be found, because {reason}; the middle is used, so give --center"
+        "the centre cannot be found, because {reason}; column {center} is used, so give --center"
     );
     FindingKind::CenterUnknown
         .says(message)
@@ -193,6 +194,26 @@ fn report_changes(
     }
     if let (false, Verdict::Unknown(reason)) = (held.center, estimate.center()) {
         findings.push(center_unknown(reason, found.center));
+    } else if !held.center && !estimate.is_center_sure() {
+        let message = format!(
+            "the centre {} is unsure, because a small reconstruction does not bear it out; compare some values of --center",
+            found.center
+        );
+        findings.push(
+            FindingKind::CenterUnsure
+                .says(message)
+                .with("center", found.center),
+        );
+    }
+    if let Some(ratio) = estimate.residual_ratio().filter(|_| !held.center) {
+        let message = format!(
+            "with what was found, a small reconstruction leaves {ratio:.2} of the residual that it leaves as the scan is stated"
+        );
+        findings.push(
+            FindingKind::Judged
+                .says(message)
+                .with("ratio", decimals(ratio, 3)),
+        );
     }
 }
 
@@ -242,14 +263,14 @@ pub(crate) fn search_axis(
     data: &Data,
     orbit: &Orbit,
     window: &Window,
-    held: Held,
+    (held, judge): (Held, Option<&Judge>),
     findings: &mut Vec<Finding>,
 ) -> Result<(Orbit, AxisEstimate), Error> {
     let (setup, scan) = (
         orbit.setup(window, &data.views),
         Steady::new(data, orbit, window),
     );
-    let mut estimate = AxisSearch::new(&setup).run(&scan)?;
+    let mut estimate = AxisSearch::new(&setup).run_before(&scan, judge)?;
     let free = Held {
         center: false,
         roll: false,
@@ -278,7 +299,7 @@ pub(crate) fn search_axis(
             .roll(!held.roll)
             .source_row(!held.source_row)
             .sense(!held.sense);
-        estimate = search.run(&scan)?;
+        estimate = search.run_before(&scan, judge)?;
     }
     let kept = Held {
         center: held.center || matches!(estimate.center(), Verdict::Unknown(_)),
@@ -287,7 +308,7 @@ pub(crate) fn search_axis(
     };
     let mut found = moved(orbit, window, estimate.setup(), kept);
     if !held.sense && is_corrected(estimate.sense()) {
-        found.angles.iter_mut().for_each(|angle| *angle = -*angle);
+        found.reverse();
     }
     report_changes(&estimate, &found, window, held, findings);
     report_checks(&estimate, window, held, findings);

@@ -107,7 +107,11 @@ fn given_orbit(
         angles.iter_mut().for_each(|angle| *angle = -*angle);
     }
     Ok(Orbit {
-        angles,
+        stated_angles: angles,
+        angle_scale: settings.angle_scale.and_then(Auto::value).unwrap_or(1.0),
+        angle_offset: settings.angle_offset,
+        twist: settings.twist,
+        yaw: settings.yaw,
         roll: settings
             .roll
             .and_then(Auto::value)

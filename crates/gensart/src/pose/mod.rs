@@ -5,6 +5,8 @@ mod angles;
 mod axis;
 mod given;
 mod orbit;
+mod range;
+mod refine;
 mod scanner;
 mod stage;
 mod stated;
@@ -13,7 +15,8 @@ mod upright;
 mod value;
 
 pub(crate) use given::{given_scanner, listed_views};
-pub(crate) use orbit::Orbit;
+pub(crate) use orbit::{Orbit, span};
+pub(crate) use refine::TILT_RANGE;
 pub(crate) use scanner::Scanner;
 pub(crate) use stage::{Located, find_center, pose};
 pub(crate) use upright::Upright;

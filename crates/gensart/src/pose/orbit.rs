@@ -1,11 +1,12 @@
 //! The numbers that describe a turn about z, as flags, files and searches give them.
 
-use gensart_estimate::Setup;
+use gensart_estimate::{Hypothesis, Setup, scaled_angles};
 use gensart_geom::Geometry;
 use gensart_prep::Resampling;
 
 use crate::error::Error;
 use crate::frames::Window;
+use crate::settings::Twist;
 
 /// A point source.
 #[derive(Debug, Clone, Copy)]
@@ -23,8 +24,11 @@ pub(crate) struct Source {
 /// A turn about z.
 #[derive(Debug, Clone)]
 pub(crate) struct Orbit {
-    /// In degrees.
-    pub angles: Vec<f64>,
+    /// In degrees, with their sense. They are yet to be scaled, and to get the offset and the twist.
+    pub stated_angles: Vec<f64>,
+    pub angle_scale: f64,
+    pub angle_offset: Option<f64>,
+    pub twist: Option<Twist>,
     /// The column at which the axis crosses the detector's middle row, before binning.
     pub center: f64,
     /// The axis's lean in the detector's plane, in degrees.
@@ -37,6 +41,7 @@ pub(crate) struct Orbit {
     pub source: Option<Source>,
     pub pitch: Option<f64>,
     pub tilt: Option<f64>,
+    pub yaw: Option<f64>,
 }
 
 /// The greatest value minus the least.
@@ -49,6 +54,48 @@ pub(super) fn mean_height(geometry: &Geometry) -> f64 {
 }
 
 impl Orbit {
+    /// Each view's angle, in degrees.
+    pub fn angles(&self) -> Vec<f64> {
+        let [degrees, view, length] = self.twist.map_or([0.0; 3], |twist| twist.0);
+        let twists = gensart_estimate::Twist {
+            view,
+            length,
+            degrees,
+        }
+        .angles(self.stated_angles.len());
+        let scaled = scaled_angles(&self.stated_angles, self.angle_scale);
+        scaled
+            .iter()
+            .zip(twists)
+            .map(|(angle, twist)| angle + self.angle_offset.unwrap_or(0.0) + twist)
+            .collect()
+    }
+
+    /// With the other sense of rotation.
+    pub(super) fn reverse(&mut self) {
+        self.stated_angles
+            .iter_mut()
+            .for_each(|angle| *angle = -*angle);
+    }
+
+    /// A binned pixel's width at the axis.
+    pub(super) fn pixel_at_axis(&self, window: &Window) -> f64 {
+        let shrinking = self.source.map_or(1.0, |source| {
+            source.distance / (source.distance + source.detector_distance)
+        });
+        window.bin as f64 * self.pixel.unwrap_or(1.0) * shrinking
+    }
+
+    /// The orbit of these `views` as the judge knows it, without its shifts.
+    pub fn hypothesis(&self, window: &Window, views: &[usize]) -> Hypothesis {
+        Hypothesis {
+            pitch: self.pitch.unwrap_or(0.0) / self.pixel_at_axis(window),
+            tilt: self.tilt.unwrap_or(0.0),
+            yaw: self.yaw.unwrap_or(0.0),
+            ..Hypothesis::new(&self.setup(window, views))
+        }
+    }
+
     /// The level circle that has nearly the same views. A cone's small tilt looks like another source row.
     pub(super) fn levelled(&self, window: &Window) -> Self {
         let mut level = Self {
@@ -100,8 +147,9 @@ impl Orbit {
 
     /// The orbit of these `views` as the estimators know it: in the binned frames.
     pub fn setup(&self, window: &Window, views: &[usize]) -> Setup {
+        let angles = self.angles();
         let mut setup = Setup::new(
-            views.iter().map(|&view| self.angles[view]).collect(),
+            views.iter().map(|&view| angles[view]).collect(),
             window.binned_shape(),
         );
         setup.center = window.binned([0.0, self.upright_center(window)])[1];
@@ -148,14 +196,16 @@ impl Orbit {
             .pixel_sizes(pixel, pixel * window.aspect);
         orbit = orbit
             .pitch(self.pitch.unwrap_or(0.0))
-            .tilt(self.tilt.unwrap_or(0.0));
-        let mut geometry = orbit.geometry(&self.angles)?;
+            .tilt(self.tilt.unwrap_or(0.0))
+            .yaw(self.yaw.unwrap_or(0.0));
+        let angles = self.angles();
+        let mut geometry = orbit.geometry(&angles)?;
         if let Some(source) = self
             .source
             .filter(|source| fan.is_none() && source.row != window.middle()[0])
         {
             // The middle row keeps seeing the origin.
-            let raised = orbit.central_row(source.row).geometry(&self.angles)?;
+            let raised = orbit.central_row(source.row).geometry(&angles)?;
             geometry =
                 raised.translated([0.0, 0.0, mean_height(&geometry) - mean_height(&raised)])?;
         }

@@ -83,7 +83,7 @@ impl Scanner {
         let (orbit, [rows, columns]) = (self.orbit()?, window.binned_shape());
         let shifts = orbit
             .upright_shifts(window)
-            .unwrap_or(vec![[0.0; 2]; orbit.angles.len()]);
+            .unwrap_or(vec![[0.0; 2]; orbit.stated_angles.len()]);
         let lifts: Vec<f64> = shifts.iter().map(|shift| shift[0]).collect();
         let all_rows = window.guard[0] + rows + window.guard[1];
         if window.shape[1] == 1 || (orbit.roll == 0.0 && lifts.iter().all(|&lift| lift == 0.0)) {
@@ -142,7 +142,8 @@ impl Scanner {
     }
 
     fn orbit_summary(&self, orbit: &Orbit, center_is_known: bool) -> String {
-        let [first, last] = [0, orbit.angles.len() - 1].map(|view| short(orbit.angles[view]) + 0.0);
+        let angles = orbit.angles();
+        let [first, last] = [0, angles.len() - 1].map(|view| short(angles[view]) + 0.0);
         let mut center = if center_is_known {
             format!("column {}", short(orbit.center))
         } else {
@@ -157,14 +158,14 @@ impl Scanner {
         {
             center += &format!(", source level with row {}", source.row);
         }
-        let angles = match orbit.angles.is_sorted() || orbit.angles.iter().rev().is_sorted() {
+        let angles = match angles.is_sorted() || angles.iter().rev().is_sorted() {
             true => format!("{first}° to {last}°"),
             false => {
-                let least = orbit.angles.iter().copied().fold(f64::MAX, f64::min);
+                let least = angles.iter().copied().fold(f64::MAX, f64::min);
                 format!(
                     "{}° to {}°, in another order",
                     short(least) + 0.0,
-                    short(least + span(&orbit.angles))
+                    short(least + span(&angles))
                 )
             }
         };

@@ -1,19 +1,22 @@
 //! The axis, the sense of rotation and the views' shifts: as given, or from the data.
 
-use gensart_estimate::Verdict;
+use gensart_estimate::{Judge, Verdict};
 
 use super::align::{align, shifted_views};
 use super::axis::{Held, center_curve, center_unknown, search_axis};
 use super::orbit::Orbit;
+use super::range::better_range;
+use super::refine::{advice, asked_parts, refined};
 use super::scanner::{Scanner, Trajectory};
 use super::stated;
+use super::steady::Steady;
 use super::value::Pose;
 use crate::cluster::Cluster;
 use crate::error::{Error, bad_settings};
 use crate::finding::{Finding, FindingKind};
 use crate::frames::{Data, Frames, Loaded, Window};
 use crate::header::Header;
-use crate::settings::Settings;
+use crate::settings::{Settings, Twist};
 
 const NO_CIRCLE: &str = "the views are not on a level circle";
 /// The most that an alignment takes. With any larger budget its result is the same.
@@ -37,6 +40,15 @@ fn held(settings: &Settings) -> Held {
     }
 }
 
+/// The judge of the frames without the `orbit`'s shifts.
+fn judge(header: &Header, data: &Data, orbit: &Orbit) -> Result<Option<Judge>, Error> {
+    let window = &header.input.window;
+    Ok(Judge::new(
+        &Steady::new(data, orbit, window),
+        &orbit.hypothesis(window, &data.views),
+    )?)
+}
+
 /// The centre, or an error if the `sound` views cannot tell.
 pub(crate) fn find_center(header: &Header, sound: &Data) -> Result<f64, Error> {
     let unknown = |reason: &str| {
@@ -51,8 +63,14 @@ pub(crate) fn find_center(header: &Header, sound: &Data) -> Result<f64, Error> {
         center: false,
         ..held(header.settings())
     };
-    let (found, estimate) =
-        search_axis(sound, &orbit, &header.input.window, held, &mut Vec::new())?;
+    let judge = judge(header, sound, &orbit)?;
+    let (found, estimate) = search_axis(
+        sound,
+        &orbit,
+        &header.input.window,
+        (held, judge.as_ref()),
+        &mut Vec::new(),
+    )?;
     match estimate.center() {
         Verdict::Unknown(reason) => unknown(reason),
         _ => Ok(found.center),
@@ -73,12 +91,30 @@ fn too_few_rows(window: &Window) -> Option<Finding> {
 fn search_level(
     header: &Header,
     data: &Data,
-    (level, held): (&Orbit, Held),
+    (level, held, judge): (&Orbit, Held, Option<&Judge>),
     memory: u64,
     findings: &mut Vec<Finding>,
 ) -> Result<Orbit, Error> {
     let (window, mut of_axis) = (&header.input.window, Vec::new());
-    let (found, estimate) = search_axis(data, level, window, held, &mut of_axis)?;
+    let (mut found, mut estimate) = search_axis(data, level, window, (held, judge), &mut of_axis)?;
+    if let Some(scaled) = judge
+        .map(|judge| better_range(header, data, (&found, held), judge, findings))
+        .transpose()?
+        .flatten()
+    {
+        // What was found with the wrong angles is searched for again.
+        let start = Orbit {
+            stated_angles: scaled.stated_angles,
+            angle_scale: scaled.angle_scale,
+            center: scaled.center,
+            ..level.clone()
+        };
+        of_axis.retain(|finding| finding.kind() == FindingKind::SenseReversed);
+        (found, estimate) = search_axis(data, &start, window, (held, judge), &mut of_axis)?;
+    }
+    if !estimate.is_center_sure() && header.asked.scan.calibration.center.is_some() {
+        found.center = level.center;
+    }
     if matches!(estimate.sense(), Verdict::Unknown(_))
         && !held.sense
         && header.asked.sense_is_open()
@@ -88,11 +124,14 @@ fn search_level(
         ));
     }
     if header.settings().align != Some(true) {
-        findings.extend(
-            of_axis
-                .into_iter()
-                .chain(shifted_views(data, &found, window)?),
-        );
+        findings.append(&mut of_axis);
+        // Wrong angles pass for shifts.
+        if findings
+            .iter()
+            .all(|finding| finding.kind() != FindingKind::RangeSuspect)
+        {
+            findings.extend(shifted_views(data, &found, window)?);
+        }
         return Ok(found);
     }
     findings.extend(too_few_rows(window));
@@ -114,7 +153,7 @@ fn search_level(
 fn search(
     header: &Header,
     data: &Data,
-    orbit: &Orbit,
+    (orbit, judge): (&Orbit, Option<&Judge>),
     memory: u64,
     findings: &mut Vec<Finding>,
 ) -> Result<Orbit, Error> {
@@ -134,7 +173,7 @@ fn search(
         shifts: orbit.shifts.clone(),
         ..level
     };
-    let found = search_level(header, data, (&level, held), memory, findings)?;
+    let found = search_level(header, data, (&level, held, judge), memory, findings)?;
     let source = if is_tilted {
         orbit.source
     } else {
@@ -161,7 +200,27 @@ fn search_against_files(
     if given.shifts.is_none() && header.settings().align != Some(true) {
         start.shifts = stated::shifts(calibration, data, window, findings)?;
     }
-    let found = search(header, data, &start, memory, findings)?;
+    let (parts, mut judge) = (asked_parts(header, given)?, judge(header, data, &start)?);
+    let mut found = search(header, data, (&start, judge.as_ref()), memory, findings)?;
+    if !parts.is_empty() {
+        found = refined(header, data, &found, &parts, findings)?;
+    }
+    if found.shifts != start.shifts {
+        judge = self::judge(header, data, &found)?;
+    }
+    findings.extend(
+        judge
+            .iter()
+            .flat_map(|judge| advice(header, data, (&found, judge), &parts)),
+    );
+    let change = Judge::change_between_turns(
+        &Steady::new(data, &found, window),
+        &found.hypothesis(window, &data.views),
+    )?;
+    findings.extend(change.map(|ratio| {
+        let message = format!("the sample changes during the scan: its first turn alone leaves {ratio:.2} of the residual that all turns do; give --time-steps, with the views of one turn");
+        FindingKind::SampleChanges.says(message).with("ratio", ratio)
+    }));
     stated::excuse(calibration, findings);
     findings.extend(stated::contradictions(
         calibration,
@@ -173,25 +232,42 @@ fn search_against_files(
 
 /// The first process's `orbit`, in all that a search may change.
 fn shared(mut orbit: Orbit, cluster: Cluster) -> Orbit {
+    let [degrees, view, length] = orbit.twist.map_or([f64::NAN; 3], |twist| twist.0);
+    let row = orbit.source.map_or(0.0, |source| source.row);
+    let optional = [orbit.angle_offset, orbit.pitch, orbit.tilt, orbit.yaw]
+        .map(|number| number.unwrap_or(f64::NAN));
     let own = [
         orbit.center,
         orbit.roll,
-        orbit.source.map_or(0.0, |source| source.row),
+        orbit.angle_scale,
+        row,
+        degrees,
+        view,
+        length,
     ];
     let own = [
         &own,
-        &orbit.angles[..],
+        &optional[..],
+        &orbit.stated_angles,
         orbit.shifts.as_deref().unwrap_or_default().as_flattened(),
     ]
     .concat();
     let numbers: Vec<f64> =
         bytemuck::pod_collect_to_vec(&cluster.broadcast(bytemuck::cast_slice(&own)));
-    let (angles, shifts) = numbers[3..].split_at(orbit.angles.len());
-    (orbit.center, orbit.roll, orbit.angles) = (numbers[0], numbers[1], angles.into());
+    let (angles, shifts) = numbers[11..].split_at(orbit.stated_angles.len());
+    (
+        orbit.center,
+        orbit.roll,
+        orbit.angle_scale,
+        orbit.stated_angles,
+    ) = (numbers[0], numbers[1], numbers[2], angles.into());
     orbit
         .source
         .iter_mut()
-        .for_each(|source| source.row = numbers[2]);
+        .for_each(|source| source.row = numbers[3]);
+    let given = |i: usize| Some(numbers[i]).filter(|number| !number.is_nan());
+    orbit.twist = given(4).map(|degrees| Twist([degrees, numbers[5], numbers[6]]));
+    [orbit.angle_offset, orbit.pitch, orbit.tilt, orbit.yaw] = [7, 8, 9, 10].map(given);
     orbit.shifts = (!shifts.is_empty()).then(|| shifts.as_chunks().0.into());
     orbit
 }
@@ -215,6 +291,7 @@ pub(crate) fn pose(
             "--align cannot be used, because {NO_CIRCLE}; leave it out"
         ));
     }
+    asked_parts(header, given)?;
     let (sound, mut found) = (loaded.data.selected(&frames.views.sound), given.clone());
     if cluster.rank() == 0 && !header.asked.is_repeat {
         let memory =
@@ -222,7 +299,8 @@ pub(crate) fn pose(
         found = search_against_files(header, &sound, given, memory, findings)?;
     }
     let found = shared(found, cluster);
-    let is_reversed = (found.angles != given.angles) != header.asked.scan.calibration.reversed;
+    let is_reversed =
+        (found.stated_angles != given.stated_angles) != header.asked.scan.calibration.reversed;
     let pose = Pose::new(
         Scanner {
             window: window.clone(),

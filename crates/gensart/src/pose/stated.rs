@@ -66,9 +66,9 @@ pub(super) fn shifts(
 
 /// A centre that the data cannot tell is no cause for a warning if the files state it.
 pub(super) fn excuse(stated: &Calibration, findings: &mut [Finding]) {
-    let unknown = findings
-        .iter_mut()
-        .find(|finding| finding.kind() == FindingKind::CenterUnknown);
+    let unknown = findings.iter_mut().find(|finding| {
+        [FindingKind::CenterUnknown, FindingKind::CenterUnsure].contains(&finding.kind())
+    });
     if let Some((finding, center)) = unknown.zip(stated.center) {
         let message = format!(
             "the data cannot check the centre, so the files' column {} is used",

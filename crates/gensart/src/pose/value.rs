@@ -75,7 +75,7 @@ impl Pose {
     pub fn angles(&self) -> Option<Vec<f64>> {
         match self.scanner.orbit() {
             // These tell whole turns apart, in any order of the views.
-            Some(orbit) => Some(orbit.angles.clone()),
+            Some(orbit) => Some(orbit.angles()),
             None => self.circle.map(|_| self.geometry.angles()),
         }
     }

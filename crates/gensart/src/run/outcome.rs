@@ -12,6 +12,9 @@ use crate::words::counted;
 /// for voxels that are wider than pixels.
 const EXPLAINED: [f64; 3] = [0.035, 1.6, 0.15];
 
+/// The floor of a run that fits closely. Sound scans reached 0.013, and one with twice the right error 0.018.
+const CLOSE_FLOOR: f64 = 0.015;
+
 /// Fewer views than this cannot predict each other.
 const LEAST_VIEWS: usize = 8;
 
@@ -101,7 +104,13 @@ fn misfit(problem: &Problem, residual: f64) -> Option<Finding> {
         },
     ) = (problem.domain(), problem);
     let coarseness = (domain.grid.voxel_size() / domain.geometry.pixel_at_axis()[0] - 1.0).max(0.0);
-    let explained = EXPLAINED[0] + EXPLAINED[1] * noise_share + EXPLAINED[2] * coarseness;
+    let floor = if problem.fits_closely {
+        CLOSE_FLOOR
+    } else {
+        EXPLAINED[0]
+    };
+    let explained = floor + EXPLAINED[1] * noise_share + EXPLAINED[2] * coarseness;
+
     if residual <= explained
         || method.passes() <= Some(1)
         || domain.geometry.views().len() < LEAST_VIEWS

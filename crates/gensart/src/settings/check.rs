@@ -1,6 +1,6 @@
 //! Applies the table's rules: which settings have an effect together, and the range of each number.
 
-use super::choices::{Beam, Dtype, Fidelity, Method, Model, Order};
+use super::choices::{Beam, Detector, Dtype, Fidelity, Method, Model, Order};
 use super::rules::Need;
 use super::table::Settings;
 use crate::error::{Error, bad_settings};
@@ -44,6 +44,10 @@ impl Settings {
                 "without --vectors; --source-distance makes a cone beam",
             ),
             Need::PointSource => (point_source, "in a parallel beam"),
+            Need::FlatDetector => (
+                self.detector != Some(Detector::Cylindrical),
+                "with --detector cylindrical",
+            ),
             Need::Propagation => (
                 point_source || (holograms && self.fresnel_number.is_none()),
                 "without --source-distance",

@@ -67,6 +67,12 @@ impl Settings {
         self
     }
 
+    /// Without the values that are only where `--refine` starts.
+    pub(crate) fn without_starts(self) -> Self {
+        let parts = self.refine.clone();
+        self.without(|name| parts.as_ref().is_some_and(|parts| parts.starts_from(name)))
+    }
+
     /// With each `auto` left open.
     pub(crate) fn without_auto(mut self) -> Self {
         for entry in self.entries_mut() {

@@ -7,6 +7,7 @@ mod declare;
 mod file;
 mod history;
 mod merge;
+mod motion;
 #[cfg(test)]
 mod python;
 mod rules;
@@ -22,5 +23,6 @@ pub use choices::{
 };
 pub use corrections::{Curve, Cuts, Position, SkippedViews, Smoothing, SourceRow, ValueRange};
 pub(crate) use history::History;
+pub use motion::{Part, Parts, Twist};
 pub use table::Settings;
 pub use values::{Auto, Bytes, Center, Counts, Image, Materials, Numbers, Rows, Support};

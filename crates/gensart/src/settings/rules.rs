@@ -6,6 +6,7 @@ pub(super) enum Need {
     Orbit,
     Vectors,
     PointSource,
+    FlatDetector,
     /// A point source, or a Fresnel number that is derived from the distances.
     Propagation,
     Holograms,

@@ -11,6 +11,7 @@ use super::corrections::{Curve, Cuts, Position, SkippedViews, Smoothing, SourceR
 use super::declare::Switch;
 use super::declare::{Entry, declare_settings};
 use super::history::History;
+use super::motion::{Parts, Twist};
 use super::rules::Need::*;
 use super::rules::Scope::{Machine, Run};
 use super::rules::{ALWAYS, with};
@@ -24,6 +25,10 @@ declare_settings! {
             => with(&[Orbit]).simulated().decided();
         /// The angles are in radians
         radians: bool [switch = "true"] => with(&[Orbit]).simulated();
+        /// A factor on the angles, for a stage that turned further than they say (default: auto for a file's angles, 1 for typed ones)
+        angle_scale: Auto<f64> [value_name = "auto|X"] => with(&[Orbit]).range("from 0.1 to 10", |x| (0.1..=10.0).contains(&x)).decided();
+        /// It is added to the angles, and turns the volume
+        angle_offset: f64 [value_name = "DEGREES"] => with(&[Orbit]).finite().decided();
         /// How much of what the scan's files state is used (default: auto)
         metadata: Metadata [] => ALWAYS;
         /// Frames of the open beam, or its level
@@ -87,10 +92,14 @@ declare_settings! {
         source_row: SourceRow [value_name = "auto|middle|ROW"] => with(&[Orbit, PointSource]).decided();
         /// Which way the object turns (default: auto)
         sense: Sense [] => with(&[Orbit]).decided();
-        /// Fit each view's two shifts, and write them beside the volume
+        /// Fit these parts of the geometry to the data: range, center, pitch, tilt, yaw, level; or all that the scan has
+        refine: Parts [value_name = "NAMES", num_args = 0..=1, default_missing_value = "all"] => with(&[Orbit]);
+        /// Fit each view's two shifts and a twist of the sample, and write the shifts beside the volume
         align: bool [switch = "true"] => with(&[Orbit, NoShifts]);
         /// Each view's shift across and along the axis, in pixels before binning
         shifts: Numbers [value_name = "FILE", allow_hyphen_values = true] => with(&[Orbit]).decided();
+        /// The sample turns on its mount by DEGREES, over LENGTH views about the VIEW
+        twist: Twist [value_name = "DEGREES,VIEW,LENGTH", allow_hyphen_values = true] => with(&[Orbit]).decided();
         /// The width of a detector pixel, before binning
         pixel_size: f64 [value_name = "MM"] => with(&[Orbit]).simulated().positive();
         /// From the source to the axis; makes it a fan or cone beam
@@ -100,9 +109,12 @@ declare_settings! {
         /// The detector's shape (default: flat)
         detector: Detector [] => with(&[PointSource]).simulated();
         /// The rise of a helix in one turn
-        pitch: f64 [value_name = "MM"] => with(&[Orbit]).simulated().finite();
+        pitch: f64 [value_name = "MM"] => with(&[Orbit]).simulated().finite().decided();
         /// Laminography: the beam's angle to the plane of rotation
-        tilt: f64 [value_name = "DEGREES"] => with(&[Orbit]).simulated().finite();
+        tilt: f64 [value_name = "DEGREES"] => with(&[Orbit]).simulated().finite().decided();
+        /// A flat detector's turn about its middle column; its last columns move away from the source
+        yaw: f64 [value_name = "DEGREES"]
+            => with(&[Orbit, PointSource, FlatDetector]).simulated().range("from -30 to 30", |x| x.abs() <= 30.0).decided();
         /// Any views, as ASTRA's 12 numbers on each line
         vectors: Numbers [value_name = "FILE", allow_hyphen_values = true] => ALWAYS.simulated();
         /// The beam that the vectors describe

@@ -51,8 +51,8 @@ pub use picture::{bare_png, percentiles, round_length, three_digits};
 pub use scan::{Calibration, Datasets, Scan};
 pub use stack::{Frames, Region, Stack};
 pub use text::{
-    Angles, read_angles, read_attenuation, read_shifts, read_spectrum, read_text, read_vectors,
-    read_weights,
+    Angles, Distortion, read_angles, read_attenuation, read_distortion, read_shifts, read_spectrum,
+    read_text, read_vectors, read_weights,
 };
 #[doc(hidden)]
 pub use version_1::open_as_version_1;

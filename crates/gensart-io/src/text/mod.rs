@@ -1,5 +1,6 @@
 //! Text files: angles, shifts, weights, view vectors, spectra and attenuation tables.
 
+mod distortion;
 mod encoding;
 mod ini;
 mod missing;
@@ -8,6 +9,7 @@ mod table;
 
 use std::path::Path;
 
+pub use distortion::{Distortion, read_distortion};
 pub use encoding::read_text;
 pub(crate) use ini::{Ini, Section};
 use named::{Names, Wanted};

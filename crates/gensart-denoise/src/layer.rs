@@ -67,7 +67,7 @@ impl Image {
     fn stack(&self, pixels: Range<usize>, shifts: [isize; 3], out: &mut Array2<f32>) {
         let (own, length) = self.extent();
         let lines = shifts.into_iter().flat_map(|shift| {
-            let first = (own.start + pixels.start).wrapping_add_signed(shift);
+            let first = (own.start + pixels.start - 1).wrapping_add_signed(shift);
             self.values
                 .chunks_exact(length)
                 .map(move |channel| &channel[first..])
@@ -78,9 +78,9 @@ impl Image {
         }
     }
 
-    /// The pixels, in pieces for one product each.
+    /// The pixels and one more at either end, in pieces for one product each. They are counted from that before the first.
     fn pieces(&self) -> impl Iterator<Item = Range<usize>> + use<> {
-        let pixels = self.shape[0] * self.shape[1];
+        let pixels = self.shape[0] * self.shape[1] + 2;
         (0..pixels)
             .step_by(PIXELS_PER_PRODUCT)
             .map(move |first| first..pixels.min(first + PIXELS_PER_PRODUCT))
@@ -107,9 +107,12 @@ impl Image {
                 .chunks_exact(channels * PIXELS_PER_PRODUCT)
                 .enumerate()
             {
-                let [from, to] = [piece.start, piece.end]
-                    .map(|i| (i + width).saturating_sub(row * width).min(height * width));
-                let skipped = (from + row * width).saturating_sub(piece.start + width);
+                let [from, to] = [piece.start, piece.end].map(|i| {
+                    (i + width)
+                        .saturating_sub(row * width + 1)
+                        .min(height * width)
+                });
+                let skipped = (from + row * width + 1).saturating_sub(piece.start + width);
                 for (out, products) in self
                     .channels_mut()
                     .zip(products.chunks_exact(PIXELS_PER_PRODUCT))

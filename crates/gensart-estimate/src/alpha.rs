@@ -249,9 +249,7 @@ impl<'a> AlphaChoice<'a> {
             };
             let is_round = candidate.widths[1]
                 <= MOST_ALONG_OVER_ACROSS * candidate.widths[0].max(BLUR_AGAINST_ALIASING);
-            is_round
-                && plain - candidate.error > gain * unit
-                && (!is_sharper || candidate.alpha >= least)
+            is_round && plain - candidate.error > gain * unit && candidate.alpha >= least
         };
         let best = candidates
             .iter()

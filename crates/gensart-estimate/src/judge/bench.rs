@@ -176,6 +176,18 @@ impl Judge {
         self.bench(hypothesis, Rules::default()).misfit(hypothesis)
     }
 
+    /// The same with the slow trends, and with what is brighter than air.
+    pub fn whole_misfit(&self, hypothesis: &Hypothesis) -> Misfit {
+        self.bench(
+            hypothesis,
+            Rules {
+                takes_all: true,
+                ..Rules::default()
+            },
+        )
+        .misfit(hypothesis)
+    }
+
     /// The scan's columns in one of the reconstruction's. It cannot tell much smaller changes.
     pub fn pixel(&self) -> f64 {
         self.detector[1] as f64 / COLUMNS[self.detail as usize].min(self.detector[1] as f64)

@@ -288,17 +288,8 @@ impl Judge {
             .iter_mut()
             .flatten()
             .for_each(|value| *value += scale.ln() as f32);
-        let misfit = |judge: &Self| {
-            judge
-                .bench(
-                    &centred,
-                    Rules {
-                        takes_all: true,
-                        ..Rules::default()
-                    },
-                )
-                .misfit(&centred)
-        };
-        Ok(misfit(&scaled).beats(&misfit(self)))
+        Ok(scaled
+            .whole_misfit(&centred)
+            .beats(&self.whole_misfit(&centred)))
     }
 }

@@ -156,6 +156,16 @@ fn sound_scans_are_not_harmed_and_troubles_are_mended() {
         ),
         ("sound/wide_board", String::new(), 1.1 * 0.328),
         ("sound/leaning_rod", "--align".into(), 1.1 * 0.055),
+        (
+            "troubles/chip_gap",
+            "--gaps 128:4 --size 256,256,1".into(),
+            1.05 * 0.093,
+        ),
+        (
+            "troubles/scatter",
+            cone(600) + " --scatter auto",
+            1.3 * 0.089,
+        ),
         ("troubles/halved_range", String::new(), 1.15 * 0.069),
         ("troubles/wrong_range", String::new(), 1.15 * 0.069),
         (

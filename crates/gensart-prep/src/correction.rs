@@ -10,6 +10,7 @@ use ndarray::{Array2, ArrayView3, Axis};
 use rayon::prelude::*;
 
 use crate::filters::filled;
+use crate::veil::Veil;
 use crate::{Error, HardeningCurve};
 
 /// What the frames hold.
@@ -71,10 +72,14 @@ pub struct Correction {
     /// For each pixel, or for none: the line integral `a + b · time` that it adds, as `[a, b]`. And each view's time.
     fading: (Vec<[f32; 2]>, Vec<f32>),
     curve: Option<HardeningCurve>,
+    veil: Option<Veil>,
 }
 
 /// A flat pixel below this share of its neighbours is dead.
 const MIN_LIVE_SHARE: f32 = 0.1;
+
+/// A veil takes at most this share of a pixel's light, so that noise cannot leave it none.
+const MOST_VEILED: f32 = 0.9;
 
 /// Stripes up to this many pixels wide are removed; on a narrow detector that would be the object's own detail.
 const STRIPE_WIDTH: usize = 5;
@@ -172,6 +177,7 @@ impl Correction {
             drift: Vec::new(),
             fading: Default::default(),
             curve: None,
+            veil: None,
             opens: Vec::new(),
             dark,
             open,
@@ -281,6 +287,12 @@ impl Correction {
         self.fading = (stripes, times);
     }
 
+    /// Takes this veil off the intensities, before all else.
+    #[doc(hidden)]
+    pub fn subtract_veil(&mut self, veil: Veil) {
+        self.veil = Some(veil);
+    }
+
     /// Passes line integrals through this curve, after all else.
     pub fn undo_hardening(&mut self, curve: HardeningCurve) {
         self.curve = Some(curve);
@@ -297,6 +309,20 @@ impl Correction {
         let start = (first_row * self.columns).min(self.dark.len());
         let open = &*self.open_at(view, start..self.dark.len().min(start + values.len()));
         let (dark, stripes) = (&self.dark[start..], &self.stripes[start..]);
+        if let Some(veil) = &self.veil {
+            for (i, row) in values.chunks_mut(self.columns).enumerate() {
+                let levels = dark[i * self.columns..]
+                    .iter()
+                    .zip(&open[i * self.columns..]);
+                for ((value, (dark, open)), veil) in row
+                    .iter_mut()
+                    .zip(levels)
+                    .zip(veil.row(view, first_row + i))
+                {
+                    *value -= (veil * open).min(MOST_VEILED * (*value - dark)).max(0.0);
+                }
+            }
+        }
         let mut faults = Faults::default();
         dispatch!(Level::new(), _ => {
             macro_rules! each {

@@ -23,6 +23,7 @@ mod filters;
 mod resampling;
 mod spikes;
 mod statistics;
+mod veil;
 
 pub use average::Average;
 #[doc(hidden)]
@@ -41,3 +42,5 @@ pub use spikes::with_medians;
 pub use statistics::Statistics;
 #[doc(hidden)]
 pub use statistics::power_spectrum;
+#[doc(hidden)]
+pub use veil::Veil;

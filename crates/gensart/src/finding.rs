@@ -167,6 +167,12 @@ kinds! {
     HardeningAbsent = "hardening-absent", Note, "hardening";
     /// A correction of beam hardening is asked for, but the data cannot tell its curve.
     HardeningUnknown = "hardening-unknown", Warning, "hardening";
+    /// A veil of scattered light is fitted and taken off. Figures: `scatter`, and the residuals' `ratio`.
+    ScatterFitted = "scatter-fitted", Note, "scatter";
+    /// The data show no veil.
+    ScatterAbsent = "scatter-absent", Note, "scatter";
+    /// The veil that is given is brighter than the light behind the object.
+    TooMuchScatter = "too-much-scatter", Warning, "scatter";
     /// Parameters are chosen by trials. Figures: `tv`, `alpha`, `passes`, and the number of `trials`.
     Tuned = "tuned", Note, "tv";
     /// A network takes the noise out. Figure: `gain`, the share of the error on other views that it removes.

@@ -40,6 +40,14 @@ impl Problem {
             }
         }
         numbers.extend(&self.lifts);
+        if let Some(lens) = self.scanner.window.lens {
+            let [_, rows, columns] = self.scanner.window.shape.map(|count| count as f64);
+            numbers.extend(
+                [0.0, 0.3, 0.6, 1.0]
+                    .into_iter()
+                    .flat_map(|share| lens.measured([share * rows, share * columns])),
+            );
+        }
         // Libraries of mathematics differ in their last digits, so round, at places where no round number lies.
         let scale = 1e4 / domain.grid.voxel_size().min(1.0);
         for number in numbers {

@@ -15,8 +15,8 @@ use crate::legacy;
 use crate::method::{Fitted, record_method, record_model};
 use crate::pose::Located;
 use crate::settings::{
-    self, Auto, Center, Corners, Counts, Cuts, History, Numbers, Projector, Sense, Settings,
-    Smoothing, SourceRow, Support, Surroundings,
+    self, Auto, Center, Corners, Counts, Cuts, History, Numbers, Projector, Scatter, Sense,
+    Settings, Smoothing, SourceRow, Support, Surroundings,
 };
 use crate::stages::Stages;
 
@@ -75,6 +75,7 @@ fn of_corrections(corrections: &Corrections) -> Settings {
     Settings {
         ring_width: corrections.ring_width.map(Auto::Value),
         hardening: corrections.hardening,
+        scatter: corrections.scatter.map(Scatter::Share),
         despike: Some(Auto::Value(corrections.spike_limit.unwrap_or(0.0))),
         ..Settings::default()
     }
@@ -164,6 +165,7 @@ pub(crate) fn record(header: &Header, stages: &Stages) -> Result<Settings, Error
         "center",
         "source-row",
         "hardening",
+        "scatter",
         "flats",
         "flat-scale",
         "tune",

@@ -6,11 +6,15 @@ use std::ops::Range;
 use fearless_simd::{Level, dispatch};
 use rayon::prelude::*;
 
+use super::lens::Lens;
 use super::rigid::marked;
 use crate::detector::PIXELS_PER_TASK;
 
 /// Rounding moves a pixel by less than this many rows past the corners of its band.
 const ROUNDING: f64 = 1e-6;
+
+/// An edge that a lens bends is followed in so many pieces, each of which sags by less than a row.
+const BENT_PIECES: usize = 32;
 
 /// A homography between two frames of `[rows, columns]`.
 #[derive(Debug, Clone, Copy)]
@@ -19,6 +23,8 @@ pub(super) struct Projective {
     pub output: [usize; 2],
     /// From `[column, row, 1]` in the output to a multiple of that in the measured frame.
     pub map: [[f64; 3]; 3],
+    /// It acts on what the map gives.
+    pub lens: Option<Lens>,
 }
 
 impl Projective {
@@ -27,29 +33,44 @@ impl Projective {
         Self {
             measured: self.measured,
             output: second.output,
+            lens: self.lens,
             map: self.map.map(|line| [0, 1, 2].map(|j| entry(line, j))),
         }
     }
 
-    /// A band maps into the hull of its corners, unless the horizon crosses it.
+    /// The `[column, row]` that the lens moves a place to. A single row has no other to take from.
+    #[inline(always)]
+    fn through_lens(&self, [u, v]: [f64; 2]) -> [f64; 2] {
+        self.lens.as_ref().map_or([u, v], |lens| {
+            let [row, column] = lens.measured([v, u]);
+            [column, if self.measured[0] == 1 { v } else { row }]
+        })
+    }
+
+    /// A band maps into the hull of its corners, unless the horizon crosses it or a lens bends its edges.
     pub fn source_rows(&self, rows: Range<usize>) -> Range<usize> {
         if rows.is_empty() || self.output[1] == 0 || self.measured[1] == 0 {
             return 0..0;
         }
         let (mut low, mut high, mut in_front) = (f64::INFINITY, f64::NEG_INFINITY, 0);
+        let (pieces, mut points) = (if self.lens.is_some() { BENT_PIECES } else { 1 }, 0);
         for row in [rows.start, rows.end - 1] {
-            for column in [0, self.output[1] - 1] {
-                let [_, v, depth] = self
+            for column in (0..=pieces).map(|i| i * (self.output[1] - 1) / pieces) {
+                let [u, v, depth] = self
                     .map
                     .map(|[step, rise, start]| step * column as f64 + (rise * row as f64 + start));
                 if !(v / depth).is_finite() {
                     return 0..self.measured[0];
                 }
-                (low, high) = (low.min(v / depth), high.max(v / depth));
+                let ([_, v], sag) = (
+                    self.through_lens([u / depth, v / depth]),
+                    f64::from(self.lens.is_some()),
+                );
+                (low, high, points) = (low.min(v - sag), high.max(v + sag), points + 1);
                 in_front += usize::from(depth > 0.0);
             }
         }
-        if in_front % 4 != 0 {
+        if in_front % points != 0 {
             return 0..self.measured[0];
         }
         let clip = |row: f64| (row as usize).min(self.measured[0]);
@@ -108,13 +129,26 @@ impl Projective {
         out: [&mut [f32]; 2],
     ) {
         let ([rows, columns], [out_values, out_weights]) = (self.measured, out);
+        // Only a lens that folds the frame over can lead beyond the rows that are held.
+        let end = first_held + values.len() / columns;
+        let [above, below] = match self.lens {
+            Some(_) => [
+                if first_held > 0 {
+                    first_held as f64 + 1.0
+                } else {
+                    -0.5
+                },
+                end as f64 - if end < rows { 2.0 } else { 0.5 },
+            ],
+            None => [-0.5, rows as f64 - 0.5],
+        };
         let line = self
             .map
             .map(|[step, rise, start]| [step, rise * row as f64 + start]);
         for (column, (value, weight)) in out_values.iter_mut().zip(out_weights).enumerate() {
             let [u, v, depth] = line.map(|[step, start]| step * column as f64 + start);
-            let [u, v] = [u, v].map(|place| place * depth.recip());
-            if !(u > -0.5 && v > -0.5 && u < columns as f64 - 0.5 && v < rows as f64 - 0.5) {
+            let [u, v] = self.through_lens([u, v].map(|place| place * depth.recip()));
+            if !(u > -0.5 && v > above && u < columns as f64 - 0.5 && v < below) {
                 (*value, *weight) = (f32::NAN, 0.0);
                 continue;
             }

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::lens::Lens;
 use super::projective::Projective;
 use super::rigid::Rigid;
 
@@ -54,6 +55,18 @@ impl Warp {
             measured,
             output,
             map,
+            lens: None,
+        }))
+    }
+
+    /// Undoes a `lens`. It must be the first of several warps.
+    pub fn lens(shape: [usize; 2], lens: Lens) -> Self {
+        let map = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
+        Self(Map::Projective(Projective {
+            measured: shape,
+            output: shape,
+            map,
+            lens: Some(lens),
         }))
     }
 
@@ -76,6 +89,7 @@ impl Warp {
                 measured: rigid.shape,
                 output: rigid.shape,
                 map: rigid.matrix(),
+                lens: None,
             },
         }
     }

@@ -3,6 +3,7 @@
 mod hardening;
 mod outliers;
 mod rings;
+mod scatter;
 mod stage;
 mod warps;
 

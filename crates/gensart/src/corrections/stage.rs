@@ -1,4 +1,4 @@
-//! Rings, beam hardening and outliers, which are corrected once the axis is known, and the frames that a solver gets.
+//! Scatter, rings, beam hardening and outliers, which are corrected once the axis is known, and the frames that a solver gets.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -9,6 +9,7 @@ use gensart_prep::HardeningCurve;
 
 use super::outliers::{Robustness, robustness, starved};
 use super::rings::without_stripes;
+use super::scatter::scattering;
 use super::{hardening, warps};
 use crate::error::{Error, bad_settings};
 use crate::finding::Finding;
@@ -32,6 +33,7 @@ pub(crate) struct Corrections {
     /// Before binning.
     pub ring_width: Option<f64>,
     pub hardening: Option<Curve>,
+    pub scatter: Option<f64>,
     pub spike_limit: Option<f64>,
     /// The given method, with the data term that the outliers call for.
     pub method: Method,
@@ -201,6 +203,10 @@ pub(crate) fn corrections(
         },
         &header.input.window,
     );
+    let scattering = scattering(header, (frames, &loaded.data), pose, findings)?;
+    scattering
+        .iter()
+        .for_each(|veil| veil.subtract(&mut loaded.data, window));
     stage.remove_rings(&mut loaded.data, window)?;
     let hardening = stage.hardening_curve(&loaded.data, findings)?;
     undo_hardening(&mut loaded.data, hardening)?;
@@ -221,6 +227,9 @@ pub(crate) fn corrections(
     let wider = window.guarded(reach.unwrap_or(0));
     if wider.guard != [0; 2] {
         loaded = frames.widened(header, loaded, reach.unwrap_or(0))?;
+        scattering
+            .iter()
+            .for_each(|veil| veil.subtract(&mut loaded.data, &wider));
         stage.remove_rings(&mut loaded.data, &wider)?;
         undo_hardening(&mut loaded.data, hardening)?;
     }
@@ -232,6 +241,7 @@ pub(crate) fn corrections(
         warps_apart: header.settings().is_legacy(),
         ring_width: stage.ring_width(),
         hardening,
+        scatter: scattering.map(|veil| veil.share),
         spike_limit,
         is_trusted: expectation.wrong_signal(&statistics).is_none(),
         method,

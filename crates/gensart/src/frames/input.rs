@@ -8,6 +8,7 @@ use gensart_io::{Scan, Stack};
 use gensart_prep::{Correction, Datum};
 
 use super::data::Data;
+use super::lens::lens;
 use super::orientation::Orientation;
 use super::references::{Calibration, mean_frame};
 use super::samples::Expectation;
@@ -72,6 +73,7 @@ fn window(scan: &Scan, settings: &Settings, shape: [usize; 3]) -> Result<Window,
         bin: settings.bin.unwrap_or(1),
         aspect,
         guard: [0; 2],
+        lens: lens(settings, [shape[1], shape[2]])?,
     })
 }
 

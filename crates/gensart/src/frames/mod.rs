@@ -2,7 +2,9 @@
 
 mod data;
 mod flats;
+mod gaps;
 mod input;
+mod lens;
 mod orientation;
 mod pixel_counts;
 mod references;

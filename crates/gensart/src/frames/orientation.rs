@@ -1,15 +1,17 @@
-//! The order of a file's axes.
+//! The order of a file's axes, and the gaps between its columns.
 
 use gensart_io::{Scan, Stack};
 
+use super::gaps::spread;
 use crate::error::{Error, bad_settings};
-use crate::settings::{Axis, Model, Numbers, Settings};
+use crate::settings::{Axis, Gaps, Model, Numbers, Settings};
 
 /// How a file's axes become `[view, row, column]`.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(super) struct Orientation {
     order: [usize; 3],
     transposed: bool,
+    gaps: Option<Gaps>,
 }
 
 impl Orientation {
@@ -35,7 +37,11 @@ impl Orientation {
                 "--axis has no effect on one sinogram; if its columns are the views, give --axes row,column,view",
             );
         }
-        Ok(Self { order, transposed })
+        Ok(Self {
+            order,
+            transposed,
+            gaps: settings.gaps.clone(),
+        })
     }
 
     /// The permutation that `--axes` asks for.
@@ -50,8 +56,11 @@ impl Orientation {
         }
     }
 
-    pub fn apply(self, stack: &Stack) -> Result<Stack, Error> {
-        let frames = stack.permute(self.order)?;
+    pub fn apply(&self, stack: &Stack) -> Result<Stack, Error> {
+        let mut frames = stack.permute(self.order)?;
+        if let Some(gaps) = &self.gaps {
+            frames = spread(frames, gaps)?;
+        }
         Ok(if self.transposed {
             frames.permute([0, 2, 1])?
         } else {
@@ -60,12 +69,12 @@ impl Orientation {
     }
 
     /// Other frames of `[rows, columns]`, which are stored like the scan or as plain frames.
-    pub fn fit(self, stack: &Stack, size: &[usize]) -> Option<Stack> {
+    pub fn fit(&self, stack: &Stack, size: &[usize]) -> Option<Stack> {
         let plain = Self {
             order: [0, 1, 2],
-            ..self
+            ..self.clone()
         };
-        let mut ways = [self, plain]
+        let mut ways = [self, &plain]
             .into_iter()
             .filter_map(|way| way.apply(stack).ok());
         ways.find(|stack| stack.shape()[1..] == *size)

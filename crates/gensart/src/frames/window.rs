@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use gensart_io::Stack;
+use gensart_proj::image::Lens;
 
 use crate::error::{Error, bad_settings};
 
@@ -18,6 +19,8 @@ pub(crate) struct Window {
     pub aspect: f64,
     /// Binned rows that are read `[before, after]` those, for frames that are turned or shifted.
     pub guard: [usize; 2],
+    /// On the whole detector.
+    pub lens: Option<Lens>,
 }
 
 impl Window {
@@ -29,6 +32,7 @@ impl Window {
             bin: 1,
             aspect: 1.0,
             guard: [0; 2],
+            lens: None,
         }
     }
 
@@ -100,6 +104,12 @@ impl Window {
             guard,
             ..self.clone()
         }
+    }
+
+    /// The lens on the binned frames with their guard.
+    pub fn binned_lens(&self) -> Option<Lens> {
+        let first = self.rows.start - self.guard[0] * self.factors()[0];
+        Some(self.lens?.binned(first as f64, self.factors()))
     }
 
     /// Crops and bins frames of the whole detector.

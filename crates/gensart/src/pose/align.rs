@@ -7,7 +7,7 @@ use super::orbit::Orbit;
 use super::steady::Steady;
 use crate::error::Error;
 use crate::finding::{Finding, FindingKind};
-use crate::frames::{Data, LineIntegrals, Window};
+use crate::frames::{Data, Window};
 use crate::settings::Twist;
 
 /// An alignment has not settled if its last round moved the views by more than this many binned pixels.
@@ -135,7 +135,14 @@ fn shift(
         .center(!held.center)
         .roll(!held.roll)
         .memory(memory);
-    let alignment = aligner.run(&LineIntegrals(data))?;
+    let alignment = aligner.run(&Steady::new(
+        data,
+        &Orbit {
+            shifts: None,
+            ..orbit.clone()
+        },
+        window,
+    ))?;
     let [rows, columns] = window.binned_shape().map(|count| count as f64 / 2.0);
     let moves = (alignment.setup().roll - orbit.roll).to_radians().abs() * rows.hypot(columns);
     let kept = Held {

@@ -18,6 +18,6 @@ pub(crate) use given::{given_scanner, listed_views};
 pub(crate) use orbit::{Orbit, span};
 pub(crate) use refine::TILT_RANGE;
 pub(crate) use scanner::Scanner;
-pub(crate) use stage::{Located, find_center, pose};
+pub(crate) use stage::{Located, find_center, misfit, pose};
 pub(crate) use upright::Upright;
 pub(crate) use value::Pose;

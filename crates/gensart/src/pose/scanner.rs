@@ -2,6 +2,8 @@
 
 use gensart_geom::{Beam, Geometry, Grid, View};
 
+use gensart_proj::image::Warp;
+
 use super::orbit::{Orbit, mean_height, span};
 use super::upright::Upright;
 use crate::error::Error;
@@ -86,9 +88,23 @@ impl Scanner {
             .unwrap_or(vec![[0.0; 2]; orbit.stated_angles.len()]);
         let lifts: Vec<f64> = shifts.iter().map(|shift| shift[0]).collect();
         let all_rows = window.guard[0] + rows + window.guard[1];
-        if window.shape[1] == 1 || (orbit.roll == 0.0 && lifts.iter().all(|&lift| lift == 0.0)) {
+        let (lens, is_flat) = (window.binned_lens(), window.shape[1] == 1);
+        if lens.is_none()
+            && (is_flat || (orbit.roll == 0.0 && lifts.iter().all(|&lift| lift == 0.0)))
+        {
             return None;
         }
+        let (orbit, lifts) = if is_flat {
+            (
+                &Orbit {
+                    roll: 0.0,
+                    ..orbit.clone()
+                },
+                vec![0.0; lifts.len()],
+            )
+        } else {
+            (orbit, lifts)
+        };
         let center = window.binned([0.0, orbit.upright_center(window)])[1];
         let pivot = [window.guard[0] as f64 + (rows as f64 - 1.0) / 2.0, center];
         let turn = orbit.turn(window, [all_rows, columns], pivot);
@@ -99,7 +115,11 @@ impl Scanner {
             turn,
             pivot,
             lifts,
-            sway: sway[0].max(sway[1]),
+            lens: lens.map(|lens| Warp::lens([all_rows, columns], lens)),
+            sway: sway[0].max(sway[1])
+                + lens
+                    .and_then(|lens| lens.reach([all_rows, columns]))
+                    .map_or(0.0, |reach| reach[0]),
         })
     }
 

@@ -1,6 +1,6 @@
 //! The axis, the sense of rotation and the views' shifts: as given, or from the data.
 
-use gensart_estimate::{Judge, Verdict};
+use gensart_estimate::{Judge, Misfit, Verdict};
 
 use super::align::{align, shifted_views};
 use super::axis::{Held, center_curve, center_unknown, search_axis};
@@ -47,6 +47,15 @@ fn judge(header: &Header, data: &Data, orbit: &Orbit) -> Result<Option<Judge>, E
         &Steady::new(data, orbit, window),
         &orbit.hypothesis(window, &data.views),
     )?)
+}
+
+/// How well a small reconstruction with this `pose` fits the `data`, slow trends and all. `None` if the scan has no judge.
+pub(crate) fn misfit(header: &Header, data: &Data, pose: &Pose) -> Result<Option<Misfit>, Error> {
+    let Some(orbit) = pose.scanner.orbit() else {
+        return Ok(None);
+    };
+    Ok(judge(header, data, orbit)?
+        .map(|judge| judge.whole_misfit(&orbit.hypothesis(&header.input.window, &data.views))))
 }
 
 /// The centre, or an error if the `sound` views cannot tell.

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use gensart_estimate::ScanReader;
-use gensart_proj::image::Warp;
+use gensart_proj::image::{Lens, Warp};
 
 use super::orbit::Orbit;
 use crate::error::Error;
@@ -17,11 +17,12 @@ const RUN: usize = 16;
 /// takes up to a tenth from smoothed noise.
 const CLEARLY_SMOOTHER: f64 = 0.7;
 
-/// The line integrals, as if no view were shifted.
+/// The line integrals, as if no view were shifted and no lens distorted them.
 pub(super) struct Steady<'a> {
     scan: LineIntegrals<'a>,
     /// `[along, across]` for each of the data's views, in binned pixels.
     shifts: Option<Vec<[f64; 2]>>,
+    lens: Option<Lens>,
 }
 
 /// Linear interpolation, which is NaN outside.
@@ -45,6 +46,7 @@ impl<'a> Steady<'a> {
         Self {
             scan: LineIntegrals(data),
             shifts: orbit.shifts.as_ref().map(of_views),
+            lens: window.binned_lens(),
         }
     }
 }
@@ -60,12 +62,16 @@ impl ScanReader for Steady<'_> {
         rows: Range<usize>,
         out: &mut [f32],
     ) -> Result<(), gensart_estimate::Error> {
-        let Some([along, across]) = self.shifts.as_ref().map(|shifts| shifts[view]) else {
+        if self.shifts.is_none() && self.lens.is_none() {
             return self.scan.read(view, rows, out);
-        };
+        }
+        let [along, across] = self.shifts.as_ref().map_or([0.0; 2], |shifts| shifts[view]);
         let [_, height, columns] = self.shape();
         let along = if height == 1 { 0.0 } else { along };
         let warp = Warp::rigid([height, columns], 0.0, [0.0; 2], 1.0, [along, across]);
+        let warp = self
+            .lens
+            .map_or(warp, |lens| Warp::lens([height, columns], lens).then(warp));
         let source = warp.source_rows(rows.clone());
         let [mut values, weights] = [0.0, 1.0].map(|fill| vec![fill; source.len() * columns]);
         self.scan.read(view, source, &mut values)?;

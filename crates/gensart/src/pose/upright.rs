@@ -18,13 +18,16 @@ pub(crate) struct Upright {
     pub pivot: [f64; 2],
     /// For each frame of the scan, its shift along the axis, in binned rows.
     pub lifts: Vec<f64>,
-    /// The most rows by which the turn moves a pixel.
+    /// It is undone first.
+    pub lens: Option<Warp>,
+    /// The most rows by which that and the turn move a pixel.
     pub sway: f64,
 }
 
 impl Upright {
     pub fn of_frame(&self, frame: usize) -> Warp {
-        self.turn.shift([self.lifts[frame], 0.0]).warp()
+        let turn = self.turn.shift([self.lifts[frame], 0.0]).warp();
+        self.lens.map_or(turn, |lens| lens.then(turn))
     }
 
     /// The most rows beyond its own that an upright row needs, on either side.

@@ -36,6 +36,7 @@ impl Pose {
         let is_legacy = settings.is_legacy();
         let turns_frames = settings.frames != Some(Frames::Measured)
             || geometry.beam() == Beam::CylindricalCone
+            || scanner.window.lens.is_some()
             || is_legacy;
         if let Some(upright) = scanner.upright(&scanner.window).filter(|_| !turns_frames) {
             let still = Upright {

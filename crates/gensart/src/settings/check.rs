@@ -53,6 +53,7 @@ impl Settings {
                 "without --source-distance",
             ),
             Need::Holograms => (holograms, "without --model xpct"),
+            Need::NoHolograms => (!holograms, "with --model xpct"),
             Need::NoFresnelNumber => (self.fresnel_number.is_none(), "with --fresnel-number"),
             Need::Hardening => (
                 model == Model::Polychromatic,

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use gensart_io::Datasets;
 
+use super::detector::Scatter;
 use super::rules::Scope;
 use super::table::Settings;
 use crate::error::Error;
@@ -67,8 +68,9 @@ impl Settings {
         self
     }
 
-    /// Without the values that are only where `--refine` starts.
-    pub(crate) fn without_starts(self) -> Self {
+    /// Without what only asks for a fit: `--scatter auto`, and the values from which `--refine` starts.
+    pub(crate) fn without_starts(mut self) -> Self {
+        self.scatter.take_if(|scatter| *scatter == Scatter::Auto);
         let parts = self.refine.clone();
         self.without(|name| parts.as_ref().is_some_and(|parts| parts.starts_from(name)))
     }

@@ -4,6 +4,7 @@ mod check;
 mod choices;
 mod corrections;
 mod declare;
+mod detector;
 mod file;
 mod history;
 mod merge;
@@ -22,6 +23,7 @@ pub use choices::{
     Order, Projector, Response, Sense, Signal, Start, Surroundings,
 };
 pub use corrections::{Curve, Cuts, Position, SkippedViews, Smoothing, SourceRow, ValueRange};
+pub use detector::{Gaps, Scatter};
 pub(crate) use history::History;
 pub use motion::{Part, Parts, Twist};
 pub use table::Settings;

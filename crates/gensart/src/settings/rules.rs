@@ -10,6 +10,7 @@ pub(super) enum Need {
     /// A point source, or a Fresnel number that is derived from the distances.
     Propagation,
     Holograms,
+    NoHolograms,
     NoFresnelNumber,
     Hardening,
     NoFlat,

@@ -10,6 +10,7 @@ use super::corrections::{Curve, Cuts, Position, SkippedViews, Smoothing, SourceR
 #[cfg(feature = "clap")]
 use super::declare::Switch;
 use super::declare::{Entry, declare_settings};
+use super::detector::{Gaps, Scatter};
 use super::history::History;
 use super::motion::{Parts, Twist};
 use super::rules::Need::*;
@@ -63,6 +64,12 @@ declare_settings! {
         despike: Auto<f64> [value_name = "auto|X"] => with(&[NotPoisson]).not_negative().decided();
         /// Corners of the frames that an aperture shades in every view (default: auto)
         corners: Corners [] => with(&[Iteration]).decided();
+        /// Pixels that are missing between the detector's chips: so many before each stored column
+        gaps: Gaps [value_name = "COLUMN:WIDTH,..."] => ALWAYS;
+        /// A lens's radial distortion, as Discorpy writes it
+        distortion: PathBuf [value_name = "FILE"] => with(&[Orbit]);
+        /// Take off a smooth veil of scattered light, whose brightest part is this share of the open beam (default: none)
+        scatter: Scatter [value_name = "none|auto|SHARE"] => with(&[NoHolograms]).range("from 0 to below 1", |x| (0.0..1.0).contains(&x)).decided();
         /// Suppress rings from miscalibrated pixels
         rings: bool [switch = "true"] => ALWAYS;
         /// The widest stripe that is removed, before binning; 0 takes a plain median filter (default: auto)

@@ -92,10 +92,11 @@ pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
 }
 
 /// The header of a little-endian array.
-pub(crate) fn header_for([frames, rows, columns]: [usize; 3], levels: Option<Levels>) -> Vec<u8> {
-    let name = type_name(levels);
-    let text = format!(
-        "{{'descr': '{name}', 'fortran_order': False, 'shape': ({frames}, {rows}, {columns}), }}"
+pub(crate) fn header_for(shape: &[usize], levels: Option<Levels>) -> Vec<u8> {
+    let (name, sides) = (
+        type_name(levels),
+        Vec::from_iter(shape.iter().map(usize::to_string)).join(", "),
     );
+    let text = format!("{{'descr': '{name}', 'fortran_order': False, 'shape': ({sides}), }}");
     [MAGIC, &[1, 0, 118, 0], format!("{text:117}\n").as_bytes()].concat()
 }

@@ -11,7 +11,7 @@ use crate::write::levels::{Levels, width};
 /// Creates the file, and returns the offset of the values. With `angles` it is a Data Exchange scan.
 pub(crate) fn create(
     path: &Path,
-    shape: [usize; 3],
+    shape: &[usize],
     spacing: Option<f64>,
     levels: Option<Levels>,
     angles: Option<&[f64]>,
@@ -39,12 +39,11 @@ pub(crate) fn create(
                     .copied()
                     .map(<$type>::from_le_bytes);
                 for (i, value) in values.enumerate() {
-                    let place = [
-                        i / shape[2] / shape[1],
-                        i / shape[2] % shape[1],
-                        i % shape[2],
-                    ];
-                    dataset.write_slice(&place, &[1; 3], &[value])?;
+                    let place =
+                        Vec::from_iter((0..shape.len()).map(|axis| {
+                            i / shape[axis + 1..].iter().product::<usize>() % shape[axis]
+                        }));
+                    dataset.write_slice(&place, &vec![1; shape.len()], &[value])?;
                 }
                 dataset
             }};
@@ -66,6 +65,8 @@ pub(crate) fn create(
             "axes",
             if angles.is_some() {
                 "theta:y:x"
+            } else if shape.len() == 4 {
+                "t:z:y:x"
             } else {
                 "z:y:x"
             },

@@ -40,6 +40,14 @@ impl Format {
     }
 }
 
+/// The sides of an array whose slices belong to so many time `steps`.
+fn axes([slices, rows, columns]: [usize; 3], steps: Option<usize>) -> Vec<usize> {
+    steps
+        .into_iter()
+        .chain([slices / steps.unwrap_or(1), rows, columns])
+        .collect()
+}
+
 /// Writes an `f32` array, slab by slab, under a temporary name. The extension picks the format.
 #[derive(Debug)]
 pub struct ArrayWriter {
@@ -61,7 +69,29 @@ impl ArrayWriter {
 
     /// Starts a volume `[z, y, x]` with voxels of `voxel_size` mm.
     pub fn create(path: &Path, shape: [usize; 3], voxel_size: Option<f64>) -> Result<Self, Error> {
-        Self::start(path, shape, voxel_size, None, None)
+        Self::start(path, (shape, None), voxel_size, None, None)
+    }
+
+    /// Starts so many `steps` of a volume, as `[t, z, y, x]`. Their slices are counted on from one step to the next.
+    #[doc(hidden)]
+    pub fn create_steps(
+        path: &Path,
+        steps: usize,
+        [z, y, x]: [usize; 3],
+        voxel_size: Option<f64>,
+    ) -> Result<Self, Error> {
+        Self::start(
+            path,
+            ([steps * z, y, x], Some(steps)),
+            voxel_size,
+            None,
+            None,
+        )
+    }
+
+    /// Whether the extension names a format that can have a time axis.
+    pub(super) fn takes_steps(path: &Path) -> bool {
+        Format::of(path).is_ok_and(|format| format != Format::Mrc)
     }
 
     /// Starts a scan `[view, row, column]` with pixels of `pixel_size` mm. HDF5 keeps the angles, as Data Exchange.
@@ -71,13 +101,13 @@ impl ArrayWriter {
         pixel_size: Option<f64>,
         angles: &[f64],
     ) -> Result<Self, Error> {
-        Self::start(path, shape, pixel_size, None, Some(angles))
+        Self::start(path, (shape, None), pixel_size, None, Some(angles))
     }
 
     #[cfg_attr(not(feature = "hdf5"), expect(unused_variables))]
     pub(super) fn start(
         path: &Path,
-        shape: [usize; 3],
+        (shape, steps): ([usize; 3], Option<usize>),
         spacing: Option<f64>,
         levels: Option<Levels>,
         angles: Option<&[f64]>,
@@ -92,14 +122,14 @@ impl ArrayWriter {
             offset: 0,
         };
         let (header, trailer) = match format {
-            Format::Tiff => tiff::frame(shape, spacing, levels),
-            Format::Npy => (npy::header_for(shape, levels), Vec::new()),
+            Format::Tiff => tiff::frame(shape, steps, spacing, levels),
+            Format::Npy => (npy::header_for(&axes(shape, steps), levels), Vec::new()),
             Format::Mrc => (mrc::header_for(shape, spacing, levels, None), Vec::new()),
             #[cfg(feature = "hdf5")]
             Format::Hdf5 => {
                 writer.offset = crate::hdf5::write::create(
                     &PendingFile::temporary_path(path),
-                    shape,
+                    &axes(shape, steps),
                     spacing,
                     levels,
                     angles.filter(|angles| !angles.is_empty()),

@@ -40,6 +40,7 @@ pub struct Export {
     layout: Layout,
     voxel_size: Option<f64>,
     levels: Option<Levels>,
+    steps: Option<usize>,
 }
 
 #[derive(Debug)]
@@ -107,6 +108,7 @@ impl Export {
             layout,
             voxel_size: None,
             levels: None,
+            steps: None,
         })
     }
 
@@ -124,6 +126,21 @@ impl Export {
             levels: Some(levels),
             ..self
         }
+    }
+
+    /// Takes the slices for those of so many time steps, if the format can have a time axis.
+    #[doc(hidden)]
+    pub fn time_steps(self, steps: usize) -> Option<Self> {
+        let has_axis = match self.layout {
+            Layout::File => ArrayWriter::takes_steps(&self.place),
+            Layout::Series(_) => false,
+            #[cfg(feature = "zarr")]
+            Layout::Zarr => true,
+        };
+        has_axis.then_some(Self {
+            steps: Some(steps),
+            ..self
+        })
     }
 
     /// The file or the folder that is written.
@@ -200,9 +217,13 @@ impl Export {
             Layout::Zarr => {
                 let folder = PendingFolder::create(&self.place)?;
                 let (inside, failed) = (folder.inside(), Error::writing(&self.place));
-                let mut pyramid =
-                    super::zarr::Pyramid::create(&inside, shape, self.voxel_size, self.levels)
-                        .map_err(&failed)?;
+                let mut pyramid = super::zarr::Pyramid::create(
+                    &inside,
+                    (shape, self.steps),
+                    self.voxel_size,
+                    self.levels,
+                )
+                .map_err(&failed)?;
                 for slice in slices {
                     pyramid.push(slice?.remove_axis(Axis(0))).map_err(&failed)?;
                 }
@@ -218,7 +239,13 @@ impl Export {
         shape: [usize; 3],
         slices: impl Iterator<Item = Result<Array3<f32>, Error>>,
     ) -> Result<PendingFile, Error> {
-        let writer = ArrayWriter::start(path, shape, self.voxel_size, self.levels, None)?;
+        let writer = ArrayWriter::start(
+            path,
+            (shape, self.steps),
+            self.voxel_size,
+            self.levels,
+            None,
+        )?;
         let stored = |&value: &f32| {
             self.levels
                 .map_or(value, |levels| levels.level(value).into())

@@ -65,6 +65,7 @@ pub(super) fn is_slice(path: &Path) -> bool {
 /// What goes before the pixels, and what after.
 pub(super) fn frame(
     shape @ [slices, rows, columns]: [usize; 3],
+    steps: Option<usize>,
     spacing: Option<f64>,
     levels: Option<Levels>,
 ) -> (Vec<u8>, Vec<u8>) {
@@ -73,7 +74,11 @@ pub(super) fn frame(
     let big = is_big(shape, levels);
     let (word, address) = if big { (8, LONG8) } else { (4, LONG) };
     let calibration = spacing.map(resolution);
-    let mut description = format!("ImageJ=1.11a\nimages={slices}\nslices={slices}\n");
+    let mut description = format!(
+        "ImageJ=1.11a\nimages={slices}\nslices={}\n",
+        slices / steps.unwrap_or(1)
+    );
+    description.extend(steps.map(|steps| format!("frames={steps}\nhyperstack=true\n")));
     description.extend(
         calibration.map(|(unit, size, _)| format!("unit={unit}\nspacing={}\n", size as f32)),
     );

@@ -20,7 +20,9 @@ struct Scale {
     folder: PathBuf,
     shape: [usize; 3],
     chunk: [usize; 3],
-    /// The slices written so far.
+    /// Whether a time axis comes first.
+    has_steps: bool,
+    /// The slices written so far, in all steps.
     done: usize,
     /// An even slice, halved, that waits for the odd one.
     waiting: Option<Array2<f32>>,
@@ -43,12 +45,16 @@ fn read_json(path: PathBuf) -> Option<Value> {
     serde_json::from_slice(&bytes.ok()?).ok()
 }
 
-fn chunk(shape: [usize; 3]) -> [usize; 3] {
-    [0, 1, 2].map(|axis| CHUNK[axis].min(shape[axis]))
+/// A chunk holds one time step.
+fn chunk(shape: &[usize]) -> Vec<usize> {
+    let most = [1].into_iter().chain(CHUNK).skip(4 - shape.len());
+    most.zip(shape)
+        .map(|(most, &side)| side.min(most))
+        .collect()
 }
 
 /// The metadata of one resolution.
-fn array(shape: [usize; 3], dtype: &str) -> Value {
+fn array(shape: &[usize], dtype: &str) -> Value {
     json!({
         "zarr_format": 2, "shape": shape, "chunks": chunk(shape), "dtype": dtype, "order": "C",
         "compressor": null, "filters": null, "fill_value": 0, "dimension_separator": "/",
@@ -59,7 +65,7 @@ fn array(shape: [usize; 3], dtype: &str) -> Value {
 pub(super) struct Written {
     folder: PathBuf,
     /// For each resolution, the number of chunks along each axis, and the bytes of one.
-    scales: Vec<([usize; 3], u64)>,
+    scales: Vec<(Vec<usize>, u64)>,
 }
 
 impl Written {
@@ -78,11 +84,17 @@ impl Written {
         }
         let scale = |level: usize| {
             let found = read_json(folder.join(format!("{level}/.zarray")))?;
-            let shape: [usize; 3] = serde_json::from_value(found["shape"].clone()).ok()?;
-            let (dtype, chunk) = (found["dtype"].as_str()?, chunk(shape));
+            let shape = serde_json::from_value(found["shape"].clone())
+                .ok()
+                .filter(|shape: &Vec<usize>| (3..=4).contains(&shape.len()))?;
+            let (dtype, chunk) = (found["dtype"].as_str()?, chunk(&shape));
             let width: u8 = dtype.get(2..)?.parse().ok()?;
-            (found == array(shape, dtype) && !shape.contains(&0)).then(|| {
-                let counts = [0, 1, 2].map(|axis| shape[axis].div_ceil(chunk[axis]));
+            (found == array(&shape, dtype) && !shape.contains(&0)).then(|| {
+                let counts = shape
+                    .iter()
+                    .zip(&chunk)
+                    .map(|(side, chunk)| side.div_ceil(*chunk))
+                    .collect();
                 (
                     counts,
                     u64::from(width) * chunk.iter().product::<usize>() as u64,
@@ -109,8 +121,8 @@ impl Written {
             .all(|(part, &count)| number(part).is_some_and(|index| index < count));
         match parts[1..] {
             [".zarray"] => !is_folder,
-            [] | [_] | [_, _] => is_folder && is_within,
-            [_, _, _] if is_within && !is_folder => {
+            _ if parts.len() <= counts.len() => is_folder && is_within,
+            _ if parts.len() == counts.len() + 1 && is_within && !is_folder => {
                 file_length(&self.folder.join(path)).is_ok_and(|length| length == *bytes)
             }
             _ => false,
@@ -135,7 +147,12 @@ fn halved(slice: &Array2<f32>) -> Array2<f32> {
 impl Scale {
     fn append(&mut self, slice: &Array2<f32>, levels: Option<Levels>) -> Result<()> {
         let ([count, rows, columns], [depth, height, length]) = (self.shape, self.chunk);
-        let (layer, mut bytes) = (self.done / depth, Vec::new());
+        let (step, z, mut bytes) = (self.done / count, self.done % count, Vec::new());
+        let layer = if self.has_steps {
+            format!("{step}/{}", z / depth)
+        } else {
+            (z / depth).to_string()
+        };
         self.done += 1;
         for (i, top) in (0..rows).step_by(height).enumerate() {
             let folder = self.folder.join(format!("{layer}/{i}"));
@@ -156,7 +173,7 @@ impl Scale {
                     .create(true)
                     .open(folder.join(j.to_string()))?;
                 file.write_all(&bytes)?;
-                if self.done == count || self.done.is_multiple_of(depth) {
+                if z + 1 == count || (z + 1).is_multiple_of(depth) {
                     file.set_len((depth * height * length * width(levels)) as u64)?;
                     file.sync_data()?;
                 }
@@ -170,25 +187,34 @@ impl Pyramid {
     /// Writes the metadata into the empty `folder`.
     pub fn create(
         folder: &Path,
-        mut shape: [usize; 3],
+        (mut shape, steps): ([usize; 3], Option<usize>),
         voxel_size: Option<f64>,
         levels: Option<Levels>,
     ) -> Result<Self> {
         let (mut scales, mut datasets, voxel) = (Vec::new(), Vec::new(), voxel_size.unwrap_or(1.0));
         let mut factors = [1.0; 3];
+        shape[0] /= steps.unwrap_or(1);
+        // With its value for the time axis, if there is one.
+        let timed = |time: f64, space: [f64; 3]| {
+            Vec::from_iter(steps.map(|_| time).into_iter().chain(space))
+        };
         loop {
             let name = scales.len().to_string();
             let scale = Scale {
                 folder: folder.join(&name),
                 shape,
-                chunk: chunk(shape),
+                chunk: [0, 1, 2].map(|axis| chunk(&shape)[axis]),
+                has_steps: steps.is_some(),
                 done: 0,
                 waiting: None,
             };
             std::fs::create_dir(&scale.folder)?;
             write_json(
                 scale.folder.join(".zarray"),
-                &array(shape, type_name(levels)),
+                &array(
+                    &Vec::from_iter(steps.into_iter().chain(shape)),
+                    type_name(levels),
+                ),
             )?;
             let (sizes, shifts) = (
                 factors.map(|n| n * voxel),
@@ -197,8 +223,8 @@ impl Pyramid {
             datasets.push(json!({
                 "path": name,
                 "coordinateTransformations": [
-                    {"type": "scale", "scale": sizes},
-                    {"type": "translation", "translation": shifts},
+                    {"type": "scale", "scale": timed(1.0, sizes)},
+                    {"type": "translation", "translation": timed(0.0, shifts)},
                 ],
             }));
             scales.push(scale);
@@ -212,6 +238,12 @@ impl Pyramid {
             Some(_) => json!({"name": name, "type": "space", "unit": "millimeter"}),
             None => json!({"name": name, "type": "space"}),
         });
+        let axes = Vec::from_iter(
+            steps
+                .map(|_| json!({"name": "t", "type": "time"}))
+                .into_iter()
+                .chain(axes),
+        );
         let mut attributes = json!({"multiscales": [multiscale(json!(axes), datasets.into())]});
         if let Some(levels) = levels {
             attributes["add_offset"] = levels.offset().into();
@@ -229,7 +261,7 @@ impl Pyramid {
             let half = halved(&slice);
             slice = match scale.waiting.take() {
                 Some(even) => 0.5 * (even + half),
-                None if scale.done == scale.shape[0] => half,
+                None if scale.done.is_multiple_of(scale.shape[0]) => half,
                 None => {
                     scale.waiting = Some(half);
                     break;

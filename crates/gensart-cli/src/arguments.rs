@@ -1,9 +1,9 @@
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-use clap::error::{ContextKind, ContextValue, ErrorKind};
+use clap::error::ErrorKind;
 use clap::{Args, CommandFactory, FromArgMatches, Parser};
-use gensart::{Settings, Simulation};
+use gensart::{Job, Settings, Simulation, Variation};
 
 /// Fast iterative tomographic reconstruction on any CPU
 #[derive(Parser)]
@@ -35,9 +35,23 @@ pub enum Command {
     },
     /// Reconstruct a volume, and write a preview and the settings beside it
     Reconstruct {
-        /// The volume: .tif, .h5, .mrc, .npy or .zarr, or FOLDER/ for a series of TIFFs
+        /// The volume: .tif, .h5, .mrc, .npy or .zarr, or FOLDER/ for a series of TIFFs; {name} stands for each scan's stem
         #[arg(short, long, value_name = "VOLUME")]
         output: PathBuf,
+        #[command(flatten)]
+        source: Source,
+    },
+    /// Reconstruct one slice for each value of a setting, and write a labelled sheet of them
+    Try {
+        /// The stack of slices: .tif, .h5, .mrc or .npy
+        #[arg(short, long, value_name = "FILE")]
+        output: PathBuf,
+        /// A setting and its values, such as center=126,128,130 or center=120..=130:2; give two for every pair
+        #[arg(long, value_name = "NAME=VALUES", required = true)]
+        vary: Vec<Variation>,
+        /// The slice of the volume (default: the middle one)
+        #[arg(long, value_name = "N")]
+        slice: Option<usize>,
         #[command(flatten)]
         source: Source,
     },
@@ -45,9 +59,9 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct Source {
-    /// A file, a folder or a quoted pattern
-    #[arg(required_unless_present = "config")]
-    pub scan: Option<PathBuf>,
+    /// Each is a file, a folder or a quoted pattern
+    #[arg(value_name = "SCAN", required_unless_present = "config")]
+    pub scans: Vec<PathBuf>,
     /// Take the settings that no flag gives from this file
     #[arg(long, value_name = "FILE")]
     pub config: Option<PathBuf>,
@@ -56,6 +70,23 @@ pub struct Source {
     pub recipe: Option<PathBuf>,
     #[command(flatten)]
     pub settings: Settings,
+}
+
+impl Source {
+    /// For this `scan`, or else for the one that the settings file names.
+    pub fn job(&self, scan: Option<&Path>) -> Job {
+        let mut settings = self.settings.clone();
+        settings.scan = scan.map(Into::into);
+        let job = self.config.iter().fold(Job::new(settings), Job::config);
+        self.recipe.iter().fold(job, Job::recipe)
+    }
+
+    /// Each scan, or one that is not named.
+    pub fn each(&self) -> Vec<Option<&Path>> {
+        (0..self.scans.len().max(1))
+            .map(|index| self.scans.get(index).map(PathBuf::as_path))
+            .collect()
+    }
 }
 
 /// The flags that `simulate` shares with `reconstruct`, beyond the geometry and the model.
@@ -72,7 +103,16 @@ const SIMULATED: [&str; 8] = [
 
 fn parser() -> clap::Command {
     let unused = |flag: &clap::Arg| {
-        ["roll", "source_row", "sense", "align", "shifts"].contains(&flag.get_id().as_str())
+        [
+            "roll",
+            "source_row",
+            "sense",
+            "align",
+            "shifts",
+            "refine",
+            "twist",
+        ]
+        .contains(&flag.get_id().as_str())
             || flag
                 .get_help_heading()
                 .is_some_and(|heading| !["Geometry", "Model"].contains(&heading))
@@ -96,9 +136,14 @@ fn parser() -> clap::Command {
 pub fn parse(
     arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>,
 ) -> Result<Command, u8> {
-    parser().try_get_matches_from(arguments).and_then(|matches| Command::from_arg_matches(&matches)).map_err(
-        |error| {
-            if matches!(error.kind(), ErrorKind::ValueValidation | ErrorKind::InvalidValue) {
+    parser()
+        .try_get_matches_from(arguments)
+        .and_then(|matches| Command::from_arg_matches(&matches))
+        .map_err(|error| {
+            if matches!(
+                error.kind(),
+                ErrorKind::ValueValidation | ErrorKind::InvalidValue
+            ) {
                 let text = error.render().to_string();
                 let words: Vec<&str> = text
                     .split("For more information")
@@ -107,18 +152,9 @@ pub fn parse(
                     .skip(1)
                     .collect();
                 crate::print::complain("error", &words.join(" "));
-            } else if let Some(ContextValue::String(extra)) = error.get(ContextKind::InvalidArg)
-                && error.kind() == ErrorKind::UnknownArgument
-                && Path::new(extra).is_file()
-            {
-                crate::print::complain(
-                    "error",
-                    &format!("`{extra}` is one file too many; put a pattern in quotes, or name its folder"),
-                );
             } else {
                 let _ = error.print();
             }
             if error.use_stderr() { 2 } else { 0 }
-        },
-    )
+        })
 }

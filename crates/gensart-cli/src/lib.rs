@@ -8,17 +8,14 @@ mod arguments;
 mod launch;
 mod print;
 mod progress;
+mod reconstruct;
 
 use std::ffi::OsString;
-use std::ops::ControlFlow;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Instant;
+use std::path::Path;
 
 use arguments::{Command, Source};
-use gensart::{Cluster, Error, Job, Severity};
-use print::{complain, say};
-use signal_hook::consts::{SIGINT, SIGTERM};
+use gensart::{Cluster, Error, Summary, Variation};
+use print::{complain, json, say};
 
 /// Runs the command with these arguments, of which the first is its own name. Returns the exit code: 0 on
 /// success, 2 for a wrong call, and 1 for any other failure.
@@ -58,32 +55,80 @@ pub fn main(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) ->
     })
 }
 
-fn job(
-    Source {
-        scan,
-        config,
-        recipe,
-        mut settings,
-    }: Source,
-) -> Job {
-    settings.scan = scan;
-    let job = config.into_iter().fold(Job::new(settings), Job::config);
-    recipe.into_iter().fold(job, Job::recipe)
+/// Of several scans, one that cannot be read does not stop the others.
+fn info(source: &Source) -> Result<u8, Error> {
+    let (scans, mut code) = (source.each(), 0);
+    for &scan in &scans {
+        let mut summary = Summary::new(scan);
+        let described = summary
+            .describe(&source.job(scan))
+            .inspect_err(|error| summary.failed(error));
+        json(&summary);
+        match (described, scan.filter(|_| scans.len() > 1)) {
+            (described, None) => say(&described?),
+            (Ok(text), Some(scan)) => say(&format!("{}\n{text}\n", scan.display())),
+            (Err(error), Some(scan)) => {
+                complain("error", &format!("{}: {error}", scan.display()));
+                code = 1;
+            }
+        }
+    }
+    Ok(code)
+}
+
+fn compare(
+    source: &Source,
+    output: &Path,
+    vary: &[Variation],
+    slice: Option<usize>,
+) -> Result<(), Error> {
+    let [scan] = source.each()[..] else {
+        return Err(Error::Settings(
+            "trials take one scan; put a pattern in quotes, or name its folder".into(),
+        ));
+    };
+    let comparison = source.job(scan).output(output).compare(vary, slice)?;
+    let is_chatty = source.settings.quiet != Some(true);
+    for finding in comparison.findings() {
+        match finding.severity() {
+            gensart::Severity::Warning => complain("warning", finding.message()),
+            _ if is_chatty => say(&format!("note      {finding}\n")),
+            _ => {}
+        }
+    }
+    if is_chatty {
+        for (index, (label, residual)) in comparison
+            .labels()
+            .iter()
+            .zip(comparison.residuals())
+            .enumerate()
+        {
+            let residual = residual.map_or(String::new(), |residual| {
+                format!(", residual {:.2} %", 100.0 * residual)
+            });
+            say(&format!("trial {index:<4}{label}{residual}\n"));
+        }
+        say(&format!("wrote     {} with its .png\n", output.display()));
+    }
+    Ok(())
 }
 
 fn run(command: Command, cluster: Cluster) -> Result<u8, Error> {
+    print::reserve_output(
+        matches!(&command, Command::Reconstruct { source, .. } | Command::Info { source } if source.settings.json == Some(true)),
+    );
     match command {
         Command::Reconstruct { source, output } => {
-            let quiet = source.settings.quiet;
-            return reconstruct(
-                &job(source).output(&output).cluster(cluster),
-                &output,
-                quiet,
-                cluster,
-            );
+            return reconstruct::reconstruct(&source, &output, cluster);
         }
         _ if cluster.rank() > 0 => {}
-        Command::Info { source } => say(&job(source).describe()?),
+        Command::Info { source } => return info(&source),
+        Command::Try {
+            source,
+            output,
+            vary,
+            slice,
+        } => compare(&source, &output, &vary, slice)?,
         Command::Simulate {
             output,
             simulation,
@@ -110,86 +155,4 @@ fn run(command: Command, cluster: Cluster) -> Result<u8, Error> {
         }
     }
     Ok(0)
-}
-
-fn reconstruct(
-    job: &Job,
-    output: &std::path::Path,
-    quiet: Option<bool>,
-    cluster: Cluster,
-) -> Result<u8, Error> {
-    let started = Instant::now();
-    let plan = job.plan()?;
-    let speaks = cluster.rank() == 0;
-    let chatty = speaks && quiet.or(plan.settings().quiet) != Some(true);
-    if chatty {
-        say(&plan.to_string());
-    }
-    plan.warnings()
-        .iter()
-        .filter(|_| speaks)
-        .for_each(|warning| complain("warning", warning));
-
-    // The first signal asks for a stop, and a second Ctrl-C does not wait. Without handlers a signal just kills.
-    let stop = Arc::new(AtomicBool::new(false));
-    let _ = signal_hook::flag::register_conditional_shutdown(SIGINT, 1, stop.clone());
-    let _ = [SIGINT, SIGTERM].map(|signal| signal_hook::flag::register(signal, stop.clone()));
-    let mut bar = progress::Bar::new(chatty, plan.slab_ends());
-    let outcome = plan.run_with(|done| {
-        bar.show(done);
-        if stop.load(Ordering::Relaxed) {
-            ControlFlow::Break(())
-        } else {
-            ControlFlow::Continue(())
-        }
-    })?;
-    drop(bar);
-
-    outcome
-        .warnings
-        .iter()
-        .filter(|_| speaks)
-        .for_each(|warning| complain("warning", warning));
-    if !outcome.finished && speaks {
-        match &plan.settings().checkpoint {
-            Some(path) => complain(
-                "stopped",
-                &format!(
-                    "the progress is saved in {}; the same command resumes",
-                    path.display()
-                ),
-            ),
-            None => complain(
-                "stopped",
-                "nothing was written; with --checkpoint a run can be resumed",
-            ),
-        }
-    } else if chatty {
-        let residual = outcome.residual.map_or(String::new(), |residual| {
-            format!(", residual {:.2} %", 100.0 * residual)
-        });
-        let resumed = if outcome.resumed > 0.0 {
-            format!(", resumed at {:.0} %", 100.0 * outcome.resumed)
-        } else {
-            String::new()
-        };
-        for note in outcome
-            .findings
-            .iter()
-            .filter(|finding| finding.severity() == Severity::Note)
-        {
-            say(&format!("note      {note}\n"));
-        }
-        let beside = if outcome.report.is_some() {
-            ".png, .toml and .html"
-        } else {
-            ".png and .toml"
-        };
-        say(&format!(
-            "wrote     {} with its {beside} in {:.1} s{residual}{resumed}\n",
-            output.display(),
-            started.elapsed().as_secs_f64()
-        ));
-    }
-    Ok(u8::from(!outcome.finished))
 }

@@ -247,3 +247,16 @@ fn measured_scans_that_are_cut_to_half_acquisitions_keep_their_centre() {
         }
     }
 }
+
+#[test]
+#[ignore = "needs GENSART_TEST_DATA"]
+fn many_turns_give_a_volume_each() {
+    let folder = Folder::new();
+    folder.run("reconstruct $DATA/troubles/many_turns.h5 -o {step}.npy --time-steps 240");
+    assert_eq!(folder.names().len(), 4 * 3);
+    let error = distance(
+        &folder.load("0.npy"),
+        &data(&folder, "troubles/many_turns_truth.h5"),
+    );
+    assert!(error < 1.05 * 0.076, "{error}");
+}

@@ -2,13 +2,13 @@
 
 use std::collections::HashMap;
 use std::ops::ControlFlow;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use gensart::io::{Datasets, Scan, Stack};
-use gensart::{Finding, Job, Report};
+use gensart::{Batch, Error, Finding, Job, Outcome, Plan, Report, Status, Summary, Variation};
 use numpy::{IntoPyArray, PyArray3, ToPyArray};
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::types::{PyBytes, PyDict};
 
 use crate::convert::{Array, finding, raise, settings};
 
@@ -16,6 +16,15 @@ use crate::convert::{Array, finding, raise, settings};
 pub enum Source {
     Path(PathBuf),
     Array(Array),
+}
+
+impl Source {
+    fn path(&self) -> Option<&Path> {
+        match self {
+            Self::Path(path) => Some(path),
+            Self::Array(_) => None,
+        }
+    }
 }
 
 fn job(
@@ -56,37 +65,52 @@ fn report_fields<'py>(py: Python<'py>, report: &Report) -> PyResult<Bound<'py, P
 
 type Reconstructed<'py> = (
     Option<Bound<'py, PyArray3<f32>>>,
+    Option<usize>,
     String,
     Option<Bound<'py, PyDict>>,
 );
 
-/// Returns the volume, the resolved settings and the report's fields. `report` hears of the progress, and stops the run by returning
-/// false; `found` gets the fields of each finding. `stored` are the settings file and the recipe.
-#[pyfunction]
-pub fn reconstruct<'py>(
-    scan: Option<Source>,
-    keywords: &Bound<'py, PyDict>,
-    arrays: HashMap<String, Array>,
-    stored: [Option<PathBuf>; 2],
-    output: Option<PathBuf>,
-    report: Py<PyAny>,
-    found: &Bound<'py, PyAny>,
-) -> PyResult<Reconstructed<'py>> {
-    let (py, [config, recipe]) = (keywords.py(), stored);
-    let job = output.into_iter().fold(
-        config
+/// What every call shares: the settings, their arrays, and the settings file and the recipe.
+#[derive(FromPyObject)]
+pub struct Asked<'py>(
+    Bound<'py, PyDict>,
+    HashMap<String, Array>,
+    [Option<PathBuf>; 2],
+);
+
+impl Asked<'_> {
+    fn job(self, scan: Option<Source>, output: Option<PathBuf>) -> PyResult<Job> {
+        let Self(keywords, arrays, [config, recipe]) = self;
+        let job = config
             .into_iter()
-            .fold(job(scan, keywords, arrays)?, Job::config),
-        Job::output,
-    );
-    let job = recipe.into_iter().fold(job, Job::recipe);
-    let plan = py.detach(|| job.plan()).map_err(raise)?;
-    let tell = |findings: &[Finding]| {
-        findings
-            .iter()
-            .try_for_each(|one| found.call1((finding(py, one)?,)).map(drop))
+            .fold(job(scan, &keywords, arrays)?, Job::config);
+        Ok(output
+            .into_iter()
+            .fold(recipe.into_iter().fold(job, Job::recipe), Job::output))
+    }
+}
+
+fn tell(found: &Bound<'_, PyAny>, findings: &[Finding]) -> PyResult<()> {
+    findings
+        .iter()
+        .try_for_each(|one| found.call1((finding(found.py(), one)?,)).map(drop))
+}
+
+/// `report` hears of the progress, and stops the run by returning false; `found` gets the fields of each finding.
+/// The outer error is one that these raised.
+fn run(
+    job: &Job,
+    report: &Py<PyAny>,
+    found: &Bound<'_, PyAny>,
+    summary: &mut Summary,
+) -> PyResult<Result<(Plan, Outcome), Error>> {
+    let py = found.py();
+    let plan = match py.detach(|| job.plan()) {
+        Ok(plan) => plan,
+        Err(error) => return Ok(Err(error)),
     };
-    tell(plan.findings())?;
+    summary.planned(&plan);
+    tell(found, plan.findings())?;
     let mut goes_on = Ok(true);
     let outcome = py.detach(|| {
         plan.run_with(|done| {
@@ -104,16 +128,108 @@ pub fn reconstruct<'py>(
         })
     });
     goes_on?;
-    let outcome = outcome.map_err(raise)?;
-    tell(&outcome.findings)?;
+    if let Ok(outcome) = &outcome {
+        summary.ran(&plan, outcome);
+        tell(found, &outcome.findings)?;
+    }
+    Ok(outcome.map(|outcome| (plan, outcome)))
+}
+
+/// Returns the volume, the number of its time steps, the resolved settings and the report's fields. `ended` gets the summary.
+#[pyfunction]
+pub fn reconstruct<'py>(
+    scan: Option<Source>,
+    asked: Asked<'py>,
+    output: Option<PathBuf>,
+    report: Py<PyAny>,
+    found: &Bound<'py, PyAny>,
+    ended: &Bound<'py, PyAny>,
+) -> PyResult<Reconstructed<'py>> {
+    let (py, mut summary) = (
+        found.py(),
+        Summary::new(scan.as_ref().and_then(Source::path)),
+    );
+    let result = run(&asked.job(scan, output)?, &report, found, &mut summary)?
+        .inspect_err(|error| summary.failed(error));
+    ended.call1((summary.to_json(),))?;
+    let (plan, outcome) = result.map_err(raise)?;
     Ok((
         outcome.volume.map(|volume| volume.into_pyarray(py)),
+        plan.time_steps(),
         plan.settings().to_toml(),
         outcome
             .report
             .map(|report| report_fields(py, &report))
             .transpose()?,
     ))
+}
+
+/// The same for many `scans`. `ended` gets the summary of each.
+#[pyfunction]
+pub fn reconstruct_many(
+    scans: Vec<PathBuf>,
+    asked: Asked<'_>,
+    output: PathBuf,
+    report: Py<PyAny>,
+    found: &Bound<'_, PyAny>,
+    ended: &Bound<'_, PyAny>,
+) -> PyResult<()> {
+    let batch = Batch::new(asked.job(None, None)?, scans, output).map_err(raise)?;
+    for (index, scan) in batch.scans().iter().enumerate() {
+        let mut summary = Summary::new(Some(scan));
+        let failure = match found.py().detach(|| batch.job(index)) {
+            Ok(Some(job)) => run(&job, &report, found, &mut summary)?.err(),
+            Ok(None) => {
+                summary.skipped(&batch.output(index));
+                None
+            }
+            Err(error) => Some(error),
+        };
+        failure.iter().for_each(|error| summary.failed(error));
+        ended.call1((summary.to_json(),))?;
+        if summary.status() == Status::Stopped {
+            break;
+        }
+    }
+    Ok(())
+}
+
+/// The summary of a scan's header.
+#[pyfunction]
+pub fn info(scan: Source, asked: Asked<'_>) -> PyResult<String> {
+    let mut summary = Summary::new(scan.path());
+    summary
+        .describe(&asked.job(Some(scan), None)?)
+        .map_err(raise)?;
+    Ok(summary.to_json())
+}
+
+/// The fields of `gensart.Comparison`. `vary` holds each setting's name and its values.
+#[pyfunction]
+pub fn compare<'py>(
+    scan: Option<Source>,
+    asked: Asked<'py>,
+    output: Option<PathBuf>,
+    vary: Vec<(String, Vec<String>)>,
+    slice: Option<usize>,
+    found: &Bound<'py, PyAny>,
+) -> PyResult<Bound<'py, PyDict>> {
+    let (py, job) = (found.py(), asked.job(scan, output)?);
+    let variations = vary
+        .iter()
+        .map(|(name, values)| Variation::new(name, values))
+        .collect::<Result<Vec<_>, _>>()
+        .map_err(raise)?;
+    let comparison = py
+        .detach(|| job.compare(&variations, slice))
+        .map_err(raise)?;
+    tell(found, comparison.findings())?;
+    let fields = PyDict::new(py);
+    fields.set_item("slices", comparison.slices().to_pyarray(py))?;
+    fields.set_item("labels", comparison.labels())?;
+    fields.set_item("residuals", comparison.residuals())?;
+    fields.set_item("sheet", PyBytes::new(py, &comparison.sheet()))?;
+    Ok(fields)
 }
 
 /// The column onto which the axis projects.

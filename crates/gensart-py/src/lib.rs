@@ -11,7 +11,7 @@ mod native {
     #[pymodule_export]
     use crate::geometry::{Geometry, Phantom, Projector};
     #[pymodule_export]
-    use crate::job::{find_center, read_scan, reconstruct};
+    use crate::job::{compare, find_center, info, read_scan, reconstruct, reconstruct_many};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -11,7 +11,7 @@ import pytest
 ROOT = Path(__file__).parents[3]
 PAGES = [
     "README.md",
-    *(f"docs/{name}.md" for name in "first-scan command-line corrections image models formats".split()),
+    *(f"docs/{name}.md" for name in "first-scan command-line corrections image models formats working-day".split()),
 ]
 
 
@@ -22,6 +22,8 @@ def test_commands(page, tmp_path):
     script = f'gensart() {{ "{sys.executable}" -m gensart "$@"; }}\n' + "\n".join(lines)
     done = subprocess.run(["sh", "-ec", script], cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "") and os.listdir(tmp_path)
+    for program in re.findall(r"```python\n(import gensart\n.*?)```", (ROOT / page).read_text(), re.S):
+        subprocess.run([sys.executable, "-W", "error", "-c", program], cwd=tmp_path, check=True)
 
 
 def test_the_python_page():

@@ -11,7 +11,9 @@ use crate::header::Header;
 use crate::output::{big_tiff, check_record};
 use crate::problem::Problem;
 use crate::request::Request;
+use crate::series::Series;
 use crate::stages::Stages;
+use crate::steps::Steps;
 use crate::{corrections, domain, execution, frames, method, pose, threads};
 
 fn stages(header: &Header) -> Result<Stages, Error> {
@@ -28,9 +30,18 @@ fn stages(header: &Header) -> Result<Stages, Error> {
     )?;
     // What is wrong with the frames is told first.
     found.append(&mut of_pose);
+    let steps = Steps::new(header.settings(), header.input.window.shape[0])?;
+    found.extend(
+        steps
+            .as_ref()
+            .map(|steps| steps.finding(&frames.views))
+            .transpose()?,
+    );
+    // The first step stands for all.
+    let first = steps.map(|steps| frames.views.among(steps.views(0)));
     let domain = domain::domain(
         header,
-        &frames.views,
+        first.as_ref().unwrap_or(&frames.views),
         &located.pose,
         &corrections,
         &mut found,
@@ -61,16 +72,19 @@ fn stages(header: &Header) -> Result<Stages, Error> {
 fn with_header<T: Send>(
     request: &Request,
     findings: &mut Vec<Finding>,
-    work: impl FnOnce(&Header, &mut Vec<Finding>) -> Result<T, Error> + Send,
+    work: impl FnOnce(Header, &mut Vec<Finding>) -> Result<T, Error> + Send,
 ) -> Result<T, Error> {
     let header = Header::new(request, findings)?;
     let threads = header.resources.threads;
-    threads::pool(0..threads, threads)?.install(|| work(&header, findings))
+    threads::pool(0..threads, threads)?.install(|| work(header, findings))
 }
 
 /// Reads the scan once, and decides what was left open. Where the rows around those of `--rows` do not fit into
 /// memory, it does without them.
-pub(crate) fn problem(request: &Request, findings: &mut Vec<Finding>) -> Result<Problem, Error> {
+pub(crate) fn problem(
+    request: &Request,
+    findings: &mut Vec<Finding>,
+) -> Result<(Problem, Option<Series>), Error> {
     let refusal = match checked_problem(request, findings) {
         Err(refusal @ Error::Memory(_))
             if request.explicit.rows.is_some() && request.explicit.crop.is_none() =>
@@ -85,21 +99,36 @@ pub(crate) fn problem(request: &Request, findings: &mut Vec<Finding>) -> Result<
     checked_problem(&cropped, findings).or(Err(refusal))
 }
 
-fn checked_problem(request: &Request, findings: &mut Vec<Finding>) -> Result<Problem, Error> {
-    let problem = with_header(request, findings, |header, findings| {
-        let stages = stages(header)?;
+fn checked_problem(
+    request: &Request,
+    findings: &mut Vec<Finding>,
+) -> Result<(Problem, Option<Series>), Error> {
+    let (problem, series) = with_header(request, findings, |header, findings| {
+        let stages = stages(&header)?;
         findings.extend_from_slice(&stages.found);
         findings.extend(stages.execution.finding());
-        Problem::new(header, stages, findings)
+        let problem = Problem::new(&header, &stages, findings)?;
+        let steps = Steps::new(header.settings(), header.input.window.shape[0])?;
+        Ok((
+            problem,
+            steps
+                .map(|steps| Series::new(header, stages, steps))
+                .transpose()?,
+        ))
     })?;
     if let Some(destination) = &problem.destination {
         findings.extend(check_record(destination, &problem.record)?);
-        findings.extend(big_tiff(destination, problem.domain().output_grid.shape())?);
+        let mut shape = problem.domain().output_grid.shape();
+        shape[0] *= series
+            .as_ref()
+            .filter(|series| series.is_joined())
+            .map_or(1, Series::count);
+        findings.extend(big_tiff(destination, shape)?);
     }
     if let Some(schedule) = &problem.checkpoints {
         Checkpoint::check_owner(schedule, problem.identity()?)?;
     }
-    Ok(problem)
+    Ok((problem, series))
 }
 
 /// The centre alone, on this process.
@@ -116,7 +145,7 @@ pub(crate) fn find_center(request: &Request) -> Result<f64, Error> {
             solved: rows,
             bytes: 0,
         };
-        let (frames, loaded) = frames::frames(header, needs, findings)?;
-        pose::find_center(header, &loaded.data.selected(&frames.views.sound))
+        let (frames, loaded) = frames::frames(&header, needs, findings)?;
+        pose::find_center(&header, &loaded.data.selected(&frames.views.sound))
     })
 }

@@ -1,6 +1,9 @@
 //! What follows from the settings and the scan's header, before any frame is corrected.
 
 use std::ops::Range;
+use std::path::Path;
+
+use gensart_io::Export;
 
 use crate::asked::{Asked, asked, check_same_job, check_start};
 use crate::cluster::Cluster;
@@ -10,10 +13,12 @@ use crate::finding::Finding;
 use crate::frames::{Input, Window};
 use crate::machine::Resources;
 use crate::method::{Method, Model, given_method, given_model};
+use crate::output::pattern::{STEP, filled, has, make_folder};
 use crate::output::{Destination, destination};
 use crate::pose::{Pose, given_scanner};
 use crate::request::Request;
 use crate::settings::{Dtype, Settings};
+use crate::steps::Steps;
 
 /// Every stage reads it. Whatever is wrong with the call is refused while it is made.
 pub(crate) struct Header {
@@ -29,7 +34,38 @@ pub(crate) struct Header {
     pub resources: Resources,
 }
 
+/// The files of one out of so many steps. Their numbers are equally long, so that the names sort.
+fn step_destination(
+    asked: &Asked,
+    input: &Input,
+    pattern: &Path,
+    [step, count]: [usize; 2],
+) -> Result<Destination, Error> {
+    let path = filled(
+        pattern,
+        STEP,
+        &format!("{step:0digits$}", digits = (count - 1).to_string().len()),
+    );
+    make_folder(
+        Export::new(&path)
+            .or_else(|error| bad_settings(error.to_string()))?
+            .place(),
+    )?;
+    destination(&asked.request, &asked.given, &path, &input.files)
+}
+
 impl Header {
+    /// Those of so many time steps, if each has files of its own.
+    pub fn step_destinations(&self, count: usize) -> Result<Vec<Destination>, Error> {
+        let pattern = self.request().output.iter().filter(|path| has(path, STEP));
+        pattern
+            .flat_map(|path| {
+                (0..count)
+                    .map(|step| step_destination(&self.asked, &self.input, path, [step, count]))
+            })
+            .collect()
+    }
+
     /// What the settings say, within their own window unless an `other` is given.
     fn given(
         asked: &Asked,
@@ -86,9 +122,22 @@ impl Header {
                 "--halves needs an output file and two views or more; name one, or leave it out",
             );
         }
-        let destination = output
-            .map(|path| destination(request, &asked.given, path, &input.files))
-            .transpose()?;
+        let steps = Steps::new(settings, input.window.shape[0])?;
+        let destination = match (output, steps) {
+            (Some(path), Some(steps)) if has(path, STEP) => {
+                Some(step_destination(&asked, &input, path, [0, steps.count()])?)
+            }
+            (Some(path), None) if has(path, STEP) => {
+                return bad_settings(
+                    "{step} in the output needs --time-steps; give that, or another name",
+                );
+            }
+            (Some(path), steps) => Some(
+                destination(request, &asked.given, path, &input.files)?
+                    .with_steps(steps.map(|steps| steps.count()))?,
+            ),
+            (None, _) => None,
+        };
         check_same_job(&asked, destination.as_ref(), request.cluster)?;
         let resources = Resources::new(
             settings.threads,

@@ -13,7 +13,7 @@ use crate::settings::Settings;
 /// A scan, and what is to be done with it.
 #[derive(Debug, Clone)]
 #[must_use]
-pub struct Job(Request);
+pub struct Job(pub(crate) Request);
 
 impl Job {
     /// For the scan that `settings.scan`, or a [`config`](Self::config) file, names.
@@ -77,8 +77,8 @@ impl Job {
     /// Reads the scan once, decides what was left open, and plans the memory. Nothing is written yet.
     pub fn plan(&self) -> Result<Plan, Error> {
         let mut findings = Vec::new();
-        let problem = chain::problem(&self.0, &mut findings)?;
-        Ok(Plan::new(problem, findings))
+        let (problem, series) = chain::problem(&self.0, &mut findings)?;
+        Ok(Plan::new(problem, series, findings))
     }
 
     /// What the scan holds and how it would be read, from its header alone.

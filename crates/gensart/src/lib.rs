@@ -23,6 +23,7 @@
 //! (on by default) add those formats, and `mpi` lets processes share a job.
 
 mod asked;
+mod batch;
 mod cause;
 mod chain;
 mod checkpoint;
@@ -49,13 +50,18 @@ mod record;
 mod report;
 mod request;
 mod run;
+mod series;
 pub mod settings;
 mod simulate;
 mod slabs;
 mod stages;
+mod steps;
+mod summary;
 mod threads;
+mod variation;
 mod words;
 
+pub use batch::Batch;
 pub use cluster::Cluster;
 #[cfg(feature = "mpi")]
 pub use cluster::Mpi;
@@ -79,3 +85,5 @@ pub use report::Report;
 pub use run::Outcome;
 pub use settings::Settings;
 pub use simulate::{PhantomKind, SimulatedFiles, SimulatedScan, Simulation};
+pub use summary::{Status, Summary};
+pub use variation::{Comparison, Variation};

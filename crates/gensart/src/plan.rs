@@ -1,29 +1,36 @@
 use std::fmt;
 use std::ops::ControlFlow;
+use std::path::PathBuf;
 
 use gensart_geom::{Geometry, Grid};
 
 use crate::error::Error;
 use crate::finding::{Finding, Severity, messages};
+use crate::output::Destination;
 use crate::problem::Problem;
-use crate::run::{Outcome, run};
+use crate::report::Units;
+use crate::run::{Outcome, run, run_series};
+use crate::series::Series;
 use crate::settings::Settings;
 use crate::words::line;
 
 /// A job with everything decided and checked. Its `Display` says what was understood.
 pub struct Plan {
+    /// Of a time series, the first step.
     problem: Problem,
+    series: Option<Series>,
     findings: Vec<Finding>,
     notes: Vec<String>,
     warnings: Vec<String>,
 }
 
 impl Plan {
-    pub(crate) fn new(problem: Problem, findings: Vec<Finding>) -> Self {
+    pub(crate) fn new(problem: Problem, series: Option<Series>, findings: Vec<Finding>) -> Self {
         let [notes, warnings] =
             [Severity::Note, Severity::Warning].map(|severity| messages(&findings, severity));
         Self {
             problem,
+            series,
             findings,
             notes,
             warnings,
@@ -60,6 +67,29 @@ impl Plan {
         &self.problem.domain().output_grid
     }
 
+    /// With `time_steps`, how many volumes there are. The [`Outcome`] then holds their slices one step after the other.
+    pub fn time_steps(&self) -> Option<usize> {
+        self.series.as_ref().map(Series::count)
+    }
+
+    /// The files and folders that a run writes.
+    pub fn outputs(&self) -> Vec<PathBuf> {
+        let own = self
+            .series
+            .as_ref()
+            .map(Series::destinations)
+            .filter(|own| !own.is_empty());
+        own.unwrap_or(self.problem.destination.as_slice())
+            .iter()
+            .flat_map(Destination::all_outputs)
+            .collect()
+    }
+
+    /// The voxel's width and its unit, and that of the values.
+    pub(crate) fn units(&self) -> Units {
+        self.problem.units()
+    }
+
     /// If the volume is cut: the share of the work that is done when each of this process's slabs ends.
     #[doc(hidden)]
     pub fn slab_ends(&self) -> Vec<f64> {
@@ -68,7 +98,7 @@ impl Plan {
             partition
                 .slabs
                 .iter()
-                .filter(|_| !partition.cuts.is_empty())
+                .filter(|_| !partition.cuts.is_empty() && self.series.is_none())
                 .map(|slab| self.problem.work(slab) as f64)
         };
         let (all, mut done) = (works().sum::<f64>(), 0.0);
@@ -91,7 +121,10 @@ impl Plan {
         &self,
         mut progress: impl FnMut(f64) -> ControlFlow<()>,
     ) -> Result<Outcome, Error> {
-        run(&self.problem, &self.findings, &mut progress)
+        match &self.series {
+            Some(series) => run_series(series, &self.findings, &mut progress),
+            None => run(&self.problem, &self.findings, &mut progress),
+        }
     }
 }
 

@@ -55,9 +55,9 @@ pub(crate) struct Problem {
 
 impl Problem {
     /// `findings` are all that the job has made so far.
-    pub fn new(header: &Header, stages: Stages, findings: &[Finding]) -> Result<Self, Error> {
-        let record = record(header, &stages)?;
-        let checkpoints = schedule(header, &stages, &record);
+    pub fn new(header: &Header, stages: &Stages, findings: &[Finding]) -> Result<Self, Error> {
+        let record = record(header, stages)?;
+        let checkpoints = schedule(header, stages, &record);
         let Stages {
             frames,
             located,
@@ -95,20 +95,21 @@ impl Problem {
                     .angles()
                     .is_some_and(|angles| span(&angles) > TILT_RANGE.end),
             suspect_views: frames.views.suspect(),
-            scanner: located.pose.scanner,
+            scanner: located.pose.scanner.clone(),
             lifts: corrections
                 .upright
-                .map(|upright| upright.lifts)
+                .as_ref()
+                .map(|upright| upright.lifts.clone())
                 .unwrap_or_default(),
-            method: fitted.method,
+            method: fitted.method.clone(),
             parameters: fitted.parameters,
-            network: fitted.network,
-            execution,
+            network: fitted.network.clone(),
+            execution: execution.clone(),
             cluster: header.cluster(),
             destination: header.destination.clone(),
             checkpoints,
             has_report: header.has_report(),
-            center_curve: located.center_curve,
+            center_curve: located.center_curve.clone(),
             record,
         })
     }

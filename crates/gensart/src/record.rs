@@ -9,7 +9,7 @@ use crate::domain::Domain;
 use crate::error::Error;
 use crate::execution::Execution;
 use crate::finding::StoredFinding;
-use crate::frames::Frames;
+use crate::frames::{Frames, picked};
 use crate::header::Header;
 use crate::legacy;
 use crate::method::{Fitted, record_method, record_model};
@@ -23,11 +23,15 @@ use crate::stages::Stages;
 /// Seconds between checkpoints.
 const CHECKPOINT_INTERVAL: f64 = 600.0;
 
-fn of_frames(header: &Header, frames: &Frames) -> Settings {
-    Settings {
+fn of_frames(header: &Header, frames: &Frames) -> Result<Settings, Error> {
+    Ok(Settings {
         flats: frames.flats,
         flat_scale: frames.flat_scale.map(Auto::Value),
-        skip_views: Some(frames.views.skipped(header.input.window.shape[0])),
+        skip_views: Some(
+            frames
+                .views
+                .skipped(&picked(header.settings(), header.input.window.shape[0])?),
+        ),
         signal: Some(header.input.signal),
         corners: Some(if frames.omits_corners {
             Corners::Omitted
@@ -35,7 +39,7 @@ fn of_frames(header: &Header, frames: &Frames) -> Settings {
             Corners::Used
         }),
         ..Settings::default()
-    }
+    })
 }
 
 fn of_pose(header: &Header, located: &Located) -> Settings {
@@ -188,7 +192,7 @@ pub(crate) fn record(header: &Header, stages: &Stages) -> Result<Settings, Error
         .clone()
         .without(|name| outdated.contains(&name));
     let decided = [
-        of_frames(header, &stages.frames),
+        of_frames(header, &stages.frames)?,
         of_pose(header, &stages.located),
         of_corrections(&stages.corrections),
         of_domain(&stages.domain),

@@ -5,6 +5,7 @@ Scans are indexed ``[view, row, column]`` and volumes ``[z, y, x]``. Angles are 
 >>> volume = gensart.reconstruct("scan.h5", fidelity="huber")
 """
 
+from ._day import Comparison, compare, info, reconstruct_many
 from ._findings import Finding, ScanWarning
 from ._geometry import Geometry, Phantom, Projector
 from ._keywords import Settings
@@ -13,6 +14,7 @@ from ._report import Report
 from ._scans import Scan, find_center, read_scan, reconstruct
 
 __all__ = [
+    "Comparison",
     "Finding",
     "Geometry",
     "Phantom",
@@ -22,7 +24,10 @@ __all__ = [
     "ScanWarning",
     "Settings",
     "__version__",
+    "compare",
     "find_center",
+    "info",
     "read_scan",
     "reconstruct",
+    "reconstruct_many",
 ]

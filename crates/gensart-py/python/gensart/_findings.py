@@ -1,8 +1,9 @@
 """What a run assumed, corrected, left out or found suspect."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,3 +41,21 @@ class ScanWarning(UserWarning):
     """The volume may be wrong. ``finding`` says why."""
 
     finding: Finding
+
+
+Listener = Callable[[Finding], object]
+
+
+def telling(listener: Listener | None) -> Callable[[dict[str, Any]], None]:
+    """Return what the native half calls with the fields of each finding."""
+
+    def found(fields: dict[str, Any]) -> None:
+        finding = Finding(**fields)
+        if listener:
+            listener(finding)
+        if finding.severity == "warning":
+            warning = ScanWarning(finding.message)
+            warning.finding = finding
+            warnings.warn(warning, stacklevel=3)
+
+    return found

@@ -33,15 +33,33 @@ class Projector:
     def path(self) -> str: ...
     def apply(self, values: Array, adjoint: bool) -> Floats: ...
 
+Asked = tuple[dict[str, object], dict[str, Array], tuple[Path | None, Path | None]]
+
 def reconstruct(
     scan: str | Array | None,
-    keywords: dict[str, object],
-    arrays: dict[str, Array],
-    stored: tuple[Path | None, Path | None],
+    asked: Asked,
     output: Path | None,
     report: Callable[[float], bool],
     found: Callable[[dict[str, Any]], None],
-) -> tuple[Floats | None, str, dict[str, Any] | None]: ...
+    ended: Callable[[str], None],
+) -> tuple[Floats | None, int | None, str, dict[str, Any] | None]: ...
+def reconstruct_many(
+    scans: list[str],
+    asked: Asked,
+    output: Path,
+    report: Callable[[float], bool],
+    found: Callable[[dict[str, Any]], None],
+    ended: Callable[[str], None],
+) -> None: ...
+def info(scan: str | Array, asked: Asked) -> str: ...
+def compare(
+    scan: str | Array | None,
+    asked: Asked,
+    output: Path | None,
+    vary: list[tuple[str, list[str]]],
+    slice: int | None,
+    found: Callable[[dict[str, Any]], None],
+) -> dict[str, Any]: ...
 def find_center(scan: str | Array, keywords: dict[str, object], arrays: dict[str, Array]) -> float: ...
 def read_scan(path: Path, keywords: dict[str, str]) -> dict[str, Any]: ...
 def main(arguments: list[str]) -> int: ...

@@ -2,7 +2,6 @@
 
 import os
 import tomllib
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, Unpack, overload
@@ -12,17 +11,26 @@ from numpy.typing import NDArray
 
 from . import _native
 from ._arrays import Array, Floats
-from ._findings import Finding, ScanWarning
+from ._findings import Listener, telling
 from ._keywords import Path, Settings, Values
 from ._report import Report, make_report
-from ._settings import split
+from ._settings import asked, split
 
 Callback = Callable[[float], bool | None]
-Listener = Callable[[Finding], object]
 
 
 def source(scan: Values) -> str | Array:
     return os.fsdecode(scan) if isinstance(scan, str | os.PathLike) else Array(scan, "the scan")
+
+
+def following(callback: Callback | None) -> Callable[[float], bool]:
+    """Return what the native half calls with the progress. Its answer is whether to go on."""
+
+    def progress(done: float) -> bool:
+        answer = callback(done) if callback else None
+        return answer is None or bool(answer)
+
+    return progress
 
 
 @overload
@@ -78,7 +86,7 @@ def reconstruct(
     return_settings: bool = False,
     **settings: Unpack[Settings],
 ) -> object:
-    """Reconstruct a volume, and return it as a float32 array ``[z, y, x]``.
+    """Reconstruct a volume, and return it as a float32 array ``[z, y, x]``, or ``[t, z, y, x]`` with ``time_steps``.
 
     Parameters
     ----------
@@ -110,27 +118,21 @@ def reconstruct(
     TypeError, ValueError, OSError, MemoryError
         With the cause and the remedy. What merely looks wrong gives a `ScanWarning`.
     """
-
-    def progress(done: float) -> bool:
-        answer = callback(done) if callback else None
-        return answer is None or bool(answer)
-
-    def found(fields: dict[str, Any]) -> None:
-        finding = Finding(**fields)
-        if on_finding:
-            on_finding(finding)
-        if finding.severity == "warning":
-            warning = ScanWarning(finding.message)
-            warning.finding = finding
-            warnings.warn(warning, stacklevel=3)
-
-    recipe = settings.pop("recipe", None)
     frames = None if scan is None else source(scan)
     if on_report:
         settings["report"] = True
     elif settings.get("report") and output is None:
         raise ValueError("report has no effect without output or on_report; give one of them")
-    volume, text, figures = _native.reconstruct(frames, *split(settings), (config, recipe), output, progress, found)
+
+    def ended(line: str) -> None:
+        if settings.get("json"):
+            print(line, flush=True)
+
+    volume, steps, text, figures = _native.reconstruct(
+        frames, asked(settings, config), output, following(callback), telling(on_finding), ended
+    )
+    if volume is not None and steps is not None:
+        volume = volume.reshape(steps, -1, *volume.shape[1:])
     if on_report and figures:
         on_report(make_report(figures))
     if not return_settings:

@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from ._arrays import Array
-from ._keywords import ARRAYS
+from ._keywords import ARRAYS, Path
 
 
 def split(settings: Mapping[str, object]) -> tuple[dict[str, object], dict[str, Array]]:
@@ -24,3 +25,11 @@ def split(settings: Mapping[str, object]) -> tuple[dict[str, object], dict[str, 
         elif value is not None:
             plain[name] = np.asarray(value).tolist()
     return plain, arrays
+
+
+def asked(
+    settings: Mapping[str, Any], config: Path | None
+) -> tuple[dict[str, object], dict[str, Array], tuple[Path | None, Path | None]]:
+    """Return the same, and the settings file and the recipe."""
+    plain, arrays = split({name: value for name, value in settings.items() if name != "recipe"})
+    return plain, arrays, (config, settings.get("recipe"))

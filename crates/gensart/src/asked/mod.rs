@@ -8,4 +8,5 @@ mod stored;
 
 pub(crate) use layers::{Asked, asked};
 pub(crate) use ranks::{check_same_job, check_start};
-pub(crate) use stored::settings_hash;
+pub(crate) use recipe::only_asked;
+pub(crate) use stored::{not_outdated, settings_hash};

@@ -8,7 +8,7 @@ use crate::finding::{Finding, FindingKind};
 use crate::settings::{History, Settings};
 
 /// What was asked for, out of the settings of a run.
-pub(super) fn only_asked(settings: Settings) -> Result<Settings, Error> {
+pub(crate) fn only_asked(settings: Settings) -> Result<Settings, Error> {
     let history = settings.history.clone();
     let kept = match history.from_scan {
         None if settings.is_legacy() => settings.legacy_recipe(),

@@ -100,7 +100,7 @@ fn drop_fit(explicit: &Settings, stored: &mut Settings) {
 }
 
 /// The `stored` settings, without those that the flags outdate.
-pub(super) fn not_outdated(explicit: &Settings, mut stored: Settings) -> Settings {
+pub(crate) fn not_outdated(explicit: &Settings, mut stored: Settings) -> Settings {
     drop_shortcuts(explicit, &mut stored);
     drop_fit(explicit, &mut stored);
     let aligns = explicit.align == Some(true);

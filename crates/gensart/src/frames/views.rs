@@ -1,5 +1,7 @@
 //! The views that are left out: as given, or because the data show them to be damaged.
 
+use std::ops::Range;
+
 use gensart_estimate::{DamageSearch, Judge};
 
 use super::data::Data;
@@ -24,9 +26,21 @@ impl Views {
         without(&self.used, &self.sound)
     }
 
-    /// Those out of `count` that are left out.
-    pub fn skipped(&self, count: usize) -> SkippedViews {
-        SkippedViews::of(&without(&Vec::from_iter(0..count), &self.used))
+    /// Those of the `picked` views that are left out.
+    pub fn skipped(&self, picked: &[usize]) -> SkippedViews {
+        SkippedViews::of(&without(picked, &self.used))
+    }
+
+    /// With only those that are `among` these, which rise.
+    pub fn among(&self, among: &[usize]) -> Self {
+        let [used, sound] = [&self.used, &self.sound].map(|own| {
+            among
+                .iter()
+                .copied()
+                .filter(|view| own.binary_search(view).is_ok())
+                .collect()
+        });
+        Self { used, sound }
     }
 }
 
@@ -39,20 +53,40 @@ fn without(views: &[usize], others: &[usize]) -> Vec<usize> {
         .collect()
 }
 
-/// The views out of `count` that the settings do not name.
-fn not_skipped(settings: &Settings, count: usize) -> Result<Vec<usize>, Error> {
-    let Some(SkippedViews::List(ranges)) = &settings.skip_views else {
-        return Ok((0..count).collect());
-    };
-    if let Some(range) = ranges.iter().find(|range| range.end > count) {
-        return bad_settings(format!(
-            "--skip-views names view {}, but the scan's are 0..{count}; correct the list",
-            range.end - 1
-        ));
+/// Whether each of `count` views is in the `ranges` of this `flag`.
+fn named(flag: &str, ranges: &[Range<usize>], count: usize) -> Result<Vec<bool>, Error> {
+    let mut named = vec![false; count];
+    for range in ranges {
+        let Some(views) = named.get_mut(range.clone()) else {
+            return bad_settings(format!(
+                "--{flag} names view {}, but the scan's are 0..{count}; correct the list",
+                range.end - 1
+            ));
+        };
+        views.fill(true);
     }
-    let views: Vec<usize> = (0..count)
-        .filter(|view| !ranges.iter().any(|range| range.contains(view)))
-        .collect();
+    Ok(named)
+}
+
+/// The views out of `count` that `--views` picks.
+pub(crate) fn picked(settings: &Settings, count: usize) -> Result<Vec<usize>, Error> {
+    let named = settings
+        .views
+        .as_ref()
+        .map(|views| named("views", views.ranges(), count))
+        .transpose()?;
+    Ok((0..count)
+        .filter(|&view| named.as_ref().is_none_or(|named| named[view]))
+        .collect())
+}
+
+/// Those of them that the settings do not leave out.
+fn not_skipped(settings: &Settings, count: usize) -> Result<Vec<usize>, Error> {
+    let mut views = picked(settings, count)?;
+    if let Some(SkippedViews::List(ranges)) = &settings.skip_views {
+        let skipped = named("skip-views", ranges, count)?;
+        views.retain(|&view| !skipped[view]);
+    }
     if views.is_empty() {
         return bad_settings("--skip-views names every view; correct the list");
     }

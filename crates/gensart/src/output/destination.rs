@@ -162,6 +162,17 @@ impl Destination {
         folder_of(&self.volume)
     }
 
+    /// For so many time `steps` in one file.
+    pub fn with_steps(self, steps: Option<usize>) -> Result<Self, Error> {
+        match steps.map(|steps| self.export.clone().time_steps(steps)) {
+            None => Ok(self),
+            Some(Some(export)) => Ok(Self { export, ..self }),
+            Some(None) => bad_settings(
+                "this format has no time axis; write .h5, .tif, .npy or .zarr, or put {step} into the name for one file a step",
+            ),
+        }
+    }
+
     /// Whether the values are first written as one array of `f32`, and converted at the end.
     pub fn is_converted(&self) -> bool {
         self.export.is_folder() || self.dtype != Dtype::F32
@@ -246,13 +257,21 @@ impl Destination {
         outputs
     }
 
+    /// The same with the halves.
+    pub fn all_outputs(&self) -> Vec<PathBuf> {
+        let halves = (0..2)
+            .filter(|_| self.has_halves)
+            .filter_map(|first| self.half(first).ok());
+        self.outputs()
+            .into_iter()
+            .chain(halves.map(|half| half.volume))
+            .collect()
+    }
+
     /// Fails if the output would replace the `checkpoint`, or that an input.
     pub fn check_checkpoint(&self, checkpoint: &Path, inputs: &[PathBuf]) -> Result<(), Error> {
-        let mut outputs = self.outputs();
+        let mut outputs = self.all_outputs();
         outputs.push(self.working_file());
-        for first in (0..2).filter(|_| self.has_halves) {
-            outputs.push(self.half(first)?.volume);
-        }
         if outputs.iter().any(|output| replaces(output, checkpoint))
             || inputs.iter().any(|input| replaces(checkpoint, input))
         {

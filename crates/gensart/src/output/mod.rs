@@ -2,6 +2,7 @@
 
 mod check;
 mod destination;
+pub(crate) mod pattern;
 
 pub(crate) use check::{big_tiff, check_record, destination};
-pub(crate) use destination::{Destination, claim, same_file};
+pub(crate) use destination::{Destination, beside, claim, same_file};

@@ -226,7 +226,7 @@ fn search_against_files(
         &Steady::new(data, &found, window),
         &found.hypothesis(window, &data.views),
     )?;
-    findings.extend(change.map(|ratio| {
+    findings.extend(change.filter(|_| header.settings().time_steps.is_none()).map(|ratio| {
         let message = format!("the sample changes during the scan: its first turn alone leaves {ratio:.2} of the residual that all turns do; give --time-steps, with the views of one turn");
         FindingKind::SampleChanges.says(message).with("ratio", ratio)
     }));

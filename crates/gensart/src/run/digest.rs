@@ -99,6 +99,11 @@ impl Digest {
             .for_each(|middle| middle.add(corner, values));
     }
 
+    /// Counts the values of a `later` time step too. The pictures stay.
+    pub fn include(&mut self, later: &Self) {
+        self.statistics = merged(self.statistics, later.statistics);
+    }
+
     pub fn add_zeros(&mut self) {
         self.statistics = merged(self.statistics, [0.0; 4]);
     }

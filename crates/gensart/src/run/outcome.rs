@@ -22,7 +22,7 @@ const LEAST_VIEWS: usize = 8;
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Outcome {
-    /// The volume `[z, y, x]`, if the job has no output file. After a stop it is the volume so far.
+    /// The volume `[z, y, x]`, if the job has no output file. After a stop it is the volume so far. Time steps follow each other along z.
     pub volume: Option<Array3<f32>>,
     /// False if the run was stopped. No file is written then, but for the checkpoint.
     pub finished: bool,
@@ -49,6 +49,12 @@ pub(super) struct Tally {
 }
 
 impl Tally {
+    pub fn add(&mut self, other: Self) {
+        self.misfit += other.misfit;
+        self.capped_steps += other.capped_steps;
+        self.unconverged += other.unconverged;
+    }
+
     /// Of all processes.
     pub fn total(mut self, problem: &Problem) -> Self {
         let mut sums = [

@@ -10,6 +10,7 @@ use std::time::Duration;
 use gensart_proj::Volume;
 use ndarray::Array3;
 
+use super::digest::Digest;
 use super::files::{Finished, commit, finish_volume};
 use super::halves::resolution;
 use super::outcome::Outcome;
@@ -24,7 +25,7 @@ use crate::problem::Problem;
 use crate::report::Report;
 use crate::threads::{self, lock};
 
-type Callback<'a> = &'a mut dyn FnMut(f64) -> ControlFlow<()>;
+pub(super) type Callback<'a> = &'a mut dyn FnMut(f64) -> ControlFlow<()>;
 
 /// Asks all threads to stop, unless it is disarmed.
 struct StopOnDrop<'a>(Option<&'a AtomicBool>);
@@ -79,7 +80,11 @@ fn work<'a>(
     Ok(())
 }
 
-fn solve_all(run: &Run<'_>, sink: &Sink<'_>, progress: Callback<'_>) -> Result<(), Error> {
+pub(super) fn solve_all(
+    run: &Run<'_>,
+    sink: &Sink<'_>,
+    progress: Callback<'_>,
+) -> Result<(), Error> {
     let (memory, slabs) = (
         run.problem.execution.memory,
         &run.problem.execution.partition.slabs,
@@ -133,13 +138,13 @@ fn solve_all(run: &Run<'_>, sink: &Sink<'_>, progress: Callback<'_>) -> Result<(
 }
 
 /// Writes the files, or gives the array; and gives the report. The halves' `volumes` take their names with it. The `findings` follow those that are `planned`.
-fn deliver(
+pub(super) fn deliver(
     run: &Run<'_>,
-    (sink, mut volumes): (Sink<'_>, Vec<Finished>),
+    ((target, mut digest), mut volumes): ((Target, Digest), Vec<Finished>),
     planned: &[Finding],
     findings: &mut Vec<Finding>,
 ) -> Result<(Option<Array3<f32>>, Option<Report>), Error> {
-    let (problem, (target, mut digest)) = (run.problem, sink.finish()?);
+    let problem = run.problem;
     let (mut residuals, mut record) = (lock(&run.residuals).take(), problem.record.clone());
     residuals
         .iter_mut()
@@ -242,7 +247,7 @@ pub(crate) fn run(
     }
     findings.extend(tally.findings(problem).into_iter().filter(|_| finished));
     let (volume, report) = if finished || problem.destination.is_none() {
-        deliver(&run, (sink, volumes), planned, &mut findings)?
+        deliver(&run, (sink.finish()?, volumes), planned, &mut findings)?
     } else {
         (None, None)
     };

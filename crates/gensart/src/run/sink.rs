@@ -24,28 +24,57 @@ pub(super) enum Target {
 pub(super) struct Sink<'a> {
     problem: &'a Problem,
     target: Target,
+    /// The target's slice that is the volume's first.
+    start: usize,
     digest: Mutex<Digest>,
+}
+
+impl Target {
+    /// For the volume of a `problem`, or for so many time `steps` like it.
+    pub fn new(problem: &Problem, steps: Option<usize>) -> Result<Self, Error> {
+        let (volume @ [z, y, x], cluster) = (problem.domain().output_grid.shape(), problem.cluster);
+        let shape = [steps.unwrap_or(1) * z, y, x];
+        let Some(destination) = &problem.destination else {
+            let values = bytemuck::try_zeroed_vec(shape.iter().product()).map_err(|()| {
+                Error::Memory("the result does not fit into memory; name an output file".into())
+            })?;
+            return Ok(Self::Array(
+                Array3::from_shape_vec(shape, values)
+                    .expect("the length is the shape's product")
+                    .into(),
+            ));
+        };
+        let path = destination.working_file();
+        let create = || match steps.filter(|_| !destination.is_converted()) {
+            Some(steps) => ArrayWriter::create_steps(&path, steps, volume, problem.voxel_in_mm()),
+            None => ArrayWriter::create(&path, shape, problem.voxel_in_mm()),
+        };
+        let own = (cluster.rank() == 0).then(create).transpose()?;
+        let offset = cluster.agree(own.as_ref().map_or(0.0, |writer| writer.offset() as f64));
+        Ok(Self::File(own.unwrap_or_else(|| {
+            ArrayWriter::join(&path, shape, offset as u64)
+        })))
+    }
 }
 
 impl<'a> Sink<'a> {
     pub fn new(problem: &'a Problem, is_half: bool) -> Result<Self, Error> {
-        let (shape, cluster) = (problem.domain().output_grid.shape(), problem.cluster);
-        let target = match &problem.destination {
-            None => Target::Array(Array3::zeros(shape).into()),
-            Some(destination) => {
-                let path = destination.working_file();
-                let create = || ArrayWriter::create(&path, shape, problem.voxel_in_mm());
-                let own = (cluster.rank() == 0).then(create).transpose()?;
-                let offset =
-                    cluster.agree(own.as_ref().map_or(0.0, |writer| writer.offset() as f64));
-                Target::File(own.unwrap_or_else(|| ArrayWriter::join(&path, shape, offset as u64)))
-            }
-        };
-        Ok(Self {
+        Ok(Self::of_step(
+            problem,
+            (Target::new(problem, None)?, 0),
+            is_half,
+        ))
+    }
+
+    /// For this time `step` of a `target`.
+    pub fn of_step(problem: &'a Problem, (target, step): (Target, usize), is_half: bool) -> Self {
+        let shape = problem.domain().output_grid.shape();
+        Self {
             problem,
             target,
+            start: step * shape[0],
             digest: Mutex::new(Digest::new(shape, problem.has_report, is_half)),
-        })
+        }
     }
 
     /// Takes a slab's own slices. Several threads may do so at once.
@@ -98,14 +127,11 @@ impl<'a> Sink<'a> {
     }
 
     /// Takes some rows of some slices of the output.
-    fn keep(
-        &self,
-        corner @ [first, top]: [usize; 2],
-        values: ArrayView3<'_, f32>,
-    ) -> Result<(), Error> {
-        let (slices, rows) = (first..first + values.dim().0, top..top + values.dim().1);
+    fn keep(&self, [first, top]: [usize; 2], values: ArrayView3<'_, f32>) -> Result<(), Error> {
+        let start = self.start + first;
+        let (slices, rows) = (start..start + values.dim().0, top..top + values.dim().1);
         match &self.target {
-            Target::File(writer) => writer.write_rows(corner, values)?,
+            Target::File(writer) => writer.write_rows([start, top], values)?,
             Target::Array(array) => lock(array).slice_mut(s![slices, rows, ..]).assign(&values),
         }
         let own = statistics(values);

@@ -105,6 +105,7 @@ impl Settings {
                 matches!(self.dtype, Some(Dtype::U16 | Dtype::U8)),
                 "without --dtype u16 or u8",
             ),
+            Need::OneVolume => (self.time_steps.is_none(), "with --time-steps"),
             Need::Checkpoint => (self.checkpoint.is_some(), "without --checkpoint"),
         };
         (!holds).then(|| condition.into())

@@ -21,11 +21,18 @@ pub enum SkippedViews {
     Off,
 }
 
+/// The runs of successive numbers among rising ones.
+pub(super) fn runs(views: &[usize]) -> Vec<Range<usize>> {
+    views
+        .chunk_by(|a, b| a + 1 == *b)
+        .map(|run| run[0]..run[0] + run.len())
+        .collect()
+}
+
 impl SkippedViews {
     /// From rising numbers.
     pub(crate) fn of(views: &[usize]) -> Self {
-        let runs = views.chunk_by(|a, b| a + 1 == *b);
-        Self::List(runs.map(|run| run[0]..run[0] + run.len()).collect())
+        Self::List(runs(views))
     }
 }
 

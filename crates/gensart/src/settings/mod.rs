@@ -15,6 +15,7 @@ mod rules;
 pub(crate) mod slot;
 mod table;
 mod text;
+mod time;
 mod values;
 
 pub(crate) use choices::choice;
@@ -27,4 +28,5 @@ pub use detector::{Gaps, Scatter};
 pub(crate) use history::History;
 pub use motion::{Part, Parts, Twist};
 pub use table::Settings;
+pub use time::{TimeSteps, ViewList};
 pub use values::{Auto, Bytes, Center, Counts, Image, Materials, Numbers, Rows, Support};

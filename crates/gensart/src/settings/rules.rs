@@ -35,6 +35,7 @@ pub(super) enum Need {
     NoPrior,
     Randomness,
     Paddable,
+    OneVolume,
     Checkpoint,
     Integers,
 }

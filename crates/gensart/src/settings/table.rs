@@ -17,6 +17,7 @@ use super::rules::Need::*;
 use super::rules::Scope::{Machine, Run};
 use super::rules::{ALWAYS, with};
 use super::slot::Slot;
+use super::time::{TimeSteps, ViewList};
 use super::values::{Auto, Bytes, Center, Counts, Image, Materials, Numbers, Rows, Support};
 
 declare_settings! {
@@ -48,6 +49,10 @@ declare_settings! {
         crop: bool [switch = "true"] => with(&[SomeRows]);
         /// Views to leave out, such as 0,130..138; `off` does not even check them (default: auto)
         skip_views: SkippedViews [value_name = "auto|none|off|LIST"] => ALWAYS.decided();
+        /// Use only these views, such as 0..240
+        views: ViewList [value_name = "LIST"] => ALWAYS;
+        /// One volume for each run of so many views, which start STRIDE apart (default: VIEWS); {step} in the output gives each a file
+        time_steps: TimeSteps [value_name = "VIEWS[,STRIDE]"] => ALWAYS;
         /// Average N x N pixels
         bin: usize [value_name = "N"] => ALWAYS.positive();
         /// How the rotation axis lies in the frames (default: vertical)
@@ -222,7 +227,7 @@ declare_settings! {
         /// The values of the lowest and the highest level (default: the volume's least and greatest)
         range: ValueRange [value_name = "MIN..MAX", allow_hyphen_values = true] => with(&[Integers]).scope(Machine);
         /// Also write the volumes of the even and the odd views, as NAME_even and NAME_odd, and give the resolution
-        halves: bool [switch = "true"] => ALWAYS.scope(Machine);
+        halves: bool [switch = "true"] => with(&[OneVolume]).scope(Machine);
         /// Write a page with slices, findings and residuals beside the volume, as NAME.html
         report: bool [switch = "true"] => ALWAYS.scope(Run);
     }
@@ -242,11 +247,13 @@ declare_settings! {
         /// The slices at which the volume is cut into overlapping slabs (default: auto, which cuts only what does not fit)
         cuts: Cuts [value_name = "auto|none|SLICE,..."] => ALWAYS.decided();
         /// Save the progress here, and resume from here
-        checkpoint: PathBuf [value_name = "FILE"] => ALWAYS.scope(Run);
+        checkpoint: PathBuf [value_name = "FILE"] => with(&[OneVolume]).scope(Run);
         /// The time between two checkpoints (default: 600)
         checkpoint_every: f64 [value_name = "SECONDS"] => with(&[Checkpoint]).scope(Run).not_negative();
         /// Replace existing outputs
         force: bool [switch = "true"] => ALWAYS.simulated().scope(Run);
+        /// Print one line of JSON for each scan on standard output, and all else on standard error
+        json: bool [switch = "true"] => ALWAYS.scope(Run);
         /// Print only warnings and errors
         quiet: bool [switch = "true"] => ALWAYS.simulated().scope(Run);
     }

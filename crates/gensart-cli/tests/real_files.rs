@@ -89,3 +89,30 @@ fn info_tells_what_the_files_state() {
         );
     }
 }
+
+#[test]
+#[ignore = "needs GENSART_TEST_DATA"]
+fn files_of_one_object_give_one_volume_whatever_their_convention() {
+    let folder = Folder::new();
+    let volume = |name: &str| folder.volume(&format!("$DATA/conventions/{name}"));
+    for (plain, other) in [
+        ("old_none.nx", "old_lr.nx"),
+        ("old_none.nx", "old_ud.nx"),
+        ("ts.mrc", "labelled.mrc"),
+    ] {
+        assert!(distance(&volume(other), &volume(plain)) < 1e-4, "{other}");
+    }
+    for (name, words) in [
+        ("aps_helical.h5", "rises by 6 rows"),
+        ("aps_new.h5", "0° to 684°"),
+    ] {
+        let printed = folder.run(&format!("info $DATA/conventions/{name}"));
+        assert!(printed.contains(words), "{printed}");
+    }
+    let printed = folder.run("reconstruct $DATA/conventions/nikon_laminography -o n.npy");
+    let residual = printed.split("residual ").last().unwrap().split(' ').next();
+    assert!(
+        residual.unwrap().parse::<f64>().unwrap() < 12.0,
+        "{printed}"
+    );
+}

@@ -88,7 +88,6 @@ impl Error {
 }
 
 /// Runs a call into a format's library, which may fail or panic on a damaged file.
-#[cfg(any(feature = "hdf5", feature = "tiff", feature = "txrm"))]
 pub(crate) fn guarded<T, E: std::fmt::Display>(
     path: &Path,
     call: impl FnOnce() -> Result<T, E>,

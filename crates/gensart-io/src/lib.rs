@@ -1,4 +1,4 @@
-//! The files of tomography: scans in HDF5 (Data Exchange, NeXus), TIFF, PNG, BMP, MRC and NumPy, the folders of lab
+//! The files of tomography: scans in HDF5 (Data Exchange, NeXus), TIFF, PNG, BMP, FITS, MRC and NumPy, the folders of lab
 //! scanners, text tables as people save them, volumes, and previews.
 //!
 //! Opening a file reads and checks only its header. Frames are read on demand through a [`Stack`].
@@ -20,6 +20,7 @@
 
 mod bmp;
 mod error;
+mod fits;
 #[cfg(feature = "hdf5")]
 mod hdf5;
 mod mrc;
@@ -48,6 +49,8 @@ pub use ndarray;
 pub use picture::Picture;
 #[doc(hidden)]
 pub use picture::{bare_png, percentiles, round_length, three_digits};
+#[doc(hidden)]
+pub use scan::Conventions;
 pub use scan::{Calibration, Datasets, Scan};
 pub use stack::{Frames, Region, Stack};
 pub use text::{
@@ -55,5 +58,5 @@ pub use text::{
     read_text, read_vectors, read_weights,
 };
 #[doc(hidden)]
-pub use version_1::open_as_version_1;
+pub use version_1::{open_as_version_1, reading_differences};
 pub use write::{ArrayWriter, Export, Levels, PendingFile, PendingVolume};

@@ -4,8 +4,11 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use crate::raw::{bytes_at, extension};
-use crate::series::{NAMING, is_output, is_reference, name};
-use crate::{Datasets, Error, Scan, bmp, mrc, npy, png_frame, scanners, series, tilt_series};
+use crate::series::{Naming, is_output, is_reference, name};
+use crate::{
+    Conventions, Datasets, Error, Scan, bmp, fits, mrc, npy, png_frame, scanners, series,
+    tilt_series,
+};
 
 const HDF5: [&str; 5] = ["h5", "hdf5", "hdf", "nxs", "nx"];
 const MRC: [&str; 6] = ["mrc", "mrcs", "st", "ali", "preali", "rec"];
@@ -38,6 +41,7 @@ struct Opening<'a> {
     datasets: &'a Datasets,
     /// Whether all the files beside the frames are read.
     all: bool,
+    conventions: Conventions,
 }
 
 impl Scan {
@@ -48,20 +52,33 @@ impl Scan {
 
     /// As [`Scan::open`], with paths within an HDF5 file.
     pub fn open_with(path: impl AsRef<Path>, datasets: &Datasets) -> Result<Self, Error> {
-        Opening {
-            datasets,
-            all: true,
-        }
-        .path(path.as_ref())
+        Self::open_by(path.as_ref(), datasets, true, Conventions::Current)
     }
 
     /// As [`Scan::open_with`], but of the files beside the frames it reads only `.tlt`, `.rawtlt` and `.xtekct`.
     pub fn open_basic(path: impl AsRef<Path>, datasets: &Datasets) -> Result<Self, Error> {
-        Opening {
+        Self::open_by(path.as_ref(), datasets, false, Conventions::Current)
+    }
+
+    /// As [`Scan::open_with`] if `all` files are to be read, and else as [`Scan::open_basic`].
+    #[doc(hidden)]
+    pub fn open_by(
+        path: &Path,
+        datasets: &Datasets,
+        all: bool,
+        conventions: Conventions,
+    ) -> Result<Self, Error> {
+        let mut scan = Opening {
             datasets,
-            all: false,
+            all,
+            conventions,
         }
-        .path(path.as_ref())
+        .path(path)?;
+        let has = |is_kind: fn(&Path) -> bool| scan.files.iter().any(|file| is_kind(file));
+        if has(fits::is_fits) && has(series::is_tiff) {
+            scan.warnings.push("FITS and TIFF files are mixed, and ImageJ reverses the rows when it converts one to the other; check that the flats and darks are the same way up as the views".into());
+        }
+        Ok(scan)
     }
 }
 
@@ -124,9 +141,12 @@ impl Opening<'_> {
         if path.is_dir() {
             self.folder(path)
         } else if !path.exists() && path.to_string_lossy().contains(['*', '?', '[']) {
-            series::open(path, series::matching(path)?, NAMING, &|file| {
-                self.file(file)
-            })
+            series::open(
+                path,
+                series::matching(path)?,
+                Naming::of(self.conventions),
+                &|file| self.file(file),
+            )
         } else {
             self.file(path)
         }
@@ -137,8 +157,15 @@ impl Opening<'_> {
         let mut files = series::list(path)?;
         files.sort();
         let mut frames = files.clone();
-        series::keep_frames(&mut frames);
-        let images = || series::open_folder(path, frames.clone(), NAMING, &|file| self.file(file));
+        (Naming::of(self.conventions).keep_frames)(&mut frames);
+        let images = || {
+            series::open_folder(
+                path,
+                frames.clone(),
+                Naming::of(self.conventions),
+                &|file| self.file(file),
+            )
+        };
         let described = match self.all {
             true => scanners::among(&files),
             false => files
@@ -193,34 +220,35 @@ impl Opening<'_> {
         } = Signature::of(&start, &extension);
         match &*extension {
             #[cfg(feature = "hdf5")]
-            _ if hdf5 => crate::hdf5::open(path, self.datasets),
+            _ if hdf5 => crate::hdf5::read(path, self.datasets, Some(self.conventions)),
             _ if hdf5 => lacks("hdf5"),
             _ if *self.datasets != Datasets::default() => Err(Error::content(
                 path,
                 "dataset paths were given, but this is no HDF5 file; leave them out",
             )),
             _ if npy => npy::open(path),
+            _ if start.starts_with(fits::MAGIC) => fits::open(path),
             _ if start.starts_with(png_frame::MAGIC) => png_frame::open(path),
             #[cfg(feature = "tiff")]
             _ if tiff => crate::tiff::open(path),
             _ if tiff => lacks("tiff"),
             "bmp" if start.starts_with(bmp::MAGIC) => bmp::open(path),
             #[cfg(feature = "txrm")]
-            "txrm" | "xrm" if start.starts_with(crate::txrm::MAGIC) => crate::txrm::open(path),
+            "txrm" | "xrm" if start.starts_with(crate::txrm::MAGIC) => crate::txrm::open(path, self.conventions),
             "txrm" if !cfg!(feature = "txrm") => lacks("txrm"),
             _ if mrc => {
-                let mut scan = mrc::open(path)?;
-                tilt_series::apply_beside(path, self.all, &mut scan);
+                let mut scan = mrc::open(path, Some(self.conventions))?;
+                tilt_series::apply_beside(path, self.all, self.conventions, &mut scan);
                 Ok(scan)
             }
-            "npy" | "png" | "tif" | "tiff" | "bmp" | "txrm" => Err(Error::content(
+            "npy" | "png" | "tif" | "tiff" | "bmp" | "txrm" | "fits" | "fit" | "fts" => Err(Error::content(
                 path,
                 format!("it does not begin as a .{extension} file does; it is damaged, or has the wrong name"),
             )),
-            _ => scanners::open(path, &|file| self.file(file)).unwrap_or_else(|| {
+            _ => scanners::open(path, self.conventions, &|file| self.file(file)).unwrap_or_else(|| {
                 Err(Error::content(
                     path,
-                    "the format is not known; give HDF5, TIFF, PNG, BMP, MRC, .npy, .txrm or a scanner's folder",
+                    "the format is not known; give HDF5, TIFF, PNG, BMP, FITS, MRC, .npy, .txrm or a scanner's folder",
                 ))
             }),
         }

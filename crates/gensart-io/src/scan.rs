@@ -38,6 +38,12 @@ pub struct Scan {
     pub energy: Option<f64>,
     /// Where the files say that the axis and the object are.
     pub calibration: Calibration,
+    /// Whether this is an electron microscope's tilt series, whose volume takes IMOD's hand.
+    #[doc(hidden)]
+    pub is_tilt_series: bool,
+    /// The angle from the stored frames' columns to the tilt axis, as IMOD counts it.
+    #[doc(hidden)]
+    pub tilt_axis: Option<f64>,
     /// A tilt series as the files beside it turn and align it.
     pub aligned: Option<Box<Scan>>,
     /// The frames that a numbered series lacks, in words.
@@ -64,12 +70,32 @@ pub struct Calibration {
     pub source_row: Option<f64>,
     /// The source's rise towards higher rows in one turn.
     pub pitch: Option<f64>,
+    /// The pitch in rows, where the files state it so. It then follows the pixel's size.
+    #[doc(hidden)]
+    pub rows_per_turn: Option<f64>,
     /// Whether the object's side near the source moves to higher columns as the angles grow.
     pub reversed: bool,
     /// The object's shift in each frame, in `[columns, rows]`.
     pub shifts: Option<Vec<[f64; 2]>>,
     /// Whether the scanner seems to have taken those shifts out of the frames.
     pub shifts_are_undone: bool,
+}
+
+/// The rules by which files are read.
+#[doc(hidden)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Conventions {
+    /// As their makers mean them.
+    #[default]
+    Current,
+    /// As the release that wrote settings of version 2 read them. What this gives must never change.
+    OfVersion2,
+}
+
+impl Conventions {
+    pub(crate) fn are_current(self) -> bool {
+        self == Self::Current
+    }
 }
 
 /// Paths within an HDF5 file, for layouts that are not recognised. Any that is given wins.
@@ -116,6 +142,8 @@ impl Scan {
             detector_distance: None,
             energy: None,
             calibration: Calibration::default(),
+            is_tilt_series: false,
+            tilt_axis: None,
             aligned: None,
             gaps: None,
             notes: Vec::new(),

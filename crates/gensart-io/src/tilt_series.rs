@@ -6,7 +6,38 @@ use crate::raw::extension;
 use crate::stack::{Affine, Warped};
 use crate::text::{Ini, Section, read_transforms};
 use crate::units::ANGSTROMS_PER_MM;
-use crate::{Error, Scan, read_angles};
+use crate::{Conventions, Error, Scan, read_angles};
+
+/// What precedes the tilt axis in SerialEM's titles and labels.
+pub(crate) const AXIS_TITLE: &str = "Tilt axis angle";
+/// The degrees by which two statements of a view's tilt may differ, and of the tilt axis.
+const TILT_TOLERANCE: f64 = 0.1;
+const AXIS_TOLERANCE: f64 = 1.0;
+
+/// The smaller angle between two directions.
+fn apart(a: f64, b: f64) -> f64 {
+    ((a - b + 180.0).rem_euclid(360.0) - 180.0).abs()
+}
+
+/// The angle that follows these `words` in a `title`, in any case, and with a decimal point or comma.
+pub(crate) fn angle_after(title: &str, words: &str) -> Option<f64> {
+    let plain = |text: &str| {
+        let spaced = text.split_whitespace().collect::<Vec<_>>().join(" ");
+        spaced.to_lowercase().replace('−', "-")
+    };
+    let title = plain(title);
+    let rest = title.split_once(&plain(words))?.1;
+    let mut parts = (rest.trim_start_matches([' ', '=', ':']))
+        .split(|c: char| !c.is_ascii_digit() && !"+-.,".contains(c));
+    let digits = parts.next()?.trim_end_matches(',').replace(',', ".");
+    (digits.parse().ok()).filter(|angle: &f64| angle.abs() <= 360.0)
+}
+
+/// As [`angle_after`], for the exact words and a decimal point only.
+fn angle_after_in_version_2(title: &str, words: &str) -> Option<f64> {
+    let rest = title.split_once(words)?.1.trim_start_matches([' ', '=']);
+    (rest.split([',', ' ']).next()?.parse().ok()).filter(|angle: &f64| angle.abs() <= 360.0)
+}
 
 /// The raw stack, if IMOD has named `path` after it.
 fn raw_stack(path: &Path) -> Option<PathBuf> {
@@ -37,26 +68,21 @@ fn apply_tilts(path: &Path, extensions: [&str; 2], scan: &mut Scan) -> bool {
 }
 
 /// The angle from the frames' columns to the tilt axis, as the titles or the first `section` give it.
-fn axis_angle(ini: &Ini, section: Section<'_>) -> Result<Option<f64>, Error> {
-    let titled = |words: &str| {
-        ini.sections().find_map(|title| {
-            let rest = title
-                .name()
-                .split_once(words)?
-                .1
-                .trim_start_matches([' ', '=']);
-            rest.split([',', ' '])
-                .next()?
-                .parse()
-                .ok()
-                .filter(|angle: &f64| angle.abs() <= 360.0)
-        })
+fn axis_angle(
+    ini: &Ini,
+    section: Section<'_>,
+    conventions: Conventions,
+) -> Result<Option<f64>, Error> {
+    let after = match conventions {
+        Conventions::Current => angle_after,
+        Conventions::OfVersion2 => angle_after_in_version_2,
     };
+    let titled = |words: &str| ini.sections().find_map(|title| after(title.name(), words));
     let rotation = section.optional("RotationAngle")?;
-    let is = |a: f64, b: f64| ((a - b + 180.0).rem_euclid(360.0) - 180.0).abs() < 0.11;
+    let is = |a: f64, b: f64| apart(a, b) < 0.11;
     // Versions of Thermo Fisher's software differ in what they write, which the two angles together tell.
     Ok(
-        titled("Tilt axis angle").or(match (titled("TiltAxisAngle"), rotation) {
+        titled(AXIS_TITLE).or(match (titled("TiltAxisAngle"), rotation) {
             (Some(angle), Some(rotation)) if is(angle, -rotation - 90.0) => Some(rotation),
             (Some(angle), Some(rotation)) if is(angle, 90.0 - rotation) => Some(-angle),
             (Some(angle), _) => Some(angle),
@@ -65,8 +91,24 @@ fn axis_angle(ini: &Ini, section: Section<'_>) -> Result<Option<f64>, Error> {
     )
 }
 
+/// A warning if the `tilts` in the `.mdoc` at `path` are not those of the `header`.
+fn disagreement(path: &Path, tilts: &[f64], header: &[f64]) -> Option<String> {
+    let view = (0..tilts.len()).find(|&view| apart(tilts[view], header[view]) > TILT_TOLERANCE)?;
+    Some(format!(
+        "{} has {}° for view {view}, but the stack's header {}°; the .mdoc is followed, so if the stack was sorted since, move it away or give --angles",
+        path.display(),
+        tilts[view],
+        header[view] as f32
+    ))
+}
+
 /// Takes what the scan lacks from an `.mdoc`, and returns the angle of the tilt axis.
-fn apply_mdoc(path: &Path, has_tilts: bool, scan: &mut Scan) -> Result<Option<f64>, Error> {
+fn apply_mdoc(
+    path: &Path,
+    has_tilts: bool,
+    conventions: Conventions,
+    scan: &mut Scan,
+) -> Result<Option<f64>, Error> {
     let (ini, [views, _, columns]) = (Ini::read(path)?, scan.frames.shape());
     let mut sections: Vec<(usize, Section<'_>)> = ini
         .sections()
@@ -93,7 +135,7 @@ fn apply_mdoc(path: &Path, has_tilts: bool, scan: &mut Scan) -> Result<Option<f6
         general
             .nonzero("PixelSpacing")?
             .or(first.nonzero("PixelSpacing")?),
-        axis_angle(&ini, first)?,
+        axis_angle(&ini, first, conventions)?,
     );
     // The stack may have been binned since.
     let width = general
@@ -105,6 +147,9 @@ fn apply_mdoc(path: &Path, has_tilts: bool, scan: &mut Scan) -> Result<Option<f6
         .map(|spacing| [binning * spacing / ANGSTROMS_PER_MM; 2]);
     scan.pixel_size = scan.pixel_size.or(pixel);
     if !has_tilts {
+        let header = scan.angles.as_ref();
+        scan.warnings
+            .extend(header.and_then(|header| disagreement(path, &tilts, header)));
         scan.notes.retain(|note| !note.starts_with("tilt angles"));
         scan.notes
             .push(format!("tilt angles are in {}", path.display()));
@@ -163,29 +208,48 @@ fn aligned(path: &Path, transforms: &Path, scan: &Scan) -> Result<Scan, Error> {
 }
 
 /// Applies the files beside the stack at `path`. Unless `all` are asked for, that is only the angles.
-pub(crate) fn apply_beside(path: &Path, all: bool, scan: &mut Scan) {
+pub(crate) fn apply_beside(path: &Path, all: bool, conventions: Conventions, scan: &mut Scan) {
     // An aligned stack goes with the refined angles, a raw one with the raw.
     let extensions = match &*extension(path) {
         "st" => ["rawtlt", "tlt"],
         _ => ["tlt", "rawtlt"],
     };
     let has_tilts = apply_tilts(path, extensions, scan);
-    if !all || raw_stack(path).is_some() || ["ali", "preali", "rec"].contains(&&*extension(path)) {
-        return;
-    }
+    let is_derived =
+        raw_stack(path).is_some() || ["ali", "preali", "rec"].contains(&&*extension(path));
+    // A derived stack keeps the raw one's header.
+    scan.tilt_axis.take_if(|_| is_derived);
+    let is_raw = all && !is_derived;
     let mdoc = [
         path.with_added_extension("mdoc"),
         path.with_extension("mdoc"),
     ]
     .into_iter()
-    .find(|path| path.is_file());
+    .find(|path| is_raw && path.is_file());
     let axis = mdoc.and_then(|mdoc| {
-        apply_mdoc(&mdoc, has_tilts, scan).unwrap_or_else(|error| {
+        apply_mdoc(&mdoc, has_tilts, conventions, scan).unwrap_or_else(|error| {
             scan.warnings.push(format!("a file is not used: {error}"));
             scan.angle_problem.get_or_insert(error.to_string());
             None
         })
     });
+    if let Some((axis, header)) = axis.zip(scan.tilt_axis)
+        && apart(axis, header) > AXIS_TOLERANCE
+    {
+        scan.warnings.push(format!(
+            "the .mdoc puts the tilt axis at {axis}°, but the stack's header at {header}°; the .mdoc is followed, so correct it or move it away if it is wrong"
+        ));
+    }
+    scan.tilt_axis = axis.or(scan.tilt_axis);
+    let is_named =
+        ["st", "ali", "preali"].contains(&&*extension(path)) || raw_stack(path).is_some();
+    scan.is_tilt_series = conventions.are_current()
+        && (is_named || has_tilts || scan.angles.is_some() || scan.tilt_axis.is_some());
+    // IMOD's tilts count against our angles.
+    scan.calibration.reversed = scan.is_tilt_series;
+    if !is_raw {
+        return;
+    }
     let transforms = path.with_extension("xf");
     match transforms
         .is_file()
@@ -195,5 +259,7 @@ pub(crate) fn apply_beside(path: &Path, all: bool, scan: &mut Scan) {
         Some(Err(error)) => scan.warnings.push(format!("a file is not used: {error}")),
         None => {}
     }
-    axis.into_iter().for_each(|axis| turn(axis, scan));
+    if let Some(axis) = scan.tilt_axis {
+        turn(axis, scan);
+    }
 }

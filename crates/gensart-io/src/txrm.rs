@@ -12,7 +12,7 @@ use crate::error::{checked_shape, guarded};
 use crate::raw::{Kind, Sample, file_length};
 use crate::scanners::with_air_level;
 use crate::sync::unpoisoned;
-use crate::{Error, Frames, Region, Scan, Stack};
+use crate::{Conventions, Error, Frames, Region, Scan, Stack};
 
 pub(crate) const MAGIC: &[u8] = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1";
 
@@ -170,7 +170,7 @@ fn flats(streams: &Arc<Streams>, size: [usize; 2]) -> Result<Option<Stack>, Erro
         .transpose()
 }
 
-pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
+pub(crate) fn open(path: &Path, conventions: Conventions) -> Result<Scan, Error> {
     let file = BufReader::new(File::open(path).map_err(Error::reading(path))?);
     let streams = Arc::new(Streams {
         path: path.into(),
@@ -183,7 +183,7 @@ pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
             .whole(&format!("ImageInfo/{name}"))?
             .ok_or_else(|| Error::content(path, problem()))
     };
-    let [views, rows, columns] = checked_shape(
+    let [planned, rows, columns] = checked_shape(
         path,
         &[
             side("NoOfImages")?,
@@ -191,6 +191,9 @@ pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
             side("ImageWidth")?,
         ],
     )?;
+    let views = (streams.whole("ImageInfo/ImagesTaken")?)
+        .filter(|taken| conventions.are_current() && (1..planned).contains(taken))
+        .unwrap_or(planned);
     let names = (0..views)
         .map(|i| format!("ImageData{}/Image{}", i / 100 + 1, i + 1))
         .collect();
@@ -199,6 +202,11 @@ pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
         path,
         Images::stack(&streams, names, [rows, columns], "ImageInfo")?,
     );
+    if views < planned {
+        scan.warnings.push(format!(
+            "the scan was stopped after {views} of {planned} views; those are used, so check that their angles suffice"
+        ));
+    }
     (scan.angles, scan.angles_have_unit) = (streams.reals("ImageInfo/Angles", views)?, true);
 
     // The microscopes that image with a lens have a parallel beam, and distances that mean nothing.

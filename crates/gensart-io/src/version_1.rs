@@ -6,7 +6,7 @@ use std::path::Path;
 use crate::open::Signature;
 use crate::raw::{bytes_at, extension};
 use crate::series::{self, Naming};
-use crate::{Calibration, Datasets, Error, Scan, Stack, mrc, scanners, tilt_series};
+use crate::{Calibration, Conventions, Datasets, Error, Scan, Stack, mrc, scanners, tilt_series};
 
 /// Only TIFFs were frames, and only long words named flats and darks.
 const NAMING: Naming = Naming {
@@ -68,7 +68,7 @@ fn file(path: &Path, datasets: &Datasets) -> Result<Scan, Error> {
     let (start, extension) = (bytes_at(path, 0, 256)?, extension(path));
     match Signature::of(&start, &extension) {
         #[cfg(feature = "hdf5")]
-        Signature { hdf5: true, .. } => crate::hdf5::read(path, datasets, true),
+        Signature { hdf5: true, .. } => crate::hdf5::read(path, datasets, None),
         #[cfg(feature = "tiff")]
         Signature { tiff: true, .. } => Ok(crate::tiff::open_stored(path)?.0),
         Signature {
@@ -76,13 +76,15 @@ fn file(path: &Path, datasets: &Datasets) -> Result<Scan, Error> {
             npy: false,
             ..
         } => {
-            let mut scan = mrc::read(path, false)?;
-            tilt_series::apply_beside(path, false, &mut scan);
+            let mut scan = mrc::open(path, None)?;
+            tilt_series::apply_beside(path, false, Conventions::OfVersion2, &mut scan);
             Ok(scan)
         }
         // Of the scanners, only Nikon's was known. `.npy` is read as ever.
         _ => {
-            let nikon = scanners::open(path, &|frame| file(frame, datasets));
+            let nikon = scanners::open(path, Conventions::OfVersion2, &|frame| {
+                file(frame, datasets)
+            });
             let scan = nikon.unwrap_or_else(|| Scan::open_basic(path, datasets))?;
             Ok(Scan {
                 calibration: Calibration::default(),
@@ -90,6 +92,33 @@ fn file(path: &Path, datasets: &Datasets) -> Result<Scan, Error> {
             })
         }
     }
+}
+
+/// What a scan that is read `today` has otherwise than with the conventions of `then`, in words.
+pub fn reading_differences(then: &Scan, today: &Scan) -> Vec<&'static str> {
+    let (now, before) = (&today.calibration, &then.calibration);
+    let parts = [
+        (
+            "the frames",
+            differ(Some(&then.frames), Some(&today.frames)),
+        ),
+        ("the tilt axis", then.tilt_axis != today.tilt_axis),
+        ("the sense of rotation", before.reversed != now.reversed),
+        (
+            "the sample's motion",
+            before.pitch != now.pitch || before.shifts != now.shifts,
+        ),
+        ("the pixel size", then.pixel_size != today.pixel_size),
+        (
+            "the distances",
+            then.source_distance != today.source_distance,
+        ),
+    ];
+    parts
+        .into_iter()
+        .filter(|part| part.1)
+        .map(|part| part.0)
+        .collect()
 }
 
 /// Flips and scales apply to all frames alike, so the first and the middle one tell.

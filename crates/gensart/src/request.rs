@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use gensart_io::Scan;
+use gensart_io::{Conventions, Datasets, Scan};
 
 use crate::cluster::Cluster;
 use crate::error::Error;
@@ -23,6 +23,8 @@ pub(crate) struct Request {
     pub cluster: Cluster,
     /// Whether files are read as in version 1, whose checkpoint is resumed.
     pub reads_as_version_1: bool,
+    /// Else, the rules by which the scan was read.
+    pub conventions: Conventions,
 }
 
 impl Request {
@@ -31,7 +33,7 @@ impl Request {
         Ok(match self.arrays.get(path) {
             Some(array) => array.clone(),
             None if self.reads_as_version_1 => gensart_io::open_as_version_1(path, None)?,
-            None => Scan::open(path)?,
+            None => Scan::open_by(path, &Datasets::default(), true, self.conventions)?,
         })
     }
 }

@@ -9,14 +9,14 @@ use crate::rig::{PIXEL, Rig, SIZE, VOXEL};
 
 pub const VIEWS: usize = 90;
 
-fn with_file(name: &str, text: &str) -> Folder {
+pub fn with_file(name: &str, text: &str) -> Folder {
     let folder = Folder::new();
     std::fs::create_dir(folder.path("scan")).unwrap();
     std::fs::write(folder.path("scan").join(name), text.replace('\n', "\r\n")).unwrap();
     folder
 }
 
-fn save(folder: &Folder, name: &str, frame: Array2<f32>) {
+pub fn save(folder: &Folder, name: &str, frame: Array2<f32>) {
     folder.save(&format!("scan/{name}"), &frame.insert_axis(Axis(0)));
 }
 
@@ -244,7 +244,7 @@ pub fn tilt_series(transforms: bool) -> Folder {
         });
         mdoc += &format!("\n[ZValue = {view}]\nTiltAngle = {tilt}\nRotationAngle = 177.0\n");
         // Stored, the rig's columns run along the rows, and its rows against the columns.
-        let frame = rig.frame(-tilt, shift);
+        let frame = rig.frame(tilt, shift);
         frames.push(Array2::from_shape_fn(
             [SIZE[1], SIZE[0]],
             |(row, column)| frame[[SIZE[0] - 1 - column, row]],

@@ -2,8 +2,12 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+mod facilities;
+mod fits;
 mod folders;
 mod rig;
+mod tilt_series;
+mod variants;
 
 use common::{Folder, Random, distance};
 use gensart::io::Scan;
@@ -73,7 +77,8 @@ fn tescan_with_its_flats_and_dark() {
 
 #[test]
 fn nikon_with_its_roll_tilt_and_offsets() {
-    assert!(!check(&folders::nikon()).contains("disagree"));
+    let printed = check(&folders::nikon());
+    assert!(!printed.contains("disagree") && !printed.contains("other way"));
 }
 
 #[test]
@@ -189,6 +194,11 @@ fn mutated_files_never_panic() {
     .concat();
     bitmap.resize(78, 0);
     std::fs::write(pictures.path("a.bmp"), bitmap).unwrap();
+    std::fs::write(
+        pictures.path("a.fits"),
+        fits::unsigned_frame(&[1, 2, 3, 4], 2),
+    )
+    .unwrap();
     let (ge, tilts) = (folders::ge(1.0, false, 2.5), folders::tilt_series(true));
     for (folder, name, opened) in [
         (&folders::bruker(true), "scan/bone~00.log", "scan"),
@@ -200,6 +210,7 @@ fn mutated_files_never_panic() {
         (&tilts, "scan/ts.mrc.mdoc", "scan"),
         (&tilts, "scan/ts.xf", "scan"),
         (&pictures, "a.bmp", "a.bmp"),
+        (&pictures, "a.fits", "a.fits"),
     ] {
         let (sound, mut random, mut noticed) =
             (std::fs::read(folder.path(name)).unwrap(), Random(11), 0);

@@ -5,12 +5,14 @@ use ndarray::Array3;
 use super::frames::is_unwritten;
 use super::layout::Layout;
 use super::reader::Reader;
-use crate::{Scan, Stack, units};
+use crate::{Conventions, Scan, Stack, units};
 
 /// Exposures and positions that differ by less than this share are equal.
 const TOLERANCE: f64 = 1e-3;
 /// A rise by less than this share of the height is taken as shifts, with which the centre can still be found.
 const LEAST_HELIX: f64 = 0.25;
+/// The version of NXtomo from which on y is up.
+const FIRST_MCSTAS_VERSION: f64 = 2.0;
 
 fn numbers(reader: &Reader, path: &str) -> Option<Vec<f64>> {
     reader
@@ -83,13 +85,38 @@ pub(super) fn check_frames(
     }
 }
 
-/// The sample's motion between these `views` of a NeXus `entry`: a steady rise as a helix, and all else as shifts.
-pub(super) fn apply_motion(reader: &mut Reader, entry: &str, views: &[usize], scan: &mut Scan) {
-    let attribute = |name| reader.node(entry).ok()?.attribute(name);
-    let is_esrf = match attribute("NeXus_Coordinate_System") {
-        Some(system) => system.eq_ignore_ascii_case("esrf"),
-        None => attribute("version").is_some_and(|version| version.starts_with(['0', '1'])),
+/// The directions that an NXtomo file calls x, y and z.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Axes {
+    /// The beam is x, and z is up.
+    Esrf,
+    /// The beam is z, and y is up.
+    McStas,
+}
+
+/// The axes of the detector's flips and of the sample's motion. They differ only by the earlier conventions.
+pub(super) fn axes(reader: &Reader, entry: &str, conventions: Conventions) -> [Axes; 2] {
+    let node = reader.node(entry).ok();
+    let attribute = |name| node.as_ref()?.attribute(name);
+    let version = (node.as_ref().filter(|_| conventions.are_current()))
+        .and_then(|node| node.group_number("version"));
+    let is_esrf = match (attribute("NeXus_Coordinate_System"), version) {
+        (Some(system), _) => system.eq_ignore_ascii_case("esrf"),
+        (None, Some(version)) => version < FIRST_MCSTAS_VERSION,
+        (None, None) => attribute("version").is_some_and(|version| version.starts_with(['0', '1'])),
     };
+    [is_esrf && conventions.are_current(), is_esrf]
+        .map(|is_esrf| if is_esrf { Axes::Esrf } else { Axes::McStas })
+}
+
+/// The sample's motion between these `views` of a NeXus `entry`: a steady rise as a helix, and all else as shifts.
+pub(super) fn apply_motion(
+    reader: &mut Reader,
+    entry: &str,
+    axes: Axes,
+    views: &[usize],
+    scan: &mut Scan,
+) {
     let magnification = scan
         .source_distance
         .zip(scan.detector_distance)
@@ -118,7 +145,7 @@ pub(super) fn apply_motion(reader: &mut Reader, entry: &str, views: &[usize], sc
             .collect();
         (most - least > voxel.map_or(0.0, |voxel| 0.25 * voxel[0])).then_some((path, moves))
     };
-    let [mut sideways, mut upwards, forwards] = if is_esrf {
+    let [mut sideways, mut upwards, forwards] = if axes == Axes::Esrf {
         ["y", "z", "x"]
     } else {
         ["x", "y", "z"]
@@ -180,11 +207,15 @@ pub(super) fn apply_motion(reader: &mut Reader, entry: &str, views: &[usize], sc
 }
 
 /// The detector's flips `[rows, columns]`, from its half turns about x, y and z, or from the older flags.
-fn flips(reader: &Reader, detector: &str, warnings: &mut Vec<String>) -> [bool; 2] {
+fn flips(reader: &Reader, detector: &str, axes: Axes, warnings: &mut Vec<String>) -> [bool; 2] {
     let Ok(group) = reader.node(&format!("{detector}/transformations")) else {
         return ["y", "x"].map(|axis| {
             number(reader, &format!("{detector}/{axis}_flipped")).is_some_and(|flag| flag != 0.0)
         });
+    };
+    let [across, upwards, beam] = match axes {
+        Axes::Esrf => ["ry", "rz", "rx"],
+        Axes::McStas => ["rx", "ry", "rz"],
     };
     let mut flips = [false; 2];
     for name in group.children() {
@@ -202,9 +233,9 @@ fn flips(reader: &Reader, detector: &str, warnings: &mut Vec<String>) -> [bool; 
         let is = |whole: f64| turns.is_some_and(|turns| (turns - whole).abs() < 1e-6);
         match name.as_str() {
             _ if turns.is_none() || is(0.0) || is(2.0) => {}
-            "rx" if is(1.0) => flips[0] ^= true,
-            "ry" if is(1.0) => flips[1] ^= true,
-            "rz" if is(1.0) => flips = flips.map(|flip| !flip),
+            name if name == across && is(1.0) => flips[0] ^= true,
+            name if name == upwards && is(1.0) => flips[1] ^= true,
+            name if name == beam && is(1.0) => flips = flips.map(|flip| !flip),
             _ => warnings.push(format!(
                 "the rotation {path} is not applied; give --roll, --axis or --vectors"
             )),
@@ -214,7 +245,12 @@ fn flips(reader: &Reader, detector: &str, warnings: &mut Vec<String>) -> [bool; 
 }
 
 /// The sample's pixel and propagation distance, the detector's flips, and the sense of rotation.
-pub(super) fn apply_nexus(reader: &mut Reader, [entry, detector]: &[String; 2], scan: &mut Scan) {
+pub(super) fn apply_nexus(
+    reader: &mut Reader,
+    [entry, detector]: &[String; 2],
+    axes: Axes,
+    scan: &mut Scan,
+) {
     let mut length =
         |name: &str| reader.quantity(&[format!("{entry}/sample/{name}")], units::millimetres);
     let (width, height, propagation) = (
@@ -236,7 +272,7 @@ pub(super) fn apply_nexus(reader: &mut Reader, [entry, detector]: &[String; 2], 
         // The file's angle turns the sample, and ours the source. In a parallel beam that only mirrors the volume.
         angles.iter_mut().for_each(|angle| *angle = -*angle);
     }
-    let flips = flips(reader, detector, &mut scan.warnings);
+    let flips = flips(reader, detector, axes, &mut scan.warnings);
     if flips != [false; 2] {
         reader.notes.push("the detector's flips are undone".into());
     }
@@ -281,8 +317,10 @@ pub(super) fn apply_process(reader: &mut Reader, scan: &mut Scan) {
             ));
         }
     }
-    let [start, step] =
-        ["start", "step"].map(|name| number(reader, &at(&format!("rotation/rotation_{name}"))));
+    let [start, step] = ["start", "step"].map(|name| {
+        let named = |prefix: &str| number(reader, &at(&format!("rotation/{prefix}{name}")));
+        named("rotation_").or_else(|| named(""))
+    });
     if let Some((start, step)) = start
         .zip(step)
         .filter(|_| scan.angles.is_none() && scan.angle_problem.is_none())
@@ -295,6 +333,32 @@ pub(super) fn apply_process(reader: &mut Reader, scan: &mut Scan) {
             scan.angles = Some((0..views).map(|view| start + step * view as f64).collect());
             reader.notes.push(format!(
                 "the angles start at {start}° and step by {step}°, as planned"
+            ));
+        }
+    }
+}
+
+/// The rise of a helical scan at the APS. Other scans may state one too, which their stage did not make.
+pub(super) fn apply_helix(reader: &mut Reader, scan: &mut Scan) {
+    const RISE: &str = "/process/acquisition/pixels_y_per_360_deg";
+    let kind = reader.node("/process/acquisition/scan_type").ok();
+    let kind = kind.and_then(|node| node.text()).unwrap_or_default();
+    if !kind
+        .trim_matches(['\0', ' '])
+        .eq_ignore_ascii_case("helical")
+    {
+        return;
+    }
+    match number(reader, RISE) {
+        None => scan.warnings.push(format!(
+            "the scan is helical, but has no {RISE}, so it is taken as a circle; give --pitch"
+        )),
+        Some(0.0) => {}
+        Some(rows) => {
+            scan.calibration.rows_per_turn = Some(rows);
+            scan.calibration.pitch = Some(rows * scan.pixel_size.map_or(1.0, |size| size[1]));
+            reader.notes.push(format!(
+                "the scan is a helix that rises by {rows} rows in a turn"
             ));
         }
     }

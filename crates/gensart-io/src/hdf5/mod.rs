@@ -14,17 +14,18 @@ use node::Node;
 use reader::Reader;
 
 use crate::sync::unpoisoned;
-use crate::{Datasets, Error, Scan, units};
+use crate::{Conventions, Datasets, Error, Scan, units};
 
 /// A point source that magnifies by less is taken as a parallel beam.
 const LEAST_MAGNIFICATION: f64 = 1.05;
 
-pub(crate) fn open(path: &Path, given: &Datasets) -> Result<Scan, Error> {
-    read(path, given, false)
-}
-
-/// Frames `as_stored` are not corrected by the metadata around them.
-pub(crate) fn read(path: &Path, given: &Datasets, as_stored: bool) -> Result<Scan, Error> {
+/// Without `conventions`, the frames are as stored: they are not corrected by the metadata around them.
+pub(crate) fn read(
+    path: &Path,
+    given: &Datasets,
+    conventions: Option<Conventions>,
+) -> Result<Scan, Error> {
+    let as_stored = conventions.is_none();
     let root = Node::root(path)?;
     let layout = layout::recognise(&root, given, !as_stored)?;
     let (found, mut reader) = (
@@ -135,13 +136,19 @@ pub(crate) fn read(path: &Path, given: &Datasets, as_stored: bool) -> Result<Sca
     scan.source_distance = reader
         .quantity(&layout.source_distance, units::millimetres)
         .filter(magnifies);
-    match &layout.nexus {
-        _ if as_stored => {}
-        Some(groups) => {
-            metadata::apply_nexus(&mut reader, groups, &mut scan);
-            metadata::apply_motion(&mut reader, &groups[0], &kept, &mut scan);
+    match (&layout.nexus, conventions) {
+        (_, None) => {}
+        (Some(groups), Some(conventions)) => {
+            let [flips, motion] = metadata::axes(&reader, &groups[0], conventions);
+            metadata::apply_nexus(&mut reader, groups, flips, &mut scan);
+            metadata::apply_motion(&mut reader, &groups[0], motion, &kept, &mut scan);
         }
-        None => metadata::apply_process(&mut reader, &mut scan),
+        (None, Some(conventions)) => {
+            metadata::apply_process(&mut reader, &mut scan);
+            if conventions.are_current() {
+                metadata::apply_helix(&mut reader, &mut scan);
+            }
+        }
     }
     scan.files = unpoisoned(reader.root.files.lock())
         .iter()

@@ -221,6 +221,13 @@ impl Node {
         guarded(self.file(), || dataset.attr(name)?.read_numeric::<f64>()).ok()
     }
 
+    /// A group's attribute that is one floating-point number.
+    pub fn group_number(&self, name: &str) -> Option<f64> {
+        let group = self.group()?;
+        let values = guarded(self.file(), || group.attr(name)?.read_numeric_as::<f64>());
+        values.ok()?.first().copied()
+    }
+
     /// A short list of numbers.
     pub fn numbers(&self) -> Result<Vec<f64>, Error> {
         let dataset = self.dataset()?;

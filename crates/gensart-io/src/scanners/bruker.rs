@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
-use super::folder::{Cone, Reader, even_flat, folder_of, numbered, with_air_level};
+use super::folder::{Cone, Digits, Reader, even_flat, folder_of, numbered, with_air_level};
 use crate::raw::{extension, file_length};
 use crate::series::Opener;
 use crate::text::Ini;
-use crate::{Error, Scan, read_text};
+use crate::{Conventions, Error, Scan, read_text};
 
 pub(super) const READER: Reader = Reader {
     claims,
@@ -33,7 +33,36 @@ fn is_whole(ini: &Ini) -> Option<bool> {
         .then(|| !ini.ends_with("Acquisition") || settings.has("Scan duration"))
 }
 
-fn open(path: &Path, ini: &Ini, open_file: Opener<'_>) -> Result<Scan, Error> {
+/// The camera's `positions` side by side are joined by the scanner. The log still states the `size` of one.
+fn check_joined(
+    path: &Path,
+    positions: usize,
+    size: [usize; 2],
+    scan: &mut Scan,
+) -> Result<(), Error> {
+    let [_, rows, columns] = scan.frames.shape();
+    if rows != size[0] || !(size[1]..=positions * size[1]).contains(&columns) {
+        let problem = format!(
+            "it describes {positions} joined frames of {size:?} pixels, but those beside it have {:?}; use the scanner's own frames",
+            [rows, columns]
+        );
+        return Err(Error::content(path, problem));
+    }
+    if columns > size[1] {
+        let overlap = (positions * size[1] - columns) / (positions - 1);
+        scan.notes.push(format!(
+            "each frame is joined from {positions} positions of the camera, which overlap by {overlap} columns"
+        ));
+    }
+    Ok(())
+}
+
+fn open(
+    path: &Path,
+    ini: &Ini,
+    conventions: Conventions,
+    open_file: Opener<'_>,
+) -> Result<Scan, Error> {
     let settings = ini.section("Acquisition");
     if settings.says("Scanning Trajectory", "spiral")? {
         return Err(Error::content(
@@ -51,24 +80,42 @@ fn open(path: &Path, ini: &Ini, open_file: Opener<'_>) -> Result<Scan, Error> {
         settings.count("Number of Rows")?,
         settings.count("Number of Columns")?,
     ];
+    let count = |key| match settings.nonzero(key) {
+        _ if !conventions.are_current() => Ok(None),
+        value => value?.map(|_| settings.count(key)).transpose(),
+    };
+    let positions = count("Number Of Horizontal Offset Positions")?.filter(|&count| count > 1);
+    let digits = Digits::padded(count("Filename Index Length")?, conventions);
+    let views = settings.count("Number of Files")?;
     let cone = Cone {
         path,
         maker: "Bruker",
         distances,
         pixel: [pixel; 2],
-        views: Some(settings.count("Number of Files")?),
-        size: Some(size),
+        views: Some(views),
+        size: positions.is_none().then_some(size),
     };
     let step = settings.number("Rotation Step (deg)")?;
     let stem = path.file_stem().unwrap_or_default().to_string_lossy();
     let mut prefix = settings.text("Filename Prefix")?.unwrap_or(&stem);
-    let mut files = numbered(folder_of(path), prefix)?;
+    let frames = |prefix: &str| {
+        let mut files = numbered(folder_of(path), prefix, digits)?;
+        // Numbers that start beyond the last view are those of a scan with a longer name.
+        if conventions.are_current() && files.first().is_some_and(|first| first.0 > views) {
+            files.clear();
+        }
+        Ok::<_, Error>(files)
+    };
+    let mut files = frames(prefix)?;
     if files.is_empty() {
         // A scan that was renamed keeps its first name in the log.
-        files = numbered(folder_of(path), &stem)?;
+        files = frames(&stem)?;
         prefix = if files.is_empty() { prefix } else { &stem };
     }
     let mut scan = cone.scan(&files, &format!("{prefix}0000.tif"), open_file)?;
+    if let Some(positions) = positions {
+        check_joined(path, positions, size, &mut scan)?;
+    }
     scan.angles = Some(files.iter().map(|file| step * file.0 as f64).collect());
     scan.calibration.reversed = settings.says("Rotation Direction", "CW")?;
     // Lines are counted from the bottom.

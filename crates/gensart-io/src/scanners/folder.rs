@@ -7,7 +7,7 @@ use ndarray::{Array3, s};
 use crate::raw::extension;
 use crate::series::{self, Opener};
 use crate::text::Ini;
-use crate::{Error, Scan, Stack};
+use crate::{Conventions, Error, Scan, Stack};
 
 /// How the note begins that says so.
 pub(crate) const NO_FLAT: &str = "the files give no flat";
@@ -21,7 +21,7 @@ pub(super) struct Reader {
     /// Whether the file goes on beyond all that is read. `None` if the scanner did not write it, so that there is no
     /// telling what should follow.
     pub is_whole: fn(&Ini) -> Option<bool>,
-    pub open: fn(&Path, &Ini, Opener<'_>) -> Result<Scan, Error>,
+    pub open: fn(&Path, &Ini, Conventions, Opener<'_>) -> Result<Scan, Error>,
 }
 
 /// What every scanner's file states. Lengths are in mm.
@@ -43,21 +43,68 @@ pub(super) fn folder_of(path: &Path) -> &Path {
         .unwrap_or(Path::new("."))
 }
 
+/// How many digits a frame's number has.
+#[derive(Clone, Copy)]
+pub(super) enum Digits {
+    Any,
+    /// As many as are stated, or else as in the shortest names that are padded with zeros. Where no separator follows
+    /// the prefix, that tells the frames of S1 from those of S11.
+    Padded(Option<usize>),
+}
+
+impl Digits {
+    pub fn padded(stated: Option<usize>, conventions: Conventions) -> Self {
+        match conventions {
+            Conventions::Current => Self::Padded(stated),
+            Conventions::OfVersion2 => Self::Any,
+        }
+    }
+
+    /// Keeps those of the `files` whose digits fit.
+    fn keep(self, files: &mut Vec<(String, PathBuf)>) {
+        let Self::Padded(stated) = self else {
+            return;
+        };
+        let mut widths: Vec<usize> = (files.iter().map(|file| &file.0))
+            .filter(|digits| digits.starts_with('0'))
+            .map(String::len)
+            .collect();
+        widths.sort();
+        let shortest = widths.windows(2).find(|pair| pair[0] == pair[1]);
+        let stated = stated.filter(|width| widths.contains(width));
+        if let Some(width) = stated.or(shortest.map(|pair| pair[0])) {
+            // A counter that has run out of digits takes another.
+            let overflows = files.iter().any(|file| file.0 == "9".repeat(width));
+            files.retain(|(digits, _)| {
+                digits.len() == width
+                    || (overflows && digits.len() > width && !digits.starts_with('0'))
+            });
+        }
+    }
+}
+
 /// The images in `folder` whose names are `prefix` and a number, by that number. Of several formats, the deepest.
-pub(super) fn numbered(folder: &Path, prefix: &str) -> Result<Vec<(usize, PathBuf)>, Error> {
+pub(super) fn numbered(
+    folder: &Path,
+    prefix: &str,
+    digits: Digits,
+) -> Result<Vec<(usize, PathBuf)>, Error> {
     let (all, prefix) = (series::list(folder)?, prefix.to_lowercase());
     for extensions in [&["tif", "tiff"][..], &["png"], &["bmp"]] {
-        let number = |file: &PathBuf| {
+        let ending = |file: &PathBuf| {
             let stem = file.file_stem()?.to_string_lossy().to_lowercase();
-            let digits = stem
-                .strip_prefix(&prefix)
-                .filter(|rest| !rest.starts_with('+'))?;
-            Some((digits.parse::<u32>().ok()? as usize, file.clone()))
+            let rest = stem.strip_prefix(&prefix)?;
+            (rest.bytes().all(|byte| byte.is_ascii_digit()))
+                .then(|| (rest.to_string(), file.clone()))
         };
         let images = all
             .iter()
             .filter(|file| extensions.contains(&&*extension(file)));
-        let mut files: Vec<_> = images.filter_map(number).collect();
+        let mut files: Vec<_> = images.filter_map(ending).collect();
+        digits.keep(&mut files);
+        let number =
+            |(digits, file): (String, _)| Some((digits.parse::<u32>().ok()? as usize, file));
+        let mut files: Vec<_> = files.into_iter().filter_map(number).collect();
         files.sort();
         if let Some(pair) = files.windows(2).find(|pair| pair[0].0 == pair[1].0) {
             let problem = format!(

@@ -3,11 +3,11 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use super::folder::{Cone, Reader, even_flat, folder_of, numbered, with_air_level};
+use super::folder::{Cone, Digits, Reader, even_flat, folder_of, numbered, with_air_level};
 use crate::raw::extension;
 use crate::series::Opener;
 use crate::text::{Ini, read_columns};
-use crate::{Error, Scan};
+use crate::{Conventions, Error, Scan};
 
 pub(super) const READER: Reader = Reader {
     claims: |path| extension(path) == "pca",
@@ -59,19 +59,45 @@ fn apply_positions(
     Ok(())
 }
 
+/// The pixels that a detector may have, in mm.
+const PLAUSIBLE_PIXELS: std::ops::Range<f64> = 0.005..2.0;
+
+/// Whether datos|x 1 wrote the file. It has other names, and one section for the turn and the image.
+fn is_first_generation(ini: &Ini) -> bool {
+    let geometry = ini.section("Geometry");
+    geometry.has("Voxelsize") && !geometry.has("VoxelSizeX")
+}
+
 fn is_whole(ini: &Ini) -> Option<bool> {
-    let is_original = ini.section("General").has("Version-pca");
+    let is_original = ini.section("General").has("Version-pca") && !is_first_generation(ini);
     is_original.then(|| ini.section("Xray").exists())
 }
 
-fn open(path: &Path, ini: &Ini, open_file: Opener<'_>) -> Result<Scan, Error> {
+fn open(
+    path: &Path,
+    ini: &Ini,
+    conventions: Conventions,
+    open_file: Opener<'_>,
+) -> Result<Scan, Error> {
+    let is_first = conventions.are_current() && is_first_generation(ini);
+    let ([turn, image], [voxel, sector]) = match is_first {
+        true => (["Acquisition"; 2], ["Voxelsize", "TotalRotation"]),
+        false => (["CT", "Image"], ["VoxelSizeX", "RotationSector"]),
+    };
     let [geometry, turn, image, detector] =
-        ["Geometry", "CT", "Image", "Detector"].map(|name| ini.section(name));
+        ["Geometry", turn, image, "Detector"].map(|name| ini.section(name));
     let distances @ [source, whole] = [geometry.positive("FOD")?, geometry.positive("FDD")?];
     // The voxel includes all binning, and the detector's pixel does not.
-    let width = geometry.positive("VoxelSizeX")?;
+    let width = geometry.positive(voxel)?;
     let pixel =
         [width, geometry.nonzero("VoxelSizeY")?.unwrap_or(width)].map(|side| side * whole / source);
+    if is_first && !PLAUSIBLE_PIXELS.contains(&pixel[0]) {
+        let problem = format!(
+            "Voxelsize is {width}, which makes the detector's pixels {} mm wide; state it in mm",
+            crate::three_digits(pixel[0])
+        );
+        return Err(Error::content(path, problem));
+    }
     let (views, size) = (
         turn.count("NumberImages")?,
         [image.count("DimY")?, image.count("DimX")?],
@@ -86,15 +112,13 @@ fn open(path: &Path, ini: &Ini, open_file: Opener<'_>) -> Result<Scan, Error> {
         size: Some(size),
     };
     let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-    let mut files = numbered(folder_of(path), &stem)?;
+    let digits = Digits::padded(None, conventions);
+    let mut files = numbered(folder_of(path), &stem, digits)?;
     if files.is_empty() {
-        files = numbered(folder_of(path), &format!("{stem}_"))?;
+        files = numbered(folder_of(path), &format!("{stem}_"), digits)?;
     }
     let mut scan = cone.scan(&files, &format!("{stem}00001.tif"), open_file)?;
-    let (step, first) = (
-        turn.number("RotationSector")? / views as f64,
-        files[0].0.min(1),
-    );
+    let (step, first) = (turn.number(sector)? / views as f64, files[0].0.min(1));
     scan.angles = Some(
         files
             .iter()
@@ -118,6 +142,11 @@ fn open(path: &Path, ini: &Ini, open_file: Opener<'_>) -> Result<Scan, Error> {
     let offset = geometry.optional("CalibValue")?.unwrap_or(0.0);
     scan.calibration.center = geometry.optional("cx")?.map(|middle| middle + offset);
     scan.calibration.source_row = geometry.optional("cy")?;
+    if is_first && let Some(value) = geometry.nonzero("CorrValue")? {
+        scan.notes.push(format!(
+            "CorrValue = {value} is not used, because its sign is not known; the centre comes from the data"
+        ));
+    }
     for (section, key, flag) in [
         (geometry, "Tilt", "--tilt"),
         (geometry, "DetectorRot", "--roll"),

@@ -17,25 +17,34 @@ pub(crate) use folder::with_air_level;
 
 use crate::series::{self, Opener};
 use crate::text::Ini;
-use crate::{Error, Scan};
+use crate::{Conventions, Error, Scan};
 
 const READERS: &[Reader] = &[bruker::READER, ge::READER, nikon::READER, tescan::READER];
 
 /// The scan that `path` describes, if it is a scanner's file.
-pub(crate) fn open(path: &Path, open_file: Opener<'_>) -> Option<Result<Scan, Error>> {
+pub(crate) fn open(
+    path: &Path,
+    conventions: Conventions,
+    open_file: Opener<'_>,
+) -> Option<Result<Scan, Error>> {
     let reader = READERS.iter().find(|reader| (reader.claims)(path))?;
-    Some(read(reader, path, open_file))
+    Some(read(reader, path, conventions, open_file))
 }
 
 /// Many settings are optional, so a file that has lost its end would give a wrong geometry.
-fn read(reader: &Reader, path: &Path, open_file: Opener<'_>) -> Result<Scan, Error> {
+fn read(
+    reader: &Reader,
+    path: &Path,
+    conventions: Conventions,
+    open_file: Opener<'_>,
+) -> Result<Scan, Error> {
     let ini = Ini::read(path)?;
     let is_whole = (reader.is_whole)(&ini);
     if ini.breaks_off() || is_whole == Some(false) {
         let problem = "the file is cut short; copy it again from the scanner";
         return Err(Error::content(path, problem));
     }
-    let mut scan = (reader.open)(path, &ini, open_file)?;
+    let mut scan = (reader.open)(path, &ini, conventions, open_file)?;
     scan.warnings
         .extend(ini.doubt().filter(|_| is_whole.is_none()));
     Ok(scan)

@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
-use super::folder::{Cone, Reader, even_flat, folder_of, numbered};
+use super::folder::{Cone, Digits, Reader, even_flat, folder_of, numbered};
 use crate::raw::extension;
 use crate::series::Opener;
 use crate::text::{Ini, Section};
-use crate::{Calibration, Error, Scan, units};
+use crate::{Calibration, Conventions, Error, Scan, units};
 
 pub(super) const READER: Reader = Reader {
     claims: |path| extension(path) == "xtekct",
@@ -56,7 +56,12 @@ fn is_whole(ini: &Ini) -> Option<bool> {
     is_original.then(|| !ini.ends_with("XTekCT") || ini.section("Xrays").exists())
 }
 
-fn open(path: &Path, ini: &Ini, open_file: Opener<'_>) -> Result<Scan, Error> {
+fn open(
+    path: &Path,
+    ini: &Ini,
+    conventions: Conventions,
+    open_file: Opener<'_>,
+) -> Result<Scan, Error> {
     let settings = ini.section("XTekCT");
     let unit = settings.text("Units")?.unwrap_or("mm");
     let mm = units::millimetres(unit)
@@ -93,7 +98,11 @@ fn open(path: &Path, ini: &Ini, open_file: Opener<'_>) -> Result<Scan, Error> {
         .text("InputFolderName")?
         .map(|folder| folder_of(path).join(folder.replace('\\', "/")))
         .filter(|folder| folder.is_dir());
-    let files = numbered(inner.as_deref().unwrap_or(folder_of(path)), &prefix)?;
+    let files = numbered(
+        inner.as_deref().unwrap_or(folder_of(path)),
+        &prefix,
+        Digits::Any,
+    )?;
     let mut scan = cone.scan(&files, &format!("{prefix}0001.tif"), open_file)?;
     // There is often a last frame at the first angle.
     if !(files.len() == views || (files.len() == views + 1 && scan.gaps.is_none())) {
@@ -110,7 +119,10 @@ fn open(path: &Path, ini: &Ini, open_file: Opener<'_>) -> Result<Scan, Error> {
     Ok(Scan {
         flat: even_flat(&scan, white),
         angles: Some((0..files.len()).map(|i| first + step * i as f64).collect()),
-        calibration: calibration(settings, &cone, size, mm)?,
+        calibration: Calibration {
+            reversed: conventions.are_current(),
+            ..calibration(settings, &cone, size, mm)?
+        },
         ..scan
     })
 }

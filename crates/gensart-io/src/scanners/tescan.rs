@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use super::folder::{Cone, Reader, folder_of, numbered, with_air_level};
+use super::folder::{Cone, Digits, Reader, folder_of, numbered, with_air_level};
 use crate::series::{self, Opener};
 use crate::text::Ini;
-use crate::{Error, Scan};
+use crate::{Conventions, Error, Scan};
 
 pub(super) const READER: Reader = Reader {
     claims,
@@ -27,7 +27,7 @@ fn is_whole(ini: &Ini) -> Option<bool> {
         .then(|| !ini.ends_with("CT-parameters IN") || matches!(geometry.text("HC"), Ok(Some(_))))
 }
 
-fn open(path: &Path, ini: &Ini, open_file: Opener<'_>) -> Result<Scan, Error> {
+fn open(path: &Path, ini: &Ini, _: Conventions, open_file: Opener<'_>) -> Result<Scan, Error> {
     let [geometry, data, camera] =
         ["CT-parameters IN", "Data set settings", "Camera settings"].map(|name| ini.section(name));
     if let Some(binning) = data
@@ -58,7 +58,7 @@ fn open(path: &Path, ini: &Ini, open_file: Opener<'_>) -> Result<Scan, Error> {
         },
     };
     let prefix = data.text("basename")?.unwrap_or("scan_");
-    let files = numbered(folder_of(path), prefix)?;
+    let files = numbered(folder_of(path), prefix, Digits::Any)?;
     let [start, last] = [
         geometry.number("Start angle")?,
         geometry.number("Last angle")?,
@@ -75,7 +75,7 @@ fn open(path: &Path, ini: &Ini, open_file: Opener<'_>) -> Result<Scan, Error> {
             .collect(),
     );
     for (prefix, slot) in [("io", &mut scan.flat), ("di", &mut scan.dark)] {
-        let files: Vec<_> = numbered(folder_of(path), prefix)?
+        let files: Vec<_> = numbered(folder_of(path), prefix, Digits::Any)?
             .into_iter()
             .map(|file| file.1)
             .collect();

@@ -8,9 +8,10 @@ mod roles;
 use roles::roles;
 pub(crate) use roles::{Role, is_reference, plain_role};
 
+use crate::fits::is_fits;
 use crate::raw::extension;
 use crate::stack::Joined;
-use crate::{Error, Scan};
+use crate::{Conventions, Error, Scan};
 
 /// Opens one file of a series.
 pub(crate) type Opener<'a> = &'a dyn Fn(&Path) -> Result<Scan, Error>;
@@ -25,7 +26,15 @@ pub(crate) struct Naming {
     pub roles: Roles,
 }
 
-pub(crate) const NAMING: Naming = Naming { keep_frames, roles };
+impl Naming {
+    pub fn of(conventions: Conventions) -> Self {
+        let keep_frames = match conventions {
+            Conventions::Current => keep_frames,
+            Conventions::OfVersion2 => keep_pictures,
+        };
+        Self { keep_frames, roles }
+    }
+}
 
 /// Fewer PNGs or BMPs than this in a folder are no scan.
 const FEWEST_PICTURES: usize = 8;
@@ -62,8 +71,17 @@ pub(crate) fn is_tiff(path: &Path) -> bool {
     })
 }
 
+/// Keeps the FITS files, unless there are more other frames.
+fn keep_frames(files: &mut Vec<PathBuf>) {
+    let fits: Vec<PathBuf> = files.extract_if(.., |file| is_fits(file)).collect();
+    keep_pictures(files);
+    if fits.len() >= files.len() {
+        *files = fits;
+    }
+}
+
 /// Keeps the TIFFs. Without any, it keeps the PNGs or the BMPs if several are numbered; others are usually previews.
-pub(crate) fn keep_frames(files: &mut Vec<PathBuf>) {
+fn keep_pictures(files: &mut Vec<PathBuf>) {
     let is_frame = |file: &PathBuf, kind: &str| {
         extension(file) == kind && (!pattern(file).1.is_empty() || is_reference(&name(file)))
     };
@@ -204,6 +222,10 @@ pub(crate) fn join(
         name(&files[files.len() - 1])
     );
     let mut scan = Scan::new(&format, origin, frames);
+    // Frames of one series are alike, so the first speaks for all.
+    if is_fits(&files[0]) {
+        scan.warnings.clone_from(&parts[0].warnings);
+    }
     (scan.gaps, scan.pixel_size, scan.files) = (gaps(&files), parts[0].pixel_size, files);
     Ok(scan)
 }

@@ -1,6 +1,6 @@
 //! Opens the scan, and lays the sources of settings over each other.
 
-use gensart_io::{Datasets, Scan, open_as_version_1};
+use gensart_io::{Conventions, Datasets, Scan, open_as_version_1};
 
 use super::metadata::{open_path, stated};
 use super::recipe::{self, only_asked};
@@ -60,16 +60,31 @@ fn stored(request: &Request, findings: &mut Vec<Finding>) -> Result<Settings, Er
     Ok(not_outdated(&request.explicit, stored))
 }
 
-fn open_scan(request: &Request, named: &Settings) -> Result<Scan, Error> {
+/// The scan, and the rules by which it is read. A run that is repeated or `resumed` keeps its own.
+fn open_scan(
+    request: &Request,
+    named: &Settings,
+    resumed: Option<&Decisions>,
+) -> Result<(Scan, Conventions), Error> {
+    let first = match resumed {
+        Some(resumed) => Settings {
+            history: resumed.history.clone(),
+            ..named.clone().over(resumed.settings.clone())
+        },
+        None => named.clone(),
+    };
     match (&request.scan, &named.scan) {
         (Some(_), _) if named.datasets() != Datasets::default() => {
             bad_settings("dataset paths have no effect on an array; leave them out")
         }
-        (Some(scan), _) => Ok(scan.clone()),
-        (None, Some(path)) if request.reads_as_version_1 => {
-            Ok(open_as_version_1(path, Some(&named.datasets()))?)
+        (Some(scan), _) => Ok((scan.clone(), Conventions::Current)),
+        (None, Some(path)) if request.reads_as_version_1 => Ok((
+            open_as_version_1(path, Some(&named.datasets()))?,
+            Conventions::OfVersion2,
+        )),
+        (None, Some(path)) => {
+            legacy::as_first_read(&first, |rules| open_path(path, named, rules), scan_hash)
         }
-        (None, Some(path)) => open_path(path, named),
         (None, None) => bad_settings("name a scan"),
     }
 }
@@ -134,7 +149,7 @@ pub(crate) fn asked(request: &Request, findings: &mut Vec<Finding>) -> Result<As
     let reads_as_version_1 = resumed
         .as_ref()
         .is_some_and(|resumed| resumed.begun_in_version_1);
-    let request = Request {
+    let mut request = Request {
         reads_as_version_1,
         ..request.clone()
     };
@@ -142,10 +157,11 @@ pub(crate) fn asked(request: &Request, findings: &mut Vec<Finding>) -> Result<As
         findings.extend(legacy::read_otherwise(&named));
         named.metadata = named.metadata.or(Some(Metadata::Basic));
     }
-    let scan = open_scan(&request, &named)?;
+    let (scan, conventions) = open_scan(&request, &named, resumed.as_ref())?;
+    request.conventions = conventions;
     let scan_hash = scan_hash(&scan)?;
     findings.extend(other_scan(&named, &stored, &scan_hash));
-    let (scan, metadata) = stated(scan, &named)?;
+    let (scan, metadata) = stated(scan, &named, conventions)?;
     named.metadata.take_if(|asked| *asked == Metadata::Auto);
     let given = named.over(metadata).effective(explicit, false)?;
     given.check_ranges()?;

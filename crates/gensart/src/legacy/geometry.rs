@@ -27,7 +27,7 @@ pub(crate) fn circle_for_padding(scanner: &Scanner, geometry: &Geometry) -> Opti
 
 /// Version 1 had no setting for the sense of rotation, and wrote Nikon's reversed steps as angles.
 pub(crate) fn angles_of_version_1(settings: &Settings, orbit: &Orbit) -> Option<Numbers> {
-    (settings.metadata == Some(Metadata::Basic)).then(|| {
+    (settings.metadata == Some(Metadata::Basic) && settings.sense.is_none()).then(|| {
         Numbers::Through(
             orbit.stated_angles[0],
             orbit.stated_angles[orbit.stated_angles.len() - 1],

@@ -1,15 +1,21 @@
 //! MRC files of 2014 and before: 256 words, an extended header, then the sections.
 
+mod extended;
+
 use std::path::Path;
 
 use crate::raw::{Kind, RawArray, Sample, bytes_at};
 use crate::units::ANGSTROMS_PER_MM;
 use crate::write::levels::{Levels, width};
-use crate::{Error, Scan, Stack};
+use crate::{Conventions, Error, Scan, Stack, tilt_series};
 
 pub(crate) const HEADER_BYTES: usize = 1024;
 
-const MOST_EXTENDED_BYTES: u64 = 1 << 28;
+const IMOD: u32 = u32::from_le_bytes(*b"IMOD");
+/// The format's version in the files that Thermo Fisher's software writes, whose top row is first.
+const FEI_VERSION: u32 = 20_140;
+/// In the place of the rows' axis, it says the same.
+const ROWS_REVERSED: u32 = -2i32 as u32;
 
 // Positions, in words.
 const MODE: usize = 3;
@@ -23,54 +29,15 @@ const VERSION: usize = 27;
 const IMOD_STAMP: usize = 38;
 const LABELS: usize = 55;
 
-/// The tilts of so many `sections` in the extended header of SerialEM or of FEI, unless all are equal.
-fn extended_tilts(path: &Path, header: &[u8], sections: usize) -> Result<Option<Vec<f64>>, Error> {
-    fn at<const N: usize>(bytes: &[u8], start: usize) -> Option<[u8; N]> {
-        bytes.get(start..)?.first_chunk().copied()
-    }
-    let length = at(header, 4 * EXTENDED).map_or(0, u32::from_le_bytes);
-    let extended = bytes_at(
-        path,
-        HEADER_BYTES as u64,
-        u64::from(length).min(MOST_EXTENDED_BYTES),
-    )?;
-    let tilt = |section: usize| match &header[4 * EXTENDED_TYPE..][..4] {
-        // The bytes for each section and their flags; the first flag is the tilt, in hundredths of a degree.
-        b"SERI" if header[130] & 1 == 1 => {
-            let stride = usize::from(u16::from_le_bytes(at(header, 128)?));
-            Some(f64::from(i16::from_le_bytes(at(&extended, section * stride)?)) / 100.0)
-        }
-        // Each section's block starts with its size, and has the tilt at byte 100.
-        b"FEI1" | b"FEI2" => {
-            let stride = u32::from_le_bytes(at(&extended, 0)?) as usize;
-            Some(f64::from_le_bytes(at(&extended, section * stride + 100)?))
-        }
-        _ => None,
-    };
-    let tilts: Option<Vec<f64>> = (0..sections).map(tilt).collect();
-    Ok(tilts.filter(|tilts| {
-        tilts.iter().all(|tilt| tilt.abs() <= 360.0) && tilts.iter().any(|tilt| *tilt != tilts[0])
-    }))
+/// The tilt axis in SerialEM's label. The label outlives an alignment, after which it is no longer true.
+fn labelled_axis(labels: &[String]) -> Option<f64> {
+    let is_alignment = |label: &String| label.contains("NEWSTACK") && label.contains("transformed");
+    let axis = |label: &String| tilt_series::angle_after(label, tilt_series::AXIS_TITLE);
+    (labels.iter().find_map(axis)).filter(|_| !labels.iter().any(is_alignment))
 }
 
-/// The pixel in mm. FEI's first block has it in metres, at byte 156.
-fn extended_pixel(path: &Path, header: &[u8]) -> Result<Option<f64>, Error> {
-    if !header[4 * EXTENDED_TYPE..].starts_with(b"FEI") {
-        return Ok(None);
-    }
-    let bytes = bytes_at(path, HEADER_BYTES as u64 + 156, 8)?;
-    let metres = bytes.first_chunk().map(|bytes| f64::from_le_bytes(*bytes));
-    Ok(metres
-        .filter(|size| (1e-12..1e-4).contains(size))
-        .map(|size| 1e3 * size))
-}
-
-pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
-    read(path, true)
-}
-
-/// With or without what the `extended` header states.
-pub(crate) fn read(path: &Path, extended: bool) -> Result<Scan, Error> {
+/// Without `conventions`, the extended header and the labels are not read.
+pub(crate) fn open(path: &Path, conventions: Option<Conventions>) -> Result<Scan, Error> {
     let bytes = bytes_at(path, 0, HEADER_BYTES as u64)?;
     let words = bytes.as_chunks::<4>().0;
     if bytes.len() < HEADER_BYTES {
@@ -90,7 +57,7 @@ pub(crate) fn read(path: &Path, extended: bool) -> Result<Scan, Error> {
 
     // Bytes are signed since 2014. IMOD flags its own, and other old files betray themselves by their maximum.
     let signed_bytes = match (word(IMOD_STAMP), word(VERSION)) {
-        (1_146_047_817, _) => word(IMOD_STAMP + 1) & 1 == 1,
+        (IMOD, _) => word(IMOD_STAMP + 1) & 1 == 1,
         (_, 20_140..=20_149) => true,
         _ => real(STATISTICS + 1) <= 127.0,
     };
@@ -132,7 +99,15 @@ pub(crate) fn read(path: &Path, extended: bool) -> Result<Scan, Error> {
     };
 
     let axes = [0, 1, 2].map(|i| word(AXES + i));
-    if axes != [1, 2, 3] && axes != [0; 3] {
+    let is_current = conventions == Some(Conventions::Current);
+    let is_by_fei = bytes[4 * EXTENDED_TYPE..].starts_with(b"FEI") && word(VERSION) == FEI_VERSION;
+    let is_marked = is_current && axes == [1, ROWS_REVERSED, 3];
+    if is_current && word(IMOD_STAMP) != IMOD && (is_by_fei || is_marked) {
+        scan.frames = scan.frames.flip([true, false]);
+        scan.notes
+            .push("the top row is stored first, so the rows are reversed, as IMOD does".into());
+    }
+    if axes != [1, 2, 3] && axes != [0; 3] && !is_marked {
         scan.warnings.push(format!(
             "the header's axis order {axes:?} is ignored; sections are taken as views"
         ));
@@ -141,16 +116,19 @@ pub(crate) fn read(path: &Path, extended: bool) -> Result<Scan, Error> {
     let pixel = real(CELL) / f64::from(word(SAMPLING));
     scan.pixel_size = (pixel.is_normal() && pixel > 0.0 && pixel != 1.0)
         .then(|| [f64::from(pixel as f32) / ANGSTROMS_PER_MM; 2]);
-    if extended
-        && !big_endian
-        && let Some(tilts) = extended_tilts(path, &bytes, shape[0])?
-    {
+    let Some(conventions) = conventions else {
+        return Ok(scan);
+    };
+    let stated = extended::read(path, &bytes, big_endian, shape[0], conventions)?;
+    if stated.tilts.is_some() {
         scan.notes
             .push("tilt angles are in the extended header".into());
-        scan.angles = Some(tilts);
     }
-    if extended && !big_endian && scan.pixel_size.is_none() {
-        scan.pixel_size = extended_pixel(path, &bytes)?.map(|size| [size; 2]);
+    scan.angles = stated.tilts;
+    scan.pixel_size = scan.pixel_size.or(stated.pixel.map(|size| [size; 2]));
+    if is_current {
+        let labels = extended::labels(&bytes, word(LABELS) as usize);
+        scan.tilt_axis = stated.axis.or(labelled_axis(&labels));
     }
     Ok(scan)
 }

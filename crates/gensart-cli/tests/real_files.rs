@@ -53,8 +53,8 @@ fn info_tells_what_the_files_state() {
             "facility/two.nxs --data-path entry/scan_b/instrument/detector/data",
             "pixel 0.001 mm",
         ),
-        ("facility/serialem.mrc", "-60° to 60°"),
-        ("facility/fei.mrc", "-60° to 60°"),
+        ("facility/serialem.mrc", "60° to -60°"),
+        ("facility/fei.mrc", "60° to -60°"),
         (
             "scanners/bruker/DRP_P21_3.log",
             "471 views of 896 × 1075 pixels of 0.0267 mm",

@@ -45,7 +45,12 @@ fn take_imods_hand(scan: &mut Scan, given: &Settings, turned: bool) {
             "--axis horizontal gives IMOD's hand if the tilt axis is at {same}°, and its mirror image if it is at {mirrored}°; the files do not say which, and the other --sense mirrors the volume"
         )
     } else if is_imods {
-        "this is a tilt series, so the volume has IMOD's hand".into()
+        let negated = if mirrors {
+            ""
+        } else {
+            ", for which its tilts are negated"
+        };
+        format!("this is a tilt series, so the volume has IMOD's hand{negated}")
     } else {
         format!("the volume is the mirror image of IMOD's; --sense {imods} gives IMOD's hand")
     };

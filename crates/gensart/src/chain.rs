@@ -34,7 +34,7 @@ fn stages(header: &Header) -> Result<Stages, Error> {
     found.extend(
         steps
             .as_ref()
-            .map(|steps| steps.finding(&frames.views))
+            .map(|steps| steps.finding(&frames.views.sound))
             .transpose()?,
     );
     // The first step stands for all.

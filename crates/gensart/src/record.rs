@@ -9,7 +9,7 @@ use crate::domain::Domain;
 use crate::error::Error;
 use crate::execution::Execution;
 use crate::finding::StoredFinding;
-use crate::frames::{Frames, picked};
+use crate::frames::Frames;
 use crate::header::Header;
 use crate::legacy;
 use crate::method::{Fitted, record_method, record_model};
@@ -19,6 +19,7 @@ use crate::settings::{
     Settings, Smoothing, SourceRow, Support, Surroundings,
 };
 use crate::stages::Stages;
+use crate::steps::picked;
 
 /// Seconds between checkpoints.
 const CHECKPOINT_INTERVAL: f64 = 600.0;

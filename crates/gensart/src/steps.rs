@@ -1,10 +1,39 @@
-//! `--time-steps`: which views make each volume of a series.
+//! `--views` and `--time-steps`: which views make each volume.
+
+use std::ops::Range;
 
 use crate::error::{Error, bad_data, bad_settings};
 use crate::finding::{Finding, FindingKind};
-use crate::frames::{Views, picked};
+
 use crate::settings::{Settings, TimeSteps};
 use crate::words::counted;
+
+/// Whether each of `count` views is in the `ranges` of this `flag`.
+pub(crate) fn named(flag: &str, ranges: &[Range<usize>], count: usize) -> Result<Vec<bool>, Error> {
+    let mut named = vec![false; count];
+    for range in ranges {
+        let Some(views) = named.get_mut(range.clone()) else {
+            return bad_settings(format!(
+                "--{flag} names view {}, but the scan's are 0..{count}; correct the list",
+                range.end - 1
+            ));
+        };
+        views.fill(true);
+    }
+    Ok(named)
+}
+
+/// The views out of `count` that `--views` picks.
+pub(crate) fn picked(settings: &Settings, count: usize) -> Result<Vec<usize>, Error> {
+    let named = settings
+        .views
+        .as_ref()
+        .map(|views| named("views", views.ranges(), count))
+        .transpose()?;
+    Ok((0..count)
+        .filter(|&view| named.as_ref().is_none_or(|named| named[view]))
+        .collect())
+}
 
 pub(crate) struct Steps {
     /// The views that are picked. The steps are counted in these, damaged or not, so that they stay evenly spaced in time.
@@ -37,11 +66,13 @@ impl Steps {
         &self.picked[step * self.spacing.stride()..][..self.spacing.views()]
     }
 
-    /// The note on them. Fails unless each has some of the `views` that are used.
-    pub fn finding(&self, views: &Views) -> Result<Finding, Error> {
-        if let Some(step) =
-            (0..self.count()).find(|&step| views.among(self.views(step)).sound.is_empty())
-        {
+    /// The note on them. Fails unless each has some of the `sound` views, which rise.
+    pub fn finding(&self, sound: &[usize]) -> Result<Finding, Error> {
+        if let Some(step) = (0..self.count()).find(|&step| {
+            self.views(step)
+                .iter()
+                .all(|view| sound.binary_search(view).is_err())
+        }) {
             return bad_data(format!(
                 "time step {step} has no sound view; give longer --time-steps, or leave its views out of --views"
             ));

@@ -21,5 +21,5 @@ pub(crate) use input::Input;
 pub(crate) use samples::Samples;
 pub(crate) use stage::{Frames, Loaded, Needs, frames};
 pub(crate) use survey::{LineIntegrals, Survey};
-pub(crate) use views::{Views, picked};
+pub(crate) use views::Views;
 pub(crate) use window::Window;

@@ -1,7 +1,5 @@
 //! The views that are left out: as given, or because the data show them to be damaged.
 
-use std::ops::Range;
-
 use gensart_estimate::{DamageSearch, Judge};
 
 use super::data::Data;
@@ -10,6 +8,7 @@ use crate::error::{Error, bad_settings};
 use crate::finding::{Finding, FindingKind};
 use crate::header::Header;
 use crate::settings::{Settings, SkippedViews};
+use crate::steps::{named, picked};
 use crate::words::counted;
 
 /// Each list holds rising numbers of the scan's views.
@@ -53,34 +52,7 @@ fn without(views: &[usize], others: &[usize]) -> Vec<usize> {
         .collect()
 }
 
-/// Whether each of `count` views is in the `ranges` of this `flag`.
-fn named(flag: &str, ranges: &[Range<usize>], count: usize) -> Result<Vec<bool>, Error> {
-    let mut named = vec![false; count];
-    for range in ranges {
-        let Some(views) = named.get_mut(range.clone()) else {
-            return bad_settings(format!(
-                "--{flag} names view {}, but the scan's are 0..{count}; correct the list",
-                range.end - 1
-            ));
-        };
-        views.fill(true);
-    }
-    Ok(named)
-}
-
-/// The views out of `count` that `--views` picks.
-pub(crate) fn picked(settings: &Settings, count: usize) -> Result<Vec<usize>, Error> {
-    let named = settings
-        .views
-        .as_ref()
-        .map(|views| named("views", views.ranges(), count))
-        .transpose()?;
-    Ok((0..count)
-        .filter(|&view| named.as_ref().is_none_or(|named| named[view]))
-        .collect())
-}
-
-/// Those of them that the settings do not leave out.
+/// The views out of `count` that are picked, and not left out.
 fn not_skipped(settings: &Settings, count: usize) -> Result<Vec<usize>, Error> {
     let mut views = picked(settings, count)?;
     if let Some(SkippedViews::List(ranges)) = &settings.skip_views {

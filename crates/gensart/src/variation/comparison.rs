@@ -173,6 +173,9 @@ fn decoded(settings: &Settings, budget: u64) -> Result<Option<Scan>, Error> {
     Ok(Some(scan))
 }
 
+/// A trial's slice and its residual.
+type Tried = (Array3<f32>, Option<f64>);
+
 /// What the trials share.
 struct Shared {
     request: Request,
@@ -182,13 +185,8 @@ struct Shared {
 }
 
 impl Shared {
-    /// A trial's slice and residual, with one of so many `workers`' share of the machine.
-    fn run(
-        &self,
-        varied: &Settings,
-        workers: usize,
-        stop: &AtomicBool,
-    ) -> Result<(Array3<f32>, Option<f64>), Error> {
+    /// One trial, with one of so many `workers`' share of the machine.
+    fn run(&self, varied: &Settings, workers: usize, stop: &AtomicBool) -> Result<Tried, Error> {
         let mut explicit = trial_settings(&self.first, varied)?;
         (explicit.threads, explicit.memory) = (
             Some(self.threads / workers),
@@ -210,10 +208,7 @@ impl Shared {
     }
 
     /// One slice has little work for several threads, so each takes trials of its own, if the memory allows that.
-    fn run_all(
-        &self,
-        trials: &[(String, Settings)],
-    ) -> Result<Vec<(Array3<f32>, Option<f64>)>, Error> {
+    fn run_all(&self, trials: &[(String, Settings)]) -> Result<Vec<Tried>, Error> {
         let (workers, stop) = (self.threads.min(trials.len()), AtomicBool::new(false));
         let share = |share: &[(String, Settings)]| {
             let results = share

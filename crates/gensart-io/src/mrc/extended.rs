@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{EXTENDED, EXTENDED_TYPE, HEADER_BYTES, LABELS};
+use super::layout::{EXTENDED, EXTENDED_TYPE, HEADER_BYTES, LABELS};
 use crate::raw::bytes_at;
 use crate::units::ANGSTROMS_PER_MM;
 use crate::{Conventions, Error};

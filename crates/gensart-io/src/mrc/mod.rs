@@ -1,33 +1,25 @@
 //! MRC files of 2014 and before: 256 words, an extended header, then the sections.
 
 mod extended;
+mod layout;
 
 use std::path::Path;
+
+pub(crate) use layout::HEADER_BYTES;
+use layout::{
+    AXES, CELL, EXTENDED, EXTENDED_TYPE, IMOD_STAMP, LABELS, MODE, SAMPLING, STATISTICS, VERSION,
+};
 
 use crate::raw::{Kind, RawArray, Sample, bytes_at};
 use crate::units::ANGSTROMS_PER_MM;
 use crate::write::levels::{Levels, width};
 use crate::{Conventions, Error, Scan, Stack, tilt_series};
 
-pub(crate) const HEADER_BYTES: usize = 1024;
-
 const IMOD: u32 = u32::from_le_bytes(*b"IMOD");
 /// The format's version in the files that Thermo Fisher's software writes, whose top row is first.
 const FEI_VERSION: u32 = 20_140;
 /// In the place of the rows' axis, it says the same.
 const ROWS_REVERSED: u32 = -2i32 as u32;
-
-// Positions, in words.
-const MODE: usize = 3;
-const SAMPLING: usize = 7;
-const CELL: usize = 10;
-const AXES: usize = 16;
-const STATISTICS: usize = 19;
-const EXTENDED: usize = 23;
-const EXTENDED_TYPE: usize = 26;
-const VERSION: usize = 27;
-const IMOD_STAMP: usize = 38;
-const LABELS: usize = 55;
 
 /// The tilt axis in SerialEM's label. The label outlives an alignment, after which it is no longer true.
 fn labelled_axis(labels: &[String]) -> Option<f64> {

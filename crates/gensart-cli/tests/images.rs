@@ -99,4 +99,9 @@ fn near_field_holograms_beat_paganins_filter() {
         2,
         "give --beta-delta",
     );
+    assert!(
+        folder
+            .run("info --config s_settings.toml --beta-delta 200")
+            .contains("if that is δ/β, give 0.005")
+    );
 }

@@ -191,6 +191,8 @@ kinds! {
     Undersampled = "undersampled", Warning, "bin";
     /// Nothing fixes the mean level of a pure phase object.
     PhaseLevel = "phase-level", Warning, "min";
+    /// The ratio of absorption to phase shift looks like its reciprocal.
+    Reciprocal = "reciprocal", Warning, "beta-delta";
     /// The views make a series of volumes. Figure: `steps`.
     TimeSteps = "time-steps", Note, "time-steps";
     /// Views see none of the volume, and are left out. It lists the views.

@@ -1,5 +1,6 @@
 //! The settings of the model of image formation.
 
+use gensart_estimate::rounded;
 use gensart_geom::Geometry;
 use gensart_physics::{Material, Polychromatic, Spectrum, fresnel_number};
 
@@ -111,6 +112,9 @@ fn holograms(
         return bad_settings(
             "Paganin's filter needs an object that absorbs; give --beta-delta, such as 0.005",
         );
+    }
+    if beta_delta > 1.0 {
+        findings.push(FindingKind::Reciprocal.says(format!("--beta-delta is β/δ, and {beta_delta} would absorb more than it shifts the phase; if that is δ/β, give {}", rounded(1.0 / beta_delta))));
     }
     findings.extend(undersampling(number, geometry.columns(), window.bin));
     if settings.min.is_none() && beta_delta == 0.0 {

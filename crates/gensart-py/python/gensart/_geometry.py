@@ -1,7 +1,8 @@
 """Geometries, phantoms and the projector."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Literal, Self
 
 import numpy as np
@@ -11,6 +12,21 @@ from . import _native
 from ._arrays import Array, Floats, real
 
 Detector = Literal["flat", "cylindrical"]
+Views = slice | ArrayLike
+
+# The norm is taken as found when a step of the power method changes it by less than this share.
+NORM_TOLERANCE = 1e-4
+NORM_STEPS = 100
+
+
+def into(out: Floats | None, values: Floats) -> Floats:
+    """Return the values, in ``out`` if that is given."""
+    if out is None:
+        return values
+    if out.shape != values.shape:
+        raise ValueError(f"out must have the shape {values.shape}, but has {out.shape}")
+    np.copyto(out, values)
+    return out
 
 
 class Geometry:
@@ -28,6 +44,7 @@ class Geometry:
         if table.ndim != 2 or table.shape[1] != 12:
             raise ValueError(f"the vectors must have the shape (views, 12), but have {table.shape}")
         self._inner = _native.Geometry(table.tolist(), pixels, beam, detector)
+        self._beam, self._detector = beam, detector
 
     @classmethod
     def orbit(
@@ -48,7 +65,16 @@ class Geometry:
         degrees = np.ravel(np.asarray(angles, np.float64)).tolist()
         self = cls.__new__(cls)
         self._inner = _native.Geometry.orbit(degrees, pixels, distances, detector, center, (pixel_size, pitch, tilt))
+        self._beam, self._detector = "parallel" if distances is None else "cone", detector
         return self
+
+    def __reduce__(self) -> tuple[Callable[..., Self], tuple[object, ...]]:
+        return partial(type(self), detector=self._detector), (self.vectors, self.shape[1:], self._beam)
+
+    def subset(self, views: Views) -> Self:
+        """Return the geometry of some views: a slice, their numbers, or a mask."""
+        vectors = np.atleast_2d(self.vectors[views if isinstance(views, slice) else np.asarray(views)])
+        return type(self)(vectors, self.shape[1:], self._beam, detector=self._detector)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -86,20 +112,42 @@ class Projector:
         self.volume_shape = tuple(reversed(size))
         self.scan_shape = geometry.shape
         self.shape = (math.prod(self.scan_shape), math.prod(self.volume_shape))
+        self._geometry = geometry
+        self._support = support if isinstance(support, str) else np.asarray(support) != 0
+
+    def __reduce__(self) -> tuple[Callable[..., Self], tuple[object, ...]]:
+        make = partial(type(self), voxel_size=self.voxel_size, support=self._support)
+        return make, (self._geometry, self.volume_shape[::-1])
+
+    def subset(self, views: Views) -> Self:
+        """Return the projector of the same volume onto some views: a slice, their numbers, or a mask."""
+        geometry = self._geometry.subset(views)
+        return type(self)(geometry, self.volume_shape[::-1], voxel_size=self.voxel_size, support=self._support)
+
+    def norm(self) -> float:
+        """Return the largest singular value. The power method comes to it from below."""
+        volume, last = np.ones(self.volume_shape, np.float32), 0.0
+        for _ in range(NORM_STEPS):
+            volume = self.adjoint(self.forward(volume / np.linalg.norm(volume)))
+            norm = math.sqrt(np.linalg.norm(volume))
+            if abs(norm - last) <= NORM_TOLERANCE * norm:
+                break
+            last = norm
+        return norm
 
     @property
     def path(self) -> str:
         """The kernel that serves the geometry."""
         return self._inner.path()
 
-    def forward(self, volume: ArrayLike) -> Floats:
+    def forward(self, volume: ArrayLike, out: Floats | None = None) -> Floats:
         """Return the line integrals ``[view, row, column]`` of a volume ``[z, y, x]``, or of one slice."""
-        return self._inner.apply(Array(volume, "the volume"), False)
+        return into(out, self._inner.apply(Array(volume, "the volume"), False))
 
-    def adjoint(self, scan: ArrayLike) -> Floats:
+    def adjoint(self, scan: ArrayLike, out: Floats | None = None) -> Floats:
         """Return the back projection ``[z, y, x]`` of a scan ``[view, row, column]``, or of one sinogram."""
         values = real(scan, "the scan")
-        return self._inner.apply(Array(values[:, None] if values.ndim == 2 else values, "the scan"), True)
+        return into(out, self._inner.apply(Array(values[:, None] if values.ndim == 2 else values, "the scan"), True))
 
     def matvec(self, x: ArrayLike) -> Floats:
         """`forward` on flat arrays."""

@@ -160,22 +160,19 @@ impl Judge {
                 .ratio
                 .filter(|&ratio| ratio < CLEAR_LEAN);
         }
-        // Only a fan is cheap.
-        let judge = if parts == [Part::Yaw] {
-            self
-        } else {
-            &self.rougher()
-        };
+        // Only a fan is cheap. A yaw has moved the centre that was found, so it must gain over the best centre.
+        let is_yaw = parts.contains(&Part::Yaw);
+        let judge = if is_yaw { self } else { &self.rougher() };
         let bench = judge.bench(stated, Rules::default());
-        let misfit = bench.misfit(stated);
+        let mut misfit = bench.misfit(stated);
         let left = bench.step(stated, &misfit, parts)?.1;
-
-        (left < PROMISING || (misfit.is_poor() && parts.len() > 1))
-            .then(|| judge.rough_fit(stated, parts).misfit)
-            .filter(|best| {
-                best.routs(&misfit) || (!best.is_poor() && best.over(&misfit) < WORTH_REFINING)
-            })
-            .map(|best| best.over(&misfit).sqrt())
+        let best = (left < PROMISING || (misfit.is_poor() && parts.len() > 1 && !is_yaw))
+            .then(|| judge.rough_fit(stated, parts).misfit)?;
+        if is_yaw && parts.contains(&Part::Center) {
+            misfit = judge.fit(stated, &[Part::Center]).misfit;
+        }
+        (best.routs(&misfit) || (!best.is_poor() && best.over(&misfit) < WORTH_REFINING))
+            .then(|| best.over(&misfit).sqrt())
     }
 
     /// For a scan that sees each direction several times: the ratio of the residuals if its first turn alone fits much better

@@ -220,7 +220,13 @@ pub(super) fn advice(
     };
     let parts: &[Part] = match header.pose.level_orbit() {
         None => &[Part::Center, Part::Pitch, Part::Tilt],
-        Some(_) if is_wide => &[Part::Yaw],
+        Some(_)
+            if is_wide
+                && !refined.contains(&Part::Yaw)
+                && lack(header, orbit, Part::Yaw).is_none() =>
+        {
+            &[Part::Center, Part::Yaw]
+        }
         Some(_) => &[],
     };
     let wrong = gain(parts).map(|(names, ratio)| {

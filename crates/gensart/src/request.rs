@@ -25,6 +25,8 @@ pub(crate) struct Request {
     pub reads_as_version_1: bool,
     /// Else, the rules by which the scan was read.
     pub conventions: Conventions,
+    /// Whether an earlier run has counted these pixels, and told of them.
+    pub is_counted: bool,
 }
 
 impl Request {

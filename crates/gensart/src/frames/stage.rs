@@ -175,6 +175,9 @@ pub(crate) fn frames(
     frames.flat_scale = flats::scale(header, &frames.survey(header, &sound), findings)?;
     drop(sound);
     frames.calibrate(header, data)?;
+    if header.request().is_counted {
+        return Ok((frames, loaded));
+    }
     let references = settings
         .checkpoint
         .as_ref()

@@ -308,7 +308,7 @@ impl Job {
                 .without(|name| of_a_run.contains(&name)),
             header.resources,
         );
-        (request.config, request.recipe) = (None, None);
+        (request.config, request.recipe, request.is_counted) = (None, None, true);
         if let Some(scan) = decoded(&first, resources.budget)? {
             first = first.without(|name| name == "scan" || name.ends_with("-path"));
             request.scan = Some(scan);

@@ -4,7 +4,7 @@ mod common;
 
 use common::{Folder, Random, distance};
 use gensart::geom::{Ellipsoid, Grid, Orbit, Phantom, even_angles};
-use gensart::ndarray::{Array3, Axis, concatenate, s};
+use gensart::ndarray::{Array2, Array3, Axis, concatenate, s};
 
 #[test]
 fn a_gap_between_chips_is_left_unmeasured() {
@@ -55,9 +55,23 @@ fn a_lens_is_undone_with_a_roll_in_a_few_rows_and_binned() {
                 let scale = (0..5).fold(1.0, |scale: f64, _| {
                     1.0 / (1.0 + factor * (scale * measured).powi(2))
                 });
-                let [y, x] =
-                    [0, 1].map(|axis| (4.0 * (center[axis] + scale * away[axis]) + 34.0) as usize);
-                fine[[view, y, x]]
+                let [y, x] = [0, 1].map(|axis| 4.0 * (center[axis] + scale * away[axis]) + 33.5);
+                let between = |at: f64| {
+                    [
+                        (at as usize, 1.0 - at.fract()),
+                        (at as usize + 1, at.fract()),
+                    ]
+                };
+                let along = |row: usize| {
+                    between(x)
+                        .iter()
+                        .map(|&(column, share)| share as f32 * fine[[view, row, column]])
+                        .sum::<f32>()
+                };
+                between(y)
+                    .iter()
+                    .map(|&(row, share)| share as f32 * along(row))
+                    .sum::<f32>()
             };
             (0..16).map(ray).sum::<f32>() / 16.0
         })
@@ -119,11 +133,21 @@ fn a_veil_is_fitted_and_a_scan_without_one_is_left_alone() {
         ),
         Random(1),
     );
+    // What each view takes out of the beam, spread by a Lorentzian, which is not the model's shape.
+    let spread = Array2::from_shape_fn([120, 96], |(view, column)| {
+        let taken = exact
+            .slice(s![view, 6, ..])
+            .mapv(|integral| 1.0 - (-integral).exp());
+        let part = |(other, taken): (usize, &f32)| {
+            taken / (1.0 + ((other as f32 - column as f32) / 36.0).powi(2))
+        };
+        taken.indexed_iter().map(part).sum::<f32>()
+    });
+    let brightest = spread.fold(0.0, |most: f32, value| most.max(*value));
     for (name, veil) in [("clean.npy", 0.0), ("veiled.npy", 0.025)] {
         let counts = Array3::from_shape_fn(exact.dim(), |(view, row, column)| {
             let mean = 4e4
-                * ((-exact[[view, row, column]]).exp()
-                    + veil * (1.0 - 0.5 * (column as f32 / 48.0 - 1.0).powi(2)));
+                * ((-exact[[view, row, column]]).exp() + veil * spread[[view, column]] / brightest);
             mean + mean.sqrt() * random.normal() as f32
         });
         folder.save(name, &counts);

@@ -126,7 +126,16 @@ fn parser() -> clap::Command {
         }
     };
     Command::command()
-        .mut_subcommands(|command| command.mut_args(signed))
+        .mut_subcommands(|command| {
+            let counts_views = command.get_name() == "simulate";
+            command.mut_args(signed).mut_args(|flag| {
+                if flag.get_id() == "picked_views" && !counts_views {
+                    flag.long("views")
+                } else {
+                    flag
+                }
+            })
+        })
         .mut_subcommand("simulate", |command| {
             command.mut_args(|flag| if unused(&flag) { flag.hide(true) } else { flag })
         })

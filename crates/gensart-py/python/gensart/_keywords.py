@@ -27,6 +27,8 @@ class Settings(TypedDict, total=False):
     rows: str | range | tuple[int, int] | None
     crop: bool | None
     skip_views: str | Sequence[int] | None
+    views: str | Sequence[int] | None
+    time_steps: int | str | Sequence[int] | None
     bin: int | None
     axis: Literal["vertical", "horizontal"] | None
     axes: str | None
@@ -35,6 +37,9 @@ class Settings(TypedDict, total=False):
     air: int | None
     despike: Literal["auto"] | float | None
     corners: Literal["auto", "used", "omitted"] | None
+    gaps: str | Sequence[str] | None
+    distortion: Path | None
+    scatter: Literal["none", "auto"] | float | None
     rings: bool | None
     ring_width: Literal["auto"] | float | None
     hardening: Literal["none", "auto"] | Sequence[float] | None
@@ -113,6 +118,7 @@ class Settings(TypedDict, total=False):
     checkpoint: Path | None
     checkpoint_every: float | None
     force: bool | None
+    json: bool | None
     quiet: bool | None
 
 

@@ -225,7 +225,7 @@ choice! {
     Metadata {
         /// All, but a tilt series stays as it is stored if a flag such as --axis refers to its frames
         Auto = "auto",
-        /// All, for a tilt series that its .mdoc or .xf must rotate or align
+        /// All, for a tilt series that its header, .mdoc or .xf must rotate or align
         Aligned = "aligned",
         /// The distances, the pixel and the angles, but not the axis's place, its lean or the shifts
         Nominal = "nominal",

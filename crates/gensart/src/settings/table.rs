@@ -50,7 +50,8 @@ declare_settings! {
         /// Views to leave out, such as 0,130..138; `off` does not even check them (default: auto)
         skip_views: SkippedViews [value_name = "auto|none|off|LIST"] => ALWAYS.decided();
         /// Use only these views, such as 0..240
-        views: ViewList [value_name = "LIST"] => ALWAYS;
+        // `Simulation` has the flag --views, and one command may take both. Ours gives it that name where it is free.
+        views: ViewList [id = "picked_views", long = "picked-views", value_name = "LIST"] => ALWAYS;
         /// One volume for each run of so many views, which start STRIDE apart (default: VIEWS); {step} in the output gives each a file
         time_steps: TimeSteps [value_name = "VIEWS[,STRIDE]"] => ALWAYS;
         /// Average N x N pixels

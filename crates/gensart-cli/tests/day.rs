@@ -83,14 +83,15 @@ fn a_batch_goes_on_after_a_failure_and_does_only_what_is_missing() {
 
 #[test]
 fn a_trial_is_the_slice_of_a_run_with_its_value() {
-    for geometry in ["", CONE] {
+    // In the cone, the first slice is taken as a fan.
+    for (geometry, z) in [("", 8), (CONE, 12), (CONE, 8)] {
         let folder = Folder::new();
         folder.run(&format!(
             "simulate -o s.h5 --size 64,64,24 --views 90 --angles 0..360 --center 33 {geometry}"
         ));
         let given = format!("s.h5 {geometry} --smooth 0");
         let said = folder.run(&format!(
-            "try {given} -o t.npy --slice 8 --vary center=31..=35:2 --vary alpha=5,50"
+            "try {given} -o t.npy --slice {z} --vary center=31..=35:2 --vary alpha=5,50"
         ));
         assert!(
             said.contains("center=35 alpha=5, residual") && folder.path("t.png").exists(),
@@ -101,7 +102,7 @@ fn a_trial_is_the_slice_of_a_run_with_its_value() {
         let volume = folder.volume(&format!("{given} --center 33 --alpha 5"));
         let slice = |array: &Array3<f32>, z: usize| array.slice(s![z..=z, .., ..]).to_owned();
         let misses = Vec::from_iter(
-            (0..6).map(|trial| distance(&slice(&trials, trial), &slice(&volume, 8))),
+            (0..6).map(|trial| distance(&slice(&trials, trial), &slice(&volume, z))),
         );
         assert!(
             misses[2] < 0.05 && misses[0].min(misses[4]) > 0.2,

@@ -97,16 +97,18 @@ fn a_lens_is_undone_with_a_roll_in_a_few_rows_and_binned() {
         mended < 1.1 * clean && bent > 1.5 * clean,
         "{clean} {bent} {mended}"
     );
-    for flags in ["--rows 36..40", "--bin 2"] {
-        let given = format!("--angles 0..180 --center 47.5 --roll 1.5 --alpha 30 {flags}");
-        let [clean, mended] = ["clean.npy", "bent.npy --distortion lens.txt"]
-            .map(|scan| folder.volume(&format!("{scan} {given}")));
-        assert!(
-            distance(&mended, &clean) < 0.06,
-            "{flags}: {}",
-            distance(&mended, &clean)
-        );
-    }
+    let given = |flags: &str| {
+        folder.volume(&format!(
+            "--angles 0..180 --center 47.5 --roll 1.5 --alpha 30 --smooth 0 {flags}"
+        ))
+    };
+    let [whole, rows, binned] = ["", "--rows 36..40", "--bin 2"]
+        .map(|flags| given(&format!("bent.npy --distortion lens.txt {flags}")));
+    let misses = [
+        distance(&rows, &whole.slice(s![36..40, .., ..]).to_owned()),
+        distance(&binned, &given("clean.npy --bin 2")),
+    ];
+    assert!(misses[0] < 0.01 && misses[1] < 0.06, "{misses:?}");
     std::fs::write(folder.path("lens.txt"), "51\n20\n1\n-0.02").unwrap();
     folder.refuses(
         "reconstruct bent.npy --angles 0..180 -o w.npy --distortion lens.txt",

@@ -4,8 +4,9 @@ use crate::error::{Error, bad_settings};
 use crate::header::Header;
 use crate::settings::{Counts, Position, Rows, Settings};
 
-/// A cone's slice is taken as a fan if its rays stay within so many rows of it.
-const FAN_DRIFT: f64 = 0.6;
+/// A cone's slice is taken as a fan if its rays stay within so many rows of it. At 0.24 rows it was 2 % from the whole volume's
+/// slice, and at 0.56 rows 9 %.
+const FAN_DRIFT: f64 = 0.3;
 
 /// What turns the run of a `header` into that of its `slice`, by default the middle one.
 pub(super) fn one_slice(header: &Header, slice: Option<usize>) -> Result<Settings, Error> {

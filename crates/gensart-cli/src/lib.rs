@@ -15,7 +15,7 @@ use std::path::Path;
 
 use arguments::{Command, Source};
 use gensart::{Cluster, Error, Summary, Variation};
-use print::{complain, json, say};
+use print::{about, complain, json, say};
 
 /// Runs the command with these arguments, of which the first is its own name. Returns the exit code: 0 on
 /// success, 2 for a wrong call, and 1 for any other failure.
@@ -68,7 +68,7 @@ fn info(source: &Source) -> Result<u8, Error> {
             (described, None) => say(&described?),
             (Ok(text), Some(scan)) => say(&format!("{}\n{text}\n", scan.display())),
             (Err(error), Some(scan)) => {
-                complain("error", &format!("{}: {error}", scan.display()));
+                complain("error", &about(scan, &error.to_string()));
                 code = 1;
             }
         }

@@ -1,6 +1,7 @@
 //! Printing. A closed pipe must not end a reconstruction, so failures to print are ignored.
 
 use std::io::Write;
+use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use gensart::Summary;
@@ -57,4 +58,10 @@ pub fn json(summary: &Summary) {
 
 pub fn complain(kind: &str, text: &str) {
     let _ = std::io::stderr().write_all(harmless(&format!("{kind}: {text}\n")).as_bytes());
+}
+
+/// A `message` with the `scan` that it is about, unless it starts with that.
+pub fn about(scan: &Path, message: &str) -> String {
+    let name = format!("{}: ", scan.display());
+    name.clone() + message.strip_prefix(&name).unwrap_or(message)
 }

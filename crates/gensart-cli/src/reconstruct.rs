@@ -10,7 +10,7 @@ use gensart::{Batch, Cluster, Error, Job, Severity, Status, Summary};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 use crate::arguments::Source;
-use crate::print::{complain, json, say};
+use crate::print::{about, complain, json, say};
 use crate::progress;
 
 /// The first signal asks for a stop, and a second Ctrl-C does not wait. Until this is first used, a signal just kills.
@@ -34,9 +34,7 @@ fn tell_end(batch: &Batch, summaries: &[Summary]) {
             .scans()
             .iter()
             .zip(summaries)
-            .filter_map(|(scan, summary)| {
-                Some((scan.display(), summary.status(), summary.trouble()?))
-            })
+            .filter_map(|(scan, summary)| Some((scan, summary.status(), summary.trouble()?)))
     };
     let warned = troubled()
         .filter(|trouble| trouble.1 == Status::Done)
@@ -53,12 +51,13 @@ fn tell_end(batch: &Batch, summaries: &[Summary]) {
     ));
     for (scan, status, trouble) in troubled() {
         say(&format!(
-            "{:10}{scan}: {trouble}\n",
+            "{:10}{}\n",
             if status == Status::Failed {
                 "failed"
             } else {
                 "warned"
-            }
+            },
+            about(scan, trouble)
         ));
     }
 }
@@ -98,7 +97,7 @@ fn many(source: &Source, output: &Path, cluster: Cluster) -> Result<u8, Error> {
         match result {
             // The other processes may be waiting for this one.
             Err(error) if cluster.size() > 1 => return Err(error),
-            Err(error) => complain("error", &format!("{}: {error}", scan.display())),
+            Err(error) => complain("error", &about(scan, &error.to_string())),
             Ok(()) => {}
         }
         summaries.push(summary);

@@ -124,7 +124,7 @@ def test_folders_patterns_and_nikon(tmp_path):
         "DetectorPixelSizeX=0.2\nDetectorPixelSizeY=0.2\nWhiteLevel=120\nProjections=24\nAngularStep=7.5\n"
     )
     cone = gensart.reconstruct(COUNTS, **GIVEN, **FIXED, source_distance=100, detector_distance=200, pixel_size=0.2)
-    assert np.array_equal(gensart.reconstruct(tmp_path / "part.xtekct", **FIXED, sense="given"), cone)
+    assert np.array_equal(gensart.reconstruct(tmp_path / "part.xtekct", **FIXED), cone)
     (tmp_path / "part_7.tif").unlink()
     with pytest.raises(ValueError, match="7 missing"):
         gensart.reconstruct(tmp_path / "part.xtekct")
@@ -134,7 +134,7 @@ def test_folders_patterns_and_nikon(tmp_path):
 def test_mrc_and_npy(tmp_path, dtype):
     mrcfile.write(tmp_path / "a.st", COUNTS.swapaxes(1, 2).astype(dtype))
     np.savetxt(tmp_path / "a.rawtlt", ANGLES)
-    check(tmp_path / "a.st", flat=120, axis="horizontal", sense="given")
+    check(tmp_path / "a.st", flat=120, axis="horizontal")
     np.save(tmp_path / "a.npy", np.asfortranarray(COUNTS.astype(dtype)))
     check(tmp_path / "a.npy", **GIVEN)
 

@@ -162,8 +162,10 @@ fn a_horizontal_axis_keeps_the_hand_or_says_that_it_may_not() {
         let folder = Series::new(axis).old_fei(0, axis as f32).saved();
         assert!(check(&folder, flags, signs).contains("has IMOD's hand"));
     }
-    let unstated = Series::new(90.0).serialem().saved();
-    assert!(check(&unstated, flags, [1.0, 1.0, -1.0]).contains("mirror image if it is at 90°"));
+    for (axis, signs) in [(90.0, [1.0, -1.0, -1.0]), (-90.0, [-1.0, 1.0, 1.0])] {
+        let unstated = Series::new(axis).serialem().saved();
+        assert!(check(&unstated, flags, signs).contains("mirror image if it is at -90°"));
+    }
 }
 
 #[test]

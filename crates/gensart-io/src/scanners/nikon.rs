@@ -116,12 +116,14 @@ fn open(
     if let Some(offset) = settings.nonzero("ObjectOffsetY")? {
         scan.warnings.push(format!("ObjectOffsetY = {offset} is not applied; if it moves the axis along the beam, give --source-distance"));
     }
+    let calibration = calibration(settings, &cone, size, mm)?;
     Ok(Scan {
         flat: even_flat(&scan, white),
         angles: Some((0..files.len()).map(|i| first + step * i as f64).collect()),
         calibration: Calibration {
-            reversed: conventions.are_current(),
-            ..calibration(settings, &cone, size, mm)?
+            // On a level circle the data show the sense, or it makes no difference but for the hand.
+            reversed: conventions.are_current() && calibration.tilt.is_some(),
+            ..calibration
         },
         ..scan
     })

@@ -31,7 +31,12 @@ fn take_imods_hand(scan: &mut Scan, given: &Settings, turned: bool) {
     let axis = scan.tilt_axis.filter(|_| !turned);
     let quarters = axis.map(|axis| (axis / 90.0).round().rem_euclid(4.0) as u8);
     // Swapping rows and columns mirrors a series whose axis is at 90°, and so does not turning one at 180°.
-    let mirrors = quarters == Some(if swaps { 1 } else { 2 });
+    // An axis that is not stated is taken to be at 90° if they are swapped.
+    let mirrors = if swaps {
+        quarters.is_none_or(|quarters| quarters == 1)
+    } else {
+        quarters == Some(2)
+    };
     scan.calibration.reversed = !mirrors;
     let imods = if mirrors {
         Sense::Given
@@ -40,7 +45,11 @@ fn take_imods_hand(scan: &mut Scan, given: &Settings, turned: bool) {
     };
     let is_imods = given.sense.is_none_or(|sense| sense == imods);
     let note = if swaps && !matches!(quarters, Some(1 | 3)) {
-        let [same, mirrored] = if is_imods { [-90, 90] } else { [90, -90] };
+        let [same, mirrored] = if is_imods == mirrors {
+            [90, -90]
+        } else {
+            [-90, 90]
+        };
         format!(
             "--axis horizontal gives IMOD's hand if the tilt axis is at {same}°, and its mirror image if it is at {mirrored}°; the files do not say which, and the other --sense mirrors the volume"
         )

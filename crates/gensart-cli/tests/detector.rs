@@ -99,16 +99,16 @@ fn a_lens_is_undone_with_a_roll_in_a_few_rows_and_binned() {
     );
     let given = |flags: &str| {
         folder.volume(&format!(
-            "--angles 0..180 --center 47.5 --roll 1.5 --alpha 30 --smooth 0 {flags}"
+            "--angles 0..180 --center 47.5 --alpha 30 --smooth 0 {flags}"
         ))
     };
-    let [whole, rows, binned] = ["", "--rows 36..40", "--bin 2"]
+    let [whole, rows, binned] = ["--roll 0", "--roll 0 --rows 36..40", "--roll 1.5 --bin 2"]
         .map(|flags| given(&format!("bent.npy --distortion lens.txt {flags}")));
     let misses = [
         distance(&rows, &whole.slice(s![36..40, .., ..]).to_owned()),
-        distance(&binned, &given("clean.npy --bin 2")),
+        distance(&binned, &given("clean.npy --roll 1.5 --bin 2")),
     ];
-    assert!(misses[0] < 0.01 && misses[1] < 0.06, "{misses:?}");
+    assert!(misses[0] < 1e-4 && misses[1] < 0.06, "{misses:?}");
     std::fs::write(folder.path("lens.txt"), "51\n20\n1\n-0.02").unwrap();
     folder.refuses(
         "reconstruct bent.npy --angles 0..180 -o w.npy --distortion lens.txt",

@@ -243,7 +243,7 @@ fn the_other_files_are_understood() {
     );
     let needle = folder
         .run("reconstruct $DATA/needle/needle.mrc -o n.mrc --axis horizontal --signal emission");
-    assert!(needle.contains("76° to -76°") && !needle.contains("warning"));
+    assert!(needle.contains("-76° to 76°") && !needle.contains("warning"));
     let hair = folder.volume("$DATA/hologram/spider_hair.tiff --model xpct --fresnel-number 1.2338e-3 --size 512,1,512 --support box --min 0 --passes 10");
     assert!(
         hair.slice(s![235..250, .., 440..455]).mean().unwrap()

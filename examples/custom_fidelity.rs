@@ -1,9 +1,8 @@
 //! A data term of your own. Here zingers only ever lower a line integral, so only that side is robust.
 
-use gensart::geom::{Orbit, Phantom, Support, even_angles};
-use gensart::proj::Projector;
+use gensart::geom::{Orbit, Phantom, even_angles};
 use gensart::prox::DataTerm;
-use gensart::solver::Solver;
+use gensart::{Job, Settings};
 use gensart_examples::*;
 
 /// Least squares, until the datum lies more than this far below the model.
@@ -32,12 +31,22 @@ fn main() -> Result {
         .step_by(53)
         .for_each(|zinger| *zinger -= 60.0);
 
-    let projector = Projector::new(&geometry, &grid, &Support::Cylinder)?;
-    let l2 = Solver::new(&projector).run(&scan)?.to_array();
-    let own = Solver::new(&projector)
+    // The job finds the centre and alpha, as it does with a built-in term.
+    let job = |more: &str| {
+        Settings::from_toml(&format!("angles = '0..180'\n{more}"))
+            .map(|settings| Job::from_frames(scan.clone(), settings))
+    };
+    let l2 = job("fidelity = 'l2'")?
+        .plan()?
+        .run()?
+        .volume
+        .unwrap_or_default();
+    let own = job("")?
         .data_term(OneSided(1.5))
-        .run(&scan)?
-        .to_array();
+        .plan()?
+        .run()?
+        .volume
+        .unwrap_or_default();
 
     save(
         &show(

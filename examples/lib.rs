@@ -16,8 +16,13 @@ pub fn error(volume: &Array3<f32>, truth: &Array3<f32>) -> f64 {
 
 /// The scan with Gaussian noise of this share of its root mean square.
 pub fn noisy(scan: &Array3<f32>, share: f64) -> Array3<f32> {
+    noisy_by(scan, share, 1)
+}
+
+/// The same from another `seed`.
+pub fn noisy_by(scan: &Array3<f32>, share: f64, seed: u64) -> Array3<f32> {
     let sigma = (share * (scan.mapv(f64::from).pow2().sum() / scan.len() as f64).sqrt()) as f32;
-    let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+    let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
     scan.mapv(|value| value + sigma * rng.sample::<f32, _>(rand_distr::StandardNormal))
 }
 

@@ -3,7 +3,7 @@ use std::path::{Path, PathBuf};
 
 use clap::error::ErrorKind;
 use clap::{Args, CommandFactory, FromArgMatches, Parser};
-use gensart::{Job, Settings, Simulation, Variation};
+use gensart::{Batch, Job, Settings, Simulation, Variation};
 
 /// Fast iterative tomographic reconstruction on any CPU
 #[derive(Parser)]
@@ -55,6 +55,38 @@ pub enum Command {
         #[command(flatten)]
         source: Source,
     },
+}
+
+impl Command {
+    /// With the scans that are further distances moved into the settings.
+    fn settled(mut self) -> Self {
+        let is_batch =
+            matches!(&self, Self::Reconstruct { output, .. } if Batch::is_pattern(output));
+        match &mut self {
+            Self::Demo { .. } => {}
+            Self::Simulate { settings, .. } => settings.settle_fresnel_numbers(),
+            Self::Info { source } | Self::Reconstruct { source, .. } | Self::Try { source, .. } => {
+                let Source {
+                    scans,
+                    settings,
+                    config,
+                    recipe,
+                } = source;
+                settings.settle_fresnel_numbers();
+                let stored = || {
+                    Settings::load(config.as_ref().or(recipe.as_ref())?)
+                        .ok()?
+                        .fresnel_numbers
+                };
+                let has_distances = settings.fresnel_number.is_none()
+                    && settings.fresnel_numbers.clone().or_else(stored).is_some();
+                if has_distances && scans.len() > 1 && !is_batch && settings.other_scans.is_none() {
+                    settings.other_scans = Some(scans.drain(1..).collect());
+                }
+            }
+        }
+        self
+    }
 }
 
 #[derive(Args)]
@@ -111,6 +143,9 @@ fn parser() -> clap::Command {
             "shifts",
             "refine",
             "twist",
+            "other_scans",
+            "registration",
+            "fresnel_pixel",
         ]
         .contains(&flag.get_id().as_str())
             || flag
@@ -131,6 +166,11 @@ fn parser() -> clap::Command {
             command.mut_args(signed).mut_args(|flag| {
                 if flag.get_id() == "picked_views" && !counts_views {
                     flag.long("views")
+                } else if flag.get_id() == "fresnel_number" {
+                    // The list takes its name.
+                    flag.long("single-fresnel-number").hide(true)
+                } else if flag.get_id() == "fresnel_numbers" {
+                    flag.long("fresnel-number")
                 } else {
                     flag
                 }
@@ -148,6 +188,7 @@ pub fn parse(
     parser()
         .try_get_matches_from(arguments)
         .and_then(|matches| Command::from_arg_matches(&matches))
+        .map(Command::settled)
         .map_err(|error| {
             if matches!(
                 error.kind(),

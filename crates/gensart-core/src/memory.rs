@@ -1,5 +1,6 @@
 //! The memory that a run takes.
 
+use gensart_physics::Fresnel;
 use gensart_proj::ProjectorMemory;
 
 use crate::baseline::{Fbp, Tikhonov};
@@ -40,6 +41,7 @@ pub struct SolverMemory {
     method: Method,
     sobolev: bool,
     image_formation: bool,
+    images: usize,
     polychromatic: bool,
     total_variation: bool,
     fourier: bool,
@@ -55,6 +57,7 @@ impl SolverMemory {
             method,
             sobolev: false,
             image_formation: false,
+            images: 1,
             polychromatic: false,
             total_variation: false,
             fourier: false,
@@ -93,6 +96,14 @@ impl SolverMemory {
     pub fn image_formation(self) -> Self {
         Self {
             image_formation: true,
+            ..self
+        }
+    }
+
+    /// With a [stack](gensart_physics::Stacked) of so many models of image formation.
+    pub fn images(self, count: usize) -> Self {
+        Self {
+            images: count.max(1),
             ..self
         }
     }
@@ -193,7 +204,13 @@ impl SolverMemory {
         };
         let [_, rows, columns] = wide.scan_shape();
         let step = match (self.image_formation, self.sobolev) {
-            (true, _) => Newton::scratch_bytes([rows, columns], threads),
+            (true, _) => {
+                // Each further model has its buffers, its part of the frame and of the step's image, and shares a sum.
+                let further = Fresnel::scratch_bytes([rows, columns], threads)
+                    + (Frame::IMAGES + 2) * wide.image();
+                Newton::scratch_bytes([rows, columns], threads)
+                    .saturating_add(further.saturating_mul(self.images as u64 - 1))
+            }
             (false, true) => {
                 Sobolev::scratch_bytes([rows, columns]) + WarmUp::IMAGES * wide.image()
             }

@@ -9,6 +9,12 @@ pub trait Prior: Send + Sync {
     /// Takes a proximal or a gradient step on `size · R`. The caller restores the bounds and the support,
     /// and fails with [`Error::Prior`](crate::Error::Prior) if a voxel of the support is not finite.
     fn step(&self, volume: &mut Volume, size: f64);
+
+    /// Whether a step of any size is the proximal map. [ADMM](crate::Solver::admm) then takes one after each pass, in place
+    /// of several small ones.
+    fn is_exact(&self) -> bool {
+        false
+    }
 }
 
 /// A smooth prior, given by a function that writes the gradient `∇R(f)` for a volume `[z, y, x]`.

@@ -67,8 +67,9 @@ impl<'a> Splitting<'a> {
 
     /// From `w`, which [`Splitting::join`] has left, to the start of the next pass if one `follows`, and else to `z`.
     pub fn split(&mut self, volume: &mut Volume, follows: bool) -> Result<(), Error> {
-        for _ in 0..PARTS {
-            self.prior.step(volume, (PARTS as f64).recip());
+        let parts = if self.prior.is_exact() { 1 } else { PARTS };
+        for _ in 0..parts {
+            self.prior.step(volume, (parts as f64).recip());
             volume
                 .try_confine(self.bounds[0], self.bounds[1])
                 .or(Err(Error::Prior))?;

@@ -122,7 +122,9 @@ pub(crate) fn checked_shape(path: &Path, shape: &[usize]) -> Result<[usize; 3], 
         _ => {
             return Err(Error::content(
                 path,
-                format!("the array has shape {shape:?}; a scan has two or three axes"),
+                format!(
+                    "the array has shape {shape:?}; a scan has two or three axes, or four with a Fresnel number for each distance"
+                ),
             ));
         }
     };
@@ -146,4 +148,22 @@ pub(crate) fn checked_shape(path: &Path, shape: &[usize]) -> Result<[usize; 3], 
         ));
     }
     Ok([frames, rows, columns])
+}
+
+/// The index of the `distance` that is read, if an array of this `shape` has an axis for them. The pair is the index and the count.
+pub(crate) fn checked_distance(
+    path: &Path,
+    shape: &[usize],
+    distance: Option<[usize; 2]>,
+) -> Result<Option<usize>, Error> {
+    match (shape, distance) {
+        ([found, _, _, _], Some([index, count])) if *found == count => Ok(Some(index)),
+        ([found, _, _, _], Some([_, count])) => Err(Error::content(
+            path,
+            format!(
+                "the array holds {found} distances, but there are {count} Fresnel numbers; give one for each"
+            ),
+        )),
+        _ => Ok(None),
+    }
 }

@@ -48,7 +48,7 @@ pub use error::Error;
 pub use ndarray;
 pub use picture::Picture;
 #[doc(hidden)]
-pub use picture::{bare_png, percentiles, round_length, three_digits};
+pub use picture::{bare_png, grey_window, percentiles, round_length, three_digits};
 #[doc(hidden)]
 pub use scan::Conventions;
 pub use scan::{Calibration, Datasets, Scan};

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use crate::error::checked_distance;
 use crate::raw::{Kind, RawArray, Sample, bytes_at};
 use crate::write::levels::{Levels, type_name};
 use crate::{Error, Scan, Stack};
@@ -77,16 +78,31 @@ fn describe(path: &Path) -> Result<(Sample, Vec<usize>, bool, u64), Error> {
     Ok((sample, shape, fortran, offset as u64))
 }
 
-pub(crate) fn open(path: &Path) -> Result<Scan, Error> {
-    let (sample, shape, fortran, offset) = describe(path)?;
+pub(crate) fn open(path: &Path, distance: Option<[usize; 2]>) -> Result<Scan, Error> {
+    let (sample, mut shape, fortran, offset) = describe(path)?;
+    if fortran && shape.len() == 4 {
+        return Err(Error::content(
+            path,
+            "the array has four axes in Fortran's order; save it with numpy.ascontiguousarray",
+        ));
+    }
+    let index = checked_distance(path, &shape, distance)?;
+    let views = shape.get(1).copied().unwrap_or(0);
+    if index.is_some() {
+        shape.splice(..2, [shape[0].saturating_mul(views)]);
+    }
     let axes = match (fortran, shape.len()) {
         (true, 3) => [2, 1, 0],
         (true, 2) => [0, 2, 1],
         _ => [0, 1, 2],
     };
-    let frames = Stack::new(RawArray::filling(path, offset, &shape, sample)?).permute(axes)?;
+    let mut frames = Stack::new(RawArray::filling(path, offset, &shape, sample)?).permute(axes)?;
+    if let Some(index) = index {
+        frames = frames.select((index * views..(index + 1) * views).collect())?;
+    }
     Ok(Scan {
         is_image: shape.len() < 3,
+        is_one_distance: index.is_some(),
         ..Scan::new("NumPy array", path, frames)
     })
 }

@@ -42,6 +42,8 @@ struct Opening<'a> {
     /// Whether all the files beside the frames are read.
     all: bool,
     conventions: Conventions,
+    /// Of an array with four axes: the index that is read along the first, and that axis's length.
+    distance: Option<[usize; 2]>,
 }
 
 impl Scan {
@@ -68,12 +70,36 @@ impl Scan {
         all: bool,
         conventions: Conventions,
     ) -> Result<Self, Error> {
-        let mut scan = Opening {
+        Opening {
             datasets,
             all,
             conventions,
+            distance: None,
         }
-        .path(path)?;
+        .scan(path)
+    }
+
+    /// As [`Scan::open_by`]. Of an array with four axes it takes one `distance`, which is an index and their count.
+    #[doc(hidden)]
+    pub fn open_distance(
+        path: &Path,
+        datasets: &Datasets,
+        all: bool,
+        distance: [usize; 2],
+    ) -> Result<Self, Error> {
+        Opening {
+            datasets,
+            all,
+            conventions: Conventions::Current,
+            distance: Some(distance),
+        }
+        .scan(path)
+    }
+}
+
+impl Opening<'_> {
+    fn scan(self, path: &Path) -> Result<Scan, Error> {
+        let mut scan = self.path(path)?;
         let has = |is_kind: fn(&Path) -> bool| scan.files.iter().any(|file| is_kind(file));
         if has(fits::is_fits) && has(series::is_tiff) {
             scan.warnings.push("FITS and TIFF files are mixed, and ImageJ reverses the rows when it converts one to the other; check that the flats and darks are the same way up as the views".into());
@@ -220,13 +246,13 @@ impl Opening<'_> {
         } = Signature::of(&start, &extension);
         match &*extension {
             #[cfg(feature = "hdf5")]
-            _ if hdf5 => crate::hdf5::read(path, self.datasets, Some(self.conventions)),
+            _ if hdf5 => crate::hdf5::read(path, self.datasets, Some(self.conventions), self.distance),
             _ if hdf5 => lacks("hdf5"),
             _ if *self.datasets != Datasets::default() => Err(Error::content(
                 path,
                 "dataset paths were given, but this is no HDF5 file; leave them out",
             )),
-            _ if npy => npy::open(path),
+            _ if npy => npy::open(path, self.distance),
             _ if start.starts_with(fits::MAGIC) => fits::open(path),
             _ if start.starts_with(png_frame::MAGIC) => png_frame::open(path),
             #[cfg(feature = "tiff")]

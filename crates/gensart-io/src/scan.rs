@@ -12,6 +12,9 @@ pub struct Scan {
     pub frames: Stack,
     /// Whether the file is one two-dimensional image, which may be a sinogram. It is then one frame.
     pub is_image: bool,
+    /// Whether the frames are one distance of an array with four axes.
+    #[doc(hidden)]
+    pub is_one_distance: bool,
     /// Frames of the open beam.
     pub flat: Option<Stack>,
     /// For each flat, the number of views that were taken before it, if the file says.
@@ -129,6 +132,7 @@ impl Scan {
             format: "array".into(),
             frames,
             is_image: false,
+            is_one_distance: false,
             flat: None,
             flat_places: None,
             flat_scale: None,

@@ -68,7 +68,7 @@ fn file(path: &Path, datasets: &Datasets) -> Result<Scan, Error> {
     let (start, extension) = (bytes_at(path, 0, 256)?, extension(path));
     match Signature::of(&start, &extension) {
         #[cfg(feature = "hdf5")]
-        Signature { hdf5: true, .. } => crate::hdf5::read(path, datasets, None),
+        Signature { hdf5: true, .. } => crate::hdf5::read(path, datasets, None, None),
         #[cfg(feature = "tiff")]
         Signature { tiff: true, .. } => Ok(crate::tiff::open_stored(path)?.0),
         Signature {

@@ -12,6 +12,7 @@
 //! # Ok::<(), gensart_physics::Error>(())
 //! ```
 
+mod ctf;
 mod error;
 mod fft;
 mod formation;
@@ -24,7 +25,10 @@ mod polychromatic;
 mod propagator;
 mod spectrum;
 mod spline;
+mod stacked;
+mod transform;
 
+pub use ctf::ContrastTransfer;
 pub use error::Error;
 #[doc(hidden)]
 pub use fft::Planner;
@@ -39,3 +43,6 @@ pub use propagator::Propagator;
 #[doc(hidden)]
 pub use propagator::fast_length;
 pub use spectrum::Spectrum;
+pub use stacked::Stacked;
+#[doc(hidden)]
+pub use transform::ImageTransform;

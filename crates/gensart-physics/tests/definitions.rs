@@ -105,6 +105,25 @@ proptest! {
     }
 
     #[test]
+    fn a_stack_of_distances_has_its_derivative_and_adjoint(size in [1..20usize, 2..40usize], count in 1..4u32, seed: u32) {
+        let models = (1..=count).map(|i| Fresnel::builder(0.03 * f64::from(i), size).beta_delta(0.1).build().unwrap());
+        check(&mut Stacked::new(models.collect()).unwrap(), seed)?;
+    }
+
+    #[test]
+    fn contrast_transfer_retrieves_a_weak_broad_object(number in 0.004..0.01f64, ratio in 0.1..0.3f64, width in 9.0..12.0f32) {
+        let (shape, numbers) = ([96; 2], [1.0, 1.6, 2.7].map(|factor| [factor * number; 2]));
+        let squared = |i: usize| ((i / 96) as f32 - 47.5).powi(2) + ((i % 96) as f32 - 45.0).powi(2);
+        let phase = Vec::from_iter((0..96 * 96).map(|i| 0.02 * (-squared(i) / (2.0 * width * width)).exp()));
+        let models = numbers.map(|[number, _]| Fresnel::builder(number, shape).beta_delta(ratio).build().unwrap());
+        let mut holograms = vec![0.0; 3 * phase.len()];
+        Stacked::new(models.into()).unwrap().value(&phase, &mut holograms);
+        let found = ContrastTransfer::new(shape, &numbers, ratio).unwrap().retrieve(&holograms).unwrap();
+        let missed = Vec::from_iter(found.iter().zip(&phase).map(|(a, b)| a - b));
+        prop_assert!(dot(&missed, &missed) < 0.05f64.powi(2) * dot(&phase, &phase));
+    }
+
+    #[test]
     fn a_gaussian_beam_spreads_as_it_should(number in -7.0..0.0f64, waist in 2.0..5.0f64, start in 0..300usize) {
         let number = 10f64.powf(number);
         let propagator = Propagator::new(number, start..start + 61, 400).unwrap();

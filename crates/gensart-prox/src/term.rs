@@ -52,6 +52,23 @@ pub trait DataTerm: Send + Sync {
         );
     }
 
+    /// Whether the term must get all of a view's pixels at once, by [`view_descents`](Self::view_descents).
+    fn needs_whole_views(&self) -> bool {
+        false
+    }
+
+    /// [`descents`](Self::descents) for a whole view, `[row][column]`. A pixel with `τ = 0` is left out, whatever it gives.
+    fn view_descents(
+        &self,
+        _columns: usize,
+        p: &[f32],
+        data: &[f32],
+        tau: &[f32],
+        out: &mut [f32],
+    ) {
+        self.descents(p, data, tau, out);
+    }
+
     /// The datum that `q` predicts. Residuals are measured with it.
     fn predict(&self, q: f64) -> f64 {
         q
@@ -81,6 +98,12 @@ macro_rules! forward_through {
             fn descents(&self, p: &[f32], data: &[f32], tau: &[f32], out: &mut [f32]) {
                 (**self).descents(p, data, tau, out);
             }
+            fn needs_whole_views(&self) -> bool {
+                (**self).needs_whole_views()
+            }
+            fn view_descents(&self, columns: usize, p: &[f32], data: &[f32], tau: &[f32], out: &mut [f32]) {
+                (**self).view_descents(columns, p, data, tau, out);
+            }
             fn predict(&self, q: f64) -> f64 {
                 (**self).predict(q)
             }
@@ -90,7 +113,7 @@ macro_rules! forward_through {
         }
     )*};
 }
-forward_through!(&T, Box<T>);
+forward_through!(&T, Box<T>, std::sync::Arc<T>);
 
 /// `out = f(p, datum, τ)`, compiled for this processor's vectors.
 #[inline(always)]

@@ -164,8 +164,10 @@ impl Batch {
             .or(request.recipe.as_ref())
             .map(|path| Settings::load(path))
             .transpose()?;
-        let asked =
-            only_asked(request.explicit.clone())?.over(only_asked(file.unwrap_or_default())?);
+        let asked = Settings {
+            own: request.own.parts(),
+            ..only_asked(request.explicit.clone())?.over(only_asked(file.unwrap_or_default())?)
+        };
         // A step's own settings name its views.
         let [asked, stored] = [asked, only_asked(stored)?].map(|settings| {
             let is_step = has(request.output.as_deref().unwrap_or(Path::new("")), STEP);

@@ -58,6 +58,12 @@ pub(crate) fn likely_cause(
         .is_some_and(|alpha| alpha > LARGE_ALPHA * best_alpha)
     {
         "alpha is far larger than that noise calls for, so give --alpha auto"
+    } else if settings
+        .own
+        .as_ref()
+        .is_some_and(|parts| !parts.as_slice().is_empty())
+    {
+        "no other fault was found, so check your own part of the method; a prior may be too strong"
     } else if method.holograms().is_some() {
         "no other fault was found, so check --fresnel-number"
     } else if method.hardening().is_some() {

@@ -187,6 +187,15 @@ kinds! {
     WouldGainFromTuning = "would-gain-from-tuning", Note, "tune";
     /// The volume starts from Paganin's.
     PaganinStart = "paganin-start", Note, "start";
+    /// The volume starts from that of the contrast transfer function.
+    CtfStart = "ctf-start", Note, "start";
+    /// The holograms at a further distance are moved onto the first's. Figures: the `distance`, from 1, its `magnification`,
+    /// and its shifts `across` and `along` the axis.
+    Registered = "registered", Note, "registration";
+    /// The holograms at a further distance do not show the same object as the first's. Figure: the `distance`.
+    Unregistered = "unregistered", Warning, "registration";
+    /// The Fresnel numbers are taken as those of the first distance's pixel.
+    RescaledNumbers = "rescaled-numbers", Note, "fresnel-pixel";
     /// The fringes of holograms are undersampled. Figure: `fresnel-number`.
     Undersampled = "undersampled", Warning, "bin";
     /// Nothing fixes the mean level of a pure phase object.

@@ -78,7 +78,10 @@ impl Header {
             settings,
             ..
         } = asked;
-        let input = Input::new(request, scan, settings, other)?;
+        let mut input = Input::new(request, scan, settings, other)?;
+        input
+            .files
+            .extend(asked.others.iter().flat_map(|scan| scan.files.clone()));
         input.check_flats(&request.explicit)?;
         let pose = Pose::new(
             given_scanner(settings, Some(scan), input.window.clone(), findings)?,

@@ -1,6 +1,10 @@
 use std::path::PathBuf;
+use std::sync::Arc;
 
+use gensart_core::Prior;
 use gensart_io::{Frames, Scan, Stack};
+use gensart_physics::ImageFormation;
+use gensart_prox::DataTerm;
 
 use crate::cluster::Cluster;
 use crate::error::Error;
@@ -59,6 +63,30 @@ impl Job {
     /// Uses `array` wherever a setting names the file `name`.
     pub fn array(mut self, name: impl Into<PathBuf>, array: Scan) -> Self {
         self.0.arrays.insert(name.into(), array);
+        self
+    }
+
+    /// Fits the line integrals by this term. Unless it is quadratic, the run warms up as it does for Huber's term.
+    /// The settings then say so under `own`, and a job with them needs such a term too.
+    pub fn data_term(mut self, term: impl DataTerm + 'static) -> Self {
+        self.0.own.term = Some(Arc::new(term));
+        self
+    }
+
+    /// Fits the normalised intensities by a model, which `make` gives for frames of `[rows, columns]`. Those are
+    /// binned, and may be a band of the detector. The automatic alpha takes the model for absorption.
+    pub fn image_formation<M: ImageFormation + 'static>(
+        mut self,
+        make: impl Fn([usize; 2]) -> M + Send + Sync + 'static,
+    ) -> Self {
+        self.0.own.formation = Some(Arc::new(move |shape| Box::new(make(shape))));
+        self
+    }
+
+    /// Takes this prior where total variation would be taken. It gets the volume with its padding, or each slab
+    /// if the volume is cut.
+    pub fn prior(mut self, prior: impl Prior + 'static) -> Self {
+        self.0.own.prior = Some(Arc::new(prior));
         self
     }
 

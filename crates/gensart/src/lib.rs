@@ -43,6 +43,7 @@ mod legacy;
 mod machine;
 mod method;
 mod output;
+mod own;
 mod plan;
 mod pose;
 mod problem;

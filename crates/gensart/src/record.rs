@@ -78,6 +78,14 @@ fn of_pose(header: &Header, located: &Located) -> Settings {
 
 fn of_corrections(corrections: &Corrections) -> Settings {
     Settings {
+        registration: corrections
+            .distances
+            .as_ref()
+            .map(|distances| distances.registration()),
+        fresnel_pixel: corrections
+            .distances
+            .as_ref()
+            .map(|distances| distances.pixel),
         ring_width: corrections.ring_width.map(Auto::Value),
         hardening: corrections.hardening,
         scatter: corrections.scatter.map(Scatter::Share),
@@ -219,7 +227,10 @@ pub(crate) fn schedule(header: &Header, stages: &Stages, record: &Settings) -> O
     Some(Schedule {
         path: path_for(given.checkpoint.as_ref()?, header.cluster()),
         seconds: given.checkpoint_every.unwrap_or(CHECKPOINT_INTERVAL),
-        data_hash: stages.frames.hash,
+        data_hash: stages
+            .frames
+            .hash
+            .wrapping_add(stages.corrections.hash.rotate_left(1)),
         decisions: Decisions {
             begun_in_version_1: header
                 .asked

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use gensart_geom::{Ellipsoid, Geometry, Grid, Phantom};
 use gensart_io::{ArrayWriter, PendingFile};
-use gensart_physics::{ImageFormation, Material};
+use gensart_physics::Material;
 use ndarray::{Array3, Axis, Zip};
 use rand::{RngExt, SeedableRng};
 use rand_distr::{Distribution, Poisson, StandardNormal};
@@ -121,9 +121,13 @@ fn measure(phantoms: &[Phantom], geometry: &Geometry, model: &Model) -> Result<A
     match model {
         Model::Linear => Ok(lengths.remove(0)),
         Model::Holograms(optics) => {
-            let mut model = optics
-                .builder([geometry.rows(), geometry.columns()])
-                .build()?;
+            if optics.numbers.len() > 1 {
+                return bad_settings(
+                    "a simulation takes one Fresnel number; simulate each distance into a file of its own",
+                );
+            }
+            let detector = [geometry.rows(), geometry.columns()];
+            let mut model = optics.model(detector, &detector.map(|count| 0..count))?;
             for image in lengths[0]
                 .outer_iter_mut()
                 .filter_map(|image| image.into_slice())

@@ -7,9 +7,11 @@ mod problem;
 mod sobolev;
 mod spectral;
 mod warm_up;
+mod whole_view;
 
 pub(crate) use newton::Newton;
 pub(crate) use pointwise::{ClassicalSart, Pointwise, Power};
 pub(crate) use problem::{DetectorStep, Pixels, Problem, Watch};
 pub(crate) use sobolev::Sobolev;
 pub(crate) use warm_up::WarmUp;
+pub(crate) use whole_view::WholeView;

@@ -173,6 +173,14 @@ impl<'a> Solver<'a> {
                 "the L^r penalty needs a convex data term",
             ),
             (
+                (self.gamma > 0.0 || self.power.is_some() || nonlinear)
+                    && self
+                        .term
+                        .as_ref()
+                        .is_some_and(|term| term.needs_whole_views()),
+                "a data term on whole views takes no gamma, L^r penalty or nonlinear model; leave that out",
+            ),
+            (
                 weighted && self.gamma > 0.0,
                 "the Sobolev penalty (gamma) is not derived together with voxel weights or a reference",
             ),

@@ -8,7 +8,7 @@ use crate::blocks::{BlockSteps, Copies, block_ends};
 use crate::coarse::Coarse;
 use crate::data::Frame;
 use crate::detector::{
-    ClassicalSart, DetectorStep, Newton, Pixels, Pointwise, Power, Sobolev, WarmUp,
+    ClassicalSart, DetectorStep, Newton, Pixels, Pointwise, Power, Sobolev, WarmUp, WholeView,
 };
 use crate::error::{Error, unsupported};
 use crate::fourier::FourierSteps;
@@ -142,6 +142,7 @@ impl Solver<'_> {
                 self.gamma,
                 self.tolerance.unwrap_or(0.01),
             )),
+            _ if term.needs_whole_views() => Box::new(WholeView::new(term, margins)),
             _ => Box::new(Pointwise(term)),
         };
 

@@ -14,7 +14,7 @@ use rust_hdf5::{
 
 use super::bitshuffle::{self, Shuffled};
 use super::node::Node;
-use crate::error::{checked_shape, guarded};
+use crate::error::{checked_distance, checked_shape, guarded};
 use crate::raw::{Kind, Sample, file_length};
 use crate::stack::extent;
 use crate::{Error, Frames, Region, Stack};
@@ -25,12 +25,23 @@ struct Stored {
     shape: [usize; 3],
     /// Leading axes of `shape` that the dataset does not have.
     added: usize,
+    /// If the dataset has an axis before those: the index on it, and that of its chunks.
+    before: Option<[usize; 2]>,
     chunk: Option<[usize; 3]>,
     /// The checksum, if it is the last filter.
     fletcher: Option<FilterPipeline>,
 }
 
 impl Stored {
+    /// Numbers for our three axes, as the dataset's axes take them.
+    fn in_dataset(&self, numbers: [usize; 3], first: impl Fn([usize; 2]) -> usize) -> Vec<usize> {
+        self.before
+            .map(first)
+            .into_iter()
+            .chain(numbers.into_iter().skip(self.added))
+            .collect()
+    }
+
     /// The library takes a chunk that was never written for zeros, and does not verify Fletcher's checksum.
     fn verify(&self, chunk: [usize; 3]) -> Result<(), Error> {
         let fail = |what| {
@@ -40,7 +51,8 @@ impl Stored {
             )
         };
         let (bytes, skipped) = guarded(self.node.file(), || {
-            self.dataset.read_chunk_raw_at(&chunk[self.added..])
+            self.dataset
+                .read_chunk_raw_at(&self.in_dataset(chunk, |[_, chunk]| chunk))
         })
         .map_err(|_| fail("was never written"))?;
         match &self.fletcher {
@@ -71,8 +83,11 @@ impl Frames for Stored {
             }
         }
         let (starts, counts) = (region.clone().map(|range| range.start), extent(region));
-        let (starts, counts, dataset) =
-            (&starts[self.added..], &counts[self.added..], &self.dataset);
+        let (starts, counts, dataset) = (
+            &self.in_dataset(starts, |[index, _]| index),
+            &self.in_dataset(counts, |_| 1),
+            &self.dataset,
+        );
         macro_rules! through {
             ($type:ty) => {
                 dataset
@@ -237,6 +252,7 @@ fn virtual_stack(
                 Error::content(node.file(), format!("its source {name} is not in {file}"))
             })?,
             depth + 1,
+            None,
         )?;
         let unbroken = |list: &[usize]| {
             list.first()
@@ -310,14 +326,26 @@ fn unread(filter: &Filter) -> Option<String> {
     })
 }
 
-pub(super) fn stack(node: &Node) -> Result<Stack, Error> {
-    nested_stack(node, 0)
+pub(super) fn stack(node: &Node, distance: Option<[usize; 2]>) -> Result<Stack, Error> {
+    nested_stack(node, 0, distance)
 }
 
-fn nested_stack(node: &Node, depth: usize) -> Result<Stack, Error> {
+fn nested_stack(node: &Node, depth: usize, distance: Option<[usize; 2]>) -> Result<Stack, Error> {
     let (path, dataset) = (node.file(), node.dataset()?);
-    let shape = checked_shape(path, &dataset.shape())?;
+    let index = checked_distance(path, &dataset.shape(), distance)?;
+    let skipped = usize::from(index.is_some());
+    let shape = checked_shape(path, &dataset.shape()[skipped..])?;
+    let not_read = |how: &str| {
+        Err(Error::content(
+            path,
+            format!(
+                "{} has four axes and {how}, which is not read; give one file for each distance",
+                node.path
+            ),
+        ))
+    };
     match guarded(path, || dataset.storage_layout())? {
+        StorageLayout::Virtual if index.is_some() => return not_read("is virtual"),
         StorageLayout::Virtual if depth < 4 => return virtual_stack(node, &dataset, shape, depth),
         StorageLayout::Virtual => {
             return Err(Error::damaged(path, "its virtual datasets form a loop"));
@@ -340,7 +368,7 @@ fn nested_stack(node: &Node, depth: usize) -> Result<Stack, Error> {
     }
     let chunk = dataset
         .chunk_dims()
-        .map(|chunk| checked_shape(path, &chunk))
+        .map(|chunk| checked_shape(path, &chunk[skipped..]))
         .transpose()?;
     let mut filters = guarded(path, || dataset.filters())?;
     if let Some(name) = filters.iter().find_map(unread) {
@@ -358,7 +386,13 @@ fn nested_stack(node: &Node, depth: usize) -> Result<Stack, Error> {
     });
     let stored = Stored {
         node: node.clone(),
-        added: 3 - dataset.ndims(),
+        added: 3 + skipped - dataset.ndims(),
+        before: index.map(|index| {
+            [
+                index,
+                index / dataset.chunk_dims().map_or(1, |chunk| chunk[0].max(1)),
+            ]
+        }),
         dataset,
         shape,
         chunk,
@@ -371,6 +405,7 @@ fn nested_stack(node: &Node, depth: usize) -> Result<Stack, Error> {
         return Ok(Stack::new(stored));
     }
     match (chunk, sample(&stored.dataset), filters.len()) {
+        _ if index.is_some() => not_read("is packed by Bitshuffle"),
         (Some(chunk), Some(sample), 1) if stored.fletcher.is_none() => Ok(Stack::new(Shuffled {
             node: stored.node,
             dataset: stored.dataset,

@@ -145,6 +145,8 @@ impl Index<'_> {
         };
         let candidates: Vec<&String> = if of_rank(3).next().is_some() {
             of_rank(3).collect()
+        } else if of_rank(2).next().is_none() {
+            of_rank(4).collect()
         } else {
             of_rank(2).collect()
         };

@@ -24,6 +24,7 @@ pub(crate) fn read(
     path: &Path,
     given: &Datasets,
     conventions: Option<Conventions>,
+    distance: Option<[usize; 2]>,
 ) -> Result<Scan, Error> {
     let as_stored = conventions.is_none();
     let root = Node::root(path)?;
@@ -34,6 +35,7 @@ pub(crate) fn read(
             root,
             notes: layout.notes.clone(),
             as_stored,
+            distance,
         },
     );
     let data = found.data.as_deref().unwrap_or_default();
@@ -64,6 +66,10 @@ pub(crate) fn read(
     };
     let mut scan = Scan {
         is_image,
+        is_one_distance: reader
+            .node(data)?
+            .shape()
+            .is_some_and(|shape| shape.len() == 4),
         pixel_size: width.map(|width| [width, height.unwrap_or(width)]),
         ..Scan::new(layout.format, path, all.clone())
     };

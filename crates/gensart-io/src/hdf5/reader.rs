@@ -9,6 +9,8 @@ pub(super) struct Reader {
     pub notes: Vec<String>,
     /// Whether values are taken as stored, without their offset and scale.
     pub as_stored: bool,
+    /// Of a dataset with four axes: the index that is read along the first, and that axis's length.
+    pub distance: Option<[usize; 2]>,
 }
 
 impl Reader {
@@ -26,7 +28,7 @@ impl Reader {
     pub fn stack(&self, path: &str) -> Result<(Stack, bool), Error> {
         let node = self.node(path)?;
         let (stack, is_image) = (
-            frames::stack(&node)?,
+            frames::stack(&node, self.distance)?,
             node.shape().is_some_and(|shape| shape.len() < 3),
         );
         let stack = match ["add_offset", "scale_factor"].map(|name| node.number_attribute(name)) {

@@ -66,7 +66,7 @@ fn read<T: PartialEq>(
     if !bytes_at(path, 0, 6)?.starts_with(npy::MAGIC) {
         return table::read(path, wanted, interpret);
     }
-    let frames = npy::open(path)?.frames;
+    let frames = npy::open(path, None)?.frames;
     let [1, _, columns] = frames.shape() else {
         return Err(Error::content(
             path,

@@ -2,6 +2,7 @@
 
 use gensart_io::{Conventions, Datasets, Scan, open_as_version_1};
 
+use super::distances;
 use super::metadata::{open_path, stated};
 use super::recipe::{self, only_asked};
 use super::stored::{is_repeat, not_outdated, other_scan, scan_hash, stale};
@@ -18,6 +19,8 @@ pub(crate) struct Asked {
     /// It opens the other files that the settings name.
     pub request: Request,
     pub scan: Scan,
+    /// Those at further distances.
+    pub others: Vec<Scan>,
     pub scan_hash: String,
     /// What people asked for, in this run or in the one whose settings it takes. It would serve any scan.
     pub recipe: Settings,
@@ -56,8 +59,14 @@ fn stored(request: &Request, findings: &mut Vec<Finding>) -> Result<Settings, Er
         (None, Some(path)) => recipe::load(path, findings)?,
         (None, None) => Settings::default(),
     };
-    findings.extend(stale(&request.explicit, &stored));
-    Ok(not_outdated(&request.explicit, stored))
+    let (mut explicit, own) = (request.explicit.clone(), request.own.parts());
+    request
+        .own
+        .check_named(&explicit.clone().over(stored.clone()))?;
+    // Other parts than before outdate what went with those.
+    explicit.own = (own != stored.own).then(|| own.unwrap_or_default());
+    findings.extend(stale(&explicit, &stored));
+    Ok(not_outdated(&explicit, stored))
 }
 
 /// The scan, and the rules by which it is read. A run that is repeated or `resumed` keeps its own.
@@ -82,9 +91,11 @@ fn open_scan(
             open_as_version_1(path, Some(&named.datasets()))?,
             Conventions::OfVersion2,
         )),
-        (None, Some(path)) => {
-            legacy::as_first_read(&first, |rules| open_path(path, named, rules), scan_hash)
-        }
+        (None, Some(path)) => legacy::as_first_read(
+            &first,
+            |rules| open_path(request, path, named, rules),
+            scan_hash,
+        ),
         (None, None) => bad_settings("name a scan"),
     }
 }
@@ -141,8 +152,12 @@ fn open_or_resumed(scan: &Scan, given: &Settings, resumed: Option<&Decisions>) -
 }
 
 pub(crate) fn asked(request: &Request, findings: &mut Vec<Finding>) -> Result<Asked, Error> {
-    let (explicit, stored) = (&request.explicit, stored(request, findings)?);
+    let (mut explicit, mut stored) = (request.explicit.clone(), stored(request, findings)?);
+    (explicit.own, stored.own) = (request.own.parts(), None);
+    explicit.settle_fresnel_numbers();
+    let explicit = &explicit;
     let mut named = explicit.clone().over(stored.clone());
+    request.own.check_use(&named, request.cluster.size())?;
     named.scan.take_if(|_| request.scan.is_some());
     let resumed =
         (named.checkpoint.as_ref()).and_then(|path| stored_decisions(path, request.cluster));
@@ -151,6 +166,7 @@ pub(crate) fn asked(request: &Request, findings: &mut Vec<Finding>) -> Result<As
         .is_some_and(|resumed| resumed.begun_in_version_1);
     let mut request = Request {
         reads_as_version_1,
+        distance: distances::first(&named)?,
         ..request.clone()
     };
     if reads_as_version_1 {
@@ -159,6 +175,7 @@ pub(crate) fn asked(request: &Request, findings: &mut Vec<Finding>) -> Result<As
     }
     let (scan, conventions) = open_scan(&request, &named, resumed.as_ref())?;
     request.conventions = conventions;
+    let (scan, others) = distances::scans(&request, scan, &named)?;
     let scan_hash = scan_hash(&scan)?;
     findings.extend(other_scan(&named, &stored, &scan_hash));
     let (scan, metadata) = stated(scan, &named, conventions)?;
@@ -185,6 +202,7 @@ pub(crate) fn asked(request: &Request, findings: &mut Vec<Finding>) -> Result<As
     Ok(Asked {
         request,
         scan,
+        others,
         scan_hash,
         recipe,
         given,

@@ -5,15 +5,17 @@ use std::path::Path;
 use gensart_io::{Calibration, Conventions, Scan};
 
 use crate::error::{Error, bad_data};
+use crate::request::Request;
 use crate::settings::{Auto, Axis, Image, Metadata, Model, Numbers, Sense, Settings};
 
 pub(super) fn open_path(
+    request: &Request,
     path: &Path,
     given: &Settings,
     conventions: Conventions,
 ) -> Result<Scan, Error> {
     let all = given.metadata != Some(Metadata::Basic);
-    Ok(Scan::open_by(path, &given.datasets(), all, conventions)?)
+    request.open(path, &given.datasets(), all, conventions)
 }
 
 /// Whether the angles are in one of IMOD's files, which makes an MRC stack a tilt series.

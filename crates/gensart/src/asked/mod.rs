@@ -1,5 +1,6 @@
 //! What was asked: the flags, laid over a settings file or a recipe, and that over the scan's metadata.
 
+mod distances;
 mod layers;
 mod metadata;
 mod ranks;

@@ -17,6 +17,7 @@ pub(crate) fn only_asked(settings: Settings) -> Result<Settings, Error> {
     };
     Ok(Settings {
         scan: None,
+        other_scans: None,
         history: History::default(),
         ..kept
     })

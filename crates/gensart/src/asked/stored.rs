@@ -25,8 +25,8 @@ const DERIVED: [(&str, &str); 10] = [
 ];
 
 /// The flags after which a chosen blur no longer fits.
-const OF_THE_FIT: [&str; 9] = [
-    "method", "model", "fidelity", "gamma", "power", "tv", "tune", "smooth", "denoise",
+const OF_THE_FIT: [&str; 10] = [
+    "own", "method", "model", "fidelity", "gamma", "power", "tv", "tune", "smooth", "denoise",
 ];
 
 /// A warning if a flag changes something from which a stored setting may have been derived.
@@ -50,7 +50,8 @@ pub(super) fn stale(explicit: &Settings, stored: &Settings) -> Option<Finding> {
 
 /// The stored ways to save time are chosen anew if flags change the method, which they may then not fit.
 fn drop_shortcuts(explicit: &Settings, stored: &mut Settings) {
-    const OF_THE_METHOD: [&str; 13] = [
+    const OF_THE_METHOD: [&str; 14] = [
+        "own",
         "method",
         "model",
         "tune",
@@ -90,7 +91,8 @@ fn drop_fit(explicit: &Settings, stored: &mut Settings) {
     let gets_network =
         explicit.denoise == Some(true) && stored.denoise != Some(true) && !stored.is_legacy();
     let gets_prior =
-        explicit.tv > Some(0.0) && stored.tv.is_none_or(|tv| tv == 0.0) && !stored.is_legacy();
+        (explicit.tv > Some(0.0) && stored.tv.is_none_or(|tv| tv == 0.0) && !stored.is_legacy())
+            || explicit.own.is_some();
     let [smooth, alpha, passes] = ["smooth", "alpha", "passes"].map(decided);
     if (changes && (is_blurred || is_denoised)) || gets_network || gets_prior {
         stored.smooth = stored.smooth.filter(|_| !smooth);
@@ -117,6 +119,13 @@ pub(crate) fn not_outdated(explicit: &Settings, mut stored: Settings) -> Setting
     if resizes && stored.history.has_decided("cuts") {
         stored.cuts = None;
     }
+    if !explicit.listed_fresnel_numbers().is_empty() {
+        (stored.fresnel_number, stored.fresnel_numbers) = (None, None);
+    }
+    // Another scan has its own further distances.
+    stored.other_scans = stored
+        .other_scans
+        .filter(|_| explicit.scan.is_none() || explicit.scan == stored.scan);
     // The unit of stored angles says nothing of new ones.
     stored.radians = stored.radians.filter(|_| explicit.angles.is_none());
     stored.shifts = stored.shifts.filter(|_| !aligns);

@@ -1,5 +1,6 @@
 //! The third stage: what is done to each frame.
 
+mod distances;
 mod hardening;
 mod outliers;
 mod rings;

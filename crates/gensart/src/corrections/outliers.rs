@@ -6,7 +6,7 @@ use crate::finding::{Finding, FindingKind};
 use crate::frames::Samples;
 use crate::header::Header;
 use crate::method::{Method, Term};
-use crate::settings::{Auto, Model, Signal};
+use crate::settings::{Auto, Signal};
 
 pub(super) struct Robustness {
     /// The given one, with a robust term if none is given and the data hold outliers.
@@ -16,8 +16,12 @@ pub(super) struct Robustness {
 }
 
 /// If there are outliers that matter: the height from which a spike is one, and the shares of zingers and stuck pixels.
-fn outliers(header: &Header, samples: &Samples, statistics: &ScanStatistics) -> Option<[f64; 3]> {
-    let given = &header.method;
+fn outliers(
+    header: &Header,
+    given: &Method,
+    samples: &Samples,
+    statistics: &ScanStatistics,
+) -> Option<[f64; 3]> {
     let is_trusted = header
         .input
         .expectation(given)
@@ -40,7 +44,7 @@ fn robust(
     findings: &mut Vec<Finding>,
 ) -> Option<Method> {
     let method = header.method.made_robust()?;
-    let (fidelity, percent) = (method.term()?.fidelity(), 100.0 * (zingers + stuck));
+    let (fidelity, percent) = (method.term()?.fidelity()?, 100.0 * (zingers + stuck));
     let fact = format!(
         "{percent:.2} % of the pixels stand far out of the data, as zingers and dead pixels do"
     );
@@ -64,9 +68,13 @@ pub(super) fn robustness(
     warped: bool,
     findings: &mut Vec<Finding>,
 ) -> Robustness {
-    let found = outliers(header, samples, statistics);
+    let [_, rows, columns] = header.pose.geometry.shape();
+    let given = header
+        .method
+        .with_tried_term([rows, columns], statistics.peak());
+    let found = outliers(header, &given, samples, statistics);
     let chosen = found.and_then(|found| robust(header, found, findings));
-    let removes = chosen.is_some() || (warped && header.method.is_robust());
+    let removes = chosen.is_some() || (warped && given.is_robust());
     let spike_limit = match (header.settings().despike, found) {
         (Some(Auto::Value(given)), _) => (given > 0.0).then_some(given),
         (_, Some([limit, ..])) if removes => {
@@ -83,7 +91,7 @@ pub(super) fn robustness(
         _ => None,
     };
     Robustness {
-        method: chosen.unwrap_or_else(|| header.method.clone()),
+        method: chosen.unwrap_or(given),
         spike_limit,
     }
 }
@@ -101,7 +109,8 @@ pub(super) fn starved(
         is_open
             && !is_weighted
             && method.term().is_some()
-            && header.settings().model_or_default() == Model::Linear
+            && header.settings().is_linear()
+            && header.method.own().is_none_or(|own| own.term.is_none())
     })?;
     let message = format!(
         "dense parts starve {:.1} % of the rays, whose noise will give streaks; give --fidelity poisson --tune --min 0",

@@ -7,6 +7,7 @@ use gensart_core::Straightening;
 use gensart_estimate::{RingSearch, ScanStatistics, Strips};
 use gensart_prep::HardeningCurve;
 
+use super::distances::Distances;
 use super::outliers::{Robustness, robustness, starved};
 use super::rings::without_stripes;
 use super::scatter::scattering;
@@ -29,6 +30,9 @@ pub(crate) struct Corrections {
     pub bytes: u64,
     first_row: usize,
     pub upright: Option<Upright>,
+    /// Of holograms at several. The hash is of the further ones' frames.
+    pub distances: Option<Distances>,
+    pub hash: u64,
     warps_apart: bool,
     /// Before binning.
     pub ring_width: Option<f64>,
@@ -49,7 +53,7 @@ impl Corrections {
     /// These `views` and `rows` of the window as a solver gets them, on the detector that they go `onto`.
     pub fn data(&self, views: &[usize], rows: &Range<usize>, onto: Option<&Straightening>) -> Data {
         let rows = self.first_row + rows.start..self.first_row + rows.end;
-        Data {
+        let mut data = Data {
             warps: warps::composed(
                 self.upright.as_ref(),
                 onto,
@@ -60,7 +64,11 @@ impl Corrections {
             rows: onto.map_or(rows, |onto| 0..onto.geometry().rows()),
             spike_limit: self.spike_limit.map(|limit| limit as f32),
             ..self.data.selected(views)
+        };
+        if let Some(distances) = &self.distances {
+            data.other_distances = distances.data(&data, self.upright.as_ref());
         }
+        data
     }
 
     /// The noise's share of the data in these `rows` of the window, which may hold less of the object than the others do.
@@ -213,7 +221,7 @@ pub(crate) fn corrections(
     let reach = pose.upright(window).map(|upright| upright.reach());
     let (
         Robustness {
-            method,
+            mut method,
             spike_limit,
         },
         statistics,
@@ -233,7 +241,28 @@ pub(crate) fn corrections(
         stage.remove_rings(&mut loaded.data, &wider)?;
         undo_hardening(&mut loaded.data, hardening)?;
     }
+    let is_trusted = expectation.wrong_signal(&statistics).is_none();
+    let (mut others, mut hash, mut distances) = (Vec::new(), 0u64, None);
+    for index in 1..header.settings().distances() {
+        let (mut other, own_hash) =
+            frames.at_distance(header, index, &wider, loaded.bytes, findings)?;
+        stage.remove_rings(&mut other.data, &wider)?;
+        (loaded.bytes, hash) = (loaded.bytes + other.bytes, hash.rotate_left(1) ^ own_hash);
+        others.push(other.data);
+    }
+    if let Some(optics) = header.method.holograms().filter(|_| !others.is_empty()) {
+        let found = Distances::new(
+            header,
+            optics,
+            (&loaded.data, others),
+            (&wider, &frames.views.sound),
+            findings,
+        )?;
+        (method, distances) = (method.with_holograms(found.rescaled(optics)), Some(found));
+    }
     Ok(Corrections {
+        distances,
+        hash,
         data: loaded.data,
         bytes: loaded.bytes,
         first_row: wider.guard[0],
@@ -243,7 +272,7 @@ pub(crate) fn corrections(
         hardening,
         scatter: scattering.map(|veil| veil.share),
         spike_limit,
-        is_trusted: expectation.wrong_signal(&statistics).is_none(),
+        is_trusted,
         method,
         statistics,
         strips,

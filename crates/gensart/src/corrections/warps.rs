@@ -16,7 +16,7 @@ pub(super) fn composed(
 ) -> Vec<Warping> {
     let turn = upright.map(|upright| Warping {
         by_frame: (0..upright.lifts.len())
-            .map(|frame| upright.of_frame(frame))
+            .map(|frame| upright.of_frame(frame, None))
             .collect(),
         first_row: 0,
     });

@@ -66,7 +66,7 @@ pub(super) fn taller(
     if beyond.into_iter().all(is_halfway)
         && middle.abs() < 1e-3 * grid.voxel_size()
         && settings.can_pad()
-        && method.holograms().is_none()
+        && !method.forms_images()
     {
         return Ok(None);
     }

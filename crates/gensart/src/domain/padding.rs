@@ -32,7 +32,7 @@ impl Around {
             true => legacy::circle_for_padding(&pose.scanner, &pose.geometry)?,
             false => (pose.circle?.into(), pose.is_nearly_upright()),
         };
-        method.holograms().is_none().then(|| Self {
+        (!method.forms_images()).then(|| Self {
             circle: circle.grid_offset(offset),
             is_upright,
         })

@@ -94,7 +94,7 @@ impl<'a> Reach<'a> {
             row_height: domain.geometry.pixel_at_axis()[1] / domain.grid.voxel_size(),
             fits_rays: method.passes().is_some(),
             continues_steps: method.kaczmarz().is_some()
-                && method.holograms().is_none()
+                && !method.forms_images()
                 && domain.support.is_prism(),
         })
     }

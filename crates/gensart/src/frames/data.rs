@@ -43,6 +43,8 @@ pub(crate) struct Data {
     pub warps: Arc<[Warping]>,
     /// It comes last.
     pub blur: Option<Arc<Blur>>,
+    /// Of holograms: the same views and rows at further distances.
+    pub other_distances: Vec<Data>,
 }
 
 impl Data {
@@ -73,6 +75,11 @@ impl Data {
     pub fn selected(&self, views: &[usize]) -> Self {
         Self {
             views: views.iter().map(|&view| self.views[view]).collect(),
+            other_distances: self
+                .other_distances
+                .iter()
+                .map(|other| other.selected(views))
+                .collect(),
             ..self.clone()
         }
     }
@@ -81,6 +88,11 @@ impl Data {
     pub fn part(&self, views: &[usize], rows: &Range<usize>) -> Self {
         Self {
             rows: self.rows.start + rows.start..self.rows.start + rows.end,
+            other_distances: self
+                .other_distances
+                .iter()
+                .map(|other| other.part(views, rows))
+                .collect(),
             ..self.selected(views)
         }
     }

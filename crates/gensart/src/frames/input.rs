@@ -18,7 +18,7 @@ use crate::error::{Error, bad_data, bad_settings};
 use crate::finding::Finding;
 use crate::method::Method;
 use crate::request::Request;
-use crate::settings::{Auto, Axis, Fidelity, Image, Model, Settings, Signal};
+use crate::settings::{Auto, Axis, Fidelity, Image, Model, OwnPart, Settings, Signal};
 use crate::words::{counted, line};
 
 const WEIGHTS: &str = "array of weights";
@@ -79,7 +79,7 @@ fn window(scan: &Scan, settings: &Settings, shape: [usize; 3]) -> Result<Window,
 
 fn signal(settings: &Settings, has_flat: bool) -> Result<Signal, Error> {
     let (linear, poisson) = (
-        settings.model_or_default() == Model::Linear,
+        settings.is_linear(),
         settings.fidelity == Some(Fidelity::Poisson),
     );
     match settings.signal {
@@ -110,6 +110,7 @@ fn flat_places(scan: &Scan, flats: Option<&Stack>) -> Option<Vec<usize>> {
 fn datum(settings: &Settings, window: &Window) -> Datum {
     match (settings.model, settings.fidelity) {
         (Some(Model::Xpct), _) => Datum::Intensity,
+        _ if settings.has_own(OwnPart::ImageFormation) => Datum::Intensity,
         (_, Some(Fidelity::Poisson)) => {
             Datum::Counts(window.factors().iter().product::<usize>() as f32)
         }
@@ -307,6 +308,7 @@ impl Input {
             spike_limit: None,
             warps: Arc::default(),
             blur: None,
+            other_distances: Vec::new(),
         })
     }
 

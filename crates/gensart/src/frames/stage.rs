@@ -11,8 +11,9 @@ use super::pixel_counts::PixelCounts;
 use super::references::calibrated;
 use super::survey::{LineIntegrals, Survey};
 use super::views::Views;
+use super::window::Window;
 use super::{flats, views};
-use crate::error::Error;
+use crate::error::{Error, bad_data};
 use crate::finding::{Finding, FindingKind};
 use crate::header::Header;
 use crate::machine::Resources;
@@ -75,7 +76,7 @@ fn shade(
     sound: &Data,
     findings: &mut Vec<Finding>,
 ) -> Result<Option<Arc<[[usize; 2]]>>, Error> {
-    let matters = header.method.passes().is_some() && header.method.holograms().is_none();
+    let matters = header.method.passes().is_some() && !header.method.forms_images();
     if !matters
         || header.input.signal == Signal::Emission
         || header.settings().corners == Some(Corners::Used)
@@ -142,6 +143,52 @@ impl Frames {
         wide.data.shade = shade;
         self.calibrate(header, &mut wide.data)?;
         Ok(wide)
+    }
+}
+
+impl Frames {
+    /// The frames of a `window` at a further distance, with their own flats, and their hash. Others hold `held` bytes already.
+    pub fn at_distance(
+        &self,
+        header: &Header,
+        index: usize,
+        window: &Window,
+        held: u64,
+        findings: &mut Vec<Finding>,
+    ) -> Result<(Loaded, u64), Error> {
+        let (settings, mut request) = (header.settings(), header.request().clone());
+        request.distance = Some([index, settings.distances()]);
+        let input = Input::new(
+            &request,
+            &header.asked.others[index - 1],
+            settings,
+            Some(window.clone()),
+        )?;
+        if input.flat.is_some() != header.input.flat.is_some() {
+            return bad_data(format!(
+                "only one of the distances 1 and {} has flats; give --flat, with {{distance}} in its name if each has its own",
+                index + 1
+            ));
+        }
+        let mut loaded = load(
+            header,
+            &input,
+            &(0..input.frames.shape()[1]),
+            self.needs.bytes + held,
+            findings,
+        )?;
+        flats::combine(self.flats, &input, &mut loaded.data, findings)?;
+        self.calibrate(header, &mut loaded.data)?;
+        let references = settings
+            .checkpoint
+            .as_ref()
+            .map(|_| [input.flat.as_ref(), input.dark.as_ref()]);
+        let counts = PixelCounts::take(
+            &self.survey(header, &loaded.data.selected(&self.views.used)),
+            references,
+        )?;
+        findings.extend(counts.findings()?);
+        Ok((loaded, counts.hash))
     }
 }
 

@@ -10,6 +10,7 @@ use super::term::{ConvexTerm, Term};
 use super::variational::Variational;
 use super::volume::NamedVolume;
 use crate::error::Error;
+use crate::own::Own;
 use crate::settings;
 use crate::words::{counted, line};
 
@@ -17,7 +18,7 @@ use crate::words::{counted, line};
 pub(crate) enum Method {
     Kaczmarz(Kaczmarz),
     Variational(Variational),
-    /// With the holograms from which Paganin's filter first retrieves the phase.
+    /// With the holograms from which a filter first retrieves the phase.
     Fbp(Filter, Option<Holograms>),
 }
 
@@ -91,6 +92,48 @@ impl Method {
         }
     }
 
+    /// Whether it fits intensities by a model of image formation. Such steps are not continued beyond the detector.
+    pub fn forms_images(&self) -> bool {
+        self.holograms().is_some() || matches!(self.fit(), Some(Fit::Images(_)))
+    }
+
+    /// With these `optics` in place of its own.
+    pub fn with_holograms(mut self, optics: Holograms) -> Self {
+        match &mut self {
+            Self::Fbp(_, Some(own)) => *own = optics,
+            Self::Kaczmarz(Kaczmarz {
+                step: Step::Generalized { fit, .. },
+                ..
+            }) => {
+                if let Fit::Holograms(own, _) = &mut **fit {
+                    *own = optics;
+                }
+            }
+            _ => {}
+        }
+        self
+    }
+
+    pub fn own(&self) -> Option<&Own> {
+        Some(&self.kaczmarz()?.own)
+    }
+
+    /// Knowing the kind of a user's term, from frames of this `shape` with this `peak`.
+    pub fn with_tried_term(&self, shape: [usize; 2], peak: f64) -> Self {
+        let mut tried = self.clone();
+        if let Self::Kaczmarz(Kaczmarz {
+            step: Step::Generalized { fit, .. },
+            own,
+            ..
+        }) = &mut tried
+            && let (Fit::Linear(term, _) | Fit::Hardening(_, term, _), Some(own)) =
+                (&mut **fit, &own.term)
+        {
+            *term = Term::of_own(&**own, shape, peak);
+        }
+        tried
+    }
+
     pub fn hardening(&self) -> Option<&Hardening> {
         if let Fit::Hardening(hardening, ..) = self.fit()? {
             Some(hardening)
@@ -136,7 +179,7 @@ impl Method {
             }) => match &mut **fit {
                 Fit::Linear(term, _) | Fit::Hardening(_, term, _) => *term = Term::StudentT,
                 Fit::Power(term, _) => *term = ConvexTerm::Huber,
-                Fit::Holograms(..) => return None,
+                Fit::Holograms(..) | Fit::Images(_) => return None,
             },
             _ => return None,
         }
@@ -183,7 +226,9 @@ impl Method {
             Self::Variational(method) => method.memory(),
             Self::Fbp(_, None) => SolverMemory::fbp(),
             // The filter holds less than a model of image formation.
-            Self::Fbp(..) => SolverMemory::kaczmarz().image_formation(),
+            Self::Fbp(_, Some(optics)) => SolverMemory::kaczmarz()
+                .image_formation()
+                .images(optics.numbers.len()),
         }
     }
 
@@ -210,12 +255,24 @@ impl Method {
     /// The lines of the summary on the model and the method.
     pub fn summary(&self, parameters: &Parameters) -> String {
         let mut words = vec![self.name().to_string()];
-        words.extend(self.term().map(|term| term.fidelity().to_string()));
+        let (fidelity, own) = (
+            self.term().and_then(Term::fidelity),
+            self.own().and_then(Own::parts).unwrap_or_default(),
+        );
+        words.extend(fidelity.map(|fidelity| fidelity.to_string()));
+        words.extend(own.as_slice().iter().map(|part| format!("own {part}")));
         for (name, value) in [
-            ("nu", self.is_robust().then_some(parameters.nu)),
+            (
+                "nu",
+                (self.is_robust() && fidelity.is_some()).then_some(parameters.nu),
+            ),
             ("alpha", self.term().map(|_| parameters.alpha)),
             ("gamma", self.fit().and_then(Fit::gamma)),
-            ("tv", self.tv()),
+            (
+                "tv",
+                self.tv()
+                    .filter(|_| !own.as_slice().contains(&settings::OwnPart::Prior)),
+            ),
             ("min", self.bounds()[0]),
             ("max", self.bounds()[1]),
         ] {

@@ -12,7 +12,7 @@ use super::variational::Variational;
 use super::volume::NamedVolume;
 use crate::error::{Error, bad_settings};
 use crate::request::Request;
-use crate::settings::{self, Auto, Fidelity, Filter, Order, Settings, Signal};
+use crate::settings::{self, Auto, Fidelity, Filter, Order, OwnPart, Settings, Signal};
 
 /// One symmetric cycle.
 pub(super) const PASSES: usize = 2;
@@ -36,6 +36,9 @@ fn tv_every(views: usize) -> usize {
 }
 
 fn term(settings: &Settings) -> Term {
+    if settings.has_own(OwnPart::DataTerm) {
+        return Term::Own { is_quadratic: true };
+    }
     Term::Convex(match settings.fidelity {
         None | Some(Fidelity::L2) => ConvexTerm::LeastSquares,
         Some(Fidelity::Huber) => ConvexTerm::Huber,
@@ -99,8 +102,19 @@ fn penalty(request: &Request, settings: &Settings) -> Result<Penalty, Error> {
 
 fn fit(request: &Request, settings: &Settings, model: Model, beam: Beam) -> Result<Fit, Error> {
     let (term, penalty) = (term(settings), penalty(request, settings)?);
+    let takes_views = request
+        .own
+        .term
+        .as_ref()
+        .is_some_and(|term| term.needs_whole_views());
+    if takes_views && matches!(penalty, Penalty::Sobolev(_)) {
+        return bad_settings("--gamma is not derived for a data term on whole views; leave it out");
+    }
     if let Some(power) = settings.power {
         return match (model, penalty, term) {
+            _ if request.own.formation.is_some() => bad_settings(
+                "--power is not derived together with a model of your own; leave it out",
+            ),
             (Model::Linear, Penalty::Plain, _) if beam != Beam::Parallel => {
                 bad_settings("--power is derived for a parallel beam only; leave it out")
             }
@@ -114,6 +128,14 @@ fn fit(request: &Request, settings: &Settings, model: Model, beam: Beam) -> Resu
         };
     }
     match (model, penalty) {
+        (Model::Linear, penalty)
+            if request.own.formation.is_some() && term == Term::LEAST_SQUARES =>
+        {
+            Ok(Fit::Images(penalty))
+        }
+        (Model::Linear, _) if request.own.formation.is_some() => {
+            bad_settings("a model of your own is fitted by --fidelity l2 only")
+        }
         (Model::Linear, penalty) => Ok(Fit::Linear(term, penalty)),
         (Model::Holograms(optics), penalty) if term == Term::LEAST_SQUARES => {
             Ok(Fit::Holograms(optics, penalty))
@@ -206,6 +228,7 @@ pub(crate) fn given_method(
     let tv = settings
         .tv
         .filter(|&tv| tv > 0.0)
+        .or(request.own.prior.is_some().then_some(1.0))
         .map(|weight| variation(settings, weight, geometry.views().len()));
     Ok(Method::Kaczmarz(Kaczmarz {
         step,
@@ -225,6 +248,7 @@ pub(crate) fn given_method(
         bounds: bounds(settings)?,
         tv,
         initial: volume(request, &settings.initial)?,
+        own: request.own.clone(),
     }))
 }
 
@@ -234,7 +258,7 @@ pub(crate) fn record_method(method: &Method) -> Settings {
     Settings {
         method: Some(method.name()),
         model: Some(settings::Model::Linear),
-        fidelity: method.term().map(Term::fidelity),
+        fidelity: method.term().and_then(Term::fidelity),
         filter: Some(Filter::Ramp),
         passes: method.passes(),
         order: Some(Order::Multilevel),

@@ -4,12 +4,12 @@ use gensart_estimate::rounded;
 use gensart_geom::Geometry;
 use gensart_physics::{Material, Polychromatic, Spectrum, fresnel_number};
 
-use super::model::{Hardening, Holograms, Model};
+use super::model::{Hardening, Holograms, Model, Retrieval};
 use crate::error::{Error, bad_settings};
 use crate::finding::{Finding, FindingKind};
 use crate::frames::Window;
 use crate::pose::{Pose, Scanner};
-use crate::settings::{self, Materials, Response, Settings, Start};
+use crate::settings::{self, Materials, OwnPart, Response, Settings, Start};
 
 /// Beyond this Fresnel number of a pixel, the first fringe is too narrow to be sampled.
 const GREATEST_FRESNEL_NUMBER: f64 = 0.5;
@@ -47,26 +47,29 @@ fn undersampling(number: f64, columns: usize, bin: usize) -> Option<Finding> {
     )
 }
 
-/// The Fresnel number of a binned pixel.
-fn binned_number(settings: &Settings) -> Result<f64, Error> {
+/// The Fresnel number of a binned pixel, at each distance.
+fn binned_numbers(settings: &Settings) -> Result<Vec<f64>, Error> {
     let optics = (
         settings.energy,
         settings.pixel_size,
         settings.detector_distance,
     );
-    let unbinned = match (settings.fresnel_number, optics) {
-        (Some(number), _) => number,
-        (None, (Some(energy), Some(pixel), Some(distance))) => {
-            fresnel_number(energy, pixel, distance, settings.source_distance)
-                .or_else(|error| bad_settings(error.to_string()))?
+    let unbinned = match (settings.listed_fresnel_numbers(), optics) {
+        ([], (Some(energy), Some(pixel), Some(distance))) => {
+            vec![
+                fresnel_number(energy, pixel, distance, settings.source_distance)
+                    .or_else(|error| bad_settings(error.to_string()))?,
+            ]
         }
-        _ => {
+        ([], _) => {
             return bad_settings(
                 "--model xpct needs --fresnel-number, or --energy with --pixel-size and --detector-distance",
             );
         }
+        (listed, _) => listed.into(),
     };
-    Ok(unbinned * (settings.bin.unwrap_or(1) as f64).powi(2))
+    let factor = (settings.bin.unwrap_or(1) as f64).powi(2);
+    Ok(unbinned.into_iter().map(|number| factor * number).collect())
 }
 
 /// The settings with the start of a run on holograms, and the defaults that go with it.
@@ -79,22 +82,29 @@ pub(crate) fn with_start(settings: Settings, findings: &mut Vec<Finding>) -> Set
     // Other volumes come with a penalty of their own.
     let near = settings.can_pad()
         && settings.beta_delta > Some(0.0)
-        && binned_number(&settings).is_ok_and(|number| number >= NEAR_FIELD);
+        && binned_numbers(&settings).is_ok_and(|numbers| numbers[0] >= NEAR_FIELD);
     let mut defaults = Settings {
         start: Some(Start::Zero),
         ..Settings::default()
     };
-    if near {
+    if settings.distances() > 1 {
+        defaults.start = Some(Start::Ctf);
+        // From there one pass fits the holograms, and a second adds more noise than detail. A prior needs its own passes.
+        defaults.passes = (settings.tv.is_none() && !settings.has_own(OwnPart::Prior)).then_some(1);
+        findings.push(
+            FindingKind::CtfStart
+                .says("the volume starts from the one that the contrast transfer function gives; for phase shifts beyond about 3 radians, give --passes 2"),
+        );
+    } else if near {
+        defaults.start = Some(Start::Paganin);
         findings
             .push(FindingKind::PaganinStart.says(
                 "these holograms are in the near field, so the volume starts from Paganin's",
             ));
+    }
+    if near {
         let positive = settings.max.is_none_or(|max| max > 0.0);
-        (defaults.start, defaults.gamma, defaults.min) = (
-            Some(Start::Paganin),
-            Some(NEAR_FIELD_GAMMA),
-            positive.then_some(0.0),
-        );
+        (defaults.gamma, defaults.min) = (Some(NEAR_FIELD_GAMMA), positive.then_some(0.0));
     }
     settings.over(defaults)
 }
@@ -105,10 +115,20 @@ fn holograms(
     geometry: &Geometry,
     findings: &mut Vec<Finding>,
 ) -> Result<Holograms, Error> {
-    let (number, beta_delta) = (binned_number(settings)?, settings.beta_delta.unwrap_or(0.0));
-    let retrieves =
-        settings.start == Some(Start::Paganin) || settings.method == Some(settings::Method::Fbp);
-    if retrieves && beta_delta == 0.0 {
+    let (numbers, beta_delta) = (
+        binned_numbers(settings)?,
+        settings.beta_delta.unwrap_or(0.0),
+    );
+    let retrieval = match (
+        settings.start,
+        settings.method == Some(settings::Method::Fbp),
+    ) {
+        (_, true) if numbers.len() > 1 => Some(Retrieval::Ctf),
+        (Some(Start::Paganin), _) | (_, true) => Some(Retrieval::Paganin),
+        (Some(Start::Ctf), _) => Some(Retrieval::Ctf),
+        _ => None,
+    };
+    if retrieval == Some(Retrieval::Paganin) && beta_delta == 0.0 {
         return bad_settings(
             "Paganin's filter needs an object that absorbs; give --beta-delta, such as 0.005",
         );
@@ -116,17 +136,22 @@ fn holograms(
     if beta_delta > 1.0 {
         findings.push(FindingKind::Reciprocal.says(format!("--beta-delta is β/δ, and {beta_delta} would absorb more than it shifts the phase; if that is δ/β, give {}", rounded(1.0 / beta_delta))));
     }
-    findings.extend(undersampling(number, geometry.columns(), window.bin));
+    // One distance that is well sampled is enough.
+    let undersampled: Option<Vec<_>> = numbers
+        .iter()
+        .map(|&number| undersampling(number, geometry.columns(), window.bin))
+        .collect();
+    findings.extend(undersampled.into_iter().flatten().next());
     if settings.min.is_none() && beta_delta == 0.0 {
         findings.push(FindingKind::PhaseLevel.says(
             "holograms of a pure phase object hold little of its mean level; --min 0 and a tight --size restore it",
         ));
     }
     Ok(Holograms {
-        fresnel_number: number,
+        numbers,
         aspect: window.aspect,
         beta_delta,
-        retrieves,
+        retrieval,
     })
 }
 

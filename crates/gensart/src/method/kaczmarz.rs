@@ -1,8 +1,10 @@
 //! The methods that fit one view in each step: generalized SART, and the classical one.
 
-use gensart_core::{Order, Solution, Solver, SolverMemory, TotalVariation};
+use gensart_core::{Order, Prior, Solution, Solver, SolverMemory, TotalVariation};
+use gensart_physics::ImageFormation;
 use gensart_proj::Volume;
 
+use super::distances::AllDistances;
 use super::halo::SharedTotalVariation;
 use super::model::{Hardening, Holograms};
 use super::retrieved::Retrieved;
@@ -10,11 +12,12 @@ use super::task::{Observer, Task, limits, with};
 use super::term::{ConvexTerm, Term};
 use super::volume::NamedVolume;
 use crate::error::Error;
+use crate::own::Own;
 
 /// Enough to find an object's dense parts, and too few to draw a ring.
 const WARM_UP_STEPS: usize = 48;
 
-/// The alpha of the run that gives Paganin's volume. The filter has smoothed its data already.
+/// The alpha of the run that gives the start from retrieved phases. The filter has smoothed its data already.
 const START_ALPHA_OVER_VIEWS: f64 = 0.5;
 
 #[derive(Debug, Clone)]
@@ -27,9 +30,10 @@ pub(crate) struct Kaczmarz {
     pub initial: Option<NamedVolume>,
     /// Whether a network then takes the noise out.
     pub denoises: bool,
+    pub own: Own,
 }
 
-/// Total variation.
+/// Total variation, or a user's prior in its place.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Variation {
     pub weight: f64,
@@ -57,6 +61,8 @@ pub(crate) enum Fit {
     Power(ConvexTerm, f64),
     /// By least squares.
     Holograms(Holograms, Penalty),
+    /// The same by a user's model.
+    Images(Penalty),
     /// With the gamma of a Sobolev penalty, if there is one.
     Hardening(Hardening, Term, Option<f64>),
 }
@@ -82,13 +88,15 @@ impl Fit {
         match self {
             Self::Linear(term, _) | Self::Hardening(_, term, _) => *term,
             Self::Power(term, _) => Term::Convex(*term),
-            Self::Holograms(..) => Term::LEAST_SQUARES,
+            Self::Holograms(..) | Self::Images(_) => Term::LEAST_SQUARES,
         }
     }
 
     fn penalty(&self) -> Option<&Penalty> {
         match self {
-            Self::Linear(_, penalty) | Self::Holograms(_, penalty) => Some(penalty),
+            Self::Linear(_, penalty) | Self::Holograms(_, penalty) | Self::Images(penalty) => {
+                Some(penalty)
+            }
             Self::Power(..) | Self::Hardening(..) => None,
         }
     }
@@ -149,7 +157,10 @@ impl Kaczmarz {
             memory.sobolev()
         });
         match self.fit() {
-            Some(Fit::Holograms(..)) => memory.image_formation(),
+            Some(Fit::Holograms(optics, _)) => {
+                memory.image_formation().images(optics.numbers.len())
+            }
+            Some(Fit::Images(_)) => memory.image_formation(),
             Some(Fit::Hardening(..)) => memory.polychromatic(),
             _ => memory,
         }
@@ -160,7 +171,7 @@ impl Kaczmarz {
         let (projector, [min, max]) = (task.projector, limits(self.bounds));
         Ok(match (task.resumed.take(), self.fit(), &self.initial) {
             (Some(resumed), ..) => Some(resumed),
-            (_, Some(Fit::Holograms(optics, _)), _) if optics.retrieves => {
+            (_, Some(Fit::Holograms(optics, _)), _) if optics.retrieval.is_some() => {
                 let views = task.all_views() as f64;
                 let solver = task
                     .solver()
@@ -203,7 +214,11 @@ impl Kaczmarz {
         let last = (self.passes.saturating_mul(views).max(2) - 1) as f64;
         let ratio = final_alpha.map_or(1.0, |alpha| alpha / numbers.alpha);
         solver = solver.alpha_schedule(move |step| numbers.alpha * ratio.powf(step as f64 / last));
-        solver = with(solver, fit.term().build(numbers.nu)?, Solver::data_term);
+        solver = with(
+            solver,
+            fit.term().build(numbers.nu, &self.own)?,
+            Solver::data_term,
+        );
         solver = with(solver, fit.gamma(), Solver::gamma);
         solver = with(solver, fit.power(), Solver::power);
         solver = with(solver, *tolerance, Solver::tolerance);
@@ -216,6 +231,18 @@ impl Kaczmarz {
             solver = solver.polychromatic(&hardening.model);
         }
         Ok(solver)
+    }
+
+    fn formation(&self, task: &Task<'_>) -> Result<Option<Box<dyn ImageFormation>>, Error> {
+        let [_, rows, columns] = task.data.shape();
+        Ok(match self.fit() {
+            Some(Fit::Holograms(optics, _)) => Some(optics.model([rows, columns], &task.window)?),
+            _ => self
+                .own
+                .formation
+                .as_ref()
+                .map(|make| make([rows, columns])),
+        })
     }
 
     pub(super) fn solve(
@@ -234,24 +261,25 @@ impl Kaczmarz {
         let from_nothing =
             initial.is_none() && task.resumed.as_ref().is_none_or(|start| start.1 > 0);
         let start = self.start(&mut task)?;
-        let prior = |tv: Variation| {
+        let variation = |tv: Variation| {
             let prior = TotalVariation::new(tv.weight * task.parameters.tv_scale)?;
-            Ok::<_, Error>((
-                SharedTotalVariation::new(prior, task.projector, task.cluster)?,
-                tv.every.map(|every| task.share_of(every)),
-            ))
+            SharedTotalVariation::new(prior, task.projector, task.cluster)
         };
-        let prior = self.tv.map(prior).transpose()?;
-        let ([rows, columns], [_, height, width]) = (task.window.clone(), task.data.shape());
-        let mut fresnel = match self.fit() {
-            Some(Fit::Holograms(optics, _)) => Some(
-                optics
-                    .builder([height, width])
-                    .window(rows, columns)
-                    .build()?,
-            ),
-            _ => None,
-        };
+        let variation = self
+            .tv
+            .filter(|_| self.own.prior.is_none())
+            .map(variation)
+            .transpose()?;
+        let prior = self
+            .own
+            .prior
+            .as_deref()
+            .or(variation.as_ref().map(|prior| prior as &dyn Prior));
+        let every = self
+            .tv
+            .and_then(|tv| tv.every)
+            .map(|every| task.share_of(every));
+        let mut formation = self.formation(&task)?;
         let pull = self
             .weights()
             .and_then(|weights| Some(weights.reference.as_ref()?.1));
@@ -267,16 +295,16 @@ impl Kaczmarz {
         solver = with(solver, start, |solver, (volume, step)| {
             solver.resume(volume, step)
         });
-        solver = with(solver, prior.as_ref(), |solver, (prior, every)| {
+        solver = with(solver, prior, |solver, prior| {
             with(
                 solver.prior(prior).admm(every.is_none()),
-                *every,
+                every,
                 Solver::prior_every,
             )
         });
-        solver = with(solver, fresnel.as_mut(), |solver, model| {
-            solver.image_formation(model)
+        solver = with(solver, formation.as_mut(), |solver, model| {
+            solver.image_formation(&mut **model)
         });
-        Ok(solver.observer(observer).solve(task.data)?)
+        Ok(solver.observer(observer).solve(&AllDistances::new(&task))?)
     }
 }

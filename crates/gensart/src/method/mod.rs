@@ -4,6 +4,7 @@
 mod any;
 mod blur;
 mod denoising;
+mod distances;
 mod given;
 mod given_model;
 mod halo;

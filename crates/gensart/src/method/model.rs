@@ -3,19 +3,27 @@
 use std::ops::Range;
 
 use gensart_geom::{Geometry, Grid, Support};
-use gensart_physics::{Fresnel, FresnelBuilder, Material, Polychromatic, Spectrum};
+use gensart_physics::{Fresnel, ImageFormation, Material, Polychromatic, Spectrum, Stacked};
 
+use crate::error::Error;
 use crate::words::{line, short};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Holograms {
-    /// Of a binned pixel.
-    pub fresnel_number: f64,
+    /// The Fresnel number of a binned pixel, at each distance.
+    pub numbers: Vec<f64>,
     /// A pixel's height over its width.
     pub aspect: f64,
     pub beta_delta: f64,
-    /// Whether Paganin's filter gives the volume, or its start.
-    pub retrieves: bool,
+    /// The filter that gives the volume, or its start.
+    pub retrieval: Option<Retrieval>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Retrieval {
+    /// Of the first distance.
+    Paganin,
+    Ctf,
 }
 
 #[derive(Debug, Clone)]
@@ -36,16 +44,31 @@ pub(crate) enum Model {
 }
 
 impl Holograms {
-    /// For a detector of `[rows, columns]`.
-    pub fn builder(&self, detector: [usize; 2]) -> FresnelBuilder {
-        Fresnel::builder(self.fresnel_number, detector)
-            .aspect(self.aspect)
-            .continued(true)
-            .beta_delta(self.beta_delta)
+    /// The holograms at all distances, on a `detector` of `[rows, columns]`, of a projection onto its `window`.
+    pub fn model(
+        &self,
+        detector: [usize; 2],
+        [rows, columns]: &[Range<usize>; 2],
+    ) -> Result<Box<dyn ImageFormation>, Error> {
+        let build = |&number: &f64| {
+            Fresnel::builder(number, detector)
+                .aspect(self.aspect)
+                .continued(true)
+                .beta_delta(self.beta_delta)
+                .window(rows.clone(), columns.clone())
+                .build()
+        };
+        Ok(match &self.numbers[..] {
+            [one] => Box::new(build(one)?),
+            several => Box::new(Stacked::new(
+                several.iter().map(build).collect::<Result<_, _>>()?,
+            )?),
+        })
     }
 
     pub(super) fn summary(&self) -> String {
-        let number = short(self.fresnel_number);
+        let number =
+            Vec::from_iter(self.numbers.iter().map(|&number| short(number).to_string())).join(", ");
         line(
             "model",
             format!("phase contrast, Fresnel number {number}; values are phase shifts per length"),

@@ -4,10 +4,12 @@ use std::f64::consts::PI;
 
 use super::any::Method;
 use super::kaczmarz::Fit;
-use super::model::Holograms;
+use super::model::{Holograms, Retrieval};
 
 /// The slices across which total variation moves a value noticeably, in a whole run.
 const TV_SLICES: f64 = 8.0;
+/// The rows across which a user's model, or a term on whole views, is taken to couple.
+const OWN_ROWS: f64 = 8.0;
 /// The lengths after which an exponential tail no longer counts: `e⁻⁶` is a quarter of a per cent.
 const TAIL_LENGTHS: f64 = 6.0;
 /// The reach of a pure phase object over that of its fringes. At Fresnel numbers from 0.02 to 0.2, a few slices then came
@@ -27,9 +29,9 @@ pub(crate) struct Overlap {
 }
 
 impl Holograms {
-    /// The Fresnel number of a pixel's height.
+    /// The least Fresnel number of a pixel's height.
     fn number_of_rows(&self) -> f64 {
-        self.fresnel_number * self.aspect.powi(2)
+        self.numbers.iter().copied().fold(f64::INFINITY, f64::min) * self.aspect.powi(2)
     }
 
     /// The rows that Paganin's filter reaches. It falls off over the length `1 / √(4π F β/δ)`.
@@ -67,8 +69,19 @@ impl Overlap {
             .min(GREATEST_GAMMA);
         let smoothed = TAIL_LENGTHS * (gamma / (1.0 - gamma)).sqrt();
         let (fringes, filtered_rows) = match (method, method.holograms()) {
+            (Method::Fbp(..), Some(optics)) if optics.retrieval == Some(Retrieval::Ctf) => {
+                (0.0, optics.coupled_rows().ceil() as usize)
+            }
             (Method::Fbp(..), Some(optics)) => (0.0, optics.filter_rows().ceil() as usize),
             (_, Some(optics)) => (optics.coupled_rows(), 0),
+            _ if method.forms_images()
+                || method
+                    .own()
+                    .and_then(|own| own.term.as_ref())
+                    .is_some_and(|term| term.needs_whole_views()) =>
+            {
+                (OWN_ROWS, 0)
+            }
             _ => (0.0, 0),
         };
         Self {

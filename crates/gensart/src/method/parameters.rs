@@ -5,6 +5,7 @@ use gensart_estimate::{AlphaChoice, ScanStatistics, rounded};
 use super::any::Method;
 use super::blur;
 use super::kaczmarz::Fit;
+use super::model::Retrieval;
 use super::task::Parameters;
 use crate::corrections::Corrections;
 use crate::domain::Domain;
@@ -33,12 +34,12 @@ fn choice<'a>(
     match method.fit() {
         Some(Fit::Power(_, power)) => choice = choice.power(*power),
         Some(Fit::Holograms(optics, _)) => {
-            choice = choice.holograms(optics.fresnel_number, optics.beta_delta)
+            choice = choice.holograms(optics.numbers[0], optics.beta_delta)
         }
         Some(Fit::Hardening(beam, ..)) => {
             choice = choice.polychromatic(&beam.spectrum, &beam.materials, beam.reference_energy)
         }
-        Some(Fit::Linear(..)) | None => {}
+        Some(Fit::Linear(..) | Fit::Images(_)) | None => {}
     }
     choice
 }
@@ -88,7 +89,9 @@ pub(super) fn best_alpha(
     nu: f64,
 ) -> f64 {
     let choice = choice(statistics, method, domain, nu);
-    let started = method.holograms().is_some_and(|optics| optics.retrieves);
+    let started = method
+        .holograms()
+        .is_some_and(|optics| optics.retrieval == Some(Retrieval::Paganin));
     let least = if started {
         LEAST_ALPHA_OVER_VIEWS * domain.geometry.views().len() as f64
     } else {

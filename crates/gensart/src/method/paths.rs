@@ -41,8 +41,10 @@ impl Paths {
             (_, Some(Fit::Linear(_, Sobolev(_))), None)         => [Never, Asked, Auto,  Auto],
             (_, Some(Fit::Linear(_, Sobolev(_))), Some(_))      => [Never, Asked, Asked, Auto],
             (_, Some(Fit::Power(..)), _)                        => [Never, Asked, Never, Auto],
-            (_, Some(Fit::Holograms(_, Plain | Sobolev(_))), _) => [Never, Asked, Never, Never],
-            (_, Some(Fit::Holograms(_, Weighted(_))), _)        => [Never, Never, Never, Never],
+            (_, Some(Fit::Holograms(_, Plain | Sobolev(_))
+                | Fit::Images(Plain | Sobolev(_))), _)          => [Never, Asked, Never, Never],
+            (_, Some(Fit::Holograms(_, Weighted(_))
+                | Fit::Images(Weighted(_))), _)                 => [Never, Never, Never, Never],
             (Method::Fbp(_, None), ..)                          => [Auto,  Never, Never, Auto],
             (Method::Fbp(_, Some(_)), ..)                       => [Never, Never, Never, Never],
             // Voxel weights, the polychromatic model, classical SART and the variational methods.

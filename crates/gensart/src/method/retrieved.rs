@@ -1,28 +1,53 @@
-//! Holograms as the line integrals that Paganin's filter makes of them.
+//! Holograms as the line integrals that a filter makes of them.
 
 use std::ops::Range;
 
 use gensart_core::DataSource;
-use gensart_physics::Paganin;
+use gensart_physics::{ContrastTransfer, Paganin};
 use gensart_proj::image::fill_gaps;
 
-use super::model::Holograms;
+use super::distances::AllDistances;
+use super::model::{Holograms, Retrieval};
 use super::task::Task;
 use crate::error::Error;
 
+enum Filter {
+    Paganin(Paganin),
+    Ctf(ContrastTransfer),
+}
+
 pub(super) struct Retrieved<'a> {
-    holograms: &'a dyn DataSource,
-    filter: Paganin,
+    holograms: AllDistances<'a>,
+    /// One hologram's.
+    pixels: usize,
+    filter: Filter,
     window: [Range<usize>; 2],
 }
 
 impl<'a> Retrieved<'a> {
     pub fn new(optics: &Holograms, task: &Task<'a>) -> Result<Self, Error> {
         let [_, rows, columns] = task.data.shape();
-        let numbers = [optics.aspect.powi(2), 1.0].map(|factor| factor * optics.fresnel_number);
+        let numbers = Vec::from_iter(
+            optics
+                .numbers
+                .iter()
+                .map(|number| [optics.aspect.powi(2) * number, *number]),
+        );
         Ok(Self {
-            holograms: task.data,
-            filter: Paganin::new([rows, columns], numbers, optics.beta_delta)?,
+            holograms: AllDistances::new(task),
+            pixels: rows * columns,
+            filter: match optics.retrieval {
+                Some(Retrieval::Ctf) => Filter::Ctf(ContrastTransfer::new(
+                    [rows, columns],
+                    &numbers,
+                    optics.beta_delta,
+                )?),
+                _ => Filter::Paganin(Paganin::new(
+                    [rows, columns],
+                    numbers[0],
+                    optics.beta_delta,
+                )?),
+            },
             window: task.window.clone(),
         })
     }
@@ -56,14 +81,16 @@ impl DataSource for Retrieved<'_> {
                 row.fill(1.0);
             }
         }
-        self.filter
-            .retrieve(&mut image)
-            .map_err(|error| gensart_core::Error::Data(error.into()))?;
+        let phase = match &self.filter {
+            Filter::Paganin(filter) => filter.retrieve(&mut image[..self.pixels]).map(|()| image),
+            Filter::Ctf(filter) => filter.retrieve(&image),
+        };
+        let phase = phase.map_err(|error| gensart_core::Error::Data(error.into()))?;
         for (out, row) in data
             .chunks_exact_mut(self.window[1].len())
             .zip(self.window[0].clone())
         {
-            out.copy_from_slice(&image[row * columns..][self.window[1].clone()]);
+            out.copy_from_slice(&phase[row * columns..][self.window[1].clone()]);
         }
         Ok(())
     }

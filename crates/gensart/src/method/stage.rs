@@ -85,6 +85,7 @@ pub(crate) fn method(
     };
     findings.extend(blur::finding(run.blur).filter(|_| run.blur != blur::given(settings)));
     let is_plain = settings.tv.is_none()
+        && settings.own.is_none()
         && settings.can_pad()
         && matches!(given.fit(), Some(Fit::Linear(_, Penalty::Plain)));
     if is_plain && !tunes && !given.denoises() && statistics.needs_prior(domain.views.len()) {

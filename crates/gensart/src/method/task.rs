@@ -7,6 +7,7 @@ use gensart_geom::Geometry;
 use gensart_proj::{Projector, Volume};
 
 use crate::cluster::Cluster;
+use crate::frames::Data;
 
 /// The numbers that come from the data unless they are given. A method uses those that it has.
 #[derive(Debug, Clone, Copy)]
@@ -32,6 +33,8 @@ pub(crate) struct Task<'a> {
     /// The scan that the projector's is a part of, and the place of each of its views there.
     pub whole: Option<(&'a Geometry, &'a [usize])>,
     pub data: &'a dyn DataSource,
+    /// Of holograms, the data at further distances.
+    pub other_distances: &'a [Data],
     pub parameters: Parameters,
     /// The part of the data's `[rows, columns]` that the projector covers.
     pub window: [Range<usize>; 2],

@@ -225,7 +225,7 @@ impl Scan {
         );
         let term = method
             .term()
-            .map(|term| term.build(parameters.nu))
+            .map(|term| term.build(parameters.nu, method.own().unwrap_or(&Default::default())))
             .transpose()?
             .flatten()
             .unwrap_or(Box::new(L2));
@@ -468,6 +468,7 @@ impl Trials {
             surroundings: None,
             slab: 0..grid.size()[2],
             data: &data,
+            other_distances: &[],
             parameters: run.parameters,
             window: [0..rows, 0..columns],
             margins,

@@ -46,7 +46,7 @@ impl Variational {
             .passes(self.passes);
         method = with(
             method,
-            Term::Convex(self.term).build(numbers.nu)?,
+            Term::Convex(self.term).build(numbers.nu, &Default::default())?,
             Tikhonov::data_term,
         );
         method = with(method, self.tolerance, Tikhonov::tolerance);

@@ -1,10 +1,11 @@
-//! Paths with a place for a scan's name or a step's number.
+//! Paths with a place for a scan's name, or the number of a step or a distance.
 
 use std::path::{Path, PathBuf};
 
 use crate::error::Error;
 
 pub(crate) const NAME: &str = "{name}";
+pub(crate) const DISTANCE: &str = "{distance}";
 pub(crate) const STEP: &str = "{step}";
 
 pub(crate) fn has(path: &Path, place: &str) -> bool {

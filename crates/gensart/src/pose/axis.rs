@@ -23,7 +23,7 @@ pub(crate) struct Held {
 }
 
 /// To so many decimals, so that the printed value repeats the run.
-pub(super) fn decimals(value: f64, count: i32) -> f64 {
+pub(crate) fn decimals(value: f64, count: i32) -> f64 {
     (value * 10f64.powi(count)).round() / 10f64.powi(count) + 0.0
 }
 

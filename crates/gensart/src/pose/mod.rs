@@ -14,6 +14,7 @@ mod steady;
 mod upright;
 mod value;
 
+pub(crate) use axis::decimals;
 pub(crate) use given::{given_scanner, listed_views};
 pub(crate) use orbit::{Orbit, span};
 pub(crate) use refine::TILT_RANGE;

@@ -25,8 +25,10 @@ pub(crate) struct Upright {
 }
 
 impl Upright {
-    pub fn of_frame(&self, frame: usize) -> Warp {
+    /// A further distance's `overlay` comes between the lens and the turn.
+    pub fn of_frame(&self, frame: usize, overlay: Option<Warp>) -> Warp {
         let turn = self.turn.shift([self.lifts[frame], 0.0]).warp();
+        let turn = overlay.map_or(turn, |overlay| overlay.then(turn));
         self.lens.map_or(turn, |lens| lens.then(turn))
     }
 

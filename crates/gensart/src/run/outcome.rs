@@ -12,6 +12,10 @@ use crate::words::counted;
 /// for voxels that are wider than pixels.
 const EXPLAINED: [f64; 3] = [0.035, 1.6, 0.15];
 
+/// A pass of ADMM starts beside the volume, so its steps see a larger residual: by at most this over the number of views, on
+/// heads and ellipsoids with 24 to 180 views.
+const ADMM_EXCESS: f64 = 2.5;
+
 /// The floor of a run that fits closely. Sound scans reached 0.013, and one with twice the right error 0.018.
 const CLOSE_FLOOR: f64 = 0.015;
 
@@ -115,7 +119,12 @@ fn misfit(problem: &Problem, residual: f64) -> Option<Finding> {
     } else {
         EXPLAINED[0]
     };
-    let explained = floor + EXPLAINED[1] * noise_share + EXPLAINED[2] * coarseness;
+    let excess = if method.has_admm() {
+        ADMM_EXCESS / domain.geometry.views().len() as f64
+    } else {
+        0.0
+    };
+    let explained = floor + excess + EXPLAINED[1] * noise_share + EXPLAINED[2] * coarseness;
 
     if residual <= explained
         || method.passes() <= Some(1)

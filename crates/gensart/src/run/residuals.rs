@@ -10,7 +10,7 @@ use crate::execution::Path;
 use crate::finding::Finding;
 use crate::problem::Problem;
 use crate::report::Report;
-use crate::settings::Settings;
+use crate::settings::{Cuts, Settings};
 
 pub(super) struct Residuals {
     /// Each view's squared residual and signal, and whether its row of the sinogram is known.
@@ -134,6 +134,10 @@ pub(super) fn report(
             .unwrap_or_default(),
         shifts: shifts.map(of_views).unwrap_or_default(),
         center: orbit.map(|orbit| orbit.center),
+        cuts: match &record.cuts {
+            Some(Cuts::At(cuts)) => cuts.clone(),
+            _ => Vec::new(),
+        },
         center_curve: problem.center_curve.clone(),
         trials: record.history.trials.clone(),
     })

@@ -183,6 +183,7 @@ impl<'a> Run<'a> {
                 .as_ref()
                 .map(|whole| (&*whole.geometry, &*whole.places)),
             data,
+            other_distances: &data.other_distances,
             parameters: problem.parameters,
             window: domain.window(&problem.method),
             margins: domain.margins,

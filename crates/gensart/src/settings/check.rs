@@ -1,6 +1,7 @@
 //! Applies the table's rules: which settings have an effect together, and the range of each number.
 
 use super::choices::{Beam, Detector, Dtype, Fidelity, Method, Model, Order};
+use super::own::OwnPart;
 use super::rules::Need;
 use super::table::Settings;
 use crate::error::{Error, bad_settings};
@@ -12,6 +13,11 @@ impl Settings {
 
     pub(crate) fn model_or_default(&self) -> Model {
         self.model.unwrap_or(Model::Linear)
+    }
+
+    /// Whether the model is linear in the line integrals.
+    pub(crate) fn is_linear(&self) -> bool {
+        self.model_or_default() == Model::Linear && !self.has_own(OwnPart::ImageFormation)
     }
 
     /// Whether the grid may be enlarged while solving.
@@ -49,12 +55,16 @@ impl Settings {
                 "with --detector cylindrical",
             ),
             Need::Propagation => (
-                point_source || (holograms && self.fresnel_number.is_none()),
+                point_source || (holograms && self.listed_fresnel_numbers().is_empty()),
                 "without --source-distance",
             ),
             Need::Holograms => (holograms, "without --model xpct"),
             Need::NoHolograms => (!holograms, "with --model xpct"),
-            Need::NoFresnelNumber => (self.fresnel_number.is_none(), "with --fresnel-number"),
+            Need::Distances => (self.distances() > 1, "without several Fresnel numbers"),
+            Need::NoFresnelNumber => (
+                self.listed_fresnel_numbers().is_empty(),
+                "with --fresnel-number",
+            ),
             Need::Hardening => (
                 model == Model::Polychromatic,
                 "without --model polychromatic",
@@ -65,14 +75,16 @@ impl Settings {
             Need::NoInitial => (self.initial.is_none(), "with --initial"),
             Need::Rings => (self.rings == Some(true), "without --rings"),
             Need::SomeRows => (self.rows.is_some(), "without --rows"),
-            Need::Linear => (model == Model::Linear, "with a nonlinear --model"),
+            Need::Linear => (self.is_linear(), "with a nonlinear --model"),
             Need::DataTerm => (has_term, with_method),
             Need::NotPoisson => (
                 self.fidelity != Some(Fidelity::Poisson),
                 "with --fidelity poisson",
             ),
             Need::RobustTerm => (
-                has_term && matches!(self.fidelity, Some(Fidelity::Huber | Fidelity::StudentT)),
+                has_term
+                    && !self.has_own(OwnPart::DataTerm)
+                    && matches!(self.fidelity, Some(Fidelity::Huber | Fidelity::StudentT)),
                 "without --fidelity huber or student-t",
             ),
             Need::Gensart => (method == Method::Gensart, with_method),
@@ -81,11 +93,26 @@ impl Settings {
             Need::Steps => (steps, with_method),
             Need::Iteration => (method != Method::Fbp, with_method),
             Need::Convergence => (
-                variational || (method == Method::Gensart && (holograms || self.gamma > Some(0.0))),
+                variational
+                    || (method == Method::Gensart
+                        && (holograms
+                            || self.has_own(OwnPart::ImageFormation)
+                            || self.gamma > Some(0.0))),
                 "without --gamma, --model xpct, or --method tikhonov or spdhg",
             ),
             Need::Reference => (self.reference.is_some(), "without --reference"),
-            Need::Tv => (self.tv.is_some(), "without --tv"),
+            Need::Tv => (
+                self.tv.is_some() || self.has_own(OwnPart::Prior),
+                "without --tv",
+            ),
+            Need::NoOwn(part) => (
+                !self.has_own(part),
+                match part {
+                    OwnPart::DataTerm => "with a data term of your own",
+                    OwnPart::ImageFormation => "with a model of your own",
+                    OwnPart::Prior => "with a prior of your own",
+                },
+            ),
             Need::NoPrior => (
                 self.tune != Some(true) && self.tv.is_none_or(|tv| tv == 0.0),
                 "with --tv or --tune",

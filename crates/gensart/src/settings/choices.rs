@@ -211,12 +211,26 @@ choice! {
 choice! {
     /// What a reconstruction from holograms starts from.
     Start {
-        /// Paganin's volume in the near field of an object that absorbs, and then with gamma 0.8 and min 0
+        /// Ctf for several distances; else Paganin's volume in the near field of an object that absorbs, and then with gamma 0.8 and min 0
         Auto = "auto",
         /// The volume that Paganin's filter gives
         Paganin = "paganin",
         /// Nothing
         Zero = "zero",
+        /// The volume that the contrast transfer function gives, from all distances
+        Ctf = "ctf",
+    }
+}
+
+choice! {
+    /// The pixel that the Fresnel number of a further distance refers to, where the magnifications differ.
+    FresnelPixel {
+        /// Its own, unless the holograms clearly fit better with the first's
+        Auto = "auto",
+        /// That distance's own
+        Own = "own",
+        /// That of the first distance, as after rescaling
+        First = "first",
     }
 }
 

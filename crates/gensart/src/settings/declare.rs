@@ -2,6 +2,10 @@
 
 use super::rules::Rule;
 
+/// Two fields go by the first name: the released one holds one number, and cannot change its type.
+pub(super) const FRESNEL_NUMBER: &str = "fresnel-number";
+pub(super) const FRESNEL_NUMBERS: &str = "fresnel-numbers";
+
 /// One setting, with its field `slot`.
 pub(super) struct Entry<S> {
     field: &'static str,
@@ -16,7 +20,9 @@ impl<S> Entry<S> {
 
     /// The flag's name, without its dashes.
     pub fn name(&self) -> String {
-        self.field.replace('_', "-")
+        self.field
+            .replace('_', "-")
+            .replace(FRESNEL_NUMBERS, FRESNEL_NUMBER)
     }
 }
 

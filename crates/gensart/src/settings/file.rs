@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use toml::{Table, Value};
 
+use super::declare::{FRESNEL_NUMBER, FRESNEL_NUMBERS};
 use super::history::History;
 use super::table::Settings;
 use crate::error::{Error, bad_settings};
@@ -66,8 +67,16 @@ impl Settings {
             .into_iter()
             .try_fold(Self::default(), |settings, (key, value)| {
                 Self::check_name(&key)?;
-                match Table::from_iter([(key.clone(), value)]).try_into() {
-                    Ok(entry) => Ok(settings.over(entry)),
+                let field = if key == FRESNEL_NUMBER && !value.is_float() {
+                    FRESNEL_NUMBERS
+                } else {
+                    &key
+                };
+                match Table::from_iter([(field.into(), value)]).try_into::<Self>() {
+                    Ok(mut entry) => {
+                        entry.settle_fresnel_numbers();
+                        Ok(settings.over(entry))
+                    }
                     Err(error) => bad_settings(format!("{key}: {}", error.message().trim())),
                 }
             })
@@ -129,7 +138,7 @@ impl Settings {
         for path in plain
             .entries_mut()
             .into_iter()
-            .filter_map(|entry| entry.slot.path_mut())
+            .flat_map(|entry| entry.slot.paths_mut())
         {
             *path = path.to_string_lossy().into_owned().into();
         }
@@ -144,7 +153,18 @@ impl Settings {
             *count = (*count).min(i64::MAX as usize);
         }
         plain.seed = plain.storable_seed();
-        Table::try_from(plain).expect("every setting is a TOML value")
+        let table = Table::try_from(plain).expect("every setting is a TOML value");
+        let named = |(key, value): (String, Value)| {
+            (
+                if key == FRESNEL_NUMBERS {
+                    FRESNEL_NUMBER.into()
+                } else {
+                    key
+                },
+                value,
+            )
+        };
+        table.into_iter().map(named).collect()
     }
 
     /// The seed, without the top bit that TOML cannot hold.

@@ -32,7 +32,7 @@ impl Settings {
         let entries = self.entries_mut().into_iter();
         entries
             .filter(|entry| entry.rule.scope == Scope::Volume)
-            .filter_map(|entry| entry.slot.path_mut())
+            .flat_map(|entry| entry.slot.paths_mut())
     }
 
     pub(crate) fn inputs(&self) -> Vec<PathBuf> {

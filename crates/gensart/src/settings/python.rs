@@ -12,6 +12,8 @@ from typing import Literal, TypedDict
 
 from numpy.typing import ArrayLike
 
+from ._own import Prior, ProximalMap
+
 Path = str | os.PathLike[str]
 Values = ArrayLike | os.PathLike[str]
 
@@ -20,16 +22,25 @@ class Settings(TypedDict, total=False):
     """The settings that ``gensart reconstruct --help`` explains. Wherever it takes a file, an array does too."""
 
     recipe: Path | None
+    prior: Prior | None
 "#;
 
 #[test]
 fn pythons_keywords_are_up_to_date() {
     let (mut text, mut arrays) = (HEAD.to_string(), String::new());
     // The scan is an argument of its own.
-    for entry in Settings::default().entries().iter().skip(1) {
+    let settings = Settings::default();
+    let entries = settings.entries();
+    // Of two fields with one name, the second takes all that the first does.
+    for entry in entries[1..]
+        .chunk_by(|a, b| a.name() == b.name())
+        .filter_map(<[_]>::last)
+    {
         let name = entry.name().replace('-', "_");
         let annotation = if entry.rule.array {
             "Values".into()
+        } else if name == "fidelity" {
+            entry.slot.python() + " | ProximalMap"
         } else {
             entry.slot.python()
         };

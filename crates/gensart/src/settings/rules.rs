@@ -1,5 +1,7 @@
 //! The words in which the table of settings says when each has an effect, and which values it may take.
 
+use super::own::OwnPart;
+
 /// A condition without which a setting has no effect.
 #[derive(Debug, Clone, Copy)]
 pub(super) enum Need {
@@ -11,6 +13,7 @@ pub(super) enum Need {
     Propagation,
     Holograms,
     NoHolograms,
+    Distances,
     NoFresnelNumber,
     Hardening,
     NoFlat,
@@ -33,6 +36,7 @@ pub(super) enum Need {
     Reference,
     Tv,
     NoPrior,
+    NoOwn(OwnPart),
     Randomness,
     Paddable,
     OneVolume,

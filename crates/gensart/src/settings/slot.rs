@@ -9,9 +9,9 @@ pub(crate) trait Value {
         None
     }
 
-    /// The file that it names.
-    fn path_mut(&mut self) -> Option<&mut PathBuf> {
-        None
+    /// The files that it names.
+    fn paths_mut(&mut self) -> Vec<&mut PathBuf> {
+        Vec::new()
     }
 
     /// Whether it leaves the choice to the data.
@@ -39,8 +39,8 @@ macro_rules! value {
                 $number
             })?
 
-            $(fn path_mut(&mut self) -> Option<&mut std::path::PathBuf> {
-                if let $file(path) = self { Some(path) } else { None }
+            $(fn paths_mut(&mut self) -> Vec<&mut std::path::PathBuf> {
+                if let $file(path) = self { vec![path] } else { Vec::new() }
             })?
 
             $(fn is_auto(&self) -> bool {
@@ -73,8 +73,8 @@ impl Value for bool {
 }
 
 impl Value for PathBuf {
-    fn path_mut(&mut self) -> Option<&mut PathBuf> {
-        Some(self)
+    fn paths_mut(&mut self) -> Vec<&mut PathBuf> {
+        vec![self]
     }
 
     #[cfg(test)]
@@ -89,7 +89,7 @@ pub(super) trait Slot {
     fn is_auto(&self) -> bool;
     fn is_off(&self) -> bool;
     fn number(&self) -> Option<f64>;
-    fn path_mut(&mut self) -> Option<&mut PathBuf>;
+    fn paths_mut(&mut self) -> Vec<&mut PathBuf>;
     fn clear(&mut self);
     #[cfg(test)]
     fn python(&self) -> String;
@@ -112,8 +112,8 @@ impl<T: Value> Slot for Option<T> {
         self.as_ref()?.number()
     }
 
-    fn path_mut(&mut self) -> Option<&mut PathBuf> {
-        self.as_mut()?.path_mut()
+    fn paths_mut(&mut self) -> Vec<&mut PathBuf> {
+        self.as_mut().map_or(Vec::new(), T::paths_mut)
     }
 
     fn clear(&mut self) {

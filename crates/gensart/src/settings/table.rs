@@ -3,16 +3,18 @@
 use std::path::PathBuf;
 
 use super::choices::{
-    Axis, Beam, Corners, Detector, Dtype, Fidelity, Filter, Flats, Frames, Metadata, Method, Model,
-    Order, Projector, Response, Sense, Signal, Start, Surroundings,
+    Axis, Beam, Corners, Detector, Dtype, Fidelity, Filter, Flats, Frames, FresnelPixel, Metadata,
+    Method, Model, Order, Projector, Response, Sense, Signal, Start, Surroundings,
 };
 use super::corrections::{Curve, Cuts, Position, SkippedViews, Smoothing, SourceRow, ValueRange};
 #[cfg(feature = "clap")]
 use super::declare::Switch;
 use super::declare::{Entry, declare_settings};
 use super::detector::{Gaps, Scatter};
+use super::distances::{FresnelNumbers, Registration, Scans};
 use super::history::History;
 use super::motion::{Parts, Twist};
+use super::own::{OwnPart, OwnParts};
 use super::rules::Need::*;
 use super::rules::Scope::{Machine, Run};
 use super::rules::{ALWAYS, with};
@@ -155,13 +157,13 @@ declare_settings! {
         /// The algorithm (default: gensart)
         method: Method [] => ALWAYS;
         /// Choose the weight of total variation by trials, and alpha with it; what is given stays
-        tune: bool [switch = "true"] => with(&[Gensart, Linear, Paddable]);
+        tune: bool [switch = "true"] => with(&[Gensart, Linear, Paddable, NoOwn(OwnPart::Prior)]);
         /// Take the noise out by a small network that learns from two halves of this scan, if that predicts other views better
-        denoise: bool [switch = "true"] => with(&[Gensart, Linear, Paddable, NoPrior]);
+        denoise: bool [switch = "true"] => with(&[Gensart, Linear, Paddable, NoPrior, NoOwn(OwnPart::Prior)]);
         /// The window on the ramp of fbp (default: ramp)
         filter: Filter [] => with(&[Fbp]);
         /// The data term (default: l2, or a robust one if the data hold outliers)
-        fidelity: Fidelity [] => with(&[DataTerm]).decided();
+        fidelity: Fidelity [] => with(&[DataTerm, NoOwn(OwnPart::DataTerm)]).decided();
         /// The residual from which huber and student-t see an outlier (default: from the data)
         nu: f64 [value_name = "X"] => with(&[RobustTerm]).positive().decided();
         /// The regularisation; larger is smoother (default: auto)
@@ -174,7 +176,7 @@ declare_settings! {
         /// The share of the gradient in each step's penalty, from 0 to 1 (default: 0)
         gamma: f64 [value_name = "X"] => with(&[Gensart]).range("from 0 to 1", |x| (0.0..=1.0).contains(&x)).decided();
         /// Penalise each step by its L^R norm, in a parallel beam
-        power: f64 [value_name = "R"] => with(&[Gensart]).range("at least 1", |r| r >= 1.0);
+        power: f64 [value_name = "R"] => with(&[Gensart, NoOwn(OwnPart::DataTerm)]).range("at least 1", |r| r >= 1.0);
         /// How readily each voxel changes
         voxel_weights: PathBuf [value_name = "FILE"] => with(&[Gensart]).array();
         /// A factor on each voxel when it is projected
@@ -184,7 +186,7 @@ declare_settings! {
         /// How strongly, on alpha's scale
         reference_alpha: f64 [value_name = "X"] => with(&[Gensart, Reference]).not_negative();
         /// The weight of total variation, on any scale of data; start from 0.05, or let --tune choose
-        tv: f64 [value_name = "X"] => with(&[Iteration]).not_negative().decided();
+        tv: f64 [value_name = "X"] => with(&[Iteration, NoOwn(OwnPart::Prior)]).not_negative().decided();
         /// Take a small TV step after so many views, on the direct kernels (default: one step of ADMM after each pass)
         tv_every: usize [value_name = "VIEWS"] => with(&[Steps, Tv]).positive();
         /// Passes over the views (default: 2, with --tv 8; for tikhonov and spdhg at most 200)
@@ -203,12 +205,23 @@ declare_settings! {
         min: f64 [value_name = "X"] => with(&[Iteration]).decided();
         /// The greatest value of a voxel
         max: f64 [value_name = "X"] => with(&[Iteration]);
+        /// A settings file names here what a program gave of its own: data-term, image-formation, prior; none runs without them
+        own: OwnParts [value_name = "none"] => ALWAYS;
     }
     "Model" {
         /// How the images are formed (default: linear)
-        model: Model [] => ALWAYS.simulated();
+        model: Model [] => with(&[NoOwn(OwnPart::ImageFormation)]).simulated();
         /// xpct: pixel^2 / (wavelength * distance), before binning
         fresnel_number: f64 [value_name = "X"] => with(&[Holograms]).simulated().positive();
+        /// xpct: pixel^2 / (wavelength * distance), before binning; one for each distance
+        // Files, Python and our command take them under the name of the single one.
+        fresnel_numbers: FresnelNumbers [value_name = "X,..."] => with(&[Holograms]).simulated().positive();
+        /// xpct: the scans at the further distances, unless the first holds all; they may also follow its name
+        other_scans: Scans [value_name = "SCAN,..."] => with(&[Distances]);
+        /// xpct: each further distance's magnification over the first, and its shifts across and along the axis (default: auto)
+        registration: Registration [value_name = "auto|none|M,ACROSS,ALONG,...", allow_hyphen_values = true] => with(&[Distances]).decided();
+        /// xpct: whose pixel the further Fresnel numbers refer to (default: auto)
+        fresnel_pixel: FresnelPixel [] => with(&[Distances]).decided();
         /// xpct: the photon energy, from which with the distances the Fresnel number follows
         energy: f64 [value_name = "KEV"] => with(&[Holograms, NoFresnelNumber]).simulated().positive();
         /// xpct: the ratio of absorption to phase shift (default: 0)

@@ -50,7 +50,7 @@ pub(super) fn one_slice(header: &Header, slice: Option<usize>) -> Result<Setting
         rows: Some(Rows(first..first + window.factors()[0])),
         size: settings.size.map(|_| Counts([nx, ny, 1])),
         crop: drift
-            .is_some_and(|drift| drift < FAN_DRIFT && header.method.holograms().is_none())
+            .is_some_and(|drift| drift < FAN_DRIFT && !header.method.forms_images())
             .then_some(true),
         ..Settings::default()
     })

@@ -2,7 +2,8 @@
 
 use gensart::geom::{self, Beam, Ellipsoid, Grid, Orbit, Support, View};
 use gensart::proj;
-use numpy::{IntoPyArray, PyArray3};
+use gensart::solver::FourierProjector;
+use numpy::{IntoPyArray, PyArray3, PyReadwriteArray3};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
@@ -152,7 +153,10 @@ enum Shape {
 }
 
 #[pyclass(frozen)]
-pub struct Projector(proj::Projector);
+pub struct Projector {
+    direct: proj::Projector,
+    fourier: bool,
+}
 
 #[pymethods]
 impl Projector {
@@ -162,6 +166,7 @@ impl Projector {
         size: [usize; 3],
         voxel_size: f64,
         support: Shape,
+        fourier: bool,
     ) -> PyResult<Self> {
         let support = match support {
             Shape::Mask(mask) => Support::Mask(
@@ -177,30 +182,45 @@ impl Projector {
                 _ => return unknown("the support", &name, "box, cylinder, ball or an array"),
             },
         };
-        proj::Projector::new(
+        let direct = proj::Projector::new(
             &geometry.0,
             &Grid::new(size, voxel_size).map_err(raise)?,
             &support,
         )
-        .map(Self)
-        .map_err(raise)
+        .map_err(raise)?;
+        if fourier {
+            FourierProjector::new(&direct).map_err(raise)?;
+        }
+        Ok(Self { direct, fourier })
     }
 
     fn path(&self) -> String {
-        self.0.path().to_string()
+        if self.fourier {
+            "fourier".into()
+        } else {
+            self.direct.path().to_string()
+        }
     }
 
-    fn apply<'py>(&self, py: Python<'py>, values: Array, adjoint: bool) -> PyResult<Values<'py>> {
-        let values = values.view().map_err(raise)?;
-        Ok(py
-            .detach(|| {
-                if adjoint {
-                    self.0.adjoint(values)
-                } else {
-                    self.0.forward(values)
-                }
-            })
-            .map_err(raise)?
-            .into_pyarray(py))
+    /// `out` has the result's shape, and shares no memory with the `values`.
+    fn apply(
+        &self,
+        py: Python<'_>,
+        values: Array,
+        adjoint: bool,
+        mut out: PyReadwriteArray3<'_, f32>,
+    ) -> PyResult<()> {
+        let (values, mut out) = (values.view().map_err(raise)?, out.as_array_mut());
+        let fourier = || FourierProjector::new(&self.direct);
+        py.detach(|| {
+            match (self.fourier, adjoint) {
+                (false, false) => self.direct.forward_into(values, out)?,
+                (false, true) => self.direct.adjoint_into(values, out)?,
+                (true, false) => out.assign(&fourier()?.forward(values)?),
+                (true, true) => out.assign(&fourier()?.adjoint(values)?),
+            }
+            Ok::<_, gensart::Error>(())
+        })
+        .map_err(raise)
     }
 }

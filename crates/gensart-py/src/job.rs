@@ -11,6 +11,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 
 use crate::convert::{Array, finding, raise, settings};
+use crate::own::{Prior, Term};
 
 #[derive(FromPyObject)]
 pub enum Source {
@@ -25,22 +26,6 @@ impl Source {
             Self::Array(_) => None,
         }
     }
-}
-
-fn job(
-    scan: Option<Source>,
-    keywords: &Bound<'_, PyDict>,
-    arrays: HashMap<String, Array>,
-) -> PyResult<Job> {
-    let settings = settings(keywords)?;
-    let job = match scan {
-        Some(Source::Path(path)) => Job::from_path(path, settings),
-        Some(Source::Array(array)) => Job::from_scan(array.into_scan(), settings),
-        None => Job::new(settings),
-    };
-    Ok(arrays
-        .into_iter()
-        .fold(job, |job, (name, array)| job.array(name, array.into_scan())))
 }
 
 /// The fields of `gensart.Report`.
@@ -70,23 +55,38 @@ type Reconstructed<'py> = (
     Option<Bound<'py, PyDict>>,
 );
 
-/// What every call shares: the settings, their arrays, and the settings file and the recipe.
+/// What every call shares: the scan, the settings, their arrays, and the user's own parts.
 #[derive(FromPyObject)]
-pub struct Asked<'py>(
-    Bound<'py, PyDict>,
-    HashMap<String, Array>,
-    [Option<PathBuf>; 2],
-);
+pub struct Asked<'py> {
+    scan: Option<Source>,
+    keywords: Bound<'py, PyDict>,
+    arrays: HashMap<String, Array>,
+    config: Option<PathBuf>,
+    recipe: Option<PathBuf>,
+    prior: Option<Prior>,
+    term: Option<Term>,
+}
 
 impl Asked<'_> {
-    fn job(self, scan: Option<Source>, output: Option<PathBuf>) -> PyResult<Job> {
-        let Self(keywords, arrays, [config, recipe]) = self;
-        let job = config
-            .into_iter()
-            .fold(job(scan, &keywords, arrays)?, Job::config);
-        Ok(output
-            .into_iter()
-            .fold(recipe.into_iter().fold(job, Job::recipe), Job::output))
+    fn summary(&self) -> Summary {
+        Summary::new(self.scan.as_ref().and_then(Source::path))
+    }
+
+    fn job(self, output: Option<PathBuf>) -> PyResult<Job> {
+        let settings = settings(&self.keywords)?;
+        let mut job = match self.scan {
+            Some(Source::Path(path)) => Job::from_path(path, settings),
+            Some(Source::Array(array)) => Job::from_scan(array.into_scan(), settings),
+            None => Job::new(settings),
+        };
+        for (name, array) in self.arrays {
+            job = job.array(name, array.into_scan());
+        }
+        job = self.config.into_iter().fold(job, Job::config);
+        job = self.recipe.into_iter().fold(job, Job::recipe);
+        job = self.prior.into_iter().fold(job, Job::prior);
+        job = self.term.into_iter().fold(job, Job::data_term);
+        Ok(output.into_iter().fold(job, Job::output))
     }
 }
 
@@ -138,18 +138,14 @@ fn run(
 /// Returns the volume, the number of its time steps, the resolved settings and the report's fields. `ended` gets the summary.
 #[pyfunction]
 pub fn reconstruct<'py>(
-    scan: Option<Source>,
     asked: Asked<'py>,
     output: Option<PathBuf>,
     report: Py<PyAny>,
     found: &Bound<'py, PyAny>,
     ended: &Bound<'py, PyAny>,
 ) -> PyResult<Reconstructed<'py>> {
-    let (py, mut summary) = (
-        found.py(),
-        Summary::new(scan.as_ref().and_then(Source::path)),
-    );
-    let result = run(&asked.job(scan, output)?, &report, found, &mut summary)?
+    let (py, mut summary) = (found.py(), asked.summary());
+    let result = run(&asked.job(output)?, &report, found, &mut summary)?
         .inspect_err(|error| summary.failed(error));
     ended.call1((summary.to_json(),))?;
     let (plan, outcome) = result.map_err(raise)?;
@@ -174,7 +170,7 @@ pub fn reconstruct_many(
     found: &Bound<'_, PyAny>,
     ended: &Bound<'_, PyAny>,
 ) -> PyResult<()> {
-    let batch = Batch::new(asked.job(None, None)?, scans, output).map_err(raise)?;
+    let batch = Batch::new(asked.job(None)?, scans, output).map_err(raise)?;
     for (index, scan) in batch.scans().iter().enumerate() {
         let mut summary = Summary::new(Some(scan));
         let failure = match found.py().detach(|| batch.job(index)) {
@@ -196,25 +192,22 @@ pub fn reconstruct_many(
 
 /// The summary of a scan's header.
 #[pyfunction]
-pub fn info(scan: Source, asked: Asked<'_>) -> PyResult<String> {
-    let mut summary = Summary::new(scan.path());
-    summary
-        .describe(&asked.job(Some(scan), None)?)
-        .map_err(raise)?;
+pub fn info(asked: Asked<'_>) -> PyResult<String> {
+    let mut summary = asked.summary();
+    summary.describe(&asked.job(None)?).map_err(raise)?;
     Ok(summary.to_json())
 }
 
 /// The fields of `gensart.Comparison`. `vary` holds each setting's name and its values.
 #[pyfunction]
 pub fn compare<'py>(
-    scan: Option<Source>,
     asked: Asked<'py>,
     output: Option<PathBuf>,
     vary: Vec<(String, Vec<String>)>,
     slice: Option<usize>,
     found: &Bound<'py, PyAny>,
 ) -> PyResult<Bound<'py, PyDict>> {
-    let (py, job) = (found.py(), asked.job(scan, output)?);
+    let (py, job) = (found.py(), asked.job(output)?);
     let variations = vary
         .iter()
         .map(|(name, values)| Variation::new(name, values))
@@ -234,13 +227,9 @@ pub fn compare<'py>(
 
 /// The column onto which the axis projects.
 #[pyfunction]
-pub fn find_center(
-    scan: Source,
-    keywords: &Bound<'_, PyDict>,
-    arrays: HashMap<String, Array>,
-) -> PyResult<f64> {
-    let job = job(Some(scan), keywords, arrays)?;
-    keywords.py().detach(|| job.find_center()).map_err(raise)
+pub fn find_center(py: Python<'_>, asked: Asked<'_>) -> PyResult<f64> {
+    let job = asked.job(None)?;
+    py.detach(|| job.find_center()).map_err(raise)
 }
 
 /// The fields of `gensart.Scan`.

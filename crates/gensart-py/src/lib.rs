@@ -3,6 +3,7 @@
 mod convert;
 mod geometry;
 mod job;
+mod own;
 
 #[pyo3::pymodule(name = "_native")]
 mod native {

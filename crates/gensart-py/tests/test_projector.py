@@ -21,3 +21,22 @@ def test_pickles_subsets_and_the_norm(beam):
     assert projector.norm() == pytest.approx(np.linalg.norm(matrix, 2), rel=0.01)
     with pytest.raises(ValueError, match="out must have the shape"):
         projector.adjoint(scan, out=scan)
+
+
+def test_the_fourier_path_and_the_adjoint_identity():
+    random, geometry = np.random.default_rng(2), gensart.Geometry.orbit(np.arange(40) * 4.5, (3, 64))
+    direct, fourier = (gensart.Projector(geometry, support="cylinder", fourier=flag) for flag in [False, True])
+    fourier = pickle.loads(pickle.dumps(fourier)).subset(slice(None))
+    y, x = np.mgrid[-32:32, -32:32]
+    smooth = np.exp(-((x - 5) ** 2 + y**2) / 80) * np.ones((3, 1, 1))
+    assert fourier.path == "fourier" != direct.path
+    exact = direct.forward(smooth)
+    assert np.linalg.norm(fourier.forward(smooth) - exact) < 2e-3 * np.linalg.norm(exact)
+    volume, scan = random.normal(size=(3, 64, 64)), random.normal(size=geometry.shape)
+    for projector in [direct, fourier]:
+        out = np.empty((3, 64, 64), np.float32)[:, ::-1]
+        forward = projector.forward(volume)
+        gap = np.vdot(forward, scan) - np.vdot(volume, projector.adjoint(scan, out=out))
+        assert abs(gap) < 1e-5 * np.linalg.norm(forward) * np.linalg.norm(scan)
+    with pytest.raises(ValueError, match="parallel"):
+        gensart.Projector(gensart.Geometry.orbit([0, 90], (3, 8), source_distance=30), fourier=True)

@@ -11,9 +11,9 @@ import numpy as np
 from . import _native
 from ._arrays import Floats
 from ._findings import Listener, telling
-from ._keywords import Path, Settings, Values
-from ._scans import Callback, following, source
-from ._settings import asked
+from ._keywords import Path, Settings
+from ._scans import Callback, Scans, following
+from ._settings import Asked
 
 
 def reconstruct_many(
@@ -34,8 +34,10 @@ def reconstruct_many(
     paths = [os.fsdecode(scan) for scan in ([scans] if isinstance(scans, str | os.PathLike) else scans)]
     summaries: list[dict[str, Any]] = []
     progress = following(callback)
+    asked = Asked(None, settings, config)
 
     def ended(line: str) -> None:
+        asked.guard.check()
         summaries.append(json.loads(line))
         if settings.get("json"):
             print(line, flush=True)
@@ -43,13 +45,13 @@ def reconstruct_many(
     def report(done: float) -> bool:
         return progress((len(summaries) + done) / len(paths))
 
-    _native.reconstruct_many(paths, asked(settings, config), output, report, telling(on_finding), ended)
+    _native.reconstruct_many(paths, asked, output, report, telling(on_finding), ended)
     return summaries
 
 
-def info(scan: Values, *, config: Path | None = None, **settings: Unpack[Settings]) -> dict[str, Any]:
+def info(scan: Scans, *, config: Path | None = None, **settings: Unpack[Settings]) -> dict[str, Any]:
     """Return the line of ``gensart info --json``, parsed: what the scan holds, and how it will be read."""
-    summary: dict[str, Any] = json.loads(_native.info(source(scan), asked(settings, config)))
+    summary: dict[str, Any] = json.loads(_native.info(Asked(scan, settings, config)))
     return summary
 
 
@@ -88,7 +90,7 @@ def as_typed(value: object) -> str:
 
 
 def compare(
-    scan: Values | None,
+    scan: Scans | None,
     vary: Mapping[str, Iterable[object]],
     *,
     slice: int | None = None,
@@ -104,5 +106,5 @@ def compare(
     """
     each = {name: [values] if isinstance(values, str) else values for name, values in vary.items()}
     typed = [(name, [as_typed(value) for value in values]) for name, values in each.items()]
-    frames = None if scan is None else source(scan)
-    return Comparison(**_native.compare(frames, asked(settings, config), output, typed, slice, telling(on_finding)))
+    with Asked(scan, settings, config) as asked:
+        return Comparison(**_native.compare(asked, output, typed, slice, telling(on_finding)))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,16 +17,6 @@ Views = slice | ArrayLike
 # The norm is taken as found when a step of the power method changes it by less than this share.
 NORM_TOLERANCE = 1e-4
 NORM_STEPS = 100
-
-
-def into(out: Floats | None, values: Floats) -> Floats:
-    """Return the values, in ``out`` if that is given."""
-    if out is None:
-        return values
-    if out.shape != values.shape:
-        raise ValueError(f"out must have the shape {values.shape}, but has {out.shape}")
-    np.copyto(out, values)
-    return out
 
 
 class Geometry:
@@ -92,6 +82,9 @@ class Projector:
 
     ``size`` is ``(x, y, z)`` voxels, by default as wide and as high as the detector. ``support`` is ``"box"``,
     ``"cylinder"``, ``"ball"`` or a mask. SciPy's solvers accept a projector as a linear operator.
+
+    ``fourier=True`` is faster for a parallel beam about z in which each row sees one slice. It differs by about a
+    thousandth for a smooth volume.
     """
 
     dtype = np.dtype(np.float32)
@@ -103,26 +96,26 @@ class Projector:
         *,
         voxel_size: float | None = None,
         support: ArrayLike = "box",
+        fourier: bool = False,
     ) -> None:
         natural_size, natural_voxel = geometry._inner.default_grid()
         size = natural_size if size is None else size
         shape = support if isinstance(support, str) else Array(support, "the support")
         self.voxel_size = natural_voxel if voxel_size is None else voxel_size
-        self._inner = _native.Projector(geometry._inner, size, self.voxel_size, shape)
+        self._inner = _native.Projector(geometry._inner, size, self.voxel_size, shape, fourier)
         self.volume_shape = tuple(reversed(size))
         self.scan_shape = geometry.shape
         self.shape = (math.prod(self.scan_shape), math.prod(self.volume_shape))
         self._geometry = geometry
-        self._support = support if isinstance(support, str) else np.asarray(support) != 0
+        mask = support if isinstance(support, str) else np.asarray(support) != 0
+        self._options: dict[str, Any] = dict(voxel_size=self.voxel_size, support=mask, fourier=fourier)
 
     def __reduce__(self) -> tuple[Callable[..., Self], tuple[object, ...]]:
-        make = partial(type(self), voxel_size=self.voxel_size, support=self._support)
-        return make, (self._geometry, self.volume_shape[::-1])
+        return partial(type(self), **self._options), (self._geometry, self.volume_shape[::-1])
 
     def subset(self, views: Views) -> Self:
         """Return the projector of the same volume onto some views: a slice, their numbers, or a mask."""
-        geometry = self._geometry.subset(views)
-        return type(self)(geometry, self.volume_shape[::-1], voxel_size=self.voxel_size, support=self._support)
+        return type(self)(self._geometry.subset(views), self.volume_shape[::-1], **self._options)
 
     def norm(self) -> float:
         """Return the largest singular value. The power method comes to it from below."""
@@ -140,14 +133,25 @@ class Projector:
         """The kernel that serves the geometry."""
         return self._inner.path()
 
+    def _apply(self, values: Floats, name: str, adjoint: bool, out: Floats | None) -> Floats:
+        shape = self.volume_shape if adjoint else self.scan_shape
+        if out is None:
+            out = np.zeros(shape, np.float32)
+        elif not (isinstance(out, np.ndarray) and out.dtype == np.float32 and out.flags.behaved):
+            raise TypeError("out must be a float32 array that can be written")
+        elif out.shape != shape:
+            raise ValueError(f"out must have the shape {shape}, but has {out.shape}")
+        self._inner.apply(Array(values.copy() if np.may_share_memory(values, out) else values, name), adjoint, out)
+        return out
+
     def forward(self, volume: ArrayLike, out: Floats | None = None) -> Floats:
         """Return the line integrals ``[view, row, column]`` of a volume ``[z, y, x]``, or of one slice."""
-        return into(out, self._inner.apply(Array(volume, "the volume"), False))
+        return self._apply(real(volume, "the volume"), "the volume", False, out)
 
     def adjoint(self, scan: ArrayLike, out: Floats | None = None) -> Floats:
         """Return the back projection ``[z, y, x]`` of a scan ``[view, row, column]``, or of one sinogram."""
         values = real(scan, "the scan")
-        return into(out, self._inner.apply(Array(values[:, None] if values.ndim == 2 else values, "the scan"), True))
+        return self._apply(values[:, None] if values.ndim == 2 else values, "the scan", True, out)
 
     def matvec(self, x: ArrayLike) -> Floats:
         """`forward` on flat arrays."""

@@ -6,6 +6,8 @@ from typing import Literal, TypedDict
 
 from numpy.typing import ArrayLike
 
+from ._own import Prior, ProximalMap
+
 Path = str | os.PathLike[str]
 Values = ArrayLike | os.PathLike[str]
 
@@ -14,6 +16,7 @@ class Settings(TypedDict, total=False):
     """The settings that ``gensart reconstruct --help`` explains. Wherever it takes a file, an array does too."""
 
     recipe: Path | None
+    prior: Prior | None
     angles: Values | None
     radians: bool | None
     angle_scale: Literal["auto"] | float | None
@@ -72,12 +75,12 @@ class Settings(TypedDict, total=False):
     pad: Literal["auto"] | Sequence[int] | None
     surroundings: Literal["auto", "coarse", "fine"] | None
     initial: Values | None
-    start: Literal["auto", "paganin", "zero"] | None
+    start: Literal["auto", "paganin", "zero", "ctf"] | None
     method: Literal["gensart", "fbp", "tikhonov", "spdhg", "sart"] | None
     tune: bool | None
     denoise: bool | None
     filter: Literal["ramp", "shepp-logan", "hann", "parzen"] | None
-    fidelity: Literal["l2", "huber", "student-t", "poisson"] | None
+    fidelity: Literal["l2", "huber", "student-t", "poisson"] | ProximalMap | None
     nu: float | None
     alpha: Literal["auto"] | float | None
     final_alpha: float | None
@@ -97,8 +100,12 @@ class Settings(TypedDict, total=False):
     relaxation: float | None
     min: float | None
     max: float | None
+    own: str | Sequence[str] | None
     model: Literal["linear", "xpct", "polychromatic"] | None
-    fresnel_number: float | None
+    fresnel_number: float | Sequence[float] | None
+    other_scans: Sequence[Path] | None
+    registration: Literal["auto", "none"] | ArrayLike | None
+    fresnel_pixel: Literal["auto", "own", "first"] | None
     energy: float | None
     beta_delta: float | None
     spectrum: Path | None

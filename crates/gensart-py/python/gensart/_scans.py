@@ -1,8 +1,6 @@
 """Reading and reconstructing whole scans."""
 
-import os
-import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Unpack, overload
 
@@ -10,17 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
-from ._arrays import Array, Floats
+from ._arrays import Floats
 from ._findings import Listener, telling
 from ._keywords import Path, Settings, Values
 from ._report import Report, make_report
-from ._settings import asked, split
+from ._settings import Asked
 
 Callback = Callable[[float], bool | None]
-
-
-def source(scan: Values) -> str | Array:
-    return os.fsdecode(scan) if isinstance(scan, str | os.PathLike) else Array(scan, "the scan")
+Scans = Values | Sequence[Values]
 
 
 def following(callback: Callback | None) -> Callable[[float], bool]:
@@ -35,7 +30,7 @@ def following(callback: Callback | None) -> Callable[[float], bool]:
 
 @overload
 def reconstruct(
-    scan: Values | None = None,
+    scan: Scans | None = None,
     *,
     config: Path | None = None,
     output: None = None,
@@ -49,7 +44,7 @@ def reconstruct(
 
 @overload
 def reconstruct(
-    scan: Values | None = None,
+    scan: Scans | None = None,
     *,
     config: Path | None = None,
     output: None = None,
@@ -63,7 +58,7 @@ def reconstruct(
 
 @overload
 def reconstruct(
-    scan: Values | None = None,
+    scan: Scans | None = None,
     *,
     config: Path | None = None,
     output: Path,
@@ -76,7 +71,7 @@ def reconstruct(
 
 
 def reconstruct(
-    scan: Values | None = None,
+    scan: Scans | None = None,
     *,
     config: Path | None = None,
     output: Path | None = None,
@@ -92,7 +87,8 @@ def reconstruct(
     ----------
     scan
         A path, or an array ``[view, row, column]`` or ``[view, column]`` of any real type. A contiguous
-        float32 array is not copied, and must not change during the call.
+        float32 array is not copied, and must not change during the call. Holograms at several distances are a list
+        of those, or an array ``[distance, view, row, column]``.
     config
         A settings file, which supplies what the keywords leave open.
     output
@@ -112,13 +108,14 @@ def reconstruct(
     **settings
         The flags of ``gensart reconstruct``, with underscores: ``angles``, ``center``, ``fidelity``, …
         ``recipe`` names a settings file, of which only what its run was asked is used.
+        ``prior=f`` takes ``f(volume, size)``, which returns the volume after a proximal step of that size.
+        ``fidelity=f`` takes ``f(p, data, tau)``, which returns ``argmin s(q) + (q - p)² / (2 tau)`` for a whole view.
 
     Raises
     ------
     TypeError, ValueError, OSError, MemoryError
         With the cause and the remedy. What merely looks wrong gives a `ScanWarning`.
     """
-    frames = None if scan is None else source(scan)
     if on_report:
         settings["report"] = True
     elif settings.get("report") and output is None:
@@ -128,28 +125,24 @@ def reconstruct(
         if settings.get("json"):
             print(line, flush=True)
 
-    volume, steps, text, figures = _native.reconstruct(
-        frames, asked(settings, config), output, following(callback), telling(on_finding), ended
-    )
+    with Asked(scan, settings, config) as asked:
+        volume, steps, text, figures = _native.reconstruct(
+            asked, output, following(callback), telling(on_finding), ended
+        )
     if volume is not None and steps is not None:
         volume = volume.reshape(steps, -1, *volume.shape[1:])
     if on_report and figures:
         on_report(make_report(figures))
-    if not return_settings:
-        return volume
-    given: dict[str, object] = dict(settings)
-    resolved = {name.replace("-", "_"): value for name, value in tomllib.loads(text).items()}
-    del resolved["version"]
-    resolved.pop("scan", None)
-    return volume, {name: given[name] if value == f"<{name} array>" else value for name, value in resolved.items()}
+    return (volume, asked.resolved(text)) if return_settings else volume
 
 
-def find_center(scan: Values, angles: Values | None = None, **settings: Any) -> float:
+def find_center(scan: Scans, angles: Values | None = None, **settings: Any) -> float:
     """Return the column onto which the rotation axis projects; pixel centres are whole numbers.
 
     The scan and the settings are those of `reconstruct`. It is a ``ValueError`` if the data cannot tell.
     """
-    return _native.find_center(source(scan), *split({"angles": angles, **settings}))
+    with Asked(scan, {"angles": angles, **settings}) as asked:
+        return _native.find_center(asked)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -23,8 +23,13 @@ PROBE = """<script>addEventListener("load", () => {
   const before = shown();
   slider.value = 0;
   slider.dispatchEvent(new Event("input"));
+  const picture = figure.querySelector("img"), level = document.querySelector("#grey output");
+  const grey = () => [getComputedStyle(picture).filter, level.value];
+  const first = grey(), black = document.querySelector("#grey input");
+  black.value = 0.5;
+  black.dispatchEvent(new Event("input", {bubbles: true}));
   document.title = JSON.stringify({
-    before, after: shown(), label: figure.querySelector("output").textContent,
+    greys: [first, grey()], before, after: shown(), label: figure.querySelector("output").textContent,
     sections: [...document.querySelectorAll("section")].map(section => section.id),
     broken: [...document.images].filter(image => !image.naturalWidth).length,
     heading: document.querySelector("h1").textContent, bold: document.querySelectorAll("b").length,
@@ -64,6 +69,18 @@ def test_a_report_changes_no_volume():
         gensart.reconstruct(SCAN, angles=ANGLES, report=True)
 
 
+def test_the_grey_scale_and_the_decisions(tmp_path):
+    noisy = SCAN + 0.15 * SCAN.max() * np.random.default_rng(0).standard_normal(SCAN.shape)
+    page = report_of(noisy, method="fbp")[1].html
+    least, most = map(float, re.search('data-least="(.*?)" data-most="(.*?)"', page).groups())
+    black, white = (least + (most - least) * float(x) for x in re.findall('step="any" value="(.*?)"', page))
+    assert least < -0.5 * white and -0.2 * white < black <= 0
+
+    page = report_of(SCAN, output=tmp_path / "v.npy", source_distance=5e3, cuts=[20], halves=True)[1].html
+    table = re.search('id="decisions">(.*?)</table>', page, re.S)[1]
+    assert all(words in table for words in ["the judge on the axis", "z = 20", "the resolution"])
+
+
 def test_the_page_in_a_browser(tmp_path):
     folder = tmp_path / 'it\'s <b>&amp; "here"'
     folder.mkdir()
@@ -80,6 +97,8 @@ def test_the_page_in_a_browser(tmp_path):
     dom = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
     seen = json.loads(html.unescape(re.search("<title>(.*?)</title>", dom)[1]))
     assert (seen["before"], seen["after"], seen["label"]) == (["z = 20"], ["z = 1"], "z = 1")
+    (filter_before, black_before), (filter_after, black_after) = seen["greys"]
+    assert "contrast" in filter_before and filter_after != filter_before and float(black_after) > float(black_before)
     assert seen["sections"] == "findings slices residuals sinogram center shifts tuning repeat".split()
     assert (seen["broken"], seen["bold"], seen["fetched"], seen["heading"]) == (0, 0, 0, str(folder / "scan.npy"))
 

@@ -32,8 +32,8 @@ const GAP: usize = 6;
 const MOST_PIXELS: usize = 1024;
 const BACKGROUND: u8 = 32;
 
-/// From the 0.2th to the 99.8th percentile.
-pub fn percentiles<'a>(images: impl IntoIterator<Item = ArrayView2<'a, f32>>) -> [f32; 2] {
+/// A sample of the finite values, in rising order.
+fn sorted<'a>(images: impl IntoIterator<Item = ArrayView2<'a, f32>>) -> Vec<f32> {
     let mut values: Vec<f32> = images
         .into_iter()
         .flat_map(|image| image.into_iter().step_by((image.len() >> 15) | 1))
@@ -41,11 +41,40 @@ pub fn percentiles<'a>(images: impl IntoIterator<Item = ArrayView2<'a, f32>>) ->
         .filter(|x| x.is_finite())
         .collect();
     values.sort_unstable_by(f32::total_cmp);
+    values
+}
+
+fn ends(sorted: &[f32]) -> [f32; 2] {
     [
-        values.len() / 500,
-        values.len().saturating_sub(1 + values.len() / 500),
+        sorted.len() / 500,
+        sorted.len().saturating_sub(1 + sorted.len() / 500),
     ]
-    .map(|i| values.get(i).copied().unwrap_or(0.0))
+    .map(|i| sorted.get(i).copied().unwrap_or(0.0))
+}
+
+/// From the 0.2th to the 99.8th percentile.
+pub fn percentiles<'a>(images: impl IntoIterator<Item = ArrayView2<'a, f32>>) -> [f32; 2] {
+    ends(&sorted(images))
+}
+
+/// Black and white for slices of a volume. If the object is positive, the negative tail of the histogram is noise and
+/// streaks, so black is no lower than the lower quartile. Exact zeros lie outside the support or on a bound.
+pub fn grey_window<'a>(slices: impl IntoIterator<Item = ArrayView2<'a, f32>>) -> [f32; 2] {
+    let mut values = sorted(slices);
+    let [least, most] = ends(&values);
+    values.retain(|value| *value != 0.0);
+    let quartile = values
+        .get(values.len() / 4)
+        .map_or(least, |value| value.min(0.0));
+    let is_positive = most > 0.0 && values.iter().copied().map(f64::from).sum::<f64>() > 0.0;
+    [
+        if is_positive {
+            least.max(quartile)
+        } else {
+            least
+        },
+        most,
+    ]
 }
 
 impl Picture {

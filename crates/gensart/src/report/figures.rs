@@ -36,6 +36,8 @@ pub struct Report {
     pub(crate) sinogram: Array2<f32>,
     pub(crate) shifts: Vec<[f64; 2]>,
     pub(crate) center: Option<f64>,
+    /// The first slice of each slab but the lowest.
+    pub(crate) cuts: Vec<usize>,
     pub(crate) center_curve: Vec<[f64; 2]>,
     pub(crate) trials: Vec<[f64; 4]>,
 }

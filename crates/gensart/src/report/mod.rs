@@ -1,8 +1,10 @@
 //! A run's figures, and the page that shows them.
 
 mod chart;
+mod decisions;
 mod extent;
 mod figures;
+mod grey;
 mod page;
 
 pub(crate) use extent::{REPORT_SIDE, REPORT_SLICES, report_bytes};

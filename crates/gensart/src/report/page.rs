@@ -2,11 +2,12 @@
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use gensart_io::{bare_png, percentiles, round_length, three_digits};
+use gensart_io::{bare_png, grey_window, percentiles, round_length, three_digits};
 use ndarray::ArrayView2;
 
 use super::chart::Chart;
 use super::figures::Report;
+use super::grey::{HEADROOM, grey_sliders};
 use crate::finding::Finding;
 
 /// The page loads nothing from elsewhere.
@@ -56,7 +57,21 @@ impl Report {
                 findings.into_iter().map(row).collect::<String>()
             ),
         };
-        section("findings", "Findings", &body)
+        let row = |cells: [String; 3]| {
+            let [name, figure, meaning] = cells.map(|cell| escaped(&cell));
+            format!(
+                "<tr><th>{name}</th><td class=\"figure\">{figure}</td><td>{meaning}</td></tr>\n"
+            )
+        };
+        let rows: String = self.decisions().into_iter().map(row).collect();
+        let decisions = if rows.is_empty() {
+            rows
+        } else {
+            format!(
+                "<h3>The figures behind the decisions</h3><table id=\"decisions\">{rows}</table>"
+            )
+        };
+        section("findings", "Findings", &(body + &decisions))
     }
 
     fn stack(&self, axis: usize, range: [f32; 2]) -> String {
@@ -86,15 +101,17 @@ impl Report {
 
     fn slices_section(&self) -> String {
         let axes = 0..if self.shape[0] > 1 { 3 } else { 1 };
-        let range = percentiles(
+        let images = || {
             self.slices
                 .iter()
-                .flat_map(|slices| slices.images.outer_iter()),
-        );
+                .flat_map(|slices| slices.images.outer_iter())
+        };
+        let ([least, most], window) = (percentiles(images()), grey_window(images()));
+        let range = [least, most + HEADROOM * (most - least)];
         let stacks: String = axes.map(|axis| self.stack(axis, range)).collect();
         let body = format!(
             r#"{}<div class="stacks">{stacks}</div>"#,
-            grey_scale(range, &self.units.value)
+            grey_sliders(images(), [range, window], &self.units.value)
         );
         section("slices", "Slices", &body)
     }

@@ -127,7 +127,11 @@ fn preview(problem: &Problem, digest: &Digest) -> Vec<u8> {
             1
         },
     );
+    let shown = digest.preview.slices.iter().take(axes);
+    let [black, white] =
+        gensart_io::grey_window(shown.map(|slices| slices.images.index_axis(Axis(0), 0)));
     let picture = Picture::new()
+        .range(black, white)
         .scale_bar(units.voxel_size, units.length)
         .grey_scale(&units.value);
     let panels = ["z", "y", "x"]

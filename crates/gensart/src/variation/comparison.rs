@@ -70,7 +70,9 @@ impl Comparison {
 
     /// The labelled slices on one grey scale, as a PNG file.
     pub fn sheet(&self) -> Vec<u8> {
+        let [black, white] = gensart_io::grey_window(self.slices.outer_iter());
         let picture = Picture::new()
+            .range(black, white)
             .columns(self.columns)
             .scale_bar(self.units.voxel_size, self.units.length)
             .grey_scale(&self.units.value);

@@ -1,4 +1,4 @@
-//! Checks the automatic parameters on objects that they were not chosen on. docs/calibration.md has the results.
+//! Checks the automatic parameters on objects that they were not chosen on. calibration.md, beside this file, has the results.
 //!
 //! Each line gives the automatic value, the error at multiples of it, and the error at 1 over the least error.
 

@@ -1,23 +1,25 @@
 """Times gensart, as a whole process, beside other CPU toolboxes. Run it with nothing else running.
 
-    python benches/peers/compare.py [parallel] [fourier] [planes] [cone] [shortcuts] [options] [accuracy] [tune] [ranks]
+    python benches/peers/compare.py [PART ...]
 
+The parts are fourier, planes, parallel, cone, shortcuts, options, accuracy, tune, own and ranks.
 Rates are in G voxel-views per second. ASTRA has one thread, so its rate is multiplied by our number of threads.
 """
 
 import os
 import sys
+import time
 from importlib.util import find_spec
 from itertools import islice
+from typing import Any
 
 import numpy as np
-from harness import COMMAND, FOLDER, THREADS, Case, relative_error
+from harness import FOLDER, THREADS, Case, Floats, relative_error
 from peers import Passes, astra_sart, finufft_gridding, rtk_fdk, rtk_sart, svmbir_default, tomopy_gridrec
 
 AUTO = "--center auto"
 # Alpha, and the weight of total variation.
 SWEEP = (20, 70, 250, 900, 3000), (0.005, 0.012, 0.03, 0.07, 0.16)
-RELEASE = os.environ.get("RELEASE", "")
 
 
 def cone_flags(width: int) -> str:
@@ -47,15 +49,12 @@ def parallel() -> None:
 
 
 def fourier() -> None:
-    """The Fourier path at a beamline's width, beside gridding, and the release at `RELEASE` or the direct kernels."""
-    case = Case.simulate("wide", "--size 2048,2048,32 --views 1500 --noise 0.01", RELEASE or COMMAND)
-    for flags in ("", "--fidelity student-t", "--min 0", "--method fbp"):
-        slow = f"{AUTO} {flags}" if RELEASE else f"{AUTO} {flags} --projector direct"
-        before = case.seconds(slow, repeats=1, program=RELEASE or COMMAND), case.error()
-        now = case.seconds(f"{AUTO} {flags}", repeats=2), case.error()
-        print(f"{flags:22}{before[0]:6.1f} s, error {before[1]:.4f}; now {now[0]:5.1f} s, error {now[1]:.4f}")
-    print(f"one pass: {case.seconds(f'{AUTO} --passes 1', repeats=2):.1f} s, error {case.error():.4f}")
-    for cutoff in (None, 1.0, 0.5, 0.35, 0.25, 0.15):
+    """The Fourier path at a beamline's width, beside gridding."""
+    case = Case.simulate("wide", "--size 2048,2048,64 --views 1500 --noise 0.01")
+    for flags in ("", "--passes 1", "--fidelity student-t", "--min 0", "--method fbp", "--denoise", "--tune --min 0"):
+        seconds = case.seconds(f"{AUTO} {flags}", repeats=1 if "--denoise" in flags or "--tune" in flags else 2)
+        print(f"{flags:22}{seconds:6.1f} s, error {case.error():.4f}")
+    for cutoff in (None, 1.0, 0.5, 0.25, 0.15):
         seconds, volume = finufft_gridding(case.load(), cutoff)
         inside = np.hypot(*(np.indices(volume.shape[1:]) - 1023.5)) < 1024
         error = relative_error(volume * inside, case.load("_truth"))
@@ -65,11 +64,13 @@ def fourier() -> None:
 
 
 def planes() -> None:
-    """Cones and laminography beside the release at `RELEASE` or the direct kernels, and RTK's FDK."""
+    """Cones and laminography, beside RTK's FDK."""
+
+    def distance(width: int) -> float:
+        return float(round(width / 2 / np.tan(np.radians(8))))
 
     def scan(width: int, views: int = 0) -> str:
-        distance = round(width / 2 / np.tan(np.radians(8)))
-        beam = f"--source-distance {distance} --detector-distance {distance} --pixel-size 2"
+        beam = f"--source-distance {distance(width)} --detector-distance {distance(width)} --pixel-size 2"
         return f"--views {views or 3 * width // 2} {beam}"
 
     for name, simulated, flags in [
@@ -81,15 +82,15 @@ def planes() -> None:
         ("laminography", "--size 1024,1024,128 --pixels 560,1024 --views 1536 --tilt 25", ""),
     ]:
         case = Case.simulate("planes", f"--angles 0..360 --noise 0.01 {simulated}")
-        slow = flags if RELEASE else f"{flags} --projector direct"
-        before = case.seconds(slow, repeats=1, program=RELEASE or COMMAND), case.error()
-        now = case.seconds(flags, repeats=2), case.error()
-        print(f"{name:18}{before[0]:6.1f} s, error {before[1]:.4f}; now {now[0]:5.1f} s, error {now[1]:.4f}")
-        if name == "cone 512³":
-            print(f"    --method fbp: {case.seconds('--method fbp', repeats=2):.1f} s, error {case.error():.4f}")
-            # RTK's time is proportional to the views.
-            seconds = 32 * rtk_fdk(case.load()[::32].copy(), (1822.0, 1822.0))[0]
-            print(f"    RTK's FDK, from every 32nd view: {seconds:.0f} s")
+        print(f"{name:18}{case.seconds(flags, repeats=1 if flags else 2):6.1f} s, error {case.error():.4f}")
+        if name in ("cone 512³", "cone 1024² × 512"):
+            print(f"    --method fbp: {case.seconds('--method fbp', repeats=1):.1f} s, error {case.error():.4f}")
+            # RTK's time is proportional to the views, and it takes them 16 at a time.
+            views, _, width = (frames := case.load()).shape
+            few = frames[:: views // 16].copy()
+            del frames
+            seconds = views / 16 * rtk_fdk(few, (distance(width), distance(width)))[0]
+            print(f"    RTK's FDK, from 16 views: {seconds:.0f} s")
 
 
 def cone() -> None:
@@ -106,7 +107,7 @@ def cone() -> None:
 
 
 def shortcuts() -> None:
-    """Blocks, coarse surroundings and upright frames, beside the release at `RELEASE`, or beside a run without them."""
+    """Blocks, coarse surroundings and upright frames, beside a run without them."""
     angles, roll = np.radians(np.arange(0, 360, 2)), np.radians(0.7)
     sin, cos, zero = np.sin(angles), np.cos(angles), 0 * angles
     across, up = 1.5 * np.c_[cos, sin, zero], np.c_[zero, zero, zero + 1.5]
@@ -115,20 +116,14 @@ def shortcuts() -> None:
     plain = "--block 1 --surroundings fine --frames measured"
     for name, scan, flags in [
         ("cone 256³", f"--size 256,256,256 {cone_flags(256)}", ""),
-        ("cone 512³", f"--size 512,512,512 {cone_flags(512)}", ""),
         ("truncated", f"--size 350,350,460 --pixels 224,224 --views 240 {cone_flags(224)}", "--size 224,224,224"),
         ("rolled", "--size 224,224,224 --vectors roll.txt --beam cone --voxel-size 1", ""),
         ("laminography", f"--size 224,224,224 --tilt 20 {cone_flags(224)}", ""),
-        ("parallel 2048", "--size 2048,2048,32 --views 512", "--projector direct"),
-        ("fan 1944", f"--size 1944,1944,1 --views 3600 {cone_flags(1944)}", ""),
     ]:
-        case = Case.simulate("shortcuts", f"--noise 0.01 {scan}", RELEASE or COMMAND)
-        if RELEASE:
-            before = case.seconds(flags.replace("--projector direct", ""), repeats=1, program=RELEASE), case.error()
-        else:
-            before = case.seconds(f"{flags} {plain}", repeats=1), case.error()
+        case = Case.simulate("shortcuts", f"--noise 0.01 {scan}")
+        before = case.seconds(f"{flags} {plain}", repeats=1), case.error()
         now = case.seconds(flags, repeats=1), case.error()
-        print(f"{name:16}{before[0]:6.1f} s, error {before[1]:.4f}; now {now[0]:5.1f} s, error {now[1]:.4f}")
+        print(f"{name:16}{before[0]:6.1f} s, error {before[1]:.4f}; with them {now[0]:5.1f} s, error {now[1]:.4f}")
 
 
 def options() -> None:
@@ -136,7 +131,7 @@ def options() -> None:
     (FOLDER / "spectrum.txt").write_text("".join(f"{kev} {(kev - 19) * (101 - kev)}\n" for kev in range(20, 101)))
     polychromatic = "--model polychromatic --spectrum spectrum.txt --materials water,ptfe,aluminium"
     for name, flags in [("parallel", "--pixel-size 0.2"), ("cone", cone_flags(512))]:
-        direct = "--projector direct --block 1"
+        direct = "--projector direct --block 1 --passes 2 --smooth 0"
         case = Case.simulate("options", f"--size 512,512,64 --views 360 --counts 10000 {flags}")
         for option in [
             *(f"--fidelity {term}" for term in ("huber", "student-t", "poisson")),
@@ -200,6 +195,30 @@ def tune() -> None:
         print(f"{name:22}plain {errors[0]:.4f}, tuned {errors[1]:.4f}, sweep {min(errors[2:]):.4f}{other}")
 
 
+def own() -> None:
+    """A data term in NumPy beside the built-in one, and three distances beside one. It needs the Python package."""
+    import gensart
+
+    def seconds(scan: Floats | list[Floats], **keywords: Any) -> float:
+        start = time.perf_counter()
+        gensart.reconstruct(scan, angles="0..180", threads=THREADS, **keywords)
+        return time.perf_counter() - start
+
+    def huber(p: Floats, data: Floats, tau: Floats) -> Floats:
+        pull: Floats = np.clip((data - p) / (1 + 2 * tau), -2, 2)
+        return p + 2 * tau * pull
+
+    scan = Case.simulate("own", "--size 512,512,64 --views 360 --noise 0.01").load()
+    pairs = [(seconds(scan, fidelity="huber", nu=2), seconds(scan, fidelity=huber)) for _ in range(3)]
+    print("Huber built in {:.2f} s, in NumPy {:.2f} s".format(*np.min(pairs, axis=0)))
+
+    numbers, crystal = [0.01, 0.016, 0.027], "--phantom crystal --size 128,128,128 --pixels 256,256 --noise 0.04"
+    scans = [Case.simulate("own", f"--model xpct --fresnel-number {number} {crystal}").load() for number in numbers]
+    for chosen in (slice(0, 1), slice(1, 2), slice(2, 3), slice(0, 3)):
+        optics = {"model": "xpct", "fresnel_number": numbers[chosen], "size": (128, 128, 128), "min": 0}
+        print(f"Fresnel numbers {numbers[chosen]}: {min(seconds(scans[chosen], **optics) for _ in range(2)):.2f} s")
+
+
 def ranks() -> None:
     """Two processes against one. It needs a build with MPI, and `MPIRUN` may hold the launcher's flags."""
     case = Case.simulate("cone", f"--size 512,512,512 --views 180 --noise 0.01 {cone_flags(512)}")
@@ -211,7 +230,8 @@ def ranks() -> None:
 
 if __name__ == "__main__":
     parts = {
-        part.__name__: part for part in (parallel, fourier, planes, cone, shortcuts, options, accuracy, tune, ranks)
+        part.__name__: part
+        for part in (parallel, fourier, planes, cone, shortcuts, options, accuracy, tune, own, ranks)
     }
     for part in sys.argv[1:] or list(parts)[:-1]:
         parts[part]()

@@ -29,8 +29,8 @@ class Case:
     name: str
 
     @classmethod
-    def simulate(cls, name: str, flags: str, program: str = COMMAND) -> "Case":
-        command = [program, "simulate", "-o", f"{name}.npy", "--quiet", "--force", *flags.split()]
+    def simulate(cls, name: str, flags: str) -> "Case":
+        command = [COMMAND, "simulate", "-o", f"{name}.npy", "--quiet", "--force", *flags.split()]
         subprocess.run(command, cwd=FOLDER, check=True)
         return cls(name)
 
@@ -38,15 +38,10 @@ class Case:
         array: Floats = np.load(FOLDER / f"{self.name}{suffix}.npy")
         return array
 
-    def seconds(
-        self, flags: str = "", repeats: int = 3, threads: int = THREADS, launcher: str = "", program: str = COMMAND
-    ) -> float:
+    def seconds(self, flags: str = "", repeats: int = 3, threads: int = THREADS, launcher: str = "") -> float:
         """The least time of the whole process, from its start to the written volume."""
-        settings = (FOLDER / f"{self.name}_settings.toml").read_text()
-        # Settings of the first release would turn today's automatic choices off.
-        (FOLDER / "run.toml").write_text(settings.partition("\n")[2])
-        fixed = f"reconstruct --config run.toml -o {self.name}_volume.npy --force --quiet"
-        command = [*launcher.split(), program, *fixed.split(), "--threads", str(threads), *flags.split()]
+        fixed = f"reconstruct --config {self.name}_settings.toml -o {self.name}_volume.npy --force --quiet"
+        command = [*launcher.split(), COMMAND, *fixed.split(), "--threads", str(threads), *flags.split()]
         times = []
         for _ in range(repeats):
             start = time.perf_counter()

@@ -9,10 +9,10 @@ use crate::finding::{Finding, FindingKind};
 use crate::settings::{Auto, Settings, Smoothing};
 
 /// Whether this is plain least squares with an open alpha, for which strips of the frames predict the error. Any other
-/// term would find an outlier spread over its neighbours.
-pub(super) fn is_predicted(settings: &Settings, method: &Method) -> bool {
+/// term would find an outlier spread over its neighbours, unless it only stands in for least squares on `despiked` frames.
+pub(super) fn is_predicted(settings: &Settings, method: &Method, despiked: bool) -> bool {
     let is_weighted = settings.weights.is_some() || settings.variances.is_some();
-    method.is_least_squares()
+    (despiked || method.is_least_squares())
         && !is_weighted
         && method.tv().is_none()
         && settings.alpha.and_then(Auto::value).is_none()
@@ -20,8 +20,8 @@ pub(super) fn is_predicted(settings: &Settings, method: &Method) -> bool {
 }
 
 /// Whether the data decide the blur.
-pub(super) fn is_open(settings: &Settings, method: &Method) -> bool {
-    is_predicted(settings, method)
+pub(super) fn is_open(settings: &Settings, method: &Method, despiked: bool) -> bool {
+    is_predicted(settings, method, despiked)
         && settings
             .smooth
             .is_none_or(|smooth| smooth == Smoothing::Auto)
@@ -39,7 +39,7 @@ pub(super) fn given(settings: &Settings) -> [f64; 2] {
 
 /// The most rows beyond its own that a row of a run with these settings is blurred with.
 pub(crate) fn blurred_rows(settings: &Settings, method: &Method) -> usize {
-    if is_open(settings, method) {
+    if is_open(settings, method, false) {
         most_blurred_rows()
     } else {
         Blur::reach_of(given(settings)[1])

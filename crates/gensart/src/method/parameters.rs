@@ -52,17 +52,17 @@ pub(super) fn alpha_and_blur(
     domain: &Domain,
 ) -> Option<(f64, [f64; 2])> {
     let (settings, cluster) = (header.settings(), header.cluster());
-    let strips = corrections
-        .strips
-        .as_ref()
-        .filter(|_| blur::is_predicted(settings, method) && blur::given(settings) == [0.0; 2])?;
+    let despiked = corrections.spike_limit.is_some() && header.method.is_least_squares();
+    let strips = corrections.strips.as_ref().filter(|_| {
+        blur::is_predicted(settings, method, despiked) && blur::given(settings) == [0.0; 2]
+    })?;
     let choice = choice(
         &corrections.statistics,
         method,
         domain,
         corrections.statistics.nu(),
     );
-    let (alpha, widths) = choice.best_with_blur(strips, blur::is_open(settings, method));
+    let (alpha, widths) = choice.best_with_blur(strips, blur::is_open(settings, method, despiked));
     Some((
         cluster.agree(alpha),
         widths.map(|width| cluster.agree(width)),

@@ -8,9 +8,10 @@ fn main() -> Result {
     let geometry = Orbit::parallel(16, 128).geometry(&even_angles(90, 180.0))?;
     let grid = geometry.default_grid()?;
     let phantom = Phantom::random_ellipsoids(&grid, 14, 5);
+    // The ellipsoids are thin along z. With few samples, the truth and the scan would differ by more than the noise does.
     let (truth, scan) = (
-        phantom.sample(&grid, 3),
-        noisy(&phantom.project(&geometry, 2), 0.05),
+        phantom.sample(&grid, 12),
+        noisy(&phantom.project(&geometry, 12), 0.05),
     );
 
     let (mut picture, mut errors) = (picture_of(&truth), Vec::new());
@@ -29,6 +30,7 @@ fn main() -> Result {
         picture = show(picture, name, &volume, &truth);
     }
     save(&picture, "tuning")?;
-    check_stated(&[[errors[0], 0.103], [errors[1], 0.083]]);
+    assert!(errors[1] < 0.7 * errors[0], "{errors:?}");
+    check_stated(&[[errors[0], 0.083], [errors[1], 0.058]]);
     Ok(())
 }

@@ -25,7 +25,8 @@ fn the_demo_leaves_one_picture() {
         percent("no flag: ") < 20.0
             && ["least squares: ", "as measured: "]
                 .iter()
-                .all(|other| percent(other) > 2.0 * percent("no flag: ")),
+                .all(|other| percent(other) > 2.0 * percent("no flag: "))
+            && percent("corrections: ") > percent("no flag: "),
         "{printed}"
     );
     folder.run("demo");

@@ -207,7 +207,7 @@ impl SolverMemory {
             (true, _) => {
                 // Each further model has its buffers, its part of the frame and of the step's image, and shares a sum.
                 let further = Fresnel::scratch_bytes([rows, columns], threads)
-                    + (Frame::IMAGES + 2) * wide.image();
+                    .saturating_add((Frame::IMAGES + 2) * wide.image());
                 Newton::scratch_bytes([rows, columns], threads)
                     .saturating_add(further.saturating_mul(self.images as u64 - 1))
             }

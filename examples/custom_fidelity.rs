@@ -1,7 +1,9 @@
 //! A data term of your own. Here zingers only ever lower a line integral, so only that side is robust.
 
-use gensart::geom::{Orbit, Phantom, even_angles};
+use gensart::geom::{Orbit, Phantom, Support, even_angles};
+use gensart::proj::Projector;
 use gensart::prox::DataTerm;
+use gensart::solver::Solver;
 use gensart::{Job, Settings};
 use gensart_examples::*;
 
@@ -31,32 +33,24 @@ fn main() -> Result {
         .step_by(53)
         .for_each(|zinger| *zinger -= 60.0);
 
-    // The job finds the centre and alpha, as it does with a built-in term.
-    let job = |more: &str| {
-        Settings::from_toml(&format!("angles = '0..180'\n{more}"))
-            .map(|settings| Job::from_frames(scan.clone(), settings))
-    };
-    let l2 = job("fidelity = 'l2'")?
-        .plan()?
-        .run()?
-        .volume
-        .unwrap_or_default();
-    let own = job("")?
+    let projector = Projector::new(&geometry, &grid, &Support::Cylinder)?;
+    let l2 = Solver::new(&projector).run(&scan)?.to_array();
+    let own = Solver::new(&projector)
         .data_term(OneSided(1.5))
-        .plan()?
-        .run()?
-        .volume
-        .unwrap_or_default();
+        .run(&scan)?
+        .to_array();
 
-    save(
-        &show(
-            show(picture_of(&truth), "L2", &l2, &truth),
-            "one-sided",
-            &own,
-            &truth,
-        ),
-        "custom_fidelity",
-    )?;
+    // A job also finds the centre and alpha, as it does with a built-in term.
+    let job = Job::from_frames(scan, Settings::from_toml("angles = '0..180'")?);
+    let outcome = job.data_term(OneSided(1.5)).plan()?.run()?;
+    let in_job = outcome.volume.unwrap_or_default();
+
+    let mut picture = picture_of(&truth);
+    for (name, volume) in [("L2", &l2), ("one-sided", &own), ("in a job", &in_job)] {
+        picture = show(picture, name, volume, &truth);
+    }
+    save(&picture, "custom_fidelity")?;
     assert!(error(&own, &truth) < 0.3 * error(&l2, &truth));
+    assert!(error(&in_job, &truth) < 0.3 * error(&l2, &truth));
     Ok(())
 }

@@ -4,7 +4,7 @@ use gensart::geom::{Orbit, Phantom, even_angles};
 use gensart::ndarray::Array3;
 use gensart::physics::Fresnel;
 use gensart::proj::Volume;
-use gensart::prox::{Huber, L2};
+use gensart::prox::{DataTerm, Huber, L2};
 use gensart::solver::Prior;
 use gensart::{Job, Settings};
 
@@ -57,6 +57,32 @@ fn a_term_gives_what_the_built_in_one_does() {
     }
 }
 
+/// Least squares, but Huber's term where the residual has this sign.
+struct OneSided(f64);
+
+impl DataTerm for OneSided {
+    fn value(&self, q: f64, datum: f64) -> f64 {
+        let residual = self.0 * (q - datum);
+        residual.min(0.5) * (2.0 * residual - residual.min(0.5))
+    }
+
+    fn derivative(&self, q: f64, datum: f64) -> f64 {
+        2.0 * self.0 * (self.0 * (q - datum)).min(0.5)
+    }
+}
+
+#[test]
+fn a_term_that_is_robust_on_either_side_gets_the_alpha_of_a_robust_one() {
+    let clean = volume(job(scan(), ""));
+    for sign in [1.0, -1.0] {
+        let mut spoiled = scan();
+        let height = (sign * 2.0) as f32 * spoiled.fold(0.0, |a: f32, b| a.max(*b));
+        spoiled.iter_mut().step_by(101).for_each(|p| *p -= height);
+        let found = distance(&volume(job(spoiled, "").data_term(OneSided(sign))), &clean);
+        assert!(found < 0.15, "{sign}: {found}");
+    }
+}
+
 #[test]
 fn a_model_gives_what_the_built_in_one_does() {
     let (shared, holograms) = (
@@ -84,7 +110,8 @@ fn settings_do_not_repeat_a_run_without_its_own_parts() {
         plan.run().unwrap().volume.unwrap(),
     );
     assert!(text.contains("own = [\"prior\"]"), "{text}");
-    assert!(first.sum() < 0.97 * volume(job(scan(), "")).sum());
+    let unshrunk = volume(job(scan(), "").prior(Shrink(0.0)));
+    assert!(first.pow2().sum() < 0.99 * unshrunk.pow2().sum());
 
     let again = |text: &str| Job::from_frames(scan(), Settings::from_toml(text).unwrap());
     assert_eq!(volume(again(&text).prior(Shrink(0.3))), first);

@@ -42,15 +42,21 @@ impl Term {
         })
     }
 
-    /// A user's `term`, which is tried on two even views of this `shape`. The residual in one is the data's `peak`.
+    /// A user's `term`, which is tried on even views of this `shape`. Their residuals are the data's `peak` and more,
+    /// with either sign, because a term may be robust on one side only.
     pub fn of_own(term: &dyn DataTerm, [rows, columns]: [usize; 2], peak: f64) -> Self {
-        let [near, far] = [1.0, FAR_OVER_PEAK].map(|factor| {
-            let [p, data, tau, mut out] =
-                [0.0, factor * peak as f32, 1.0, 0.0].map(|fill| vec![fill; rows * columns]);
-            term.view_descents(columns, &p, &data, &tau, &mut out);
-            out.into_iter().map(f64::from).sum::<f64>() / f64::from(factor)
-        });
-        let is_proportional = (far - near).abs() <= 1e-3 * near.abs();
+        let is_proportional =
+            [[0.0, peak as f32], [peak as f32, 0.0]]
+                .into_iter()
+                .all(|[p, data]| {
+                    let [near, far] = [1.0, FAR_OVER_PEAK].map(|factor| {
+                        let [p, data, tau, mut out] = [factor * p, factor * data, 1.0, 0.0]
+                            .map(|fill| vec![fill; rows * columns]);
+                        term.view_descents(columns, &p, &data, &tau, &mut out);
+                        out.into_iter().map(f64::from).sum::<f64>() / f64::from(factor)
+                    });
+                    (far - near).abs() <= 1e-3 * near.abs()
+                });
         // A warm-up fits line integrals, so it cannot serve a term that predicts something else.
         Self::Own {
             is_quadratic: is_proportional || term.predict(1.0) != 1.0,

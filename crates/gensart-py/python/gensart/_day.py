@@ -11,8 +11,8 @@ import numpy as np
 from . import _native
 from ._arrays import Floats
 from ._findings import Listener, telling
-from ._keywords import Path, Settings
-from ._scans import Callback, Scans, following
+from ._keywords import Path
+from ._scans import Callback, Keywords, Scans, following
 from ._settings import Asked
 
 
@@ -23,7 +23,7 @@ def reconstruct_many(
     config: Path | None = None,
     callback: Callback | None = None,
     on_finding: Listener | None = None,
-    **settings: Unpack[Settings],
+    **settings: Unpack[Keywords],
 ) -> list[dict[str, Any]]:
     """Reconstruct each scan into ``output``, in which ``{name}`` stands for the scan's stem.
 
@@ -49,7 +49,7 @@ def reconstruct_many(
     return summaries
 
 
-def info(scan: Scans, *, config: Path | None = None, **settings: Unpack[Settings]) -> dict[str, Any]:
+def info(scan: Scans, *, config: Path | None = None, **settings: Unpack[Keywords]) -> dict[str, Any]:
     """Return the line of ``gensart info --json``, parsed: what the scan holds, and how it will be read."""
     summary: dict[str, Any] = json.loads(_native.info(Asked(scan, settings, config)))
     return summary
@@ -97,7 +97,7 @@ def compare(
     config: Path | None = None,
     output: Path | None = None,
     on_finding: Listener | None = None,
-    **settings: Unpack[Settings],
+    **settings: Unpack[Keywords],
 ) -> Comparison:
     """Reconstruct one slice for each value of a setting, or for each pair of values of two, as ``gensart try`` does.
 

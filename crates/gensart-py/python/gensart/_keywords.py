@@ -6,7 +6,7 @@ from typing import Literal, TypedDict
 
 from numpy.typing import ArrayLike
 
-from ._own import Prior, ProximalMap
+from ._own import ProximalMap
 
 Path = str | os.PathLike[str]
 Values = ArrayLike | os.PathLike[str]
@@ -16,7 +16,6 @@ class Settings(TypedDict, total=False):
     """The settings that ``gensart reconstruct --help`` explains. Wherever it takes a file, an array does too."""
 
     recipe: Path | None
-    prior: Prior | None
     angles: Values | None
     radians: bool | None
     angle_scale: Literal["auto"] | float | None

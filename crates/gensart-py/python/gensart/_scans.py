@@ -11,6 +11,7 @@ from . import _native
 from ._arrays import Floats
 from ._findings import Listener, telling
 from ._keywords import Path, Settings, Values
+from ._own import Prior
 from ._report import Report, make_report
 from ._settings import Asked
 
@@ -28,6 +29,12 @@ def following(callback: Callback | None) -> Callable[[float], bool]:
     return progress
 
 
+class Keywords(Settings, total=False):
+    """The settings, and what has no flag."""
+
+    prior: Prior | None
+
+
 @overload
 def reconstruct(
     scan: Scans | None = None,
@@ -38,7 +45,7 @@ def reconstruct(
     on_finding: Listener | None = None,
     on_report: Callable[[Report], object] | None = None,
     return_settings: Literal[False] = False,
-    **settings: Unpack[Settings],
+    **settings: Unpack[Keywords],
 ) -> Floats: ...
 
 
@@ -52,7 +59,7 @@ def reconstruct(
     on_finding: Listener | None = None,
     on_report: Callable[[Report], object] | None = None,
     return_settings: Literal[True],
-    **settings: Unpack[Settings],
+    **settings: Unpack[Keywords],
 ) -> tuple[Floats, dict[str, Any]]: ...
 
 
@@ -66,7 +73,7 @@ def reconstruct(
     on_finding: Listener | None = None,
     on_report: Callable[[Report], object] | None = None,
     return_settings: bool = False,
-    **settings: Unpack[Settings],
+    **settings: Unpack[Keywords],
 ) -> tuple[None, dict[str, Any]] | None: ...
 
 
@@ -79,7 +86,7 @@ def reconstruct(
     on_finding: Listener | None = None,
     on_report: Callable[[Report], object] | None = None,
     return_settings: bool = False,
-    **settings: Unpack[Settings],
+    **settings: Unpack[Keywords],
 ) -> object:
     """Reconstruct a volume, and return it as a float32 array ``[z, y, x]``, or ``[t, z, y, x]`` with ``time_steps``.
 

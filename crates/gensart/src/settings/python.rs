@@ -12,7 +12,7 @@ from typing import Literal, TypedDict
 
 from numpy.typing import ArrayLike
 
-from ._own import Prior, ProximalMap
+from ._own import ProximalMap
 
 Path = str | os.PathLike[str]
 Values = ArrayLike | os.PathLike[str]
@@ -22,7 +22,6 @@ class Settings(TypedDict, total=False):
     """The settings that ``gensart reconstruct --help`` explains. Wherever it takes a file, an array does too."""
 
     recipe: Path | None
-    prior: Prior | None
 "#;
 
 #[test]

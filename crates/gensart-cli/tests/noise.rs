@@ -44,6 +44,39 @@ fn a_noisy_scan_is_blurred_alike_in_slabs_and_in_a_few_slices_and_a_clean_one_is
 }
 
 #[test]
+fn zingers_cost_a_noisy_scan_little_however_many_they_are() {
+    let folder = Folder::with_scan("--size 128,128,16 --views 160 --noise 0.06 --seed 3");
+    let (scan, truth) = (folder.load("s.npy"), folder.load("s_truth.npy"));
+    let height = 3.0 * scan.fold(0.0, |a: f32, b| a.max(*b));
+    let [clean, few, many] = [0.0, 0.003, 0.03].map(|share| {
+        let mut random = Random(1);
+        let hit = |value| {
+            if random.signed().abs() < share {
+                height
+            } else {
+                value
+            }
+        };
+        folder.save("z.npy", &scan.mapv(hit));
+        let flags = "z.npy --angles 0..180 --center middle --signal line-integrals";
+        distance(&folder.volume(flags), &truth)
+    });
+    assert!(
+        few < 1.1 * clean && many < 1.4 * clean,
+        "{clean}, {few}, {many}"
+    );
+
+    // A blur would spread a cluster of dead pixels, which is too wide to be removed as a spike.
+    let mut dead = scan;
+    dead.iter_mut().step_by(331).for_each(|p| *p = height);
+    dead.slice_mut(s![.., 5..8, 40..43]).fill(height);
+    folder.save("z.npy", &dead);
+    folder.volume("z.npy --angles 0..180 --center middle --signal line-integrals");
+    assert_eq!(setting(&folder, "fidelity"), "\"student-t\"");
+    assert!(["", "[0.0, 0.0]"].contains(&setting(&folder, "smooth").as_str()));
+}
+
+#[test]
 fn a_thin_wall_is_not_taken_for_noise() {
     let (folder, mut random) = (Folder::new(), Random(3));
     let chord = |radius: f64, s: f64| 2.0 * (radius * radius - s * s).max(0.0).sqrt();

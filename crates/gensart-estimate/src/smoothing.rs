@@ -9,6 +9,7 @@ use gensart_prep::{Blur, power_spectrum};
 use ndarray::{Array3, ArrayView3, s};
 use rayon::prelude::*;
 
+use crate::filters::median;
 use crate::prediction::Prediction;
 
 /// The standard deviations that are tried, in pixels.
@@ -77,6 +78,14 @@ impl Strips {
                 .as_standard_layout()
                 .into_owned(),
         })
+    }
+
+    /// Whether they show that a detector of so many `rows` has no spike of this height, up to seven pixels wide.
+    pub fn rule_out_spikes(&self, rows: usize, height: f64) -> bool {
+        let is_level = |around: ndarray::ArrayView3<'_, f32>| {
+            f64::from(around[[0, 0, 7]] - median(around.iter().copied())).abs() <= height
+        };
+        self.values.dim().1 == rows && self.values.windows((1, 1, 15)).into_iter().all(is_level)
     }
 
     fn inner(&self) -> Range<usize> {

@@ -52,7 +52,11 @@ pub(super) fn alpha_and_blur(
     domain: &Domain,
 ) -> Option<(f64, [f64; 2])> {
     let (settings, cluster) = (header.settings(), header.cluster());
-    let despiked = corrections.spike_limit.is_some() && header.method.is_least_squares();
+    // A blur would hide a cluster of dead pixels from the robust term, so every row must be seen to have none left.
+    let rows = header.pose.geometry.shape()[1];
+    let despiked = header.method.is_least_squares()
+        && (corrections.strips.as_ref().zip(corrections.spike_limit))
+            .is_some_and(|(strips, limit)| strips.rule_out_spikes(rows, limit));
     let strips = corrections.strips.as_ref().filter(|_| {
         blur::is_predicted(settings, method, despiked) && blur::given(settings) == [0.0; 2]
     })?;

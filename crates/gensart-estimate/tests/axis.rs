@@ -77,6 +77,18 @@ fn clean_scans_keep_all_but_the_centre() {
 }
 
 #[test]
+fn a_thin_wall_near_the_axis_does_not_move_the_centre_of_half_a_turn() {
+    let (size, angles) = ([8, 96], even_angles(120, 180.0));
+    for (y, wall, center) in [(1.0, 1.5, 47.5), (-0.6, 1.1, 49.0), (1.4, 2.2, 45.5)] {
+        let rod = |radius, value| Ellipsoid::new([0.3, y, 0.0], [radius, radius, 1e4], value);
+        let can = Phantom::new(vec![rod(36.0, 1.0), rod(36.0 - wall, -1.0)]);
+        let frames = scan(&can, orbit(size, false).center(center), &angles, 0.005);
+        let found = search(&setup(&angles, size, false), &frames);
+        assert_near(found.setup().center, center, 0.07);
+    }
+}
+
+#[test]
 fn finds_a_roll_with_the_centre() {
     for (is_cone, arc, roll) in [
         (false, 180.0, 4.5),

@@ -28,6 +28,8 @@ const MAX_SPECTRUM_ARC: f64 = 200.0 * PI / 180.0;
 const SPECTRUM_SHIFT: f64 = 0.5;
 /// The mean within this share of the detector's width is a slow trend.
 const TREND_SHARE: f64 = 0.03;
+/// Stripes are the object's if they lower the mismatch to this share. A detector's own have no mirror image, and raise it.
+const WALL_MISMATCH: f64 = 0.5;
 
 pub(super) fn measured(fit: &OppositeRayFit, frames: &Frames) -> Measured {
     // Short of a full turn, what opposite rays leave unexplained does not average out.
@@ -155,6 +157,23 @@ fn weighed(line: &Frames, pose: &Pose, found: Option<Measured>) -> Option<Measur
         .or(found)
 }
 
+/// The centre from the `striped` sinogram, if its opposite rays agree far better than in the `line` without stripes.
+/// A thin wall that is nearly centred passes for a stripe. Short of a full turn its mean place is not symmetric about
+/// the axis, so taking it out moves the centre that is `found`.
+fn with_walls([striped, line]: [&Frames; 2], pose: Pose, found: Measured) -> Option<Measured> {
+    let start = Pose {
+        center: found.value,
+        ..pose
+    };
+    let fit = opposite::fit(striped, start, [true, false], DETAIL_WIDTHS[0])?;
+    let is_better = fit.mismatch < WALL_MISMATCH * opposite::mismatch(line, &start, fit.width)?;
+    Some(measured(&fit, striped)).filter(|own| {
+        is_better
+            && own.deviation < TARGET_DEVIATION
+            && (own.value - found.value).abs() < MAX_DEVIATION
+    })
+}
+
 /// The centre, or why it cannot be found. `fit` is that of the overview at the settled pose.
 pub(super) fn find(
     scan: &dyn ScanReader,
@@ -175,7 +194,8 @@ pub(super) fn find(
         });
     }
     let pose = fit.map_or(pose, |fit| fit.pose);
-    let line = read::sinogram(scan, turn, aspect, &pose, best_height(overview, fit))?;
+    let striped = read::sinogram(scan, turn, aspect, &pose, best_height(overview, fit))?;
+    let line = striped.clone().without_stripes();
     let mut best = fit.map(|fit| measured(fit, overview));
     if line.views.len() >= 4 {
         let flat = Pose {
@@ -211,6 +231,9 @@ pub(super) fn find(
             overview.rows > 1 && best.is_some_and(|best| best.deviation < TARGET_DEVIATION / 3.0);
         if pose.is_parallel() && turn.span() < MAX_SPECTRUM_ARC && !is_exact {
             best = weighed(&line, &flat, of_half_turn(&line, best));
+        }
+        if !turn.is_full() {
+            best = best.map(|found| with_walls([&striped, &line], flat, found).unwrap_or(found));
         }
     }
     Ok(best

@@ -14,6 +14,7 @@ use crate::sums::FiniteSums;
 const STRIPE_WIDTH: usize = 2;
 
 /// Binned frames. Pixels that are missing are NaN.
+#[derive(Clone)]
 pub(super) struct Frames {
     pub turn: Turn,
     /// For each of the turn's angles, `[row][column]`.

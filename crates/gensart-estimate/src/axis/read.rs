@@ -44,7 +44,7 @@ pub(super) fn overview(scan: &dyn ScanReader, turn: &Turn, aspect: f64) -> Resul
     Ok(frames.without_bad_views().without_stripes())
 }
 
-/// The upright row at the height `z`, at full resolution. The axis is at the pose's centre in it.
+/// The upright row at the height `z`, at full resolution and with its stripes. The axis is at the pose's centre in it.
 pub(super) fn sinogram(
     scan: &dyn ScanReader,
     turn: &Turn,
@@ -98,5 +98,5 @@ pub(super) fn sinogram(
             0.0,
         ],
     };
-    Ok(frames.without_bad_views().without_stripes())
+    Ok(frames.without_bad_views())
 }

@@ -1,6 +1,7 @@
 //! The judge's word on what opposite rays and shared planes propose.
 
 use super::estimate::{AxisEstimate, Verdict};
+use super::frames::Frames;
 use super::pose::{Measured, Pose};
 use super::turn::Turn;
 use super::{read, rivals};
@@ -48,6 +49,7 @@ pub(super) fn better_center(
         .is_full()
         .then(|| read::sinogram(scan, &turn, setup.aspect, &pose, pose.level))
         .transpose()?
+        .map(Frames::without_stripes)
         .filter(|line| line.views.len() >= 4);
     let flat = Pose {
         roll: 0.0,

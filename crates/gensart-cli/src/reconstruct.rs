@@ -83,6 +83,9 @@ fn many(source: &Source, output: &Path, cluster: Cluster) -> Result<u8, Error> {
             Some(job) => one(&job, &output, (quiet, cluster), &mut summary),
             None => {
                 summary.skipped(&output);
+                if speaks && quiet != Some(true) {
+                    say("done earlier\n");
+                }
                 Ok(())
             }
         });

@@ -61,8 +61,10 @@ fn apply_tilts(path: &Path, extensions: [&str; 2], scan: &mut Scan) -> bool {
         Err(error) => (None, Some(error.to_string())),
     };
     scan.notes.retain(|note| !note.starts_with("tilt angles"));
-    scan.notes
-        .push(format!("tilt angles are in {}", tilts.display()));
+    scan.notes.push(format!(
+        "tilt angles are in {}; --angles overrides them",
+        tilts.display()
+    ));
     scan.files.push(tilts);
     true
 }
@@ -151,8 +153,10 @@ fn apply_mdoc(
         scan.warnings
             .extend(header.and_then(|header| disagreement(path, &tilts, header)));
         scan.notes.retain(|note| !note.starts_with("tilt angles"));
-        scan.notes
-            .push(format!("tilt angles are in {}", path.display()));
+        scan.notes.push(format!(
+            "tilt angles are in {}; --angles overrides them",
+            path.display()
+        ));
         scan.angles = Some(tilts);
     }
     // Only the last view's angle can be cut without a section going missing.

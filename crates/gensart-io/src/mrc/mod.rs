@@ -114,7 +114,7 @@ pub(crate) fn open(path: &Path, conventions: Option<Conventions>) -> Result<Scan
     let stated = extended::read(path, &bytes, big_endian, shape[0], conventions)?;
     if stated.tilts.is_some() {
         scan.notes
-            .push("tilt angles are in the extended header".into());
+            .push("tilt angles are in the extended header; --angles overrides them".into());
     }
     scan.angles = stated.tilts;
     scan.pixel_size = scan.pixel_size.or(stated.pixel.map(|size| [size; 2]));

@@ -103,7 +103,7 @@ impl Expectation<'_> {
             "the intensities are far above the open beam's; give --flat with its frames or its level"
         } else if transmission && (hollow || (!self.has_flat && rim.is_nan() && inside.is_finite()))
         {
-            "the frames are darkest at their edges, as line integrals are; if they are, give --signal line-integrals"
+            "the frames are darkest at their edges, as line integrals are; if they are, give --signal line-integrals, and if the object runs from side to side, --axis horizontal"
         } else if hollow && inside > 0.0 {
             "the frames are brightest at their edges, as intensities are; if they are, give --flat, or --signal transmission if they are normalised"
         } else if counts && inside < -LEAST_COUNTS {

@@ -207,7 +207,7 @@ fn report_changes(
     }
     if let Some(ratio) = estimate.residual_ratio().filter(|_| !held.center) {
         let message = format!(
-            "with what was found, a small reconstruction leaves {ratio:.2} of the residual that it leaves as the scan is stated"
+            "with these corrections, a small reconstruction has {ratio:.2} times the residual that it has without them"
         );
         findings.push(
             FindingKind::Judged

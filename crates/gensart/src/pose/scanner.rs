@@ -148,6 +148,9 @@ impl Scanner {
                 format!("source {front} {unit} and detector {back} {unit} from the axis")
             }));
             beam.extend(orbit.pixel.map(|size| format!("pixel {}", length(size))));
+            let given = |value: Option<f64>| value.filter(|&value| value != 0.0);
+            beam.extend(given(orbit.tilt).map(|tilt| format!("tilt {}°", short(tilt))));
+            beam.extend(given(orbit.pitch).map(|pitch| format!("pitch {}", length(pitch))));
         }
         beam.extend(
             (geometry.beam() == Beam::CylindricalCone).then(|| "cylindrical detector".into()),

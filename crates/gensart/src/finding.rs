@@ -58,6 +58,7 @@ macro_rules! kinds {
     };
 }
 
+// Add a kind at the end, because a program may have cast the others to numbers.
 kinds! {
     /// How the scan's files were read.
     Reading = "reading", Note;
@@ -71,10 +72,6 @@ kinds! {
     AngleUnit = "angle-unit", Warning, "radians";
     /// A flag changes something from which an entry of the settings file was derived.
     StaleSetting = "stale-setting", Warning;
-    /// The settings hold what a run decided from another scan.
-    OtherScan = "other-scan", Warning, "recipe";
-    /// It is not sure which entries of a recipe were asked for.
-    UnclearRecipe = "unclear-recipe", Warning, "recipe";
     /// The settings file cannot hold a path, so it does not repeat the run.
     PathNotUnicode = "path-not-unicode", Warning;
     /// Outliers are left out of the mean flat or dark. Figure: `pixels`.
@@ -85,8 +82,6 @@ kinds! {
     BelowDark = "below-dark", Note, "dark";
     /// Pixels are dead in the flat. Figure: `pixels`.
     DeadInFlat = "dead-in-flat", Note, "flat";
-    /// Corners of the frames are shaded, and left out. Figure: `pixels`.
-    ShadedCorners = "shaded-corners", Note, "corners";
     /// More than a quarter of the pixels are left out. Figure: `share`.
     ManyLeftOut = "many-left-out", Warning, "signal";
     /// The frames do not look like the signal that they are taken for.
@@ -109,26 +104,6 @@ kinds! {
     Outliers = "outliers", Warning, "fidelity";
     /// The data cannot tell the centre. Figure: the `center` that is used.
     CenterUnknown = "center-unknown", Warning, "center";
-    /// The data give a centre, but a small reconstruction does not bear it out. Figure: the `center` that is used.
-    CenterUnsure = "center-unsure", Warning, "center";
-    /// How a small reconstruction fits with the geometry that was found. Figure: the `ratio` of its residual to that with the stated one.
-    Judged = "judged", Note;
-    /// The stage turned further or less far than the file says, so the angles are scaled. Figures: `angle-scale`, and the residuals' `ratio`.
-    RangeFound = "range-found", Note, "angle-scale";
-    /// The data show another range than that of the angles that are given. Figures: `angle-scale`, `ratio`.
-    RangeSuspect = "range-suspect", Warning, "angle-scale";
-    /// A part of the geometry is fitted. Figures: the setting that holds it, its `uncertainty`, and the residuals' `ratio` if it was changed.
-    Refined = "refined", Note, "refine";
-    /// The geometry fits the data much less well than it could. Figure: the residuals' `ratio`.
-    WouldGainFromRefining = "would-gain-from-refining", Warning, "refine";
-    /// A tilt series' slab is not level at the angle zero. Figure: `ratio`.
-    SlabLeans = "slab-leans", Note, "refine";
-    /// The sample twisted on its mount. Figures: `degrees`, `view`.
-    Twisted = "twisted", Note, "twist";
-    /// The sample changes from turn to turn. Figure: the `ratio` of one turn's residual to that of all.
-    SampleChanges = "sample-changes", Warning, "time-steps";
-    /// Dense parts let almost no beam through. Figure: the `share` of the pixels.
-    BeamStarved = "beam-starved", Warning, "fidelity";
     /// The centre is found from the data. Figures: `center`, `uncertainty`.
     CenterFound = "center-found", Note, "center";
     /// The data show another centre than is given. Figure: `center`.
@@ -167,43 +142,16 @@ kinds! {
     HardeningAbsent = "hardening-absent", Note, "hardening";
     /// A correction of beam hardening is asked for, but the data cannot tell its curve.
     HardeningUnknown = "hardening-unknown", Warning, "hardening";
-    /// A veil of scattered light is fitted and taken off. Figures: `scatter`, and the residuals' `ratio`.
-    ScatterFitted = "scatter-fitted", Note, "scatter";
-    /// The data show no veil.
-    ScatterAbsent = "scatter-absent", Note, "scatter";
-    /// The veil that is given is brighter than the light behind the object.
-    TooMuchScatter = "too-much-scatter", Warning, "scatter";
     /// Parameters are chosen by trials. Figures: `tv`, `alpha`, `passes`, and the number of `trials`.
     Tuned = "tuned", Note, "tv";
-    /// A network takes the noise out. Figure: `gain`, the share of the error on other views that it removes.
-    Denoised = "denoised", Note, "denoise";
-    /// A prior or a network would gain nothing, so the volume is the plain one. Figure: `gain`, if it was tried.
-    NoGain = "no-gain", Note;
-    /// The halves' Fourier shell correlation. Figures: the resolutions `at-0.5` and `at-0.143`, in the unit of length.
-    Resolution = "resolution", Note, "halves";
-    /// The frames are blurred. Figures: the standard deviations `across` and `along` the axis.
-    Smoothed = "smoothed", Note, "smooth";
     /// The scan is noisy or sparse, and would gain from a prior.
     WouldGainFromTuning = "would-gain-from-tuning", Note, "tune";
     /// The volume starts from Paganin's.
     PaganinStart = "paganin-start", Note, "start";
-    /// The volume starts from that of the contrast transfer function.
-    CtfStart = "ctf-start", Note, "start";
-    /// The holograms at a further distance are moved onto the first's. Figures: the `distance`, from 1, its `magnification`,
-    /// and its shifts `across` and `along` the axis.
-    Registered = "registered", Note, "registration";
-    /// The holograms at a further distance do not show the same object as the first's. Figure: the `distance`.
-    Unregistered = "unregistered", Warning, "registration";
-    /// The Fresnel numbers are taken as those of the first distance's pixel.
-    RescaledNumbers = "rescaled-numbers", Note, "fresnel-pixel";
     /// The fringes of holograms are undersampled. Figure: `fresnel-number`.
     Undersampled = "undersampled", Warning, "bin";
     /// Nothing fixes the mean level of a pure phase object.
     PhaseLevel = "phase-level", Warning, "min";
-    /// The ratio of absorption to phase shift looks like its reciprocal.
-    Reciprocal = "reciprocal", Warning, "beta-delta";
-    /// The views make a series of volumes. Figure: `steps`.
-    TimeSteps = "time-steps", Note, "time-steps";
     /// Views see none of the volume, and are left out. It lists the views.
     BlindViews = "blind-views", Note, "size";
     /// The grid is padded while solving. Figures: `x`, `y`, `z`.
@@ -212,18 +160,8 @@ kinds! {
     TooLittlePadding = "too-little-padding", Warning, "pad";
     /// The volume is lowered by half a voxel.
     Lowered = "lowered", Note, "pad";
-    /// A few slices are made from the rows around them too. Figures: the `first` row and their `end`.
-    RowsAround = "rows-around", Note, "rows";
-    /// The volume is solved in overlapping slabs. Figure: `slabs`.
-    Cut = "cut", Note, "cuts";
     /// A band of a cone's rows is too thin for the slope of its rays. Figure: `rows`.
     ThinBand = "thin-band", Warning, "rows";
-    /// The budget has no room for the fastest way, so the volume differs a little from that of a larger budget.
-    TightMemory = "tight-memory", Note, "memory";
-    /// A large scan does not take the Fourier path.
-    DirectPath = "direct-path", Note, "projector";
-    /// The views cannot be taken in the blocks that are asked for.
-    NoBlocks = "no-blocks", Note, "block";
     /// The output will be a BigTIFF.
     BigTiff = "big-tiff", Note, "dtype";
     /// The output holds whole numbers. Figures: `offset`, `slope`, and the number of values that were `clipped`.
@@ -238,6 +176,69 @@ kinds! {
     CappedSteps = "capped-steps", Warning, "tolerance";
     /// A method that minimises one objective ran out of passes.
     NotConverged = "not-converged", Warning, "passes";
+    /// The settings hold what a run decided from another scan.
+    OtherScan = "other-scan", Warning, "recipe";
+    /// It is not sure which entries of a recipe were asked for.
+    UnclearRecipe = "unclear-recipe", Warning, "recipe";
+    /// Corners of the frames are shaded, and left out. Figure: `pixels`.
+    ShadedCorners = "shaded-corners", Note, "corners";
+    /// The data give a centre, but a small reconstruction does not bear it out. Figure: the `center` that is used.
+    CenterUnsure = "center-unsure", Warning, "center";
+    /// How a small reconstruction fits with the geometry that was found. Figure: the `ratio` of its residual to that with the stated one.
+    Judged = "judged", Note;
+    /// The stage turned further or less far than the file says, so the angles are scaled. Figures: `angle-scale`, and the residuals' `ratio`.
+    RangeFound = "range-found", Note, "angle-scale";
+    /// The data show another range than that of the angles that are given. Figures: `angle-scale`, `ratio`.
+    RangeSuspect = "range-suspect", Warning, "angle-scale";
+    /// A part of the geometry is fitted. Figures: the setting that holds it, its `uncertainty`, and the residuals' `ratio` if it was changed.
+    Refined = "refined", Note, "refine";
+    /// The geometry fits the data much less well than it could. Figure: the residuals' `ratio`.
+    WouldGainFromRefining = "would-gain-from-refining", Warning, "refine";
+    /// A tilt series' slab is not level at the angle zero. Figure: `ratio`.
+    SlabLeans = "slab-leans", Note, "refine";
+    /// The sample twisted on its mount. Figures: `degrees`, `view`.
+    Twisted = "twisted", Note, "twist";
+    /// The sample changes from turn to turn. Figure: the `ratio` of one turn's residual to that of all.
+    SampleChanges = "sample-changes", Warning, "time-steps";
+    /// Dense parts let almost no beam through. Figure: the `share` of the pixels.
+    BeamStarved = "beam-starved", Warning, "fidelity";
+    /// A veil of scattered light is fitted and taken off. Figures: `scatter`, and the residuals' `ratio`.
+    ScatterFitted = "scatter-fitted", Note, "scatter";
+    /// The data show no veil.
+    ScatterAbsent = "scatter-absent", Note, "scatter";
+    /// The veil that is given is brighter than the light behind the object.
+    TooMuchScatter = "too-much-scatter", Warning, "scatter";
+    /// A network takes the noise out. Figure: `gain`, the share of the error on other views that it removes.
+    Denoised = "denoised", Note, "denoise";
+    /// A prior or a network would gain nothing, so the volume is the plain one. Figure: `gain`, if it was tried.
+    NoGain = "no-gain", Note;
+    /// The halves' Fourier shell correlation. Figures: the resolutions `at-0.5` and `at-0.143`, in the unit of length.
+    Resolution = "resolution", Note, "halves";
+    /// The frames are blurred. Figures: the standard deviations `across` and `along` the axis.
+    Smoothed = "smoothed", Note, "smooth";
+    /// The volume starts from that of the contrast transfer function.
+    CtfStart = "ctf-start", Note, "start";
+    /// The holograms at a further distance are moved onto the first's. Figures: the `distance`, from 1, its `magnification`,
+    /// and its shifts `across` and `along` the axis.
+    Registered = "registered", Note, "registration";
+    /// The holograms at a further distance do not show the same object as the first's. Figure: the `distance`.
+    Unregistered = "unregistered", Warning, "registration";
+    /// The Fresnel numbers are taken as those of the first distance's pixel.
+    RescaledNumbers = "rescaled-numbers", Note, "fresnel-pixel";
+    /// The ratio of absorption to phase shift looks like its reciprocal.
+    Reciprocal = "reciprocal", Warning, "beta-delta";
+    /// The views make a series of volumes. Figure: `steps`.
+    TimeSteps = "time-steps", Note, "time-steps";
+    /// A few slices are made from the rows around them too. Figures: the `first` row and their `end`.
+    RowsAround = "rows-around", Note, "rows";
+    /// The volume is solved in overlapping slabs. Figure: `slabs`.
+    Cut = "cut", Note, "cuts";
+    /// The budget has no room for the fastest way, so the volume differs a little from that of a larger budget.
+    TightMemory = "tight-memory", Note, "memory";
+    /// A large scan does not take the Fourier path.
+    DirectPath = "direct-path", Note, "projector";
+    /// The views cannot be taken in the blocks that are asked for.
+    NoBlocks = "no-blocks", Note, "block";
 }
 
 /// One thing that the user should know. Its `Display` is the message.

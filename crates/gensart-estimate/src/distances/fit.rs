@@ -6,8 +6,8 @@
 use gensart_physics::{Fresnel, ImageFormation};
 use rayon::prelude::*;
 
-use super::Overlay;
 use super::level::Level;
+use super::overlay::Overlay;
 use crate::Error;
 use crate::linear::{dot, solve};
 

@@ -1,10 +1,9 @@
 //! The holograms, binned.
 
 use gensart_physics::ImageTransform;
-use gensart_proj::image::Warp;
 use ndarray::{ArrayView2, ArrayView3, s};
 
-use super::{DistanceSearch, Overlay};
+use super::overlay::{Overlay, warp};
 
 /// Only the detail below about so many cycles per binned pixel is compared. Finer noise would hold the fit where it is.
 const BAND: f64 = 0.16;
@@ -25,24 +24,6 @@ pub(super) struct Level {
     pub transform: ImageTransform,
     /// The weight of each of its frequencies.
     pub band: Vec<f32>,
-}
-
-pub(super) fn warp(
-    magnification: f64,
-    shift: [f64; 2],
-    shape: [usize; 2],
-    middle: [f64; 2],
-) -> Warp {
-    let [down, along] = [0, 1].map(|i| shift[i] + (1.0 - magnification) * middle[i]);
-    Warp::projective(
-        shape,
-        shape,
-        [
-            [magnification, 0.0, along],
-            [0.0, magnification, down],
-            [0.0, 0.0, 1.0],
-        ],
-    )
 }
 
 /// The mean of the finite values.
@@ -66,7 +47,9 @@ fn noisier_mean(pixels: ArrayView2<'_, f32>) -> f32 {
 
 impl Level {
     pub fn new(
-        search: &DistanceSearch<'_>,
+        numbers: &[f64],
+        aspect: f64,
+        beta_delta: f64,
         holograms: &[ArrayView3<'_, f32>],
         bin: usize,
         doubles_noise: bool,
@@ -92,17 +75,11 @@ impl Level {
                 .iter()
                 .map(|frames| frames.outer_iter().map(binned).collect())
                 .collect(),
-            numbers: search
-                .numbers
+            numbers: numbers
                 .iter()
-                .map(|number| {
-                    [
-                        number * (search.aspect * bin[0]).powi(2),
-                        number * bin[1].powi(2),
-                    ]
-                })
+                .map(|number| [number * (aspect * bin[0]).powi(2), number * bin[1].powi(2)])
                 .collect(),
-            beta_delta: search.beta_delta,
+            beta_delta,
             band: transform
                 .frequencies()
                 .map(|[a, b]| (-(a * a + b * b) / (BAND * BAND)).exp() as f32)

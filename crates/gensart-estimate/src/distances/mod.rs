@@ -6,6 +6,7 @@
 
 mod fit;
 mod level;
+mod overlay;
 mod search;
 
 use ndarray::ArrayView3;
@@ -13,6 +14,7 @@ use ndarray::ArrayView3;
 use crate::Error;
 use fit::{Fit, fit};
 use level::Level;
+pub use overlay::Overlay;
 
 /// The coarsest frames have at most so many pixels on a side.
 const COARSEST_SIDE: usize = 96;
@@ -23,46 +25,6 @@ const CLEARLY_BETTER: f64 = 0.97;
 /// A distance does not show the others' object if its squared residual is more than this times its contrast: within the band,
 /// or in all. Sound scans reached 0.74 and 1.8 when noise hid the object. A wrong order or another object gave 4 and more in all.
 const MOST_MISFIT: [f64; 2] = [1.0, 3.0];
-
-/// Where the object appears at one distance: `middle + magnification · (place − middle) + shift`, for its place at the first.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Overlay {
-    magnification: f64,
-    shift: [f64; 2],
-}
-
-impl Overlay {
-    /// That of the first distance.
-    pub const NONE: Self = Self::new(1.0, [0.0; 2]);
-
-    /// The `shift` is in `[rows, columns]`.
-    pub const fn new(magnification: f64, shift: [f64; 2]) -> Self {
-        Self {
-            magnification,
-            shift,
-        }
-    }
-
-    /// Over that of the first distance.
-    pub fn magnification(&self) -> f64 {
-        self.magnification
-    }
-
-    /// In `[rows, columns]`.
-    pub fn shift(&self) -> [f64; 2] {
-        self.shift
-    }
-
-    /// What brings frames of this `shape` onto the first distance's.
-    pub fn warp(&self, shape: [usize; 2]) -> gensart_proj::image::Warp {
-        level::warp(
-            self.magnification,
-            self.shift,
-            shape,
-            shape.map(|side| (side as f64 - 1.0) / 2.0),
-        )
-    }
-}
 
 /// Finds the [`Overlay`] of each distance.
 #[derive(Debug, Clone)]
@@ -144,12 +106,22 @@ impl<'a> DistanceSearch<'a> {
         // The fit sees only coarse detail, so frames that are binned once have it all.
         let finest = if 2 * side > COARSEST_SIDE { 2 } else { 1 };
         let mut bin = side.div_ceil(COARSEST_SIDE).next_power_of_two().max(finest);
-        let mut level = Level::new(self, holograms, bin, false);
+        let binned = |bin, doubles_noise| {
+            Level::new(
+                self.numbers,
+                self.aspect,
+                self.beta_delta,
+                holograms,
+                bin,
+                doubles_noise,
+            )
+        };
+        let mut level = binned(bin, false);
         let mut rescaled = self.rescaled == Some(true);
         let mut found = fit(&level, Fit::new(search::search(&level)), rescaled)?;
         while bin > finest {
             bin = (bin / 4).max(finest);
-            level = Level::new(self, holograms, bin, false);
+            level = binned(bin, false);
             found = fit(&level, Fit::new(found.overlays), rescaled)?;
         }
         if self.rescaled.is_none() && found.moves_by_magnifying() > NEGLIGIBLE_PIXELS {
@@ -159,11 +131,7 @@ impl<'a> DistanceSearch<'a> {
             found = if rescaled { first } else { own };
         }
         // Noise lowers a magnification, and a fit with twice its variance shows by about how much.
-        let noisier = fit(
-            &Level::new(self, holograms, bin, true),
-            found.clone(),
-            rescaled,
-        )?;
+        let noisier = fit(&binned(bin, true), found.clone(), rescaled)?;
         for (overlay, noisier) in found.overlays.iter_mut().zip(&noisier.overlays) {
             let bias = noisier.magnification - overlay.magnification;
 

@@ -4,8 +4,8 @@ use gensart_physics::ContrastTransfer;
 use num_complex::Complex32;
 use rayon::prelude::*;
 
-use super::Overlay;
 use super::level::Level;
+use super::overlay::Overlay;
 use crate::linear::vertex;
 
 /// The magnifications that are tried are the powers of this ratio, up to that exponent either way: from 0.5 to 2.

@@ -4,7 +4,6 @@ use std::str::FromStr;
 
 use super::choices::choice;
 use super::slot::value;
-use super::table::Settings;
 use super::text::stored_as;
 
 choice! {
@@ -46,11 +45,3 @@ stored_as!(OwnParts, |parts| Vec::from_iter(
     parts.0.iter().map(OwnPart::to_string)
 ));
 value!(OwnParts, "str | Sequence[str]");
-
-impl Settings {
-    pub(crate) fn has_own(&self, part: OwnPart) -> bool {
-        self.own
-            .as_ref()
-            .is_some_and(|parts| parts.0.contains(&part))
-    }
-}

@@ -272,3 +272,11 @@ declare_settings! {
         quiet: bool [switch = "true"] => ALWAYS.simulated().scope(Run);
     }
 }
+
+impl Settings {
+    pub(crate) fn has_own(&self, part: OwnPart) -> bool {
+        self.own
+            .as_ref()
+            .is_some_and(|parts| parts.0.contains(&part))
+    }
+}
